@@ -1,0 +1,1 @@
+"""A Cartesian controller for robot arms that needs only a URDF."""
