@@ -1,0 +1,1 @@
+"""The `diffik` command, a file per subcommand."""
