@@ -1,0 +1,61 @@
+"""Between ROS messages and arrays."""
+
+import numpy as np
+from builtin_interfaces.msg import Duration, Time
+from geometry_msgs.msg import Pose, PoseStamped, Transform, Twist
+from numpy.typing import ArrayLike
+
+from diffik_ros.checks import Array, as_array, as_pose
+from diffik_ros.kinematics.poses import pose_from_quaternion, quaternion_of
+
+
+def pose_from_message(message: Pose) -> Array:
+    """The 4x4 pose, its quaternion normalised. NaN or a zero quaternion is an `InputError`."""
+    p, q = message.position, message.orientation
+    return pose_from_quaternion((p.x, p.y, p.z), (q.x, q.y, q.z, q.w))
+
+
+def pose_from_transform(message: Transform) -> Array:
+    """The 4x4 pose of the child frame in the parent."""
+    p, q = message.translation, message.rotation
+    return pose_from_quaternion((p.x, p.y, p.z), (q.x, q.y, q.z, q.w))
+
+
+def pose_to_message(pose: Array) -> Pose:
+    """The message for a 4x4 pose."""
+    message = Pose()
+    p, q = message.position, message.orientation
+    p.x, p.y, p.z = map(float, pose[:3, 3])
+    q.x, q.y, q.z, q.w = map(float, quaternion_of(pose))
+    return message
+
+
+def stamped_pose(pose: ArrayLike, frame: str = "", stamp: Time | None = None) -> PoseStamped:
+    """The message for a 4x4 pose in `frame`."""
+    message = PoseStamped(pose=pose_to_message(as_pose(pose, "pose")))
+    message.header.frame_id = frame
+    if stamp is not None:
+        message.header.stamp = stamp
+    return message
+
+
+def twist_from_message(message: Twist) -> Array:
+    """Linear, then angular velocity. NaN is an `InputError`."""
+    v, w = message.linear, message.angular
+    return as_array(np.array([v.x, v.y, v.z, w.x, w.y, w.z]), "twist", (6,))
+
+
+def seconds(message: Duration | Time) -> float:
+    """A duration or a time, in seconds."""
+    return message.sec + message.nanosec * 1e-9
+
+
+def duration(length: float) -> Duration:
+    """The message for a length of time in seconds."""
+    whole, nanoseconds = divmod(round(length * 1e9), 10**9)
+    return Duration(sec=whole, nanosec=nanoseconds)
+
+
+def goal_id(stamp: Time) -> str:
+    """What ~/status calls the goal or path that carried this stamp."""
+    return f"{stamp.sec}.{stamp.nanosec:09d}"

@@ -1,0 +1,64 @@
+"""Run a node as a program: the cheapest executor there is, and a clean exit on SIGINT and SIGTERM."""
+
+import signal
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+import rclpy
+from rclpy.executors import Executor, SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from diffik_ros.errors import DiffikError
+
+AnyNode = TypeVar("AnyNode", bound=Node)
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+def run_node(make_node: Callable[[], AnyNode], finish: Callable[[AnyNode], bool] | None = None) -> int:
+    """Spin the node until a signal comes, and return the exit status: 0, or 1 after a one-line `DiffikError`.
+
+    After the signal the node spins on, and can still publish, until `finish(node)` is true.
+    """
+    signals: list[int] = []
+    for number in _SIGNALS:
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # respect nohup
+            signal.signal(number, lambda received, _: signals.append(received))
+    try:
+        # rclpy's own handlers shut the context down at once, which would leave no way to brake.
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        return _failed(f"cannot start ROS with these arguments: {error}")
+    try:
+        node = make_node()
+        executor = _make_executor()
+        try:
+            executor.add_node(node)
+            while not (signals and (finish is None or finish(node))):
+                executor.spin_once(0.1)  # the EventsExecutor's spin() runs no callbacks on some Kilted builds
+        finally:
+            executor.shutdown()
+            node.destroy_node()
+    except DiffikError as error:
+        return _failed(str(error))
+    finally:
+        rclpy.try_shutdown()
+        for number in _SIGNALS:
+            signal.signal(number, signal.SIG_IGN)  # a second Ctrl-C must not spoil the exit status
+    return 0
+
+
+def _make_executor() -> Executor:
+    try:
+        from rclpy.experimental import EventsExecutor  # half the CPU; Humble lacks it
+    except ImportError:
+        return SingleThreadedExecutor()
+    return EventsExecutor()
+
+
+def _failed(message: str) -> int:
+    print(f"{Path(sys.argv[0]).name}: {message}", file=sys.stderr)
+    return 1

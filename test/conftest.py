@@ -1,0 +1,47 @@
+"""Confines every test to this machine, and offers the ROS fixtures. Nothing here imports ROS until a test asks."""
+
+import itertools
+
+import pytest
+from processes import Processes
+
+from diffik_ros.ros.domain import confine
+
+_namespaces = (f"/test_{number}" for number in itertools.count())
+
+
+def pytest_configure():
+    confine()
+
+
+@pytest.fixture(scope="session")
+def ros():
+    """rclpy, initialised for the whole run."""
+    rclpy = pytest.importorskip("rclpy", reason="needs a ROS 2 install or the standalone extra")
+    from rclpy.signals import SignalHandlerOptions
+
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    yield rclpy
+    rclpy.try_shutdown()
+
+
+@pytest.fixture
+def namespace():
+    """A namespace that no other test has used, so that nothing latched or late leaks in."""
+    return next(_namespaces)
+
+
+@pytest.fixture
+def processes(namespace):
+    """Starts programs in the test's namespace, and ends them after it."""
+    with Processes(namespace) as started:
+        yield started
+
+
+@pytest.fixture
+def probe(ros, namespace):
+    """The test's own node, in its namespace."""
+    from probe import Probe
+
+    with Probe(namespace) as node:
+        yield node
