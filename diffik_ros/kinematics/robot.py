@@ -1,12 +1,17 @@
 """A robot description as a tree of links and joints. Units are metres, radians and kilograms."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from transforms3d.axangles import axangle2mat
 
 from diffik_ros.checks import Array
+from diffik_ros.errors import UrdfError
+
+MOVABLE = ("revolute", "continuous", "prismatic")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +42,7 @@ class Link:
     visuals: tuple[Geometry, ...] = ()
     collisions: tuple[Geometry, ...] = ()
     inertial: Inertial | None = None
+    collisions_complete: bool = True  # false if a <collision> could not be read
 
 
 @dataclass(frozen=True)
@@ -63,6 +69,16 @@ class Joint:
     max_velocity: float = math.inf
     max_effort: float = math.inf
     mimic: Mimic | None = None  # always names a joint that mimics no other
+    fault: str = ""  # what is wrong in its description; no chain may pass through it
+
+    def pose(self, position: float) -> Array:
+        """The child in the parent, 4x4. Floating and planar joints stay at their origin."""
+        motion = np.eye(4)
+        if self.kind == "prismatic":
+            motion[:3, 3] = position * self.axis
+        elif self.kind in MOVABLE:
+            motion[:3, :3] = axangle2mat(self.axis, position, is_normalized=True)
+        return self.origin @ motion
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,3 +92,27 @@ class Robot:
     xml: str = ""  # the description as plain URDF
     directory: Path | None = None  # where it was read from, for meshes given by relative paths
     notes: tuple[str, ...] = ()  # what was suspect in it, and what was assumed
+
+    def joints_above(self, link: str) -> list[Joint]:
+        """The joints from the root down to `link`."""
+        if link not in self.links:
+            raise UrdfError(f"no link is named {link!r}; the links are {', '.join(self.links)}")
+        found = []
+        for joint in reversed(self.joints.values()):
+            if joint.child == link:
+                found.append(joint)
+                link = joint.parent
+        return found[::-1]
+
+    def link_poses(self, positions: Mapping[str, float]) -> dict[str, Array]:
+        """Every link in the root, 4x4. Joints left out are as near zero as their limits allow; mimics follow."""
+
+        def position(joint: Joint) -> float:
+            if joint.mimic:
+                return joint.mimic.multiplier * position(self.joints[joint.mimic.joint]) + joint.mimic.offset
+            return positions.get(joint.name, min(max(0.0, joint.lower), joint.upper))
+
+        poses = {self.root: np.eye(4)}
+        for joint in self.joints.values():
+            poses[joint.child] = poses[joint.parent] @ joint.pose(position(joint))
+        return poses

@@ -1,0 +1,153 @@
+"""Which links a chain runs between, where the user does not say."""
+
+import difflib
+import re
+from collections import defaultdict
+
+from diffik_ros.errors import UrdfError
+from diffik_ros.kinematics.robot import Joint, Robot
+
+# Names of tool frames, the most telling first. They are matched against `_words`.
+_TOOL_NAMES = [
+    re.compile(r"_(tcp|tool_?tip|tool_cent\w+|grasp(ing)?(_?target)?)_(link_|frame_|\d+_)*$"),
+    re.compile(r"_tool_0_$"),
+    re.compile(r"_(ee|eef|end_?effector|tool|tip|gripper_frame)_(link_|frame_|\d+_)*$"),
+    re.compile(r"_flange_(link_|frame_)?$"),
+]
+_FINGER = re.compile(r"finger|knuckle|thumb|pincer|_(jaw|claw)s?_")
+_GRIPPER = re.compile(r"_grip(per)?_")
+_WRIST = re.compile(r"_(wrist|roll|pitch|yaw|rot\w*)_")
+_SENSOR = re.compile(r"camera|optical|sensor|realsense|lidar|_(cam|imu|ft)_")
+_WORLD = re.compile(r"_(world|odom|map|ground)_")
+
+
+def choose_ends(robot: Robot, base: str | None, tip: str | None) -> tuple[str, str]:
+    """The base and the tip: as given, or inferred where the description leaves no doubt."""
+    for role, name in (("base", base), ("tip", tip)):
+        if name:
+            _check_name(robot, role, name)
+    if not tip:
+        candidates = tip_candidates(robot, base)
+        if len(candidates) > 1:
+            raise UrdfError(f"the tip link is in doubt; name one of {', '.join(candidates)}")
+        tip = candidates[0]
+    base = base or _base_for(robot, tip)
+    to_base, to_tip = robot.joints_above(base), robot.joints_above(tip)
+    for joint in to_base + to_tip:
+        if joint.fault and (joint in to_base) != (joint in to_tip):
+            raise UrdfError(f"joint {joint.name!r}: {joint.fault}")
+    return base, tip
+
+
+def tip_candidates(robot: Robot, base: str | None = None) -> list[str]:
+    """The links that could well be the tool of an arm on `base`: at least one."""
+    start = base or robot.root
+    _check_name(robot, "base", start)
+    tree = _Tree(robot)
+    for joint in reversed(robot.joints_above(start)):  # a base on a fixed side branch
+        if tree.depth[start] or joint.kind != "fixed":
+            break
+        start = joint.parent
+    if not tree.depth[start]:
+        raise UrdfError(f"no movable joint lies below the link {base or robot.root!r}; expected the base of an arm")
+    tips, pending = [], [(start, 0)]
+    while pending:
+        link, joints_above = pending.pop()
+        branches = tree.arm_branches(link, joints_above)
+        pending += [(joint.child, joints_above + 1) for joint in reversed(branches)]
+        if not branches:
+            tips += tree.tool_frames(link)
+    return tips
+
+
+class _Tree:
+    """The description as rigid bodies, and the branches that leave them."""
+
+    def __init__(self, robot: Robot) -> None:
+        self.robot = robot
+        self.below: dict[str, list[Joint]] = defaultdict(list)
+        self.depth = dict.fromkeys(robot.links, 0)  # the most driven joints in a row below each link
+        self.has_tool = {link: _tool_rank(link) is not None for link in robot.links}  # at or below each link
+        for joint in reversed(robot.joints.values()):
+            self.below[joint.parent].insert(0, joint)
+            self.depth[joint.parent] = max(self.depth[joint.parent], self._length(joint))
+            self.has_tool[joint.parent] |= self.has_tool[joint.child]
+
+    def arm_branches(self, link: str, joints_above: int) -> list[Joint]:
+        """The joints by which an arm goes on from the rigid body at `link`: not fingers, wheels or linkages."""
+        moving = [joint for part in self._body(link) for joint in self.below[part] if joint.kind != "fixed"]
+        branches = [joint for joint in moving if self._length(joint) or self.has_tool[joint.child]]
+        longest = max(map(self._length, branches), default=0)
+        if longest >= 4:
+            branches = [joint for joint in branches if self._length(joint) > 2]
+        if not joints_above:
+            return branches
+        forks_into_fingers = len(moving) > 1 and joints_above >= 3 and longest <= 2
+        if forks_into_fingers and len(with_tool := [joint for joint in branches if self.has_tool[joint.child]]) != 1:
+            return []
+        return with_tool if forks_into_fingers else [joint for joint in branches if not self._named_finger(joint)]
+
+    def tool_frames(self, link: str) -> list[str]:
+        """The frames of the rigid body at `link` that could be meant as its tool."""
+        body = self._body(link)
+        ranks = {part: rank for part in body if (rank := _tool_rank(part)) is not None}
+        if ranks:
+            # A tool frame that is mounted on another one is the more specific.
+            ranks = {part: rank for part, rank in ranks.items() if not ranks.keys() & self._body(part)[1:]}
+            return [part for part, rank in ranks.items() if rank == min(ranks.values())]
+        extras = [part for part in body[1:] if _SENSOR.search(_words(part)) or _FINGER.search(_words(part))]
+        left_out = {part for extra in extras for part in self._body(extra)}
+        kept = [part for part in body if part not in left_out]
+        leaves = [part for part in kept if not any(joint.child in kept for joint in self.below[part])]
+        bare = [part for part in leaves if not (self.robot.links[part].visuals or self.robot.links[part].collisions)]
+        return bare or leaves
+
+    def _body(self, link: str) -> list[str]:
+        """`link`, then the links that are fixed below it."""
+        parts = [link]
+        for part in parts:
+            parts += [joint.child for joint in self.below[part] if joint.kind == "fixed"]
+        return parts
+
+    def _length(self, joint: Joint) -> int:
+        return self.depth[joint.child] + (joint.kind != "fixed" and joint.mimic is None)
+
+    def _named_finger(self, joint: Joint) -> bool:
+        name = _words(joint.name)
+        if _FINGER.search(name + _words(joint.child)):
+            return True
+        last = self._length(joint) == 1 and not self.has_tool[joint.child]
+        return last and bool(_GRIPPER.search(name)) and not _WRIST.search(name)
+
+
+def _base_for(robot: Robot, tip: str) -> str:
+    """The root, or the first link below the joints that let the whole robot roam the world."""
+    base = robot.root
+    for joint in robot.joints_above(tip):
+        if joint.kind in ("floating", "planar") and not joint.fault and _WORLD.search(_words(joint.parent)):
+            base = joint.child
+        elif joint.kind != "fixed":
+            break
+    return base
+
+
+def _check_name(robot: Robot, role: str, name: str) -> None:
+    if isinstance(name, str) and name in robot.links:
+        return
+    links = list(robot.links)
+    close = difflib.get_close_matches(str(name), links, n=1)
+    listed = ", ".join(links[:40]) + (f" and {len(links) - 40} more" if len(links) > 40 else "")
+    guess = f" (did you mean {close[0]!r}?)" if close else ""
+    raise UrdfError(f"the {role} link {name!r:.80} is not in the description{guess}; its links are {listed}")
+
+
+def _tool_rank(link: str) -> int | None:
+    words = _words(link)
+    if _FINGER.search(words) or _SENSOR.search(words):
+        return None
+    return next((rank for rank, pattern in enumerate(_TOOL_NAMES) if pattern.search(words)), None)
+
+
+def _words(name: str) -> str:
+    """'leftArm/tool0' as '_left_arm_tool_0_'."""
+    return "_" + "".join(f"{word.lower()}_" for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", name))

@@ -1,0 +1,67 @@
+"""Finds and loads the mesh files that a description names."""
+
+import os
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import unquote
+
+import numpy as np
+
+from diffik_ros.errors import MissingDependency, UrdfError
+from diffik_ros.kinematics.robot import Geometry, Robot
+from diffik_ros.kinematics.urdf_packages import find_package
+
+if TYPE_CHECKING:
+    import trimesh
+
+_IN_PACKAGE = re.compile(r"(?:package|model)://([^/]+)/(.*)|(?:file://)?\$\(find\s+([^)\s]+)\s*\)/(.*)")
+
+
+def find_mesh(filename: str, directory: Path | None) -> Path:
+    """The file behind a package://, file://, absolute or relative name. Nothing is ever downloaded."""
+    name = filename.replace("\\", "/")
+    folders = [directory, directory.parent] if directory else [Path.cwd()]
+    cure = "check its path"
+    if found := _IN_PACKAGE.fullmatch(name):
+        package, name = found[1] or found[3], (found[2] or found[4] or "").lstrip("/")
+        # Without the package, a description that was copied out of it may still have its meshes beside it.
+        folders = folders if directory else []
+        try:
+            folders = [find_package(package, directory), *folders]
+        except UrdfError as error:
+            cure = str(error)
+    elif "://" in (name := name.removeprefix("file://")):
+        raise UrdfError(f"cannot load the mesh {filename!r}; expected package://, file:// or a path")
+    for folder in folders:
+        for spelling in (name, unquote(name)):
+            if os.path.isfile(folder / spelling):
+                return folder / spelling
+    raise UrdfError(f"cannot find the mesh {filename!r}: {cure}")
+
+
+def load_mesh(geometry: Geometry, robot: Robot) -> "trimesh.Trimesh":
+    """A mesh geometry's triangles, scaled, in the geometry's own frame."""
+    path = find_mesh(geometry.filename, robot.directory)
+    try:
+        import trimesh
+    except ImportError:
+        raise MissingDependency("loading meshes needs the trimesh package: pip install trimesh") from None
+    try:
+        mesh = trimesh.load_scene(path).to_mesh()
+    except ImportError as error:
+        needed = "pycollada" if path.suffix.lower() == ".dae" else error.name or "trimesh[easy]"
+        raise MissingDependency(f"loading {path.suffix} meshes needs another package: pip install {needed}") from None
+    except Exception as error:  # each format's loader has its own ways to fail
+        raise UrdfError(f"cannot read the mesh {path} ({error}); export it again as STL") from None
+    if not len(mesh.faces) or not np.isfinite(mesh.vertices).all():
+        raise UrdfError(f"the mesh {path} has no usable triangles; export it again as STL")
+    return mesh.apply_transform(np.diag([*(np.array(geometry.size) * _unit(path)), 1.0]))
+
+
+def _unit(path: Path) -> float:
+    """Metres per unit. Of the formats that ROS reads, only COLLADA states it."""
+    if path.suffix.lower() != ".dae":
+        return 1.0
+    found = re.search(rb"""<unit\s[^>]*meter\s*=\s*["'](\d*\.?\d+(?:[eE][+-]?\d+)?)["']""", path.read_bytes())
+    return float(found[1]) if found else 1.0

@@ -1,0 +1,142 @@
+"""Reads a URDF or xacro file into a `Robot`."""
+
+import math
+import os
+from collections import defaultdict
+from collections.abc import Mapping
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+from diffik_ros.errors import InputError, UrdfError
+from diffik_ros.kinematics.robot import MOVABLE, Joint, Link, Robot
+from diffik_ros.kinematics.urdf_joints import read_joint, resolve_mimic
+from diffik_ros.kinematics.urdf_links import named_colors, read_link
+from diffik_ros.kinematics.urdf_text import clean_text, parse_xml, read_bytes
+from diffik_ros.kinematics.urdf_xacro import expand_xacro
+
+_EXPAND = "run it through xacro first, or read it from a file whose name ends in .xacro"
+
+
+def read_urdf(path: str | os.PathLike[str], arguments: Mapping[str, str] | None = None) -> Robot:
+    """Read a .urdf file, or expand a .xacro file with these `arguments`."""
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"path: expected the path of a URDF file, got {path!r:.80}")
+    if str(path).lstrip().startswith("<"):
+        raise InputError("path: expected the path of a URDF file, got XML; use Chain.from_urdf_string for that")
+    file = Path(os.path.abspath(os.path.expanduser(path)))
+    notes: list[str] = []
+    try:
+        if ".xacro" in (suffix.lower() for suffix in file.suffixes):
+            return _parse(expand_xacro(file, arguments or {}, notes), file.parent, notes)
+        if arguments:
+            raise UrdfError("only a .xacro file takes arguments; leave them out")
+        return _parse(read_bytes(file), file.parent, notes)
+    except UrdfError as error:
+        raise UrdfError(f"{path}: {error}") from None
+
+
+def parse_urdf(text: str | bytes, directory: str | os.PathLike[str] | None = None) -> Robot:
+    """Read the text of a URDF. Meshes given by relative paths are looked for in `directory`."""
+    if not isinstance(text, str | bytes):
+        raise InputError(f"text: expected the text of a URDF, got {text!r:.80}")
+    return _parse(text, None if directory is None else Path(os.path.abspath(directory)), [])
+
+
+def _parse(data: str | bytes, directory: Path | None, notes: list[str]) -> Robot:
+    text = clean_text(data, notes)
+    document = parse_xml(text)
+    if document.tag != "robot":
+        raise UrdfError(f"the top element is <{document.tag}>; expected a URDF, whose top element is <robot>")
+    _refuse_xacro(document)
+    colors = named_colors(document)
+    links = {name: read_link(element, name, colors, notes) for name, element in _named(document, "link").items()}
+    if not links:
+        raise UrdfError("the description has no <link>; if it only defines macros, give the file that uses them")
+    joints = {name: read_joint(element, name, notes) for name, element in _named(document, "joint").items()}
+    joints = {name: resolve_mimic(joint, joints) for name, joint in joints.items()}
+    _check_links_exist(links, joints, notes)
+    root, joints = _tree(links, joints)
+    joined = [root, *(joint.child for joint in joints.values())]
+    if loose := sorted(links.keys() - set(joined)):
+        notes.append(f"No joint holds these links, so they are left out: {', '.join(loose)}.")
+    notes += _joint_notes(joints)
+    name = document.get("name", "").strip() or "robot"
+    return Robot(name, root, {link: links[link] for link in joined}, joints, text.strip(), directory, tuple(notes))
+
+
+def _named(document: Element, tag: str) -> dict[str, Element]:
+    found: dict[str, Element] = {}
+    for place, element in enumerate(document.findall(tag), 1):
+        if not (name := element.get("name", "").strip()):
+            raise UrdfError(f"<{tag}> number {place} has no name; give it one")
+        if name in found:
+            raise UrdfError(f"two {tag}s are named {name!r}; rename or remove one")
+        found[name] = element
+    return found
+
+
+def _refuse_xacro(document: Element) -> None:
+    for part in (*document.findall("joint"), *document.findall("link")):
+        for element in part.iter():
+            # A mesh's path may keep its $(find package): that is resolved when the mesh is loaded.
+            left = [value for key, value in element.items() if "${" in value or ("$(" in value and key != "filename")]
+            if left or element.tag.startswith("xacro:"):
+                found = left[0][:80] if left else f"<{element.tag}>"
+                raise UrdfError(f"{part.tag} {part.get('name')!r} holds unexpanded xacro, {found}; {_EXPAND}")
+    for element in document.iter():
+        if element.tag.startswith("xacro:"):
+            raise UrdfError(f"the description holds unexpanded xacro, <{element.tag}>; {_EXPAND}")
+
+
+def _check_links_exist(links: dict[str, Link], joints: dict[str, Joint], notes: list[str]) -> None:
+    for joint in joints.values():
+        if joint.parent == "world" and "world" not in links:
+            links["world"] = Link("world")
+            notes.append("The link 'world' is used but not defined; it is taken to be an empty link.")
+        for link in (joint.parent, joint.child):
+            if link not in links:
+                raise UrdfError(
+                    f"joint {joint.name!r} names the link {link!r}, which is not defined; add or correct it"
+                )
+
+
+def _tree(links: dict[str, Link], joints: dict[str, Joint]) -> tuple[str, dict[str, Joint]]:
+    """The root, and the joints with parents first."""
+    above: dict[str, Joint] = {}
+    below: dict[str, list[Joint]] = defaultdict(list)
+    for joint in joints.values():
+        if (other := above.setdefault(joint.child, joint)) is not joint:
+            raise UrdfError(
+                f"joints {other.name!r} and {joint.name!r} both have the child {joint.child!r}, which closes a cycle; "
+                "a URDF must be a tree, so remove one"
+            )
+        below[joint.parent].append(joint)
+    roots = [link for link in links if link in below and link not in above]
+    ordered: dict[str, Joint] = {}
+    pending = [joint for root in roots for joint in reversed(below[root])]
+    while pending:
+        joint = pending.pop()
+        ordered[joint.name] = joint
+        pending += reversed(below[joint.child])
+    if stranded := [joint for joint in joints.values() if joint.name not in ordered]:
+        joint, visited = stranded[0], dict[str, None]()
+        while joint.name not in visited:
+            visited[joint.name] = None
+            joint = above[joint.parent]
+        cycle = list(visited)[list(visited).index(joint.name) :]
+        raise UrdfError(f"a cycle runs through the joints {', '.join(map(repr, cycle))}; a URDF must be a tree")
+    if len(roots) > 1:
+        raise UrdfError(f"the links form separate trees, from {', '.join(map(repr, roots))}; join them with a joint")
+    return (roots or list(links))[0], ordered
+
+
+def _joint_notes(joints: dict[str, Joint]) -> list[str]:
+    notes = [
+        f"Joint {name!r} cannot be part of a chain: {joint.fault}." for name, joint in joints.items() if joint.fault
+    ]
+    driven = [joint for joint in joints.values() if joint.kind in MOVABLE and not joint.mimic and not joint.fault]
+    if unlimited := [joint.name for joint in driven if math.isinf(joint.max_velocity)]:
+        notes.append(f"Only max_joint_velocity limits these joints, which give no velocity: {', '.join(unlimited)}.")
+    if far := [joint.name for joint in joints.values() if math.hypot(*joint.origin[:3, 3]) > 20.0]:
+        notes.append(f"These joints are over 20 m from their parents; are they in millimetres? {', '.join(far)}.")
+    return notes

@@ -1,0 +1,64 @@
+"""Expands a xacro file, with or without a ROS install."""
+
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from xml.dom import expatbuilder
+
+from diffik_ros.errors import MissingDependency, UrdfError
+from diffik_ros.kinematics.urdf_packages import find_package
+from diffik_ros.kinematics.urdf_text import clean_text, parse_xml, read_bytes
+
+_LOCK = threading.Lock()  # xacro keeps its state in globals
+
+
+def expand_xacro(path: Path, arguments: Mapping[str, str], notes: list[str]) -> str:
+    """Plain URDF. Like the xacro program, this evaluates the file's Python expressions."""
+    try:
+        import xacro
+        import xacro.substitution_args
+    except ImportError:
+        raise MissingDependency("reading a .xacro file needs the xacro package: pip install xacro") from None
+
+    def parse(_: None, filename: str) -> Any:
+        try:
+            text = clean_text(read_bytes(Path(filename)), notes)
+            parse_xml(text)
+        except UrdfError as error:
+            if Path(filename) == path:
+                raise
+            xacro.filestack.pop()
+            # An OSError as the cause lets xacro skip an optional include.
+            raise xacro.XacroException(f"{filename}: {error}", exc=error.__cause__) from None
+        return expatbuilder.parseString(text, namespaces=False)
+
+    def find(package: str) -> str:
+        return str(find_package(package, path.parent))
+
+    # xacro has no hooks for reading files or finding packages.
+    substitutions = xacro.substitution_args
+    with (
+        _LOCK,
+        _replaced(vars(xacro), "parse", parse),
+        _replaced(vars(substitutions), "_eval_find", find),
+        _replaced(substitutions._eval_dict, "find", find),
+    ):
+        try:
+            return xacro.process_file(str(path), mappings=dict(arguments)).documentElement.toxml()
+        except UrdfError:
+            raise
+        except Exception as error:  # a file's expressions can raise anything
+            cause = " ".join(str(error).split())
+            cure = "; give it as an argument, name:=value" if "Undefined substitution argument" in cause else ""
+            raise UrdfError(f"xacro failed: {cause}{cure}") from None
+
+
+@contextmanager
+def _replaced(table: dict[str, Any], key: str, value: Any) -> Iterator[None]:
+    original, table[key] = table[key], value
+    try:
+        yield
+    finally:
+        table[key] = original
