@@ -15,6 +15,7 @@ _TOOL_NAMES = [
     re.compile(r"_flange_(link_|frame_)?$"),
 ]
 _FINGER = re.compile(r"finger|knuckle|thumb|pincer|_(jaw|claw)s?_")
+_TIP = re.compile(r"(?<!_tool)_tip_")
 _GRIPPER = re.compile(r"_grip(per)?_")
 _WRIST = re.compile(r"_(wrist|roll|pitch|yaw|rot\w*)_")
 _SENSOR = re.compile(r"camera|optical|sensor|realsense|lidar|_(cam|imu|ft)_")
@@ -55,7 +56,8 @@ def tip_candidates(robot: Robot, base: str | None = None) -> list[str]:
         link, joints_above = pending.pop()
         branches = tree.arm_branches(link, joints_above)
         pending += [(joint.child, joints_above + 1) for joint in reversed(branches)]
-        if not branches:
+        # One last joint beside a tool frame may be a finger or a wrist.
+        if not branches or (joints_above and tree.depth[link] == 1 and tree.tool_beside(link, branches)):
             tips += tree.tool_frames(link)
     return tips
 
@@ -67,7 +69,8 @@ class _Tree:
         self.robot = robot
         self.below: dict[str, list[Joint]] = defaultdict(list)
         self.depth = dict.fromkeys(robot.links, 0)  # the most driven joints in a row below each link
-        self.has_tool = {link: _tool_rank(link) is not None for link in robot.links}  # at or below each link
+        # At or below each link. Fingers have tips too, so those do not count.
+        self.has_tool = {link: _tool_rank(link) is not None and not _TIP.search(_words(link)) for link in robot.links}
         for joint in reversed(robot.joints.values()):
             self.below[joint.parent].insert(0, joint)
             self.depth[joint.parent] = max(self.depth[joint.parent], self._length(joint))
@@ -82,10 +85,15 @@ class _Tree:
             branches = [joint for joint in branches if self._length(joint) > 2]
         if not joints_above:
             return branches
-        forks_into_fingers = len(moving) > 1 and joints_above >= 3 and longest <= 2
-        if forks_into_fingers and len(with_tool := [joint for joint in branches if self.has_tool[joint.child]]) != 1:
-            return []
-        return with_tool if forks_into_fingers else [joint for joint in branches if not self._named_finger(joint)]
+        if joints_above >= 3 and len(moving) > 1 and longest <= (5 if len(branches) > 2 and joints_above > 3 else 2):
+            # A fork into short branches is a hand, unless just one of them leads to a flange: then it is a linkage.
+            onward = [joint for joint in branches if self.has_tool[joint.child]]
+            return onward if len(onward) == 1 and not self._named_finger(onward[0]) else []
+        return [joint for joint in branches if not self._named_finger(joint)]
+
+    def tool_beside(self, link: str, branches: list[Joint]) -> bool:
+        """Whether the rigid body at `link` has a tool frame, and none lies beyond it."""
+        return self.has_tool[link] and not any(self.has_tool[joint.child] for joint in branches)
 
     def tool_frames(self, link: str) -> list[str]:
         """The frames of the rigid body at `link` that could be meant as its tool."""

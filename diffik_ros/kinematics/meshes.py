@@ -3,7 +3,7 @@
 import os
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 from urllib.parse import unquote
 
 import numpy as np
@@ -48,7 +48,7 @@ def load_mesh(geometry: Geometry, robot: Robot) -> "trimesh.Trimesh":
     except ImportError:
         raise MissingDependency("loading meshes needs the trimesh package: pip install trimesh") from None
     try:
-        mesh = trimesh.load_scene(path).to_mesh()
+        mesh = cast("trimesh.Trimesh", trimesh.load(str(path), force="mesh"))
     except ImportError as error:
         needed = "pycollada" if path.suffix.lower() == ".dae" else error.name or "trimesh[easy]"
         raise MissingDependency(f"loading {path.suffix} meshes needs another package: pip install {needed}") from None

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-from transforms3d.axangles import axangle2mat
 
 from diffik_ros.checks import Array
 from diffik_ros.errors import UrdfError
@@ -71,13 +70,18 @@ class Joint:
     mimic: Mimic | None = None  # always names a joint that mimics no other
     fault: str = ""  # what is wrong in its description; no chain may pass through it
 
-    def pose(self, position: float) -> Array:
-        """The child in the parent, 4x4. Floating and planar joints stay at their origin."""
-        motion = np.eye(4)
+    def pose(self, position: float | Array) -> Array:
+        """The child in the parent, 4x4 for each position. Floating and planar joints stay at their origin."""
+        value = np.asarray(position, dtype=float)[..., None, None]
+        generator = np.zeros((4, 4))
         if self.kind == "prismatic":
-            motion[:3, 3] = position * self.axis
+            generator[:3, 3] = self.axis
+            motion = np.eye(4) + value * generator
         elif self.kind in MOVABLE:
-            motion[:3, :3] = axangle2mat(self.axis, position, is_normalized=True)
+            generator[:3, :3] = np.cross(np.eye(3), self.axis)
+            motion = np.eye(4) + np.sin(value) * generator + (1.0 - np.cos(value)) * (generator @ generator)
+        else:
+            motion = np.eye(4)
         return self.origin @ motion
 
 
@@ -104,10 +108,13 @@ class Robot:
                 link = joint.parent
         return found[::-1]
 
-    def link_poses(self, positions: Mapping[str, float]) -> dict[str, Array]:
-        """Every link in the root, 4x4. Joints left out are as near zero as their limits allow; mimics follow."""
+    def link_poses(self, positions: Mapping[str, float | Array]) -> dict[str, Array]:
+        """Every link in the root, 4x4. Joints left out are as near zero as their limits allow; mimics follow.
 
-        def position(joint: Joint) -> float:
+        Positions may be arrays, which broadcast: a link then has a pose for each entry.
+        """
+
+        def position(joint: Joint) -> float | Array:
             if joint.mimic:
                 return joint.mimic.multiplier * position(self.joints[joint.mimic.joint]) + joint.mimic.offset
             return positions.get(joint.name, min(max(0.0, joint.lower), joint.upper))

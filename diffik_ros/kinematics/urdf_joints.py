@@ -92,7 +92,16 @@ def _with_range(joint: Joint, element: Element, notes: list[str]) -> Joint:
         notes.append(
             f"{label} has limits of {lower:g} to {upper:g}, which look like degrees; they are read as radians."
         )
+    if _has_tighter_soft_limits(element.find("safety_controller"), lower, upper):
+        notes.append(f"{label} has soft limits inside its <limit>; only the <limit> is kept to.")
     return replace(joint, lower=lower, upper=upper)
+
+
+def _has_tighter_soft_limits(safety: Element | None, lower: float, upper: float) -> bool:
+    try:
+        return number(safety, "soft_lower_limit", lower) > lower or number(safety, "soft_upper_limit", upper) < upper
+    except UrdfError:
+        return False  # no chain needs them
 
 
 def _with_rates(joint: Joint, limit: Element | None) -> Joint:
