@@ -74,7 +74,7 @@ class Client:
             raise InputError(f"name: expected a node's name such as diffik or /left/diffik, got {name!r}") from None
         self._name = self._goals.topic_name.removesuffix("/goal_pose")
         self._stop = self._node.create_client(Trigger, f"{name}/stop")
-        self._node.create_subscription(DiagnosticStatus, f"{name}/status", self._on_status, qos.LATCHED)
+        self._node.create_subscription(DiagnosticStatus, f"{name}/status", self._on_status, qos.LATCHED_ALL)
         self._node.create_subscription(PoseStamped, f"{name}/tool_pose", self._on_tool_pose, qos.RELIABLE)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self._node)

@@ -15,10 +15,10 @@ MODULES = {
 }
 
 
-def command_of(program):
+def command_of(program, prelude=""):
     """What the program's console script does; colcon and pip put that script in different places."""
     code = f"import sys; sys.argv[0] = {program!r}; from {MODULES[program]} import main; sys.exit(main())"
-    return [sys.executable, "-c", code]
+    return [sys.executable, "-c", f"{prelude}\n{code}"]
 
 
 class Process(subprocess.Popen):
@@ -68,14 +68,14 @@ class Processes:
         self._started.append(Process(command, self._new_file(".log"), **options))
         return self._started[-1]
 
-    def node(self, program, *ros_arguments, namespace=None, env=None, **parameters):
-        """One of our nodes, with these parameters."""
+    def node(self, program, *ros_arguments, namespace=None, env=None, prelude="", **parameters):
+        """One of our nodes, with these parameters. `prelude` is Python to run in its process first."""
         arguments = ["--ros-args", "-r", f"__ns:={namespace or self.namespace}", *map(str, ros_arguments)]
         if parameters:
             file = self._new_file(".yaml")
             file.write_text(json.dumps({"/**": {"ros__parameters": parameters}}, default=_plain))
             arguments += ["--params-file", str(file)]
-        return self.start([*command_of(program), *arguments], env=env)
+        return self.start([*command_of(program, prelude), *arguments], env=env)
 
     def _new_file(self, suffix):
         return Path(self._folder.name, f"{len(self._started)}{suffix}")
