@@ -22,7 +22,7 @@ def _share_folders() -> Iterator[Path]:
     if (checkout / "resource" / "diffik_ros").exists():  # pip's editable install, or colcon's --symlink-install
         yield checkout
     # pip and colcon put share/ beside lib/, which is at most four folders above the package.
-    prefixes = [*list(Path(__file__).parents)[1:6], sys.prefix]
+    prefixes = [*map(str, list(Path(__file__).parents)[1:6]), sys.prefix]
     prefixes += filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
     for prefix in prefixes:
         yield Path(prefix, "share", "diffik_ros")

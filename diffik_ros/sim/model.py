@@ -1,0 +1,113 @@
+"""Builds a MuJoCo model from a parsed robot: its masses, its joints, and a servo on each joint.
+
+MuJoCo's own URDF reader stops at a missing mesh or an unsound inertia, and ignores mimic joints. The model has no
+geometry, so nothing in it makes contact.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from transforms3d.quaternions import mat2quat
+
+from diffik_ros.checks import Array
+from diffik_ros.errors import MissingDependency, UrdfError
+from diffik_ros.kinematics.robot import Inertial, Joint, Robot
+
+try:
+    import mujoco
+except ImportError as error:
+    raise MissingDependency("the simulator needs MuJoCo: pip install mujoco") from error
+
+TIMESTEP = 0.002  # s; the 500 Hz of a usual controller manager
+SERVO_LAG = 0.02  # s, behind a position command that comes without its velocity
+
+_VELOCITY_BANDWIDTH = 400.0  # 1/s, of each servo's inner loop at its heaviest load
+_ASSUMED = Inertial(mass=1.0, origin=np.eye(4), inertia=1e-3 * np.eye(3))  # a ball of 5 cm radius
+
+
+def moving_joints(robot: Robot) -> list[Joint]:
+    """The joints that are simulated. Floating and planar ones are held at their origin."""
+    return [joint for joint in robot.joints.values() if joint.kind in ("revolute", "continuous", "prismatic")]
+
+
+def build_model(robot: Robot) -> Any:
+    """An `mjModel` with one actuator for each of `moving_joints`, in that order.
+
+    An actuator's control is the wanted position plus `SERVO_LAG` times the wanted velocity.
+    """
+    spec = mujoco.MjSpec()
+    spec.compiler.degree = False
+    spec.compiler.fusestatic = False  # or tool frames vanish
+    spec.compiler.balanceinertia = True
+    spec.option.timestep = TIMESTEP
+    spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST  # stable at any servo damping
+
+    moving = moving_joints(robot)
+    bodies = {robot.root: spec.worldbody.add_body(name=body_name(robot.root))}
+    for joint in robot.joints.values():
+        body = bodies[joint.child] = bodies[joint.parent].add_body(
+            name=body_name(joint.child), pos=joint.origin[:3, 3], quat=mat2quat(joint.origin[:3, :3]), gravcomp=1.0
+        )
+        inertial = robot.links[joint.child].inertial
+        if inertial is not None and inertial.mass > 0.0:
+            _set_inertia(body, inertial)
+        elif joint in moving:
+            _set_inertia(body, _ASSUMED)
+        if joint in moving:
+            _add_joint(spec, body, joint)
+    try:
+        model = spec.compile()
+    except ValueError as error:
+        raise UrdfError(f"MuJoCo cannot simulate {robot.name}: {error}") from None
+    _tune_servos(model)
+    return model
+
+
+def body_name(link: str) -> str:
+    """A link's name in the model. MuJoCo keeps the bare name `world` for itself."""
+    return f"link/{link}"
+
+
+def _set_inertia(body: Any, inertial: Inertial) -> None:
+    moments, axes = np.linalg.eigh(inertial.inertia)
+    axes[:, 2] *= np.sign(np.linalg.det(axes))
+    body.explicitinertial = True
+    body.mass = max(inertial.mass, 1e-4)
+    body.inertia = np.maximum(moments, 1e-6 * body.mass)
+    body.ipos = inertial.origin[:3, 3]
+    body.iquat = mat2quat(inertial.origin[:3, :3] @ axes)
+
+
+def _add_joint(spec: Any, body: Any, joint: Joint) -> None:
+    slides = joint.kind == "prismatic"
+    added = body.add_joint(
+        name=joint.name,
+        type=mujoco.mjtJoint.mjJNT_SLIDE if slides else mujoco.mjtJoint.mjJNT_HINGE,
+        axis=joint.axis,
+        armature=0.01,  # the motor's own inertia
+    )
+    if joint.mimic is None and -math.inf < joint.lower < joint.upper < math.inf:
+        added.range = joint.lower, joint.upper
+    spec.add_actuator(trntype=mujoco.mjtTrn.mjTRN_JOINT, target=joint.name, biastype=mujoco.mjtBias.mjBIAS_AFFINE)
+
+
+def _tune_servos(model: Any) -> None:
+    """Gains in proportion to each joint's load, so that a desk arm and a painting robot respond alike."""
+    damping = _VELOCITY_BANDWIDTH * _heaviest_loads(model)[model.actuator_trnid[:, 0]]
+    model.actuator_gainprm[:, 0] = damping / SERVO_LAG
+    model.actuator_biasprm[:, 1] = -damping / SERVO_LAG
+    model.actuator_biasprm[:, 2] = -damping
+
+
+def _heaviest_loads(model: Any) -> Array:
+    """The largest diagonal of the mass matrix over a spread of postures."""
+    data, loads, column = mujoco.MjData(model), np.zeros(model.nv), np.zeros(model.nv)
+    for posture in np.random.default_rng(0).uniform(-2.0, 2.0, (16, model.nq)):
+        slides = model.jnt_type == mujoco.mjtJoint.mjJNT_SLIDE
+        data.qpos[:] = np.where(slides, np.clip(posture, *model.jnt_range.T), posture)
+        mujoco.mj_forward(model, data)
+        for index, unit in enumerate(np.eye(model.nv)):
+            mujoco.mj_mulM(model, data, column, unit)
+            loads[index] = max(loads[index], column[index])
+    return loads

@@ -1,0 +1,128 @@
+"""`diffik_sim`: a simulated arm behind the topics of ros2_control."""
+
+import sys
+import time
+from functools import partial
+
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.time import Time
+from rosgraph_msgs.msg import Clock as ClockMessage
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray, String
+from std_srvs.srv import SetBool, Trigger
+from trajectory_msgs.msg import JointTrajectory
+
+from diffik_ros.errors import InputError
+from diffik_ros.ros.qos import LATCHED, RELIABLE
+from diffik_ros.ros.spin import run_node
+from diffik_ros.sim.options import Options, describe, read_options
+from diffik_ros.sim.trajectory import read_points
+
+_COMMANDS = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)  # as the real controllers subscribe
+_LONGEST_CATCH_UP = 0.25  # s; after a longer stall the simulation falls behind the wall clock instead
+
+
+class Simulator(Node):
+    """Steps the physics in real time, publishes joint states, and hands commands to the controllers."""
+
+    def __init__(self) -> None:
+        # Imported here so that a missing MuJoCo is reported in one line.
+        from diffik_ros.sim.arm import Arm
+        from diffik_ros.sim.controllers import Controllers
+
+        super().__init__("diffik_sim")
+        options = self._read_parameters()
+        robot, joints, start = options.load()
+        self._arm = Arm(robot, joints, start)
+        self._controllers = Controllers(self._arm, options.interpolate_from_desired_state)
+        self._paused = False
+        self._stepped = time.monotonic()
+
+        self.create_publisher(String, "robot_description", LATCHED).publish(String(data=robot.xml))
+        self._states = self.create_publisher(JointState, "joint_states", RELIABLE)
+        self._clock_out = self.create_publisher(ClockMessage, "/clock", RELIABLE) if options.publish_clock else None
+        # A steady clock, or use_sim_time would make this node wait for itself.
+        self.create_timer(1.0 / options.rate, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.create_service(SetBool, "~/pause", self._on_pause)
+        self.create_service(Trigger, "~/reset", self._on_reset)
+        topic = "joint_trajectory_controller/joint_trajectory"
+        self.create_subscription(JointTrajectory, topic, self._on_trajectory, _COMMANDS)
+        for interface in ("position", "velocity"):
+            topic = f"forward_{interface}_controller/commands"
+            self.create_subscription(Float64MultiArray, topic, partial(self._on_array, interface), _COMMANDS)
+        self.get_logger().info(f"Simulating {robot.name}; commands drive {', '.join(joints)}")
+
+    def _read_parameters(self) -> Options:
+        for name, (default, description) in describe().items():
+            # Dynamic typing takes 100 for 100.0; read_options checks the types.
+            descriptor = ParameterDescriptor(description=description, read_only=True, dynamic_typing=True)
+            self.declare_parameter(name, None if default == () else default, descriptor)
+        given = {name: parameter.value for name, parameter in self._parameter_overrides.items()}
+        for name in given:
+            if not self.has_parameter(name):  # only a warning, since a parameter file may serve several nodes
+                self.get_logger().warning(f"Ignoring the parameter {name}; known are {', '.join(describe())}")
+        return read_options({name: value for name, value in given.items() if name in describe()})
+
+    def _tick(self) -> None:
+        self._catch_up()
+        stamp = self._now().to_msg()
+        if self._clock_out is not None:
+            self._clock_out.publish(ClockMessage(clock=stamp))
+        if self._paused:
+            return
+        position, velocity = self._arm.full_state()
+        message = JointState(name=self._arm.all_joints, position=position.tolist(), velocity=velocity.tolist())
+        message.header.stamp = stamp
+        self._states.publish(message)
+        if beyond := self._controllers.beyond_limits():
+            self.get_logger().warning(f"Commanded past the limit of {', '.join(beyond)}", throttle_duration_sec=5.0)
+
+    def _catch_up(self) -> None:
+        """Step to the present, so that a command takes effect when it arrives, whatever the publishing rate."""
+        now, timestep = time.monotonic(), self._arm.model.opt.timestep
+        self._stepped = max(self._stepped, now - _LONGEST_CATCH_UP)
+        steps = int((now - self._stepped) / timestep)
+        self._stepped += steps * timestep
+        if not self._paused:
+            self._controllers.advance(steps)
+
+    def _now(self) -> Time:
+        return self.get_clock().now() if self._clock_out is None else Time(nanoseconds=round(self._arm.time * 1e9))
+
+    def _on_trajectory(self, message: JointTrajectory) -> None:
+        self._catch_up()
+        try:
+            self._controllers.follow(read_points(message, self._arm.joints, self._now().nanoseconds * 1e-9))
+        except InputError as error:
+            self.get_logger().error(f"Rejected a trajectory: {error}")
+
+    def _on_array(self, interface: str, message: Float64MultiArray) -> None:
+        self._catch_up()
+        try:
+            self._controllers.forward(interface, message.data)
+        except InputError as error:
+            self.get_logger().error(f"Rejected a {interface} command: {error}", throttle_duration_sec=1.0)
+
+    def _on_pause(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
+        self._catch_up()
+        self._paused = request.data
+        response.success, response.message = True, "paused" if self._paused else "running"
+        return response
+
+    def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._catch_up()
+        self._controllers.reset()
+        response.success, response.message = True, "at the initial positions, at time zero"
+        return response
+
+
+def main() -> int:
+    """Run the simulator until SIGINT or SIGTERM."""
+    return run_node(Simulator)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

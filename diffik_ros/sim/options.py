@@ -1,0 +1,78 @@
+"""The simulator's parameters, and the arm that they describe."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from diffik_ros.checks import as_number
+from diffik_ros.errors import InputError
+from diffik_ros.kinematics.ends import choose_ends
+from diffik_ros.kinematics.robot import Robot
+from diffik_ros.kinematics.urdf import parse_urdf, read_urdf
+from diffik_ros.resources import share_path
+
+OWN_ARM = "urdf/diffik_arm.urdf"
+OWN_START = (0.0, -math.pi / 2, math.pi / 2, -math.pi / 2, -math.pi / 2, 0.0)
+
+
+def _option(default: Any, description: str) -> Any:
+    return field(default=default, metadata={"description": description})
+
+
+@dataclass(frozen=True)
+class Options:
+    """One field for each ROS parameter."""
+
+    urdf: str = _option("", "Path of a .urdf or .xacro file. Empty: robot_description, or else the package's own arm")
+    robot_description: str = _option("", "The URDF itself, in place of urdf")
+    joints: tuple[str, ...] = _option((), "The commanded joints, in the order of array commands. Empty: base to tip")
+    base_link: str = _option("", "Where the commanded joints begin. Empty: inferred")
+    tip_link: str = _option("", "Where the commanded joints end. Empty: inferred")
+    initial_positions: tuple[float, ...] = _option((), "Of the commanded joints. Empty: as near zero as limits allow")
+    rate: float = _option(100.0, "Of joint_states and /clock, from 1 to 500 Hz")
+    publish_clock: bool = _option(False, "Publish simulated time on /clock, and stamp joint_states with it")
+    interpolate_from_desired_state: bool = _option(False, "Start a trajectory from the last setpoint, not the arm")
+
+    def load(self) -> tuple[Robot, tuple[str, ...], tuple[float, ...] | None]:
+        """The robot, its commanded joints, and their initial positions if any are known."""
+        if self.urdf and self.robot_description:
+            raise InputError("urdf and robot_description are both set; give one")
+        own = not (self.urdf or self.robot_description)
+        if self.robot_description:
+            robot = parse_urdf(self.robot_description)
+        else:
+            robot = read_urdf(self.urdf or share_path(OWN_ARM))
+        joints = self.joints or self._chain_joints(robot)
+        start = self.initial_positions or None
+        if own and start is None:
+            starts = dict(zip(Options()._chain_joints(robot), OWN_START, strict=True))
+            start = tuple(starts.get(name, 0.0) for name in joints)
+        return robot, joints, start
+
+    def _chain_joints(self, robot: Robot) -> tuple[str, ...]:
+        base, tip = choose_ends(robot, self.base_link or None, self.tip_link or None)
+        between = [joint for joint in robot.joints_above(tip) if joint not in robot.joints_above(base)]
+        moving = [joint.mimic.joint if joint.mimic else joint.name for joint in between if joint.kind != "fixed"]
+        return tuple(dict.fromkeys(moving))
+
+
+def describe() -> dict[str, tuple[Any, str]]:
+    """Each parameter's default and description."""
+    return {option.name: (option.default, option.metadata["description"]) for option in fields(Options)}
+
+
+def read_options(given: Mapping[str, Any]) -> Options:
+    """Options from the values of ROS parameters, with their types checked."""
+    values = {}
+    for name, value in given.items():
+        default = describe()[name][0]
+        if name == "rate":
+            value = as_number(value, name, 1.0, 500.0)
+        elif default == () and value is not None and not isinstance(value, str | int | float):
+            value = tuple(value)
+        elif not isinstance(value, type(default)):
+            wanted = {tuple: "a list", str: "text", bool: "true or false"}[type(default)]
+            raise InputError(f"{name}: expected {wanted}, got {value!r:.80}")
+        values[name] = value
+    return Options(**values)
