@@ -17,6 +17,8 @@ _ROTATION_TOLERANCE = 1e-3
 
 def as_floats(value: ArrayLike, name: str, shape: Sequence[int | None]) -> Array:
     """A new C-ordered float array of this shape, in which `None` stands for any length."""
+    if type(value) is np.ndarray and value.shape == shape and value.dtype == float:
+        return value.copy()
     wanted = " x ".join("n" if size is None else str(size) for size in shape)
     try:
         if np.iscomplexobj(value):
@@ -32,7 +34,7 @@ def as_floats(value: ArrayLike, name: str, shape: Sequence[int | None]) -> Array
 def as_array(value: ArrayLike, name: str, shape: Sequence[int | None]) -> Array:
     """The same as `as_floats`, with every entry finite."""
     array = as_floats(value, name, shape)
-    if not np.isfinite(array).all():
+    if not (all(map(math.isfinite, array.ravel().tolist())) if array.size <= 16 else np.isfinite(array).all()):
         where = tuple(int(index) for index in np.argwhere(~np.isfinite(array))[0])
         raise InputError(f"{name}: expected finite numbers, got {array[where]} at index {list(where)}")
     return array
@@ -40,7 +42,7 @@ def as_array(value: ArrayLike, name: str, shape: Sequence[int | None]) -> Array:
 
 def as_number(value: Any, name: str, low: float = -math.inf, high: float = math.inf) -> float:
     """A finite float from `low` to `high`."""
-    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
+    if isinstance(value, bool) or not isinstance(value, (float, int, np.floating, np.integer)):
         raise InputError(f"{name}: expected a number, got {value!r:.80}")
     if not (math.isfinite(value) and low <= value <= high):
         raise InputError(f"{name}: expected a finite number from {low:g} to {high:g}, got {value}")
@@ -57,7 +59,7 @@ def as_positive(value: Any, name: str) -> float:
 
 def as_count(value: Any, name: str, low: int = 0) -> int:
     """A whole number of at least `low`."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < low:
+    if isinstance(value, bool) or not isinstance(value, (int, np.integer)) or value < low:
         raise InputError(f"{name}: expected a whole number of at least {low}, got {value!r:.80}")
     return int(value)
 
@@ -76,12 +78,21 @@ def as_rotation(value: ArrayLike, name: str) -> Array:
 
 def as_pose(value: ArrayLike, name: str) -> Array:
     """A new 4x4 rigid transform, with rounding errors removed."""
-    return _rigid(as_array(value, name, (4, 4))[None], name)[0]
+    pose = as_floats(value, name, (4, 4))
+    return pose if _is_exactly_rigid(pose) else _rigid(as_array(pose, name, (4, 4))[None], name)[0]
 
 
 def as_poses(value: ArrayLike, name: str) -> Array:
     """A new n x 4 x 4 array of rigid transforms."""
     return _rigid(as_array(value, name, (None, 4, 4)), name)
+
+
+def _is_exactly_rigid(pose: Array) -> bool:
+    """The usual case, in plain floats: NumPy's calls would cost more than solving for the pose."""
+    (a, b, c, x), (d, e, f, y), (g, h, i, z), last = pose.tolist()
+    unit = abs(a * a + b * b + c * c - 1.0) + abs(d * d + e * e + f * f - 1.0) + abs(a * d + b * e + c * f)
+    handed = abs(b * f - c * e - g) + abs(c * d - a * f - h) + abs(a * e - b * d - i)
+    return unit + handed < 1e-12 and math.isfinite(x + y + z) and last == [0.0, 0.0, 0.0, 1.0]
 
 
 def _rigid(poses: Array, name: str) -> Array:

@@ -1,0 +1,103 @@
+"""The pose error: the twist, about the tool, that takes it to the goal in unit time."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from diffik_ros.checks import Array, as_array, as_choice, as_pose
+from diffik_ros.errors import InputError
+from diffik_ros.jit import Struct, floats, inner
+from diffik_ros.kinematics.rotations import log_rotation, unsweep
+from diffik_ros.kinematics.vectors import (
+    Pose,
+    Rot,
+    Twist,
+    Vec,
+    angular,
+    between,
+    cross,
+    dot,
+    linear,
+    load_pose,
+    norm,
+    rotate,
+    scale,
+    sub,
+    unrotate,
+)
+
+POSE_ERRORS = ("line", "screw")
+
+
+def pose_error(pose: ArrayLike, goal: ArrayLike, kind: str = "line") -> Array:
+    """Six values that match the Jacobian's rows.
+
+    `line` is [p_goal - p; log(R_goal R^T)], and leads the tool straight. `screw` is log(T_goal T^-1), moved from the
+    base's origin to the tool's (v + w x p), and leads it along a helix.
+    """
+    as_choice(kind, "kind", POSE_ERRORS)
+    start, end = load_pose(as_pose(pose, "pose")), load_pose(as_pose(goal, "goal"))
+    turn, shift = log_rotation(between(start[0], end[0])), sub(end[1], start[1])
+    return np.array((unsweep(turn, shift) if kind == "screw" else shift) + turn)
+
+
+def as_weights(value: ArrayLike) -> Array:
+    """Six checked weights."""
+    weights = as_array(value, "weights", (6,))
+    if (weights < 0.0).any() or not weights.any():
+        raise InputError(f"weights: expected none below 0 and at least one above, got {weights}")
+    return weights
+
+
+class Task(Struct):
+    """Which axes of the pose matter, and how much: position along the base's, rotation about the tool's."""
+
+    weights: Array = floats(6)  # position weights are per `Chain.length`, so that all six are dimensionless
+    frees_turning: bool
+    turns_evenly: bool
+
+    def assign(self, weights: Array, length: float) -> None:
+        # An axis weighted much less than this would be taken for a singularity.
+        relative = np.where(weights > 0.0, np.maximum(weights / weights.max(), 0.1), 0.0)
+        self.weights[:] = relative / (length, length, length, 1.0, 1.0, 1.0)
+        self.frees_turning = not weights[3:].all()
+        self.turns_evenly = bool(weights[3] == weights[4] == weights[5])
+
+
+@inner
+def _kept(values: Vec, weights: Vec) -> Vec:
+    return values[0] if weights[0] else 0.0, values[1] if weights[1] else 0.0, values[2] if weights[2] else 0.0
+
+
+@inner
+def _needed_turn(weights: Vec, start: Rot, end: Rot) -> Vec:
+    """The least rotation that leaves an error only about the free axes."""
+    free = 0.0 if weights[0] else 1.0, 0.0 if weights[1] else 1.0, 0.0 if weights[2] else 1.0
+    if dot(free, free) != 1.0:
+        return rotate(start, _kept(unrotate(start, log_rotation(between(start, end))), weights))
+    # Dropping one entry of the log would point the wrong way after a large spin, so align the axis itself.
+    axis, target = rotate(start, free), rotate(end, free)
+    normal = cross(axis, target)
+    sine, cosine = norm(normal), dot(axis, target)
+    if sine < 1e-12:
+        return scale(rotate(start, (free[2], free[0], free[1])), 0.0 if cosine > 0.0 else math.pi)
+    return scale(normal, math.atan2(sine, cosine) / sine)
+
+
+@inner
+def task_error(task: Task, pose: Pose, goal: Pose) -> Twist:
+    """The `line` error in base axes, without what the task leaves free."""
+    w = task.weights
+    shift = _kept(sub(goal[1], pose[1]), (w[0], w[1], w[2]))
+    if task.frees_turning:
+        return shift + _needed_turn((w[3], w[4], w[5]), pose[0], goal[0])
+    return shift + log_rotation(between(pose[0], goal[0]))
+
+
+@inner
+def weigh(task: Task, tool: Rot, twist: Twist) -> Twist:
+    """A twist in base axes as the step methods see it."""
+    w, shift = task.weights, linear(twist)
+    turn = angular(twist) if task.turns_evenly else unrotate(tool, angular(twist))
+    return w[0] * shift[0], w[1] * shift[1], w[2] * shift[2], w[3] * turn[0], w[4] * turn[1], w[5] * turn[2]

@@ -1,0 +1,157 @@
+"""Kernels and the structs that they work on: compiled by numba, or run as they are without it.
+
+A struct is one block of memory with named fields. Passing it to a kernel costs one pointer however many fields
+it has, and kernels allocate nothing, which is what keeps a tick to a few microseconds.
+"""
+
+import hashlib
+import logging
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple, TypeVar
+
+import numpy as np
+
+F = TypeVar("F", bound=Callable[..., Any])
+S = TypeVar("S", bound="Struct")
+
+_log = logging.getLogger("diffik_ros")
+
+
+def _import_numba() -> Any:
+    if os.environ.get("DIFFIK_NO_NUMBA", "0") not in ("", "0"):
+        cause = "DIFFIK_NO_NUMBA is set"
+    else:
+        try:
+            import numba
+        except ImportError as error:
+            cause = f"numba is not usable ({error}); install it with pip or apt (python3-numba)"
+        else:
+            return None if getattr(numba.config, "DISABLE_JIT", False) else numba
+    _log.warning("diffik_ros runs uncompiled, with the same results but a much slower tick: %s", cause)
+    return None
+
+
+def _cache_folder() -> str | None:
+    """A writable folder named after the kernels' source.
+
+    numba checks only a kernel's own file for changes, and would keep stale copies of what it calls in others.
+    """
+    digest, package = hashlib.sha256(), Path(__file__).parent
+    for folder in (".", "kinematics", "ik", "collision", "control"):
+        for path in sorted((package / folder).glob("*.py")):
+            source = path.read_bytes()
+            if b"diffik_ros.jit import" in source:
+                digest.update(source)
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), user_cache)):
+        cache = Path(root, "diffik_ros", digest.hexdigest()[:16])
+        try:
+            cache.mkdir(parents=True, exist_ok=True)
+        except OSError:
+            continue
+        if os.access(cache, os.W_OK):
+            return str(cache)
+    _log.warning("diffik_ros has no writable cache, so it compiles at every start; set NUMBA_CACHE_DIR to keep one")
+    return None
+
+
+_numba = _import_numba()
+_cache = _cache_folder() if _numba else None
+COMPILED = _numba is not None
+
+
+def kernel(function: F) -> F:
+    """Compile a function of numbers, tuples, arrays and structs when it is first called. It may not allocate."""
+    if not COMPILED:
+        return function
+    others = _numba.config.CACHE_DIR
+    _numba.config.CACHE_DIR = _cache or others
+    try:
+        options = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+        return _numba.njit(cache=_cache is not None, **options)(function)
+    finally:
+        _numba.config.CACHE_DIR = others
+
+
+def inner(function: F) -> F:
+    """A kernel that only other kernels call. Having no way in from Python, it compiles in a fraction of the time."""
+    if COMPILED:
+        from numba.extending import register_jitable
+
+        register_jitable(error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(function)
+    return function
+
+
+class _Shaped(NamedTuple):
+    kind: type
+    shape: tuple[int, ...]
+
+
+def floats(*shape: int) -> Any:
+    """Declare an array field of a struct."""
+    return _Shaped(np.float64, shape)
+
+
+def ints(*shape: int) -> Any:
+    """Declare an integer array field of a struct."""
+    return _Shaped(np.int64, shape)
+
+
+class Struct:
+    """Annotated fields (float, int, bool, arrays and other structs) that Python and kernels share. All start at zero.
+
+    A kernel called from Python is handed `struct.memory`, and finds the struct at index 0.
+    """
+
+    _fields: ClassVar[dict[str, Any]]
+    _dtype: ClassVar[np.dtype]
+    memory: Any
+
+    def __init_subclass__(cls) -> None:
+        cls._fields = {name: vars(cls).get(name, kind) for name, kind in cls.__annotations__.items()}
+        layout: list[Any] = []
+        for name, kind in cls._fields.items():
+            if isinstance(kind, _Shaped):
+                layout.append((name, *kind))
+            elif issubclass(kind, Struct):
+                layout.append((name, kind._dtype))
+            else:
+                layout.append((name, kind))
+                if COMPILED:
+                    setattr(cls, name, _shared_scalar(name))
+        cls._dtype = np.dtype(layout, align=True)
+
+    def __init__(self, memory: Any = None) -> None:
+        if not COMPILED:
+            self.memory = (self,)
+            for name, kind in self._fields.items():
+                setattr(self, name, np.zeros(kind.shape, kind.kind) if isinstance(kind, _Shaped) else kind())
+            return
+        self.memory = memory = np.zeros(1, self._dtype) if memory is None else memory
+        self._cells = {name: memory[name] for name in self._fields}
+        for name, kind in self._fields.items():
+            if isinstance(kind, _Shaped):
+                setattr(self, name, memory[name][0])
+            elif issubclass(kind, Struct):
+                setattr(self, name, kind(memory[name]))
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        # A plain copy would part the array fields from the memory that the kernels see.
+        return (type(self), (self.memory,)) if COMPILED else super().__reduce_ex__(protocol)
+
+    @classmethod
+    def table(cls: type[S], count: int) -> Any:
+        """`count` structs in a row, for kernels alone to fill and read."""
+        return np.zeros(count, cls._dtype) if COMPILED else [cls() for _ in range(count)]
+
+
+def _shared_scalar(name: str) -> property:
+    def read(struct: Struct) -> Any:
+        return struct._cells[name].item()
+
+    def write(struct: Struct, value: Any) -> None:
+        struct._cells[name][0] = value
+
+    return property(read, write)

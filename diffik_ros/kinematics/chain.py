@@ -1,0 +1,168 @@
+"""The joints between a base and a tip."""
+
+import math
+import os
+import threading
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from diffik_ros.checks import Array, as_array
+from diffik_ros.errors import InputError, UrdfError
+from diffik_ros.kinematics import dh
+from diffik_ros.kinematics.ends import choose_ends
+from diffik_ros.kinematics.forward import MAX_JOINTS, Arm, evaluate
+from diffik_ros.kinematics.robot import Joint, Mimic, Robot
+from diffik_ros.kinematics.urdf import parse_urdf, read_urdf
+
+# A chain may be shared between threads, and its kernel writes into it.
+_evaluating = threading.Lock()
+
+
+class Chain:
+    """A serial arm. Joint arrays run from base to tip, in radians or metres, and are read-only.
+
+    Attributes:
+        joint_names: the joints that are commanded; mimic joints follow them.
+        lower, upper, max_velocity: their limits, infinite where there is none.
+        reach: a distance from the base's origin that the tip never exceeds.
+        robot, base, tip: the description, and the links at the two ends.
+    """
+
+    def __init__(self, robot: Robot, base: str | None = None, tip: str | None = None) -> None:
+        self.robot = robot
+        self.base, self.tip = choose_ends(robot, base, tip)
+        self._hinges: list[Joint] = []
+        self._origins: list[Array] = []
+        self._mounts: dict[str, tuple[int, Array]] = {}
+        self._walk()
+        self._follows = [joint.mimic or Mimic(joint.name) for joint in self._hinges]
+        self.joint_names = tuple(dict.fromkeys(follows.joint for follows in self._follows))
+        limits = np.array([self._limits(name) for name in self.joint_names]).T.copy()
+        limits.flags.writeable = False
+        self.lower, self.upper, self.max_velocity = limits
+        strokes = [max(-joint.lower, joint.upper) for joint in self._hinges if joint.kind == "prismatic"]
+        self.reach = float(sum(np.linalg.norm(origin[:3, 3]) for origin in self._origins) + sum(strokes))
+        self._arm = Arm()
+        self.describe(self._arm)
+
+    @classmethod
+    def from_urdf(
+        cls,
+        path: str | os.PathLike[str],
+        base: str | None = None,
+        tip: str | None = None,
+        *,
+        arguments: Mapping[str, str] | None = None,
+    ) -> "Chain":
+        """Read a `.urdf`, or a `.xacro` with its `arguments`. The ends may be left out where there is no doubt."""
+        return cls(read_urdf(path, arguments=arguments), base, tip)
+
+    @classmethod
+    def from_urdf_string(cls, text: str | bytes, base: str | None = None, tip: str | None = None) -> "Chain":
+        """Read a description that is already in memory, such as `robot_description`."""
+        return cls(parse_urdf(text), base, tip)
+
+    @classmethod
+    def from_dh(cls, d: ArrayLike, a: ArrayLike, alpha: ArrayLike, **options: Any) -> "Chain":
+        """Read a Denavit-Hartenberg table. `dh.robot_from_dh` lists the options."""
+        return cls(dh.robot_from_dh(d, a, alpha, **options), dh.BASE, dh.TIP)
+
+    def pose(self, q: ArrayLike) -> Array:
+        """The tip in the base frame, 4x4."""
+        return self._evaluate(q)[0]
+
+    def jacobian(self, q: ArrayLike) -> Array:
+        """6 x n: the tip's twist per joint velocity, in base axes, about the tip's origin, linear rows first."""
+        return self._evaluate(q)[1]
+
+    @property
+    def length(self) -> float:
+        """The lever, in metres, at which a radian and a distance count the same: about half the arm."""
+        bones = sum(np.linalg.norm(origin[:3, 3]) for origin in self._origins[1:])
+        return max(0.4 * float(bones), 0.05)
+
+    def mount(self, link: str) -> tuple[int, Array]:
+        """The hinge that carries a link of the chain (-1 for the base), and the link's pose in that hinge's frame."""
+        if link not in self._mounts:
+            raise InputError(f"link '{link}' is not on the chain; choose from {', '.join(self._mounts)}")
+        hinge, pose = self._mounts[link]
+        return hinge, pose.copy()
+
+    def describe(self, arm: Arm) -> None:
+        """Write the chain into the struct that kernels read."""
+        arm.dof, arm.hinges = len(self.joint_names), len(self._hinges)
+        arm.lower[: arm.dof], arm.upper[: arm.dof], arm.periodic[: arm.dof] = self.lower, self.upper, 1
+        arm.origin[: arm.hinges + 1] = np.array(self._origins)[:, :3]
+        for h, (joint, follows) in enumerate(zip(self._hinges, self._follows, strict=True)):
+            arm.slides[h], arm.driver[h] = joint.kind == "prismatic", self.joint_names.index(follows.joint)
+            arm.multiplier[h], arm.offset[h] = follows.multiplier, follows.offset
+            if arm.slides[h] or follows.multiplier % 1.0:
+                arm.periodic[arm.driver[h]] = 0
+
+    def __repr__(self) -> str:
+        return f"Chain('{self.base}' to '{self.tip}': {', '.join(self.joint_names)})"
+
+    def _evaluate(self, q: ArrayLike) -> tuple[Array, Array]:
+        count = len(self.joint_names)
+        values, pose, jacobian = as_array(q, "q", (count,)), np.zeros((4, 4)), np.empty((6, count))
+        with _evaluating:
+            evaluate(self._arm.memory, values, pose, jacobian)
+        return pose, jacobian
+
+    def _walk(self) -> None:
+        """Go from the base up to where it joins the tip's branch, then down to the tip."""
+        up, down = self.robot.joints_above(self.base), self.robot.joints_above(self.tip)
+        shared = sum(a is b for a, b in zip(up, down, strict=False))
+        carried = np.eye(4)
+        self._mounts[self.base] = -1, carried
+        for joint in reversed(up[shared:]):
+            if joint.kind != "fixed":
+                raise UrdfError(
+                    f"the base '{self.base}' hangs from the {joint.kind} joint '{joint.name}', which does not lead "
+                    f"to the tip '{self.tip}'; choose a base above the tip, or one fixed to such a link"
+                )
+            carried = carried @ np.linalg.inv(joint.origin)
+            self._mounts[joint.parent] = -1, carried
+        for joint in down[shared:]:
+            carried = carried @ joint.origin
+            if joint.kind in ("floating", "planar"):
+                raise UrdfError(
+                    f"joint '{joint.name}' is {joint.kind}, and cannot be commanded; "
+                    f"choose '{joint.child}' or a link below it as the base"
+                )
+            if joint.kind != "fixed":
+                turned = _z_along(joint.axis)
+                self._hinges.append(joint)
+                self._origins.append(carried @ turned)
+                carried = turned.T
+            self._mounts[joint.child] = len(self._hinges) - 1, carried
+        self._origins.append(carried)
+        if not 0 < len(self._hinges) <= MAX_JOINTS:
+            raise UrdfError(
+                f"there are {len(self._hinges)} moving joints from '{self.base}' to '{self.tip}'; "
+                f"choose a base and a tip with 1 to {MAX_JOINTS} between them"
+            )
+
+    def _limits(self, name: str) -> tuple[float, float, float]:
+        """A joint's own limits, narrowed by those of the chain's joints that mimic it."""
+        driver = self.robot.joints[name]
+        lower, upper, speed = driver.lower, driver.upper, driver.max_velocity
+        for joint, follows in zip(self._hinges, self._follows, strict=True):
+            if follows.joint == name and follows.multiplier:
+                low, high = sorted((end - follows.offset) / follows.multiplier for end in (joint.lower, joint.upper))
+                if max(lower, low) < min(upper, high):  # a mimic's limits are often left at zero
+                    lower, upper = max(lower, low), min(upper, high)
+                speed = min(speed, joint.max_velocity / abs(follows.multiplier))
+        return lower, upper, speed
+
+
+def _z_along(axis: Array) -> Array:
+    """A 4x4 rotation whose z is this unit vector."""
+    x = np.cross(np.eye(3)[np.abs(axis).argmin()], axis)
+    x /= math.hypot(*x)
+    turned = np.eye(4)
+    turned[:3, :3] = np.column_stack([x, np.cross(axis, x), axis])
+    return turned

@@ -1,0 +1,73 @@
+"""The exponential and logarithm of a rotation, on tuples. Exact at zero and at half a turn."""
+
+import math
+
+from diffik_ros.jit import inner
+from diffik_ros.kinematics.vectors import Rot, Vec, add_scaled, cross, dot, norm, scale
+
+# Below this angle the closed forms cancel badly, and three terms of their series are exact to rounding.
+_SMALL = 0.02
+
+
+@inner
+def exp_rotation(turn: Vec) -> Rot:
+    """The rotation by |turn| about `turn`, through the half angle so that nothing cancels."""
+    angle = norm(turn)
+    x, y, z = scale(turn, math.sin(0.5 * angle) / angle if angle > 1e-10 else 0.5)
+    w = math.cos(0.5 * angle)
+    return (
+        (1.0 - 2.0 * (y * y + z * z), 2.0 * (x * y - z * w), 2.0 * (x * z + y * w)),
+        (2.0 * (x * y + z * w), 1.0 - 2.0 * (x * x + z * z), 2.0 * (y * z - x * w)),
+        (2.0 * (x * z - y * w), 2.0 * (y * z + x * w), 1.0 - 2.0 * (x * x + y * y)),
+    )
+
+
+@inner
+def log_rotation(r: Rot) -> Vec:
+    """The rotation vector, no longer than pi.
+
+    It builds an unscaled quaternion around its largest entry. R - R^T alone vanishes at half a turn.
+    """
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = r
+    trace = xx + yy + zz
+    if trace > 0.0:
+        w, axis = 1.0 + trace, (zy - yz, xz - zx, yx - xy)
+    elif xx >= yy and xx >= zz:
+        w, axis = zy - yz, (1.0 + xx - yy - zz, xy + yx, xz + zx)
+    elif yy >= zz:
+        w, axis = xz - zx, (xy + yx, 1.0 - xx + yy - zz, yz + zy)
+    else:
+        w, axis = yx - xy, (xz + zx, yz + zy, 1.0 - xx - yy + zz)
+    length = norm(axis)
+    if length < 1e-8 * w:
+        return scale(axis, 2.0 / w)
+    return scale(axis, (2.0 if w >= 0.0 else -2.0) * math.atan2(length, abs(w)) / length)
+
+
+@inner
+def sweep(turn: Vec, velocity: Vec) -> Vec:
+    """V v: where a point gets to in unit time, starting at `velocity` on a body that turns by `turn`."""
+    square = dot(turn, turn)
+    angle = math.sqrt(square)
+    if angle < _SMALL:
+        first = 0.5 - square / 24.0 + square * square / 720.0
+        second = 1.0 / 6.0 - square / 120.0 + square * square / 5040.0
+    else:
+        sine = math.sin(0.5 * angle)
+        first = 2.0 * sine * sine / square
+        second = (angle - math.sin(angle)) / (square * angle)
+    once = cross(turn, velocity)
+    return add_scaled(add_scaled(velocity, once, first), cross(turn, once), second)
+
+
+@inner
+def unsweep(turn: Vec, shift: Vec) -> Vec:
+    """V^-1 u: the inverse of `sweep`."""
+    square = dot(turn, turn)
+    half = 0.5 * math.sqrt(square)
+    if 2.0 * half < _SMALL:
+        second = 1.0 / 12.0 + square / 720.0 + square * square / 30240.0
+    else:
+        second = (1.0 - half * math.cos(half) / math.sin(half)) / square
+    once = cross(turn, shift)
+    return add_scaled(add_scaled(shift, once, -0.5), cross(turn, once), second)
