@@ -1,10 +1,26 @@
 """One definition for both colcon and pip."""
 
+import sys
 from pathlib import Path
 
 from setuptools import find_packages, setup
 
 NAME = "diffik_ros"
+
+# Where numba has wheels. Elsewhere the same code runs uncompiled.
+NUMBA = (
+    "numba; platform_python_implementation == 'CPython' and python_version < '3.15' and ("
+    "(sys_platform == 'linux' and (platform_machine == 'x86_64' or platform_machine == 'aarch64'))"
+    " or (sys_platform == 'darwin' and platform_machine == 'arm64')"
+    " or (sys_platform == 'win32' and platform_machine == 'AMD64'))"
+)
+# colcon runs these commands and pip does not. The scripts that they write can refuse to start while a requirement
+# is missing, so there numba is left to package.xml.
+UNDER_COLCON = bool({"install", "develop"} & set(sys.argv))
+
+TOOLS = [NUMBA, "matplotlib", "mujoco>=3.3", "pycollada", "pyyaml", "trimesh", "viser>=1.1,<2", "xacro"]
+# Never in install_requires, where they would shadow a ROS install.
+ROS_WHEELS = ["ros-jazzy-common-interfaces", "ros-jazzy-rclpy", "ros-jazzy-rmw-fastrtps-cpp"]
 
 
 def shared(folder: str) -> tuple[str, list[str]]:
@@ -15,15 +31,25 @@ setup(
     name=NAME,
     version="0.1.0",
     description="A Cartesian controller for ROS 2 arms that needs only a URDF",
+    maintainer="diffik_ros maintainers",
+    maintainer_email="maintainers@users.noreply.diffikros.example",
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
     package_data={NAME: ["py.typed"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
         *map(shared, ["launch", "config", "urdf"]),
     ],
-    install_requires=["numpy>=1.21", "transforms3d"],
+    install_requires=["numpy>=1.21", "transforms3d", *([] if UNDER_COLCON else [NUMBA])],
+    extras_require={
+        "tools": TOOLS,  # beside a ROS install
+        "standalone": [*TOOLS, *ROS_WHEELS],  # in place of one
+        # launch_testing's plugin breaks pytest 9.
+        "test": ["hypothesis", "mypy", "pin", "playwright", "pytest>=7,<9", "ruff", "types-PyYAML"],
+        "bench": ["daqp", "mink", "pin-pink", "placo", "quadprog", "roboticstoolbox-python"],
+    },
     entry_points={
         "console_scripts": [
             "diffik = diffik_ros.cli.main:main",
