@@ -14,6 +14,13 @@ def pytest_configure():
     confine()
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_pycollect_makemodule(module_path, parent):
+    """launch_testing's plugin imports each file as it lists a folder, so one file's skip would skip them all."""
+    if "generate_test_description" not in module_path.read_text():
+        return pytest.Module.from_parent(parent, path=module_path)
+
+
 @pytest.fixture(scope="session")
 def ros():
     """rclpy, initialised for the whole run."""

@@ -4,6 +4,7 @@ import os
 import random
 import socket
 
+from diffik_ros.checks import as_count
 from diffik_ros.errors import DiffikError
 
 # Far from the low numbers that people choose; above 101 the ports of DDS run into the ephemeral range.
@@ -22,9 +23,9 @@ _WAYS_OUT = (
 _claims: list[socket.socket] = []
 
 
-def confine() -> int:
-    """Confine this process and the ones it starts, and return their domain. Call it before `rclpy.init`."""
-    domain = _claim_domain()
+def confine(domain: int | None = None) -> int:
+    """Confine this process and the ones it starts to `domain`, or else to a free one. Call it before `rclpy.init`."""
+    domain = _claim_domain() if domain is None else as_count(domain, "domain")
     for name in _WAYS_OUT:
         os.environ.pop(name, None)
     os.environ["ROS_DOMAIN_ID"] = str(domain)
