@@ -1,8 +1,26 @@
 """A Cartesian controller for robot arms that needs only a URDF."""
 
-from diffik_ros.control import Settings
+from diffik_ros.collision import Box, Cylinder, Floor, Sphere
+from diffik_ros.control import Command, Controller, Settings, State
 from diffik_ros.errors import DiffikError, InputError, UrdfError
 from diffik_ros.ik import Solution, solve, waypoints
 from diffik_ros.kinematics import Chain, analyze
 
-__all__ = ["Chain", "DiffikError", "InputError", "Settings", "Solution", "UrdfError", "analyze", "solve", "waypoints"]
+__all__ = [
+    "Box",
+    "Chain",
+    "Command",
+    "Controller",
+    "Cylinder",
+    "DiffikError",
+    "Floor",
+    "InputError",
+    "Settings",
+    "Solution",
+    "Sphere",
+    "State",
+    "UrdfError",
+    "analyze",
+    "solve",
+    "waypoints",
+]

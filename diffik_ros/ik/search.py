@@ -44,6 +44,7 @@ class Search(Struct):
     restarts: int
     spread: float  # restart k lies within k times this of `start`
     random: int
+    polishes: bool  # refine the best effort when there is no solution
 
     descents: int
     q: Array = floats(MAX_JOINTS)
@@ -126,7 +127,7 @@ def advance(memory: Sequence[Search], iterations: int) -> int:
     arm, goal = search.arm, load_pose(search.goal)
     for _ in range(iterations):
         polishing = search.descents > search.restarts + 1
-        if search.descents > search.restarts + 2:
+        if search.descents > search.restarts + (2 if search.polishes else 1):
             return GAVE_UP
         pose = place(arm, search.q)
         error = task_error(search.task, pose, goal)
@@ -139,7 +140,6 @@ def advance(memory: Sequence[Search], iterations: int) -> int:
             for j in range(arm.dof):
                 search.best[j] = search.q[j]
         if solved:
-            search.descents += 1 if search.descents > search.restarts else 0  # nothing is left to polish
             _restart(search)
             return SOLVED
 

@@ -31,6 +31,7 @@ class _Solver:
     def __init__(self, chain: Chain) -> None:
         self.search, self.lock, self.length = Search(), threading.Lock(), chain.length
         chain.describe(self.search.arm)
+        self.search.polishes = True
         self.weights: tuple[float, ...] = ()
         self.middle = (np.clip(-np.pi, chain.lower, chain.upper) + np.clip(np.pi, chain.lower, chain.upper)) / 2
 

@@ -1,0 +1,39 @@
+"""What a controller hands back."""
+
+from enum import Enum
+from typing import NamedTuple
+
+from diffik_ros.checks import Array
+
+
+class State(str, Enum):
+    """How the last command stands. Each compares equal to its lower-case name."""
+
+    IDLE = "idle"
+    MOVING = "moving"
+    REACHED = "reached"  # the measured pose is within tolerance
+    BLOCKED = "blocked"  # at rest, as near as it gets
+    FAULT = "fault"  # the measurements or the arm misbehave
+
+    def __str__(self) -> str:
+        return self.value
+
+
+class Command(NamedTuple):
+    """One tick's output. The arrays belong to the caller."""
+
+    position: Array
+    velocity: Array
+    state: State
+    reason: str  # for blocked and fault: a code, a colon and a sentence
+    at_rest: bool  # nothing is left to command, so the arm may be left to others
+
+
+class Progress(NamedTuple):
+    """Where the measured arm stands. The errors are to the goal, on the weighted axes, and 0 without a goal."""
+
+    position_error: float
+    orientation_error: float
+    smallest_singular_value: float
+    condition: float
+    tool_pose: Array
