@@ -1,0 +1,51 @@
+"""What the subcommands that read a URDF share: its arguments, and their two forms of output."""
+
+import argparse
+import json
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from diffik_ros.errors import InputError
+from diffik_ros.kinematics.robot import Robot
+from diffik_ros.kinematics.urdf import read_urdf
+
+
+def add_arm_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("urdf", metavar="ARM.urdf", help="a .urdf or .xacro file")
+    parser.add_argument("--base", metavar="LINK", help="the link that poses are given in (default: the root)")
+    parser.add_argument("--tip", metavar="LINK", help="the tool's link (default: inferred)")
+    parser.add_argument(
+        "--arg", action="append", default=[], metavar="NAME:=VALUE", help="an argument for xacro; may be repeated"
+    )
+
+
+def read_robot(args: argparse.Namespace) -> Robot:
+    if malformed := [word for word in args.arg if ":=" not in word]:
+        raise InputError(f"--arg: expected NAME:=VALUE, got {malformed[0]!r}")
+    return read_urdf(args.urdf, dict(word.split(":=", 1) for word in args.arg))
+
+
+def print_json(value: Any) -> None:
+    """JSON has no infinity, so that becomes null."""
+
+    def finite(item: Any) -> Any:
+        if isinstance(item, dict):
+            return {key: finite(entry) for key, entry in item.items()}
+        if isinstance(item, list | tuple):
+            return [finite(entry) for entry in item]
+        return None if isinstance(item, float) and not math.isfinite(item) else item
+
+    print(json.dumps(finite(value), indent=2))
+
+
+def print_table(rows: Sequence[Sequence[str]], left: int = 1) -> None:
+    """Indented columns, of which the first `left` are aligned left and the rest right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = (cell.ljust(widths[at]) if at < left else cell.rjust(widths[at]) for at, cell in enumerate(row))
+        print(f"  {'  '.join(cells)}".rstrip())
+
+
+def limit_text(value: float) -> str:
+    return f"{value:.3f}" if math.isfinite(value) else "none"

@@ -1,0 +1,138 @@
+"""diffik check, solve and compare, which need no ROS."""
+
+import json
+
+import numpy as np
+import pytest
+import yaml
+from descriptions import mount, robot, serial
+
+from diffik_ros import Chain, Settings
+from diffik_ros.cli.main import main
+from diffik_ros.kinematics.poses import pose_distance, pose_from_rpy
+from diffik_ros.resources import share_path
+
+ARM = str(share_path("urdf/diffik_arm.urdf"))
+TURN = {"axis": "0 0 1", "xyz": "0.3 0 0"}
+SCARA = robot(
+    mount("base", "l1", **TURN),
+    mount("l1", "l2", **TURN),
+    mount("l2", "l3", kind="prismatic", limit='<limit lower="0" upper="0.2"/>', **TURN),
+    mount("l3", "l4", kind="continuous", axis="0 0 1", xyz="0 0 0"),
+)
+FIVE = robot(
+    mount("base", "waist", axis="0 0 1"),
+    serial("waist", 3),
+    mount("l3", "l4", axis="1 0 0"),
+    mount("l4", "tool", kind="fixed"),
+)
+TWO_ARMS = robot(serial("base", 4, "a"), serial("base", 4, "b"))
+
+
+@pytest.fixture
+def diffik(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    broken = robot(mount("base", "l1", axis="0 0 0"))
+    for name, text in {"scara": SCARA, "five": FIVE, "two": TWO_ARMS, "broken": broken}.items():
+        (tmp_path / f"{name}.urdf").write_text(text)
+    return lambda *words: (main([str(word) for word in words]), *capsys.readouterr())
+
+
+def test_check_reports_the_chain_and_what_is_suspect(diffik):
+    status, out, _ = diffik("check", "scara.urdf")
+    assert status == 0
+    assert "4 joints from base to l4" in out and "Reach: 0.60 m" in out and "no velocity: to_l3" in out
+    (chain,) = json.loads(diffik("check", "scara.urdf", "--json")[1])["chains"]
+    assert chain["joints"][3] == {
+        "name": "to_l4",
+        "type": "continuous",
+        "lower": None,
+        "upper": None,
+        "max_velocity": 1.5,
+    }
+    assert chain["reach"] == pytest.approx(0.6, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("words", "tip", "weights"),
+    [
+        ([ARM], "tool0", (1, 1, 1, 1, 1, 1)),
+        (["five.urdf"], "tool", (1, 1, 1, 1, 1, 0)),
+        ([ARM, "--tip", "wrist_1_link"], "wrist_1_link", (1, 1, 1, 0, 0, 0)),
+        (["scara.urdf"], "l4", (1, 1, 1, 0, 0, 1)),
+    ],
+)
+def test_check_writes_parameters_that_suit_the_arm(diffik, words, tip, weights):
+    parameters = yaml.safe_load(diffik("check", *words, "--parameters")[1])["/**"]["ros__parameters"]
+    chain = Chain.from_urdf(words[0], parameters.pop("base_link"), parameters.pop("tip_link"))
+    assert (chain.tip, list(chain.joint_names)) == (tip, parameters.pop("joints"))
+    assert Settings(**parameters).weights == weights
+
+
+def test_check_reports_each_candidate_for_the_tip(diffik):
+    status, out, _ = diffik("check", "two.urdf")
+    assert status == 0
+    assert "--tip" in out and "from base to a4" in out and "from base to b4" in out
+
+
+def test_check_passes_arguments_to_xacro(diffik, tmp_path):
+    (tmp_path / "arm.xacro").write_text(robot(mount("base", "$(arg name)")))
+    assert "from base to hand" in diffik("check", "arm.xacro", "--arg", "name:=hand")[1]
+
+
+@pytest.mark.parametrize("orientation", [("--rpy", np.pi, 0, 0), ("--quaternion", 2, 0, 0, 0)])
+def test_solve_reaches_the_pose_near_the_given_posture(diffik, orientation):
+    near = [0, -1.57, 1.57, -1.57, -1.57, 0]
+    status, out, _ = diffik("solve", ARM, 0.4, 0.1, 0.3, *orientation, "--near", *near, "--json")
+    report, chain = json.loads(out), Chain.from_urdf(ARM)
+    q = [report["joints"][name] for name in chain.joint_names]
+    assert (status, report["success"]) == (0, True)
+    assert max(pose_distance(chain.pose(q), pose_from_rpy([0.4, 0.1, 0.3], [np.pi, 0, 0]))) < 1e-5
+    assert np.abs(np.subtract(q, near))[:5].max() < 1.0
+    assert report["condition"] == pytest.approx(np.linalg.cond(chain.jacobian(q)))
+
+
+def test_solve_says_when_there_is_no_solution(diffik):
+    assert diffik("solve", "scara.urdf", 0.6, 0.3, 0.1)[0] == 0
+    status, out, _ = diffik("solve", "scara.urdf", 0.6, 0.3, 0.5)
+    assert status == 1
+    assert "No solution found" in out and "300.000 mm" in out and "at its limit" in out
+
+
+def test_compare_shows_how_the_methods_differ(diffik, tmp_path):
+    status, out, progress = diffik("compare", "--methods", "pseudoinverse", "lm", "--json", "--figure", "out.png")
+    table = json.loads(out)
+    assert status == 0 and "[6/6]" in progress
+    assert table["ellipse"]["lm"]["outcomes"]["reached"] >= 9
+    steps = {method: row["largest_joint_step"] for method, row in table["singularity"].items()}
+    assert steps["pseudoinverse"] > 10 * steps["lm"]
+    assert [row["outcomes"] for row in table["out_of_reach"].values()] == [{"exhausted": 1}, {"stalled": 1}]
+    assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_compare_prints_a_table(diffik, tmp_path):
+    assert diffik("compare", "--methods", "lm", "--no-figure")[1].count("  lm  ") == 3
+    assert not list(tmp_path.glob("*.png"))
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["check", "absent.urdf"], "absent.urdf: cannot read"),
+        (["check", "broken.urdf"], "joint 'to_l1': its axis is zero"),
+        (["check", "two.urdf", "--parameters"], "name one of a4, b4"),
+        (["check", ARM, "--tip", "tool"], "did you mean 'tool0'"),
+        (["check", ARM, "--arg", "name"], "NAME:=VALUE"),
+        (["solve", ARM, 0, 0, "nan"], "position: expected finite"),
+        (["solve", ARM, 0, 0, 1, "--quaternion", 0, 0, 0, 0], "zero quaternion"),
+        (["solve", ARM, 0, 0, 1, "--near", 0, 0], "--near: expected 6"),
+        (["solve", ARM, 0, 0, 1, "--free-spin"], "needs --rpy"),
+        (["compare", "--damping", -1], "--damping"),
+        (["compare", "--figure", "out.txt"], ".png, .svg or .pdf"),
+        (["compare", "--figure", "absent/out.png"], "does not exist"),
+    ],
+)
+def test_errors_are_one_line(diffik, words, message):
+    status, out, error = diffik(*words)
+    assert (status, out, error.count("\n")) == (2, "", 1)
+    assert message in error
