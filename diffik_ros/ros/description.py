@@ -1,0 +1,90 @@
+"""From a robot description to a compiled controller, in a thread so that the node stays responsive meanwhile."""
+
+import threading
+from concurrent.futures import Future
+from dataclasses import dataclass
+
+from rclpy.node import Node
+from std_msgs.msg import String
+
+from diffik_ros.control.controller import Controller
+from diffik_ros.control.settings import Settings
+from diffik_ros.errors import DiffikError, InputError
+from diffik_ros.kinematics.chain import Chain
+from diffik_ros.ros import qos
+from diffik_ros.ros.inbox import Inbox
+from diffik_ros.ros.parameters import Options
+
+
+@dataclass(frozen=True)
+class Arm:
+    """What a description yields."""
+
+    chain: Chain
+    controller: Controller
+    joints: tuple[str, ...]  # in the order of commands
+
+
+class Description:
+    """The newest description, from the parameter or else the topic. `reason` says why there is no arm yet."""
+
+    def __init__(self, node: Node, options: Options) -> None:
+        self._options = options
+        self._text = options.robot_description or None
+        self._inbox = None if self._text else Inbox(node, String, "robot_description", qos.LATCHED)
+        self._loading: Future[Arm] | None = None
+        self.changed = self._text is not None  # the newest text has not been loaded
+        self.failed = False
+        self.reason = ""
+        if self._inbox is not None:
+            self.reason = (
+                f"description: nothing on {self._inbox.topic}; "
+                "start robot_state_publisher, or set the parameter robot_description"
+            )
+
+    @property
+    def loading(self) -> bool:
+        return self._loading is not None and not self._loading.done()
+
+    def listen(self) -> None:
+        for message in self._inbox.take() if self._inbox else ():
+            if message.data != self._text:
+                self._text, self.changed = message.data, True
+
+    def load(self, settings: Settings) -> Arm | None:
+        """Start or go on with loading. Gives the arm once, when it is ready."""
+        if self.loading:
+            return None
+        if self.changed:
+            self._loading, self.changed, self.failed = Future(), False, False
+            self.reason = "loading: reading the description; the first start also compiles, for up to a minute"
+            threading.Thread(target=self._work, args=(self._loading, self._text, settings), daemon=True).start()
+        elif self._loading is not None:
+            loaded, self._loading = self._loading, None
+            try:
+                arm = loaded.result()
+                arm.controller.settings = settings  # they may have changed meanwhile
+                return arm
+            except DiffikError as error:
+                self.reason, self.failed = f"description: {' '.join(str(error).split())}", True
+        return None
+
+    def _work(self, result: "Future[Arm]", text: str, settings: Settings) -> None:
+        try:
+            chain = Chain.from_urdf_string(text, self._options.base_link or None, self._options.tip_link or None)
+            joints = _command_order(self._options.joints, tuple(chain.joint_names))
+            result.set_result(Arm(chain, Controller(chain, settings), joints))
+        except Exception as error:
+            result.set_exception(error)
+
+
+def _command_order(given: tuple[str, ...], names: tuple[str, ...]) -> tuple[str, ...]:
+    """A command of the wrong length deactivates a forward controller, and one in the wrong order is far worse."""
+    mistakes = [
+        *(f"{name} is not in the chain" for name in given if name not in names),
+        *(f"{name} is missing" for name in names if given and name not in given),
+        *(f"{name} is repeated" for name in names if given.count(name) > 1),
+    ]
+    if mistakes:
+        raise InputError(f"joints: {', '.join(mistakes)}; list each of {', '.join(names)} once")
+    return given or names

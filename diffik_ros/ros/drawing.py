@@ -1,0 +1,79 @@
+"""Markers that show what the collision avoidance believes: the arm's capsules and the obstacles in force."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker, MarkerArray
+
+from diffik_ros.checks import Array
+from diffik_ros.collision.body import Capsule
+from diffik_ros.collision.shapes import Box, Cylinder, Floor, Sphere
+from diffik_ros.ros.convert import pose_to_message
+
+_CAPSULE = ColorRGBA(r=0.2, g=0.6, b=1.0, a=0.3)
+_OBSTACLE = ColorRGBA(r=0.95, g=0.45, b=0.15, a=0.8)
+_FLOOR = ColorRGBA(r=0.5, g=0.5, b=0.5, a=0.3)
+_FLOOR_THICKNESS = 0.002  # m
+
+
+def capsule_markers(capsules: Iterable[Capsule]) -> MarkerArray:
+    """Each capsule as a cylinder and two spheres, locked to its link so that one message lasts."""
+    markers = []
+    for capsule in capsules:
+        start, end, width = np.asarray(capsule.start), np.asarray(capsule.end), 2.0 * capsule.radius
+        length = float(np.linalg.norm(end - start))
+        parts = [(Marker.SPHERE, _at(start), (width, width, width))]
+        if length > 1e-6:
+            parts.append((Marker.SPHERE, _at(end), (width, width, width)))
+            parts.append((Marker.CYLINDER, _along(start, end), (width, width, length)))
+        markers += [_marker(capsule.part, capsule.link, *part, _CAPSULE) for part in parts]
+    return _replacing_all(markers)
+
+
+def obstacle_markers(obstacles: Iterable[Sphere | Box | Cylinder | Floor], base: str, reach: float) -> MarkerArray:
+    """The obstacles in the base frame. The floor, in the namespace "floor", is a slab as wide as the arm reaches."""
+    markers = []
+    for shape in obstacles:
+        if isinstance(shape, Floor):
+            pose, size = _at((0.0, 0.0, shape.height - _FLOOR_THICKNESS / 2.0)), 2.0 * min(reach, 10.0)
+            markers.append(_marker("floor", base, Marker.CUBE, pose, (size, size, _FLOOR_THICKNESS), _FLOOR))
+            continue
+        if isinstance(shape, Sphere):
+            kind, pose, scale = Marker.SPHERE, _at(shape.center), [2.0 * shape.radius] * 3
+        elif isinstance(shape, Cylinder):
+            kind, pose, scale = Marker.CYLINDER, shape.pose, [2.0 * shape.radius, 2.0 * shape.radius, shape.length]
+        else:
+            kind, pose, scale = Marker.CUBE, shape.pose, list(shape.size)
+        markers.append(_marker("obstacles", base, kind, pose, scale, _OBSTACLE))
+    return _replacing_all(markers)
+
+
+def _marker(namespace: str, frame: str, kind: int, pose: Array, scale: Sequence[float], color: ColorRGBA) -> Marker:
+    marker = Marker(ns=namespace, type=kind, pose=pose_to_message(pose), color=color, frame_locked=True)
+    marker.header.frame_id = frame
+    marker.scale.x, marker.scale.y, marker.scale.z = map(float, scale)
+    return marker
+
+
+def _replacing_all(markers: list[Marker]) -> MarkerArray:
+    for number, marker in enumerate(markers, 1):
+        marker.id = number
+    return MarkerArray(markers=[Marker(action=Marker.DELETEALL), *markers])
+
+
+def _at(point: ArrayLike) -> Array:
+    pose = np.eye(4)
+    pose[:3, 3] = point
+    return pose
+
+
+def _along(start: Array, end: Array) -> Array:
+    """A pose midway between two points, with z from one to the other."""
+    z = (end - start) / np.linalg.norm(end - start)
+    x = np.cross(z, np.eye(3)[np.abs(z).argmin()])
+    x /= np.linalg.norm(x)
+    pose = _at((start + end) / 2.0)
+    pose[:3, :3] = np.column_stack([x, np.cross(z, x), z])
+    return pose

@@ -1,0 +1,143 @@
+"""One tick: joint states in, `Controller.step`, command out, and the faults that only the node can see."""
+
+import math
+
+from diffik_ros.checks import Array
+from diffik_ros.control.controller import Controller
+from diffik_ros.ros.inbox import Inbox
+from diffik_ros.ros.joint_states import JointStates
+from diffik_ros.ros.outputs import Output
+from diffik_ros.ros.parameters import Options
+from diffik_ros.ros.status import Status
+
+_CREEP = 0.02  # rad or m that a joint may move while simulated time stands still
+
+
+class Drive:
+    """Call `sense`, give the controller any new command, then call `act`. Times are seconds on the node's clock."""
+
+    def __init__(
+        self,
+        controller: Controller,
+        joints: JointStates,
+        inbox: Inbox,
+        output: Output,
+        status: Status,
+        options: Options,
+    ) -> None:
+        self.controller, self.output = controller, output
+        self._joints, self._inbox, self._status = joints, inbox, status
+        self._longest_step = 2.0 / options.rate
+        self._patience = max(options.joint_state_timeout, 4.0 / options.rate)
+        self.measured: Array | None = None
+        self.ready = False  # every joint has been heard of
+        self._now: float | None = None
+        self._elapsed = 0.0
+        self._excused_until = -math.inf
+        self._paused_at: Array | None = None
+        self._fault = ""
+
+    @property
+    def paused(self) -> bool:
+        """No time passed before this tick."""
+        return self._elapsed == 0.0
+
+    def sense(self, now: float) -> bool:
+        """Read the joints. False if this tick must be skipped."""
+        self._elapsed, self._now = now - (now if self._now is None else self._now), now
+        if not 0.0 <= self._elapsed <= self._patience:
+            self._lose_track(now)
+        for message in self._inbox.take():
+            self._joints.update(message, now)
+        self.measured = self._joints.measured(now)
+        if not self.ready and self.measured is None:
+            self._status.show("waiting", self._joints.problem(now))
+        elif not self.ready:
+            self.controller.step(self.measured, self._longest_step)  # shows it the arm, even if the clock is paused
+            self.ready = True
+            self._status.show("idle")
+        elif now < self._excused_until:
+            return False
+        elif self.measured is None:
+            self.abort(self._joints.problem(now))
+        return True
+
+    def act(self) -> None:
+        """Step the controller and publish its command."""
+        if not self.ready:
+            return
+        if self._elapsed <= 0.0:
+            self._check_paused()
+            return
+        self._paused_at = None
+        step = min(self._elapsed, self._longest_step)
+        if self._elapsed > self.output.horizon and self.output.moving:
+            self.controller.coast(self._elapsed - step)  # the arm has been following the braking tail
+        command = self.controller.step(self.measured, step)
+        self.output.send(command.position, command.velocity, command.at_rest)
+        if not self._fault:
+            self._status.show(command.state.value, command.reason)
+
+    def check(self) -> str:
+        """Why the arm cannot move now, if there is a cause; that is then a fault."""
+        if self.measured is None:
+            return self._fault
+        if not self.output.listeners:
+            self.abort(
+                f"no_listener: nobody subscribes to {self.output.topic}; "
+                "start the controller, or set command_topic and output to match it"
+            )
+            return self._fault
+        return ""
+
+    def resume(self) -> None:
+        """The controller has taken a new command."""
+        self._fault = ""
+
+    def stop(self) -> None:
+        """Brake, and clear a fault whose cause has gone."""
+        braking_for_fault = self._status.state == "fault" and self.output.moving
+        if self.ready and self.measured is not None and not braking_for_fault:
+            self.controller.stop()
+            self._fault = ""
+            self._status.show("moving" if self.output.moving else "idle")
+
+    def abort(self, reason: str) -> None:
+        """Fault, and let the controller brake."""
+        if reason != self._fault:
+            self._fault = reason
+            self._status.show("fault", reason)
+            self.controller.abort(reason)
+
+    def fail(self, reason: str) -> None:
+        """Fault, and brake without the controller, whose idea of the motion no longer holds. Blocks until at rest."""
+        self._fault = reason
+        self._status.show("fault", reason)
+        try:
+            if self.output.moving:
+                self._status.publish()
+        finally:
+            self.output.brake()
+        self.controller.reset()
+
+    def _lose_track(self, now: float) -> None:
+        """The clock went back, or the node has not looked at the arm for too long."""
+        if self._elapsed < 0.0:
+            self._joints.forget()
+            self.output.let_go()
+            self.controller.reset()
+            if self._status.state == "moving":
+                self.fail("clock: time went backwards, as when a simulator is reset; send the command again")
+        elif self.output.moving:
+            self.fail(f"stall: the node did not run for {self._elapsed:.2f} s; lower the computer's load")
+        # The joint states were not late, we were; and the first to come in may be old.
+        self._excused_until = now + self._patience
+
+    def _check_paused(self) -> None:
+        """A paused simulator holds the arm still. If the arm moves on, nothing would ever stop it."""
+        if self.measured is None or not self.output.moving:
+            return
+        if self._paused_at is None:
+            self._paused_at = self.measured
+        elif abs(self.measured - self._paused_at).max() > _CREEP:
+            self.fail("clock: the arm moves while /clock stands still; use_sim_time is only for simulators")

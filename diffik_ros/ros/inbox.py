@@ -1,0 +1,43 @@
+"""Subscriptions that the tick reads, instead of the executor calling them back.
+
+An executor runs a callback for every message, so a flood delays the timer without bound. Here the middleware drops
+what overflows the queue, each tick takes a bounded number, and no message costs a wake-up of its own.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from rclpy.subscription import Subscription
+
+
+class Inbox:
+    """The queue of one topic. With `raw`, its messages are serialized bytes."""
+
+    def __init__(self, node: Node, kind: type, topic: str, profile: QoSProfile, raw: bool = False) -> None:
+        self.subscription = node.create_subscription(kind, topic, _never_called, profile, raw=raw)
+        self.topic: str = self.subscription.topic_name
+        self._take_message = self.subscription.handle.take_message  # what rclpy's executors call
+        self._kind, self._raw, self._depth = kind, raw, profile.depth
+
+    def take(self, most: int | None = None) -> list[Any]:
+        """The waiting messages, oldest first: at most a full queue."""
+        messages: list[Any] = []
+        while (taken := self._take_message(self._kind, self._raw)) is not None:
+            messages.append(taken[0])
+            if len(messages) >= (most or self._depth):
+                break
+        return messages
+
+
+class PollingNode(Node):
+    """A node that keeps its inboxes from the executor."""
+
+    @property
+    def subscriptions(self) -> Iterator[Subscription]:
+        return (entry for entry in super().subscriptions if entry.callback is not _never_called)
+
+
+def _never_called(_: Any) -> None:
+    raise AssertionError("an Inbox needs a PollingNode")

@@ -1,0 +1,255 @@
+"""`diffik_node`: the controller as a ROS 2 node. This file only wires the parts together; docs/node.md describes it."""
+
+import functools
+import gc
+import math
+import os
+import signal
+import time
+import traceback
+from collections.abc import Callable
+
+from geometry_msgs.msg import PoseStamped
+from rclpy.clock import Clock, ClockType
+from sensor_msgs.msg import JointState
+from std_srvs.srv import SetBool, Trigger
+
+from diffik_ros.control.settings import Settings
+from diffik_ros.ros import qos
+from diffik_ros.ros.avoidance import Avoidance
+from diffik_ros.ros.commands import Commands
+from diffik_ros.ros.convert import pose_to_message
+from diffik_ros.ros.description import Arm, Description
+from diffik_ros.ros.drive import Drive
+from diffik_ros.ros.frames import Frames, Transforms
+from diffik_ros.ros.inbox import Inbox, PollingNode
+from diffik_ros.ros.joint_states import JointStates
+from diffik_ros.ros.log import ThrottledLog
+from diffik_ros.ros.outputs import OUTPUTS
+from diffik_ros.ros.parameters import Parameters
+from diffik_ros.ros.spin import run_node
+from diffik_ros.ros.status import Status
+
+_SLOW_PERIOD = 0.1  # s, on the steady clock
+_TOOL_POSE_RATE = 30.0  # Hz
+_PROGRESS = ("position_error", "orientation_error", "smallest_singular_value", "condition")
+_DISABLED = "disabled: the node is disabled; call ~/enable with true"
+_SHUTDOWN = "shutdown: the node was told to exit"
+_REDESCRIBED = "description: the robot description changed; send the command again"
+
+
+class DiffikNode(PollingNode):
+    """Two timers drive it: the tick, on the node's clock, and a slow one that runs even while that clock is paused."""
+
+    def __init__(self) -> None:
+        super().__init__("diffik")
+        self._arm: Arm | None = None
+        self._drive: Drive | None = None
+        self._frames: Frames | None = None
+        self._parameter_set = Parameters(self, self._apply)
+        options, settings = self._parameter_set.options, self._parameter_set.settings
+        period = 1.0 / options.rate
+        self._simulated = bool(self.get_parameter("use_sim_time").value)
+        self._now: Callable[[], float] = self._ros_time if self._simulated else time.monotonic
+        self._ticks = self._ticks_seen = 0
+        self._last_tick = 0.0
+        self._ticks_per_pose = max(round(options.rate / _TOOL_POSE_RATE), 1)
+        self._started, self._complained = time.monotonic(), ""
+
+        self._log = ThrottledLog(self)
+        self._status = Status(self, self._log, self._details)
+        self._output = OUTPUTS[settings.output](self, options.command_topic, period, settings.max_joint_acceleration)
+        self._tool_pose = self.create_publisher(PoseStamped, "~/tool_pose", qos.RELIABLE)
+        self._tool_message = PoseStamped()
+
+        self._transforms = Transforms(self)
+        self._description = Description(self, options)
+        self._joint_inbox = Inbox(self, JointState, "joint_states", qos.SENSOR)
+        self._avoidance = Avoidance(self, options, settings.avoid_collisions)
+        self._commands = Commands(self, self._status)
+        self.create_service(Trigger, "~/stop", self._on_stop)
+        self.create_service(SetBool, "~/enable", self._on_enable)
+
+        steady = Clock(clock_type=ClockType.STEADY_TIME)  # a step of the wall clock must not disturb a real arm
+        tick_clock = self.get_clock() if self._simulated else steady
+        self.create_timer(period, functools.partial(self._guard, self._tick), clock=tick_clock)
+        self.create_timer(_SLOW_PERIOD, functools.partial(self._guard, self._slow_tick), clock=steady)
+        self._load()
+
+    @property
+    def loading(self) -> bool:
+        return self._description.loading
+
+    def halt(self, reason: str) -> None:
+        """Brake, as ~/stop does."""
+        self._guard(self._tick)  # or a command that was sent before the stop would start the arm after it
+        self._status.end("stopped", reason)
+        self._commands.hold_twists()
+        if self._drive is not None:
+            self._drive.stop()
+        self._status.publish()
+
+    def wind_down(self) -> bool:
+        """Brake for the exit. True once there is nothing left to wait for."""
+        self._commands.closed = _SHUTDOWN
+        if self._drive is None or not self._drive.ready:
+            return True
+        self._drive.abort(_SHUTDOWN)
+        return self._output.silent or self._drive.paused
+
+    def destroy_node(self) -> None:
+        """However the program ends, the arm is left at rest."""
+        self._output.brake()
+        self._output.flush()
+        self._status.publish_changes()
+        super().destroy_node()
+
+    def _guard(self, work: Callable[[], None]) -> None:
+        try:
+            work()
+        except Exception as error:
+            reason = f"internal: {type(error).__name__}: {error}; please report this with the log"
+            if self._drive is not None:
+                self._drive.fail(reason)
+            self._log.error(f"exception: {traceback.format_exc()}")
+
+    def _tick(self) -> None:
+        now = self._now()
+        if now < self._last_tick:
+            self._transforms.forget()
+        self._ticks, self._last_tick = self._ticks + 1, now
+        if self._drive is None:
+            self._joint_inbox.take()  # these would seem fresh later
+            self._load()
+        drive = self._drive
+        if drive is None or drive.sense(now):
+            self._avoidance.read(now, self._frames if drive and drive.ready else None)
+            self._commands.read(drive, self._frames)
+            if drive is not None:
+                drive.act()
+        if self._ticks % self._ticks_per_pose == 0:
+            self._publish_tool_pose()
+        self._status.publish_changes()
+
+    def _slow_tick(self) -> None:
+        self._status.publish()
+        if self._ticks == self._ticks_seen:  # simulated time stands still
+            self._tick()
+        self._ticks_seen = self._ticks
+        self._description.listen()
+        if self._drive is not None and self._description.changed:
+            self._unload(self._drive)
+        drive = self._drive
+        if drive is not None and self._output.moving:
+            drive.check()
+        self._avoidance.refresh(self._now(), self._frames if drive and drive.ready else None)
+        self._log_waiting()
+
+    def _load(self) -> None:
+        """Work toward having an arm to drive."""
+        self._description.listen()
+        if self._simulated and self._now() == 0.0:
+            self._status.show("waiting", "clock: use_sim_time is set, but nothing has come on /clock")
+            return
+        arm = self._description.load(self._parameter_set.settings)
+        if arm is None:
+            self._status.show("waiting", self._description.reason)
+            return
+        chain, options = arm.chain, self._parameter_set.options
+        joints = JointStates(chain.joint_names, options.joint_state_timeout, self._joint_inbox.topic)
+        self._output.set_joints(list(chain.joint_names), arm.joints)
+        self._avoidance.attach(arm)
+        self._arm, self._frames = arm, Frames(chain, joints, self._transforms)
+        self._drive = Drive(arm.controller, joints, self._joint_inbox, self._output, self._status, options)
+        for note in chain.robot.notes:
+            self.get_logger().warning(f"description: {note}")
+        self.get_logger().info(
+            f"moving {chain.tip} in {chain.base}; commands for {', '.join(arm.joints)} go to {self._output.topic}"
+        )
+        gc.freeze()  # a full collection over all that start-up made would cost many ticks
+
+    def _unload(self, drive: Drive) -> None:
+        """The description changed: come to rest on the old one, then start again."""
+        if self._status.state == "moving":
+            drive.abort(_REDESCRIBED)
+        elif self._output.silent:
+            self._arm = self._drive = self._frames = None
+            self._started = time.monotonic()
+            self._load()
+
+    def _apply(self, settings: Settings) -> None:
+        if self._arm is not None:
+            self._arm.controller.settings = settings
+        self._output.deceleration = settings.max_joint_acceleration
+
+    def _on_stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self.halt("stopped: ~/stop was called")
+        response.success, response.message = True, "braking" if self._output.moving else "at rest"
+        return response
+
+    def _on_enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
+        if self._commands.closed == _SHUTDOWN:
+            response.message = _SHUTDOWN
+            return response
+        if not request.data:
+            self._commands.closed = _DISABLED
+            self.halt(_DISABLED)
+        elif self._commands.closed:
+            self._guard(self._tick)  # refuse what was sent while disabled
+            self._commands.hold_twists()
+            self._commands.closed = ""
+            self._status.publish()
+        response.success, response.message = True, "enabled" if request.data else "disabled"
+        return response
+
+    def _publish_tool_pose(self) -> None:
+        measured = self._drive.measured if self._drive else None
+        if self._arm is not None and measured is not None and self._tool_pose.get_subscription_count():
+            message = self._tool_message
+            message.header.frame_id, message.header.stamp = self._arm.chain.base, self.get_clock().now().to_msg()
+            message.pose = pose_to_message(self._arm.chain.pose(measured))
+            self._tool_pose.publish(message)
+
+    def _details(self) -> dict[str, str]:
+        arm, drive = self._arm, self._drive
+        progress = arm.controller.progress() if arm and drive and drive.measured is not None else None
+        return {
+            "enabled": "false" if self._commands.closed else "true",
+            **{name: f"{getattr(progress, name) if progress else math.nan:.6g}" for name in _PROGRESS},
+            "robot": arm.chain.robot.name if arm else "",
+            "base_link": arm.chain.base if arm else "",
+            "tip_link": arm.chain.tip if arm else "",
+            "joints": ",".join(arm.chain.joint_names) if arm else "",
+            "listeners": str(self._output.listeners),
+            "obstacles": str(self._avoidance.count),
+            "obstacle_problem": self._avoidance.problem,
+        }
+
+    def _log_waiting(self) -> None:
+        """Say once what is missing, unless it comes as promptly as in an ordinary start."""
+        reason = self._status.reason
+        if self._status.state == "waiting" and reason != self._complained:
+            if self._description.failed:
+                self._complained = reason
+                self._log.error(reason)
+            elif time.monotonic() - self._started > 3.0:
+                self._complained = reason
+                self._log.warning(f"{reason} (waiting)")
+
+    def _ros_time(self) -> float:
+        return self.get_clock().now().nanoseconds * 1e-9
+
+
+def main() -> int:
+    nodes: list[DiffikNode] = []
+
+    def make_node() -> DiffikNode:
+        nodes.append(DiffikNode())
+        return nodes[0]
+
+    # Suspended in velocity output, the node would leave the arm running.
+    signal.signal(signal.SIGTSTP, signal.SIG_IGN)
+    status = run_node(make_node, DiffikNode.wind_down)
+    if nodes and nodes[0].loading:
+        os._exit(status)  # the compiler cannot be interrupted, and crashes if Python shuts down around it
+    return status

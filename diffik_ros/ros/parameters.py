@@ -1,0 +1,144 @@
+"""The node's parameters, declared from two dataclasses: the controller's `Settings` and the node's own `Options`."""
+
+import dataclasses
+import difflib
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, get_args, get_origin, get_type_hints
+
+from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+
+from diffik_ros.checks import as_number
+from diffik_ros.control.settings import Settings
+from diffik_ros.errors import InputError
+
+
+def _option(default: Any, description: str, **metadata: Any) -> Any:
+    return field(default=default, metadata={"description": description, "live": False, **metadata})
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the node needs to know beyond the controller's settings."""
+
+    robot_description: str = _option("", "The URDF as text. Empty: read the topic of that name.")
+    base_link: str = _option("", "The link that goals are measured from. Empty: inferred.")
+    tip_link: str = _option("", "The link that is moved to goals. Empty: inferred.")
+    rate: float = _option(100.0, "Ticks per second.", range=(20.0, 2000.0))
+    joint_state_timeout: float = _option(0.25, "Longest wait for a joint's position, s.", range=(0.01, 10.0))
+    command_topic: str = _option("", "Where joint commands go. Empty: the usual topic for the output.")
+    joints: tuple[str, ...] = _option((), "The order of the joints in commands. Empty: base to tip.")
+    floor: bool = _option(False, "Whether avoid_collisions keeps the arm above a floor.")
+    floor_height: float = _option(0.0, "The floor's height in the base frame, m.", range=(-100.0, 100.0))
+
+    def __post_init__(self) -> None:
+        for option in dataclasses.fields(self):
+            if "range" in option.metadata:
+                as_number(getattr(self, option.name), option.name, *option.metadata["range"])
+
+
+_TYPES = {**get_type_hints(Options), **get_type_hints(Settings)}
+_FIELDS = {entry.name: entry for entry in (*dataclasses.fields(Options), *dataclasses.fields(Settings))}
+_WORDS = {float: "a number", bool: "true or false", str: "text"}
+
+
+class Parameters:
+    """Declares every parameter. `apply` is offered each change of the settings, and may refuse with `InputError`."""
+
+    def __init__(self, node: Node, apply: Callable[[Settings], None]) -> None:
+        self._apply = apply
+        # rclpy has no public way to see a parameter that was given but not declared.
+        given = {name: parameter.value for name, parameter in node._parameter_overrides.items()}
+        _report_unknown(node, [name for name in given if name not in _FIELDS and not node.has_parameter(name)])
+        self.options: Options = _build(Options, given)
+        self.settings: Settings = _build(Settings, given)
+        for group in (self.options, self.settings):
+            for entry in dataclasses.fields(group):
+                value = getattr(group, entry.name)
+                value = list(value) if isinstance(value, tuple) else value
+                node.declare_parameter(entry.name, value, _describe(entry), ignore_override=True)
+        if hasattr(node, "add_pre_set_parameters_callback"):  # not on Humble
+            node.add_pre_set_parameters_callback(_integers_as_floats)
+        node.add_on_set_parameters_callback(self._on_set)
+
+    def _on_set(self, parameters: Sequence[Parameter]) -> SetParametersResult:
+        changes = {}
+        try:
+            for parameter in parameters:
+                if parameter.name == "use_sim_time":
+                    raise InputError("use_sim_time: cannot change while running; restart the node")
+                if parameter.name in _FIELDS:
+                    changes[parameter.name] = _convert(parameter.name, parameter.value)
+            if changes:
+                settings = dataclasses.replace(self.settings, **changes)
+                self._apply(settings)
+                self.settings = settings
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+
+def _build(group: type, given: dict[str, Any]) -> Any:
+    names = [entry.name for entry in dataclasses.fields(group)]
+    # An empty list in a parameter file arrives as None.
+    return group(**{name: _convert(name, given[name]) for name in names if given.get(name) is not None})
+
+
+def _convert(name: str, value: Any) -> Any:
+    """A parameter's value as the type of its field."""
+    kind = _TYPES[name]
+    if get_origin(kind) is not tuple:
+        return _scalar(name, value, kind)
+    if isinstance(value, str) or not hasattr(value, "__len__"):
+        raise InputError(f"{name}: expected a list such as [a, b], got {value!r:.80}")
+    # [""] is how ROS users spell an empty list.
+    return tuple(_scalar(name, entry, get_args(kind)[0]) for entry in value if entry != "")
+
+
+def _scalar(name: str, value: Any, kind: type) -> Any:
+    if kind is float and type(value) is int:
+        return float(value)
+    if not isinstance(value, kind):
+        raise InputError(f"{name}: expected {_WORDS[kind]}, got {value!r:.80}")
+    return value
+
+
+def _integers_as_floats(parameters: Sequence[Parameter]) -> list[Parameter]:
+    return [
+        Parameter(parameter.name, value=float(parameter.value))
+        if _TYPES.get(parameter.name) is float and parameter.type_ == Parameter.Type.INTEGER
+        else parameter
+        for parameter in parameters
+    ]
+
+
+def _describe(entry: dataclasses.Field) -> ParameterDescriptor:
+    about, kind = entry.metadata, _TYPES[entry.name]
+    descriptor = ParameterDescriptor(description=about["description"], read_only=not about["live"])
+    descriptor.dynamic_typing = get_origin(kind) is tuple  # an empty list has no type
+    if "choices" in about:
+        descriptor.additional_constraints = f"one of {', '.join(about['choices'])}"
+    if "range" in about:
+        low, high = map(float, about["range"])
+        descriptor.additional_constraints = f"from {low:g} to {high:g}"
+        if kind is float and math.isfinite(high - low):
+            descriptor.floating_point_range = [FloatingPointRange(from_value=low, to_value=high)]
+    return descriptor
+
+
+def _report_unknown(node: Node, names: Sequence[str]) -> None:
+    """A misspelt limit must not leave the arm at its default speed, but a file may hold other nodes' parameters."""
+    misspelt = []
+    for name in names:
+        if name.startswith("qos_overrides."):
+            continue
+        near = difflib.get_close_matches(name.rpartition(".")[2].lower(), [*_FIELDS, "use_sim_time"], 1, 0.7)
+        if near:
+            misspelt.append(f"unknown parameter {name!r}: did you mean {near[0]}?")
+        else:
+            node.get_logger().warning(f"unknown parameter {name!r} is ignored")
+    if misspelt:
+        raise InputError(" ".join(misspelt))

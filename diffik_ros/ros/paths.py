@@ -1,0 +1,70 @@
+"""Read a serialized nav_msgs/Path. As Python objects a long one would take seconds, with the tick standing still."""
+
+import struct
+from collections.abc import Callable
+
+import numpy as np
+from builtin_interfaces.msg import Time
+
+from diffik_ros.checks import Array
+from diffik_ros.errors import InputError
+
+MAX_POSES = 100_000
+
+# CDR: four bytes that give the byte order, then the fields, each aligned to its own size from there.
+_PREAMBLE = 4
+_STAMP = 8
+_POSE = 7 * 8
+
+
+class SerializedPath:
+    """A path's stamp, frame and length, which cost nothing to read, and its poses on request."""
+
+    def __init__(self, data: bytes) -> None:
+        self._data = data[_PREAMBLE:]
+        self._order = "<" if data[1] & 1 else ">"
+        sec, nanosec, size = struct.unpack_from(f"{self._order}iII", self._data)
+        self.stamp = Time(sec=sec, nanosec=nanosec)
+        end = _STAMP + 4 + size
+        self.frame = _text(self._data[end - size : end])
+        end += -end % 4
+        (self.length,) = struct.unpack_from(f"{self._order}I", self._data, end)
+        self._first = end + 4
+
+    def poses(self, frame_pose: Callable[[str], Array]) -> Array:
+        """The n x 4 x 4 poses in the base. A pose that names no frame is in the path's."""
+        if not 0 < self.length <= MAX_POSES:
+            raise InputError(f"path: expected 1 to {MAX_POSES} poses, got {self.length}")
+        data, offset, read_size = self._data, self._first, struct.Struct(f"{self._order}I").unpack_from
+        rows: dict[bytes, list[int]] = {}
+        numbers = []
+        for row in range(self.length):
+            name = offset + _STAMP + 4
+            offset = name + read_size(data, name - 4)[0]
+            rows.setdefault(data[name:offset], []).append(row)
+            offset += -offset % 8 + _POSE
+            numbers.append(data[offset - _POSE : offset])
+        poses = _matrices(np.frombuffer(b"".join(numbers), f"{self._order}f8").reshape(-1, 7))
+        for frame, chosen in rows.items():
+            poses[chosen] = frame_pose(_text(frame) or self.frame) @ poses[chosen]
+        return poses
+
+
+def _text(data: bytes) -> str:
+    return data.rstrip(b"\0").decode(errors="replace")
+
+
+def _matrices(rows: Array) -> Array:
+    """Poses from rows of x, y, z and a quaternion, all at once."""
+    largest = np.abs(rows[:, 3:]).max(axis=1)
+    for wrong, what in ((~np.isfinite(rows).all(axis=1), "NaN or infinity"), (largest < 1e-6, "a zero quaternion")):
+        if wrong.any():
+            raise InputError(f"path: pose {wrong.argmax()} holds {what}")
+    quaternions = rows[:, 3:] / largest[:, None]
+    x, y, z, w = (quaternions / np.linalg.norm(quaternions, axis=1, keepdims=True)).T
+    poses = np.zeros((len(rows), 4, 4))
+    poses[:, 0, :3] = np.stack([1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)], axis=1)
+    poses[:, 1, :3] = np.stack([2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)], axis=1)
+    poses[:, 2, :3] = np.stack([2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)], axis=1)
+    poses[:, :3, 3], poses[:, 3, 3] = rows[:, :3], 1.0
+    return poses

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Path
+from rclpy.serialization import serialize_message
+
+from diffik_ros.errors import InputError
+from diffik_ros.kinematics.poses import pose_from_rpy
+from diffik_ros.ros.convert import pose_from_message
+from diffik_ros.ros.paths import SerializedPath
+
+
+def frame_pose(frame):
+    return pose_from_rpy((len(frame), 0, 0), (0.1 * len(frame), 0.2, 0))
+
+
+def random_path(frame, rng):
+    """Frame names of every length up to 9, so that every alignment occurs."""
+    path = Path()
+    path.header.frame_id, path.header.stamp.sec, path.header.stamp.nanosec = frame, 12, 34
+    for length in rng.integers(0, 10, 40):
+        pose = PoseStamped()
+        p, q = pose.pose.position, pose.pose.orientation
+        p.x, p.y, p.z, q.x, q.y, q.z, q.w = rng.normal(size=7).tolist()
+        pose.header.frame_id = "f" * length
+        path.poses.append(pose)
+    return path
+
+
+@pytest.mark.parametrize("length", range(9))
+def test_the_bytes_give_what_the_message_holds(length):
+    message = random_path("g" * length, np.random.default_rng(length))
+    path = SerializedPath(serialize_message(message))
+    assert (path.stamp, path.frame, path.length) == (message.header.stamp, "g" * length, 40)
+    expected = [frame_pose(pose.header.frame_id or path.frame) @ pose_from_message(pose.pose) for pose in message.poses]
+    assert np.allclose(path.poses(frame_pose), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("value", "complaint"), [(0.0, "pose 7 holds a zero quaternion"), (np.nan, "pose 7 holds NaN")]
+)
+def test_a_bad_pose_is_named(value, complaint):
+    message = random_path("", np.random.default_rng(0))
+    q = message.poses[7].pose.orientation
+    q.x = q.y = q.z = q.w = value
+    with pytest.raises(InputError, match=complaint):
+        SerializedPath(serialize_message(message)).poses(frame_pose)
