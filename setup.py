@@ -48,7 +48,7 @@ setup(
         "standalone": [*TOOLS, *ROS_WHEELS],  # in place of one
         # launch_testing's plugin breaks pytest 9.
         "test": ["hypothesis", "mypy", "pin", "playwright", "pytest>=7,<9", "ruff", "types-PyYAML"],
-        "bench": ["daqp", "mink", "pin-pink", "placo", "quadprog", "roboticstoolbox-python"],
+        "bench": ["daqp", "mink", "pin-pink", "placo", "roboticstoolbox-python"],
     },
     entry_points={
         "console_scripts": [

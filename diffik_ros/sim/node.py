@@ -18,7 +18,7 @@ from trajectory_msgs.msg import JointTrajectory
 from diffik_ros.errors import InputError
 from diffik_ros.ros.qos import LATCHED, RELIABLE
 from diffik_ros.ros.spin import run_node
-from diffik_ros.sim.options import Options, describe, read_options
+from diffik_ros.sim.options import Options, describe, portable_description, read_options
 from diffik_ros.sim.trajectory import read_points
 
 _COMMANDS = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)  # as the real controllers subscribe
@@ -41,7 +41,7 @@ class Simulator(Node):
         self._paused = False
         self._stepped = time.monotonic()
 
-        self.create_publisher(String, "robot_description", LATCHED).publish(String(data=robot.xml))
+        self.create_publisher(String, "robot_description", LATCHED).publish(String(data=portable_description(robot)))
         self._states = self.create_publisher(JointState, "joint_states", RELIABLE)
         self._clock_out = self.create_publisher(ClockMessage, "/clock", RELIABLE) if options.publish_clock else None
         # A steady clock, or use_sim_time would make this node wait for itself.

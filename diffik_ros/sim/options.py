@@ -1,13 +1,17 @@
 """The simulator's parameters, and the arm that they describe."""
 
+import contextlib
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
+from xml.sax.saxutils import quoteattr, unescape
 
 from diffik_ros.checks import as_number
-from diffik_ros.errors import InputError
-from diffik_ros.kinematics.ends import choose_ends
+from diffik_ros.errors import InputError, UrdfError
+from diffik_ros.kinematics.chain import Chain
+from diffik_ros.kinematics.meshes import find_mesh
 from diffik_ros.kinematics.robot import Robot
 from diffik_ros.kinematics.urdf import parse_urdf, read_urdf
 from diffik_ros.resources import share_path
@@ -51,10 +55,23 @@ class Options:
         return robot, joints, start
 
     def _chain_joints(self, robot: Robot) -> tuple[str, ...]:
-        base, tip = choose_ends(robot, self.base_link or None, self.tip_link or None)
-        between = [joint for joint in robot.joints_above(tip) if joint not in robot.joints_above(base)]
-        moving = [joint.mimic.joint if joint.mimic else joint.name for joint in between if joint.kind != "fixed"]
-        return tuple(dict.fromkeys(moving))
+        return Chain(robot, self.base_link or None, self.tip_link or None).joint_names
+
+
+def portable_description(robot: Robot) -> str:
+    """The URDF, with an absolute name for each mesh that can only be found from the folder of its file."""
+
+    def rename(found: re.Match[str]) -> str:
+        try:
+            path = find_mesh(unescape(found[3]), robot.directory).resolve()
+        except UrdfError:
+            return found[0]
+        with contextlib.suppress(UrdfError):
+            if "://" in found[3] and find_mesh(unescape(found[3]), None).resolve() == path:
+                return found[0]
+        return f"{found[1]}{quoteattr(f'file://{path}')}"
+
+    return re.sub(r"""(<mesh\b[^>]*?\bfilename\s*=\s*)(["'])(.*?)\2""", rename, robot.xml)
 
 
 def describe() -> dict[str, tuple[Any, str]]:

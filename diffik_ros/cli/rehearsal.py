@@ -1,0 +1,168 @@
+"""Finds a tour in the workspace of any arm.
+
+Not every line between two reachable poses can be followed, so each goal is first rehearsed with the controller on an
+ideal arm. It is kept if the tool held the line, well clear of joint limits and singularities.
+"""
+
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from diffik_ros.checks import Array
+from diffik_ros.cli.tour import BRISK, Goal, Tour, distance_from_line
+from diffik_ros.collision.shapes import Sphere
+from diffik_ros.control.controller import Controller
+from diffik_ros.control.settings import Settings
+from diffik_ros.errors import DiffikError
+from diffik_ros.kinematics.chain import Chain
+
+_POSTURES = 1500  # drawn, to choose the start from
+_STARTS = 8  # tried
+_CANDIDATES = 30  # rehearsed for each goal
+_LINES = 3
+_TICK = 0.01  # s
+_LONGEST_MOVE = 20.0  # s
+
+
+def find_tour(urdf: Path, base: str | None, tip: str | None, output: str) -> Tour:
+    """A few lines, a goal behind a ball where there is room for one, a goal out of reach, and the way back."""
+    rehearsal = _Rehearsal(Chain.from_urdf(urdf, base, tip), output)
+    starts, found = rehearsal.starts(), []
+    for start in starts:
+        goals = rehearsal.goals_from(start)
+        found.append((goals, start))
+        if any(goal.ball for goal in goals):
+            break
+    goals, start = max(found, key=lambda entry: len(entry[0]))
+    notes = []
+    if "weights" in rehearsal.parameters:
+        notes.append(f"With {len(start)} joints the arm cannot hold a whole pose, so only the position is controlled.")
+    if goals and not any(goal.ball for goal in goals):
+        notes.append("No place was found where this arm can go around a ball, so the tour has none.")
+    return Tour(urdf.resolve(), rehearsal.chain, rehearsal.parameters, start, goals, notes)
+
+
+def require_goals(tour: Tour) -> None:
+    if not tour.goals:
+        raise DiffikError(
+            f"found no straight lines that {tour.chain.tip} can follow in {tour.chain.base}; "
+            "see what `diffik check` says of the arm, or try --interactive"
+        )
+
+
+class _Rehearsal:
+    def __init__(self, chain: Chain, output: str) -> None:
+        self.chain, self._random = chain, np.random.default_rng(0)
+        # A turn of each joint at most, as near zero as its limits allow.
+        self._low = np.maximum(chain.lower, np.minimum(chain.upper, np.pi) - 2 * np.pi)
+        self._high = np.minimum(chain.upper, self._low + 2 * np.pi)
+        self._postures = self._random.uniform(self._low, self._high, (_POSTURES, len(self._low)))
+        tools = np.array([chain.pose(q)[:3, 3] for q in self._postures])
+        self._center = tools.mean(axis=0)
+        self._size = max(float(np.ptp(tools, axis=0).max()) / 2.0, 0.05)  # about the workspace's radius
+        self._rows = 6 if len(self._low) >= 6 else 3
+        self.parameters: dict[str, Any] = {
+            **BRISK,
+            "max_linear_speed": round(0.4 * self._size, 3),
+            "avoid_collisions": True,
+            "link_radius": round(min(0.04 * self._size, 1.0), 3),
+            "collision_margin": round(min(0.02 * self._size, 1.0), 3),
+        }
+        if self._rows == 3:
+            self.parameters["weights"] = [1.0, 1.0, 1.0, 0.0, 0.0, 0.0]
+        self._controller = Controller(chain, Settings(output=output, **self.parameters))
+
+    def starts(self) -> list[Array]:
+        """Dexterous postures far from the limits, upright and facing along x if that can be had."""
+        dexterous = sorted(self._postures, key=lambda q: -self._dexterity(q) * min(self._room(q), 0.15))
+        return sorted(dexterous[: _POSTURES // 10], key=self._awkwardness)[:_STARTS]
+
+    def goals_from(self, start: Array) -> list[Goal]:
+        """Empty if this start leads nowhere."""
+        goals: list[Goal] = []
+        q = start
+        for number in range(1, _LINES + 1):
+            line = next(self._lines(q, start), None)
+            if line is None:
+                return []
+            goals.append(Goal(f"line {number}", line[0]))
+            q = line[1]
+        for pose, _ in islice(self._lines(q, start), 8):
+            # A little below the line, so that the rehearsal and the real run pass it on the same side.
+            center = (self.chain.pose(q)[:3, 3] + pose[:3, 3]) / 2.0 - (0.0, 0.0, 0.015 * self._size)
+            around = Goal("behind a ball", pose, ball=Sphere(center, 0.045 * self._size))
+            path = self._rehearse(q, around)
+            if path is not None and self._is_comfortable(path, start):
+                goals.append(around)
+                q = path[-1]
+                break
+        ending = self._ending(q, start)
+        return [*goals, *ending] if ending else []
+
+    def _lines(self, q: Array, start: Array) -> Iterator[tuple[Array, Array]]:
+        """Goals around `start` that the arm reaches in a line from `q`, each with the posture that it ends in."""
+        here = self.chain.pose(q)[:3, 3]
+        for _ in range(_CANDIDATES):
+            pose = self.chain.pose(start + self._random.uniform(-0.11, 0.11, len(q)) * (self._high - self._low))
+            if not 0.35 < np.linalg.norm(pose[:3, 3] - here) / self._size < 0.8:
+                continue
+            path = self._rehearse(q, Goal("", pose))
+            if path is not None and self._is_comfortable(path, start):
+                tools = np.array([self.chain.pose(posture)[:3, 3] for posture in path[::5]])
+                if distance_from_line(tools, here, pose[:3, 3]) < 1e-3:
+                    yield pose, path[-1]
+
+    def _ending(self, q: Array, start: Array) -> list[Goal]:
+        """Straight out of the workspace, and back."""
+        here = self.chain.pose(q)
+        for spread in np.linspace(0.0, 1.0, 10):
+            outward = here[:3, 3] - self._center + spread * self._size * self._random.normal(size=3)
+            pose = here.copy()
+            pose[:3, 3] += 2.5 * self._size * outward / max(np.linalg.norm(outward), 1e-9)
+            goals = [Goal("out of reach", pose, expected="blocked"), Goal("back to the start", self.chain.pose(start))]
+            out = self._rehearse(q, goals[0])
+            if out is not None and self._rehearse(out[-1], goals[1]) is not None:
+                return goals
+        return []
+
+    def _rehearse(self, q: Array, goal: Goal) -> Array | None:
+        """The postures on the way, if the move ends as it should."""
+        self._controller.set_obstacles([goal.ball] if goal.ball else [])
+        self._controller.move_to(goal.pose)
+        path = [q]
+        for _ in range(round(_LONGEST_MOVE / _TICK)):
+            command = self._controller.step(path[-1], _TICK)
+            path.append(command.position)
+            if command.state != "moving" and command.at_rest:
+                return np.array(path) if command.state == goal.expected else None
+        self._controller.stop()
+        while not command.at_rest:
+            command = self._controller.step(command.position, _TICK)
+        return None
+
+    def _is_comfortable(self, path: Array, start: Array) -> bool:
+        least = 0.3 * self._dexterity(start)
+        return all(self._dexterity(q) > least and self._room(q) > 0.02 for q in path[::10])
+
+    def _dexterity(self, q: Array) -> float:
+        """The smallest singular value among the directions that the arm has at all."""
+        jacobian = self.chain.jacobian(q)
+        jacobian[:3] /= self.chain.length
+        values = np.linalg.svd(jacobian[: self._rows], compute_uv=False)
+        return float(values[values > 1e-9].min(initial=1.0))
+
+    def _room(self, q: Array) -> float:
+        """To the nearest joint limit, as a share of that joint's range."""
+        room = np.minimum(q - self.chain.lower, self.chain.upper - q)
+        return float((room / np.maximum(self._high - self._low, 1e-9)).min())
+
+    def _awkwardness(self, q: Array) -> float:
+        chain = self.chain
+        poses = chain.robot.link_poses(dict(zip(chain.joint_names, q, strict=True)))
+        heights = [poses[joint.child][2, 3] / self._size for joint in chain.robot.joints_above(chain.tip)]
+        tool = poses[chain.tip][:3, 3] / self._size
+        sunken, twisted = -min(*heights, 0.0), np.abs(q - np.clip(0.0, chain.lower, chain.upper)).mean()
+        return float(np.linalg.norm(tool - (0.55, 0.0, 0.45)) + 5.0 * sunken + 0.5 * (twisted - np.mean(heights)))

@@ -1,0 +1,50 @@
+"""Show a running node's arm in the browser.
+
+The page is served on 127.0.0.1 and needs no network. It only watches, unless --control is given.
+"""
+
+import argparse
+
+from diffik_ros.errors import InputError
+
+DEFAULT_PORT = 8080
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--control", action="store_true", help="let the page send goals and stop the arm")
+    parser.add_argument("--node", default="diffik", help="the node's name, such as /left/diffik (default: diffik)")
+    for topic in ("joint_states", "robot_description"):
+        option, text = f"--{topic.replace('_', '-')}", f"default: {topic}, in the node's namespace"
+        parser.add_argument(option, default=topic, metavar="TOPIC", help=text)
+    add_port(parser)
+
+
+def add_port(parser: argparse.ArgumentParser) -> None:
+    text = f"the page's port, or the next free one; 0 is any (default: {DEFAULT_PORT})"
+    parser.add_argument("--port", type=int, default=DEFAULT_PORT, help=text)
+
+
+def check_port(port: int) -> int:
+    if not (port == 0 or 1024 <= port <= 65000):
+        raise InputError(f"--port: expected 0, or 1024 to 65000; got {port}")
+    return port
+
+
+def run(args: argparse.Namespace) -> int:
+    port = check_port(args.port)
+
+    from diffik_ros.ros.spin import run_node
+    from diffik_ros.viewer.feed import Feed
+    from diffik_ros.viewer.page import Page
+    from diffik_ros.viewer.server import HOST, local_server
+
+    with local_server(port) as server:
+
+        def make_node() -> Feed:
+            feed = Feed(args.node, args.joint_states, args.robot_description)
+            Page(server, feed, args.control)
+            doing = "Controlling" if args.control else "Watching"
+            print(f"{doing} {feed.name} at http://{HOST}:{server.get_port()}", flush=True)
+            return feed
+
+        return run_node(make_node)

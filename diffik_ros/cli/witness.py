@@ -1,0 +1,131 @@
+"""The demo's own look at each move, from the simulator's joint states and not from what the node says."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import QoSProfile
+from sensor_msgs.msg import JointState
+from visualization_msgs.msg import Marker, MarkerArray
+
+from diffik_ros.checks import Array
+from diffik_ros.cli.tour import Goal, Tour, distance_from_line
+from diffik_ros.collision.shapes import Sphere
+from diffik_ros.errors import DiffikError
+from diffik_ros.kinematics.poses import pose_distance
+from diffik_ros.ros import qos
+from diffik_ros.ros.client import Client
+from diffik_ros.ros.convert import seconds
+from diffik_ros.ros.drawing import obstacle_markers
+
+_TOLERANCE = 1e-3, 0.01  # m, rad
+_STILL = 1e-3  # rad/s
+_SETTLING = 1.0  # s that the arm may take to stand still after the outcome
+_LONGEST_MOVE = 60.0  # s
+_PATIENCE = 30.0  # s
+# Joint states queue up during a move and are read after it, which leaves the processor to the node meanwhile.
+_WHOLE_MOVE = QoSProfile(depth=10_000)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """One move, in seconds, metres and radians. `wrong` says what was wrong with its ending, if anything."""
+
+    state: str
+    reason: str
+    duration: float
+    position_error: float
+    orientation_error: float  # NaN if only the position is controlled
+    off_line: float
+    wrong: str
+
+
+class Witness:
+    """Sends the tour's goals and obstacles through `client`'s node, and judges how each move ended.
+
+    `check` is called during every wait, and raises if there is no use in waiting.
+    """
+
+    def __init__(self, tour: Tour, client: Client, check: Callable[[], None]) -> None:
+        self._tour, self._client, self._check = tour, client, check
+        self._states: list[JointState] = []
+        self._ball: Sphere | None = None
+        self._context = rclpy.Context()
+        self._context.init([], initialize_logging=False)
+        self._node = rclpy.create_node("diffik_demo", context=self._context, enable_rosout=False)
+        self._node.create_subscription(
+            JointState, "joint_states", lambda state: self._states.append(state), _WHOLE_MOVE
+        )
+        self._obstacles = self._node.create_publisher(MarkerArray, "diffik/obstacles", qos.EDITS)
+        self._active: list[Marker] = []
+        self._node.create_subscription(MarkerArray, "diffik/active_obstacles", self._on_active, qos.LATCHED)
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self._node)
+
+    def close(self) -> None:
+        self._executor.shutdown()
+        self._node.destroy_node()
+        self._context.shutdown()
+
+    def place(self, ball: Sphere | None) -> None:
+        """Make this the only obstacle, and wait until the node has it."""
+        if ball is not self._ball:
+            self._until(self._obstacles.get_subscription_count, "the node does not listen for obstacles")
+            self._obstacles.publish(obstacle_markers([ball] if ball else [], self._tour.chain.base, 0.0))
+            self._until(lambda: len(self._active) == bool(ball), "the node did not take the obstacle")
+            self._ball = ball
+
+    def visit(self, goal: Goal) -> Verdict:
+        """Send one goal and wait until the arm is at rest."""
+        self.place(goal.ball)
+        self._read_up_to(time.time())
+        del self._states[:-1]
+        sent = time.monotonic()
+        outcome = self._client.move_to(goal.pose, timeout=_LONGEST_MOVE)
+        duration, ended = time.monotonic() - sent, time.time()
+        self._read_up_to(ended)
+        self._read_up_to(ended + _SETTLING, unless=self._is_still)
+
+        tools = np.array([self._tool(state) for state in self._states])
+        distance, angle = pose_distance(tools[-1], goal.pose)
+        angle = math.nan if self._tour.position_only else angle
+        points = tools[:, :3, 3]
+        wrong = ""
+        if outcome.state != goal.expected:
+            wrong = f"expected {goal.expected}"
+        elif not self._is_still():
+            wrong = "the arm is not at rest"
+        elif outcome and (distance > _TOLERANCE[0] or angle > _TOLERANCE[1]):
+            wrong = "the arm is not at the goal"
+        elif goal.ball and np.linalg.norm(points - goal.ball.center, axis=1).min() < goal.ball.radius:
+            wrong = "the tool went through the ball"
+        off_line = distance_from_line(points, points[0], goal.pose[:3, 3])
+        return Verdict(outcome.state, outcome.reason, duration, distance, angle, off_line, wrong)
+
+    def _tool(self, state: JointState) -> Array:
+        positions = dict(zip(state.name, state.position, strict=True))
+        return self._tour.chain.pose([positions[name] for name in self._tour.chain.joint_names])
+
+    def _is_still(self) -> bool:
+        return max(map(abs, self._states[-1].velocity)) < _STILL
+
+    def _read_up_to(self, moment: float, unless: Callable[[], bool] = lambda: False) -> None:
+        def done() -> bool:
+            return bool(self._states) and (seconds(self._states[-1].header.stamp) >= moment or unless())
+
+        self._until(done, "the simulator's joint states stopped")
+
+    def _until(self, condition: Callable[[], object], failure: str) -> None:
+        deadline = time.monotonic() + _PATIENCE
+        while not condition():
+            self._check()
+            if time.monotonic() > deadline:
+                raise DiffikError(failure)
+            self._executor.spin_once(0.05)
+
+    def _on_active(self, message: MarkerArray) -> None:
+        self._active = [marker for marker in message.markers if marker.type == Marker.SPHERE]

@@ -1,0 +1,86 @@
+"""The robot in the scene: each link's visuals, or a stick figure where there are none to be had."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import viser
+
+from diffik_ros.checks import Array
+from diffik_ros.errors import DiffikError
+from diffik_ros.kinematics.meshes import load_mesh
+from diffik_ros.kinematics.robot import MOVABLE, Geometry, Link, Robot
+from diffik_ros.viewer.shapes import add_solid, paint, place, placement, pose_along
+
+_PLAIN = (0.86, 0.87, 0.89, 1.0)
+_JOINT = (0.2, 0.22, 0.26, 1.0)
+
+
+class Figure:
+    """`problem` says why meshes are missing, if any are."""
+
+    def __init__(self, scene: viser.SceneApi, robot: Robot) -> None:
+        self._scene, self._robot = scene, robot
+        self.size = size_of(robot)
+        self.problem = ""
+        self._root = scene.add_frame("/robot", show_axes=False, visible=False)
+        self._frames = {}
+        bare = not any(link.visuals or link.collisions for link in robot.links.values())
+        for index, link in enumerate(robot.links.values()):
+            path = f"/robot/{index}"  # a link's name may hold slashes
+            self._frames[link.name] = scene.add_frame(path, show_axes=False)
+            drawn = self._draw(path, link.visuals) or self._draw(path, link.collisions)
+            if not drawn and (bare or link.visuals or link.collisions):
+                self._draw_sticks(path, link)
+
+    def show(self, poses: Mapping[str, Array]) -> None:
+        """Put each link at its pose in the root."""
+        for name, frame in self._frames.items():
+            place(frame, poses[name])
+        self._root.visible = True
+
+    def remove(self) -> None:
+        self._root.remove()
+
+    def _draw(self, path: str, geometries: tuple[Geometry, ...]) -> bool:
+        drawn = False
+        for index, geometry in enumerate(geometries):
+            name, color = f"{path}/shape{index}", geometry.color or _PLAIN
+            try:
+                if geometry.kind == "mesh":
+                    self._draw_mesh(name, geometry)
+                else:
+                    add_solid(self._scene, name, geometry.kind, geometry.size, geometry.origin, color)
+                drawn = True
+            except DiffikError as error:
+                self.problem = self.problem or f"Some links are drawn without their meshes: {error}"
+        return drawn
+
+    def _draw_mesh(self, name: str, geometry: Geometry) -> None:
+        mesh, where = load_mesh(geometry, self._robot), placement(geometry.origin)
+        if mesh.visual is not None and mesh.visual.defined:  # as in RViz, a mesh's own colours come first
+            self._scene.add_mesh_trimesh(name, mesh, **where)
+        else:
+            looks = paint(geometry.color or _PLAIN)
+            self._scene.add_mesh_simple(name, mesh.vertices, mesh.faces, flat_shading=True, **looks, **where)
+
+    def _draw_sticks(self, path: str, link: Link) -> None:
+        """A rod to each joint that the link carries, and a hub on those that move; thinner toward the tool."""
+        radius = self.size * (0.034 - 0.02 * _distance_from_root(self._robot, link.name) / self.size)
+        add_solid(self._scene, f"{path}/knuckle", "sphere", (radius,), np.eye(4), _PLAIN)
+        for index, joint in enumerate(joint for joint in self._robot.joints.values() if joint.parent == link.name):
+            end = joint.origin[:3, 3]
+            if length := float(np.linalg.norm(end)):
+                rod = pose_along(end / 2.0, end)
+                add_solid(self._scene, f"{path}/rod{index}", "cylinder", (radius, length), rod, _PLAIN)
+            if joint.kind in MOVABLE:
+                hub = pose_along(end, joint.origin[:3, :3] @ joint.axis)
+                add_solid(self._scene, f"{path}/hub{index}", "cylinder", (1.25 * radius, 2.6 * radius), hub, _JOINT)
+
+
+def size_of(robot: Robot) -> float:
+    """The length of the longest branch, in metres."""
+    return max(0.1, *(_distance_from_root(robot, link) for link in robot.links))
+
+
+def _distance_from_root(robot: Robot, link: str) -> float:
+    return float(sum(np.linalg.norm(joint.origin[:3, 3]) for joint in robot.joints_above(link)))

@@ -1,0 +1,54 @@
+"""The `diffik` command's help and errors."""
+
+import subprocess
+import sys
+
+import pytest
+
+from diffik_ros.cli.main import SUBCOMMANDS, main
+from diffik_ros.resources import share_path
+
+OPTIONAL = ["rclpy", "geometry_msgs", "mujoco", "viser", "trimesh", "matplotlib"]
+
+
+def diffik_alone(*words):
+    """Run it in a Python that cannot import ROS or any other optional package."""
+    code = f"import sys; sys.modules.update(dict.fromkeys({OPTIONAL})); import diffik_ros.cli.main as m; exit(m.main())"
+    return subprocess.run([sys.executable, "-c", code, *words], capture_output=True, text=True, timeout=300)
+
+
+def test_help_lists_every_subcommand_without_ros():
+    result = diffik_alone("--help")
+    assert result.returncode == 0, result.stderr
+    assert [name for name in SUBCOMMANDS if f"\n    {name} " not in result.stdout] == []
+
+
+def test_check_works_without_ros():
+    result = diffik_alone("check", str(share_path("urdf/diffik_arm.urdf")))
+    assert result.returncode == 0, result.stderr
+    assert "wrist_3_joint" in result.stdout
+
+
+@pytest.mark.parametrize("subcommand", ["demo", "view"])
+def test_a_subcommand_that_needs_ros_says_how_to_get_it(subcommand):
+    result = diffik_alone(subcommand)
+    assert (result.returncode, result.stderr.count("\n")) == (2, 1), result.stderr
+    assert "source a ROS install" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["dance"], "invalid choice"),
+        (["demo", "--output", "torque"], "invalid choice"),
+        (["demo", "--tip", "tool0"], "go with --urdf"),
+        (["view", "--port", "80"], "--port: expected"),
+        (["check", "no_such_arm.urdf"], "no_such_arm.urdf"),
+    ],
+)
+def test_an_error_is_one_line(words, cause, capsys):
+    with pytest.raises(SystemExit) as exited:
+        sys.exit(main(words))
+    error = capsys.readouterr().err
+    assert (exited.value.code, error.count("\n")) == (2, 1)
+    assert cause in error

@@ -1,0 +1,134 @@
+"""The page in headless Chromium, in front of the real node and the simulator."""
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+pytest.importorskip("mujoco")
+pytest.importorskip("viser")
+
+from browser import address_in, find_chromium, open_page
+from diagnostic_msgs.msg import DiagnosticStatus
+from probe import START_UP
+from processes import command_of
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
+from rclpy.qos import QoSProfile
+from sensor_msgs.msg import JointState
+
+from diffik_ros.kinematics.chain import Chain
+from diffik_ros.resources import share_path
+from diffik_ros.ros import qos
+from diffik_ros.sim.options import OWN_ARM, OWN_START
+from diffik_ros.viewer import page as view
+from diffik_ros.viewer.figure import size_of
+
+SLOW = 120.0  # s; the browser draws in software
+
+
+class Rig:
+    """The three programs, and what the test hears of them."""
+
+    def __init__(self, processes, probe, namespace, *options):
+        find_chromium()
+        self.probe, self.chain = probe, Chain.from_urdf(share_path(OWN_ARM))
+        processes.node("diffik_sim", rate=50)
+        processes.node("diffik_node", rate=50, output="position", joint_state_timeout=5.0, stall_timeout=10.0)
+        self.view = processes.start(
+            [*command_of("diffik"), "view", "--port", "0", "--node", f"{namespace}/diffik", *options]
+        )
+        self._states = probe.record(JointState, "joint_states", QoSProfile(depth=1))
+        self._statuses = probe.record(DiagnosticStatus, "diffik/status", qos.LATCHED)
+        probe.until(lambda: self._states and self.state == "idle", "the node", START_UP)
+        self.address = probe.until(lambda: address_in(self.view.output), "the page's address", START_UP)
+
+    @property
+    def state(self):
+        return self._statuses[-1].message if self._statuses else None
+
+    @property
+    def tool(self):
+        return self.chain.pose(self._states[-1].position)
+
+    def until(self, condition, what):
+        self.probe.until(condition, lambda: f"{what} (state {self.state}, tool at {self.tool[:3, 3]})", SLOW)
+
+    def set_speed(self, speed):
+        parameter = Parameter("max_linear_speed", value=speed).to_parameter_msg()
+        assert self.probe.call(SetParameters, "diffik/set_parameters", parameters=[parameter]).results[0].successful
+
+    def on_screen(self, page, point):
+        """Where the first view shows a point of the base frame."""
+        size, canvas = size_of(self.chain.robot), page.locator("canvas").first.bounding_box()
+        forward = (view.TARGET - view.EYE) / np.linalg.norm(view.TARGET - view.EYE)
+        right = np.cross(forward, [0, 0, 1]) / np.linalg.norm(forward[:2])
+        x, y, depth = np.array([right, np.cross(forward, right), forward]) @ (point - size * view.EYE)
+        pixels = canvas["height"] / 2 / np.tan(view.FIELD_OF_VIEW / 2) / depth
+        return canvas["x"] + canvas["width"] / 2 + x * pixels, canvas["y"] + canvas["height"] / 2 + y * pixels
+
+
+def show_state(page, state):
+    page.get_by_role("status").get_by_text(state).wait_for()
+
+
+def send_position(page, position):
+    for index, value in enumerate(position):
+        page.locator("input[inputmode=decimal]").nth(index).fill(str(value))
+    page.get_by_role("button", name="Send goal").click()
+
+
+def test_the_pages_controls_move_the_arm(processes, probe, namespace):
+    rig = Rig(processes, probe, namespace, "--control")
+    start = rig.chain.pose(OWN_START)
+    with open_page(rig.address) as (page, requested):
+        show_state(page, "idle")
+        page.locator(f"input[value='{start[0, 3]:.3f}']:enabled").wait_for()
+        probe.watch(0.5)
+        assert rig.state == "idle", "opening the page sent a goal"
+        np.testing.assert_allclose(rig.tool, start, atol=1e-6)
+
+        # The tool's z axis, and so the gizmo's blue arrow, points down.
+        page.mouse.move(*rig.on_screen(page, start[:3, 3] - (0, 0, 0.12)))
+        page.mouse.down()
+        page.mouse.move(*rig.on_screen(page, start[:3, 3] - (0, 0, 0.22)), steps=2)
+        page.mouse.up()
+        lower = start[:3, 3] - (0, 0, 0.1)
+        rig.until(lambda: rig.state == "reached" and np.allclose(rig.tool[:3, 3], lower, atol=0.01), "the drag")
+
+        send_position(page, (0.45, 0.05, 0.4))
+        typed = start.copy()
+        typed[:3, 3] = 0.45, 0.05, 0.4
+        rig.until(lambda: rig.state == "reached" and np.allclose(rig.tool, typed, atol=2e-3), "the typed goal")
+        show_state(page, "reached")
+
+        rig.set_speed(0.001)
+        send_position(page, (0.45, 0.05, 0.0))
+        rig.until(lambda: rig.state == "moving", "the slow move")
+        page.get_by_role("button", name="Stop").click()
+        rig.until(lambda: rig.state == "idle", "the stop")
+
+    here = rig.address.removeprefix("http://")
+    assert f"ws://{here}/" in requested
+    assert [url for url in requested if not url.startswith("data:") and f"://{here}/" not in url] == []
+    assert "Traceback" not in rig.view.output
+
+
+def test_without_control_it_only_watches(processes, probe, namespace):
+    rig = Rig(processes, probe, namespace)
+    with open_page(rig.address) as (page, _):
+        show_state(page, "idle")
+        page.get_by_text("Watching only").wait_for()
+        page.get_by_text("wrist_3_joint").wait_for()
+        assert page.get_by_role("button", name="Stop").count() == 0
+        assert page.get_by_role("button", name="Send goal").count() == 0
+
+    name = f"diffik_view_{rig.view.pid}", namespace
+    probe.until(lambda: name in probe.get_node_names_and_namespaces(), "the view's node")
+    probe.until(lambda: len(probe.get_subscriber_names_and_types_by_node(*name)) == 4, "its subscriptions")
+    assert {topic for topic, _ in probe.get_publisher_names_and_types_by_node(*name)} <= {
+        "/rosout",
+        "/parameter_events",
+    }
+    assert probe.get_client_names_and_types_by_node(*name) == []
+    rig.view.terminate()
+    assert rig.view.wait(30) == 0
