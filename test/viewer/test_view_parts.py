@@ -6,9 +6,10 @@ import math
 import numpy as np
 import pytest
 
-viser = pytest.importorskip("viser")
+pytest.importorskip("viser")
 
 import trimesh
+import viser
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
