@@ -1,0 +1,90 @@
+"""One-shot inverse kinematics: random reachable goals from random starts, all judged by the same test."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from peer_arms import Arm
+from peer_report import US, Target, print_table, print_wins
+
+from diffik_ros import Chain, solve
+from diffik_ros.checks import Array
+from diffik_ros.kinematics.poses import pose_distance
+
+TOLERANCE = 1e-5
+_BATCH = 100
+_RESIDUAL = TOLERANCE**2 / 2.0  # ik_LM's tolerance bounds half the squared error
+
+Solver = Callable[[Array, Array], Any]  # goals and starts, to a posture each
+
+
+def run(arm: Arm, quick: bool, seed: int) -> list[Target]:
+    chain, rng = arm.chain, np.random.default_rng(seed)
+    ik_lm = _as_ets(chain).ik_LM
+    matched = {f"ik_LM, k={k:g}": _each(partial(ik_lm, tol=_RESIDUAL, k=k)) for k in (1.0, 0.1, 0.01)}
+    solvers: dict[str, Solver] = {
+        US: _each(partial(solve, chain)),
+        f"{US}, {_BATCH} goals a call": lambda goals, starts: solve(chain, goals, starts).q,
+        **matched,
+        "ik_LM, its own looser tolerance": _each(ik_lm),
+    }
+    for solver in solvers.values():  # compiles
+        solver(chain.pose(arm.home)[None], arm.home[None])
+    seconds, errors = defaultdict(list), defaultdict(list)
+    for _ in range(5 if quick else 50):
+        goals = np.array([chain.pose(q) for q in arm.random_postures(rng, _BATCH)])
+        starts = arm.random_postures(rng, _BATCH)
+        for name, solver in solvers.items():
+            own_starts = starts.copy()  # ik_LM may write into them
+            began = time.thread_time()
+            postures = solver(goals, own_starts)
+            seconds[name].append((time.thread_time() - began) / _BATCH)
+            errors[name] += [_error(chain, q, goal) for q, goal in zip(postures, goals, strict=True)]
+    mean = {name: 1e6 * float(np.mean(values)) for name, values in seconds.items()}
+    solved = {name: 100.0 * float(np.mean(np.array(values) <= TOLERANCE)) for name, values in errors.items()}
+    rows = [
+        [
+            name,
+            f"{solved[name]:.2f}",
+            f"{100.0 * np.mean(np.array(errors[name]) <= 2e-3):.2f}",
+            f"{mean[name]:.1f} ({mean[name] / mean[US]:.1f}x)",
+        ]
+        for name in solvers
+    ]
+    title = f"One-shot IK inside the joint limits, {arm.name}, {len(errors[US])} goals"
+    print_table(title, ["", f"% within {TOLERANCE:g}", "% within 0.002", "mean us (against ours)"], rows)
+    print_wins(["solved", "time"], {name: (100.0 - solved[name], mean[name]) for name in (US, *matched)})
+    return [
+        Target(f"solve: % solved, {arm.name}", solved[US], 99.9, at_least=True),
+        Target(
+            f"solve / ik_LM's time at its best k, {arm.name}", mean[US] / min(map(mean.__getitem__, matched)), 1 / 3
+        ),
+    ]
+
+
+def _each(solver: Callable[[Array, Array], Any]) -> Solver:
+    return lambda goals, starts: [solver(goal, start).q for goal, start in zip(goals, starts, strict=True)]
+
+
+def _error(chain: Chain, q: Array, goal: Array) -> float:
+    """The larger of metres and radians; infinite outside the joint limits."""
+    inside = (chain.lower - 1e-9 <= q).all() and (q <= chain.upper + 1e-9).all()
+    return max(pose_distance(chain.pose(q), goal)) if inside else np.inf
+
+
+def _as_ets(chain: Chain) -> Any:
+    """The chain as the Robotics Toolbox's elementary transforms, compiled. Its joints must turn about x, y or z."""
+    from roboticstoolbox import ET, ETS
+
+    elements = []
+    for joint in chain.robot.joints_above(chain.tip):
+        if not np.allclose(joint.origin, np.eye(4)):
+            elements.append(ET.SE3(joint.origin))
+        if joint.kind != "fixed":
+            index = int(np.abs(joint.axis).argmax())
+            turn = (ET.Rx, ET.Ry, ET.Rz)[index]
+            elements.append(turn(flip=bool(joint.axis[index] < 0.0), qlim=[joint.lower, joint.upper]))
+    return ETS(elements).compile()

@@ -1,0 +1,117 @@
+"""Time per tick in mid-move. Contestants take turns of a few hundred ticks, so that noise falls on all alike."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+
+import numpy as np
+from peer_arms import Arm
+from peer_ramp import ramp
+from peer_report import US, Target, print_table, print_wins
+from peer_trackers import Mink, Ours, Pink, Placo, Tracker
+
+from diffik_ros import Settings
+from diffik_ros.checks import Array
+from diffik_ros.kinematics.poses import pose_distance
+
+DT = 0.002
+TICKS = 300
+_LEAD_IN = 50  # ticks before the clock starts
+_PACED_TICKS = 100
+
+Move = tuple[Array, Array]  # start posture, goal pose
+
+
+def moves(arm: Arm, seed: int) -> Iterator[Move]:
+    """Moves that outlast a turn at the default speeds."""
+    rng = np.random.default_rng(seed)
+    while True:
+        start = arm.near(arm.home, rng, 0.2)
+        goal = arm.chain.pose(arm.near(start, rng, 0.6))
+        if pose_distance(arm.chain.pose(start), goal)[0] > 0.3:
+            yield start, goal
+
+
+def hot(tracker: Tracker, move: Move, ticks: int = TICKS) -> float:
+    """Microseconds of CPU per tick, toward a goal that was set once."""
+    tick = _under_way(tracker, move)
+    began = time.thread_time()
+    for _ in range(ticks):
+        tick()
+    return _checked(tracker, (time.thread_time() - began) / ticks)
+
+
+def streamed(tracker: Tracker, start: Array, goals: Array) -> float:
+    """The same with a new goal in every tick, whose cost counts."""
+    tracker.start(start)
+    aim, tick, timed = tracker.aim, tracker.tick, list(goals[_LEAD_IN : _LEAD_IN + TICKS])
+    for goal in goals[:_LEAD_IN]:
+        aim(goal)
+        tick()
+    began = time.thread_time()
+    for goal in timed:
+        aim(goal)
+        tick()
+    return _checked(tracker, (time.thread_time() - began) / len(timed))
+
+
+def paced(tracker: Tracker, move: Move) -> float:
+    """The median wall time of a tick when the process sleeps between ticks, and caches go cold."""
+    tick, times = _under_way(tracker, move), []
+    for _ in range(_PACED_TICKS):
+        began = time.perf_counter()
+        tick()
+        times.append(time.perf_counter() - began)
+        time.sleep(max(DT - times[-1], 0.0))
+    return _checked(tracker, float(np.median(times)))
+
+
+def interleaved(turns: Mapping[str, Callable[[], float]], rounds: int) -> dict[str, float]:
+    """Each contestant's median over its turns."""
+    times = defaultdict(list)
+    for _ in range(rounds):
+        for name, turn in turns.items():
+            times[name].append(turn())
+    return {name: float(np.median(values)) for name, values in times.items()}
+
+
+def run(arm: Arm, quick: bool, seed: int) -> list[Target]:
+    settings = Settings()
+    kinds = {US: Ours, "placo": Placo, "pink": Pink, "mink": Mink}
+    trackers: dict[str, Tracker] = {name: kind(arm, settings, DT) for name, kind in kinds.items()}
+    times: dict[str, tuple[list[float], ...]] = {name: ([], [], []) for name in trackers}
+    for index, move in zip(range(6 if quick else 30), moves(arm, seed), strict=False):
+        goals = ramp(arm.chain.pose(move[0]), move[1], settings, DT)
+        for name, tracker in trackers.items():
+            times[name][0].append(hot(tracker, move))
+            times[name][1].append(streamed(tracker, move[0], goals))
+            if index % 3 == 0:
+                times[name][2].append(paced(tracker, move))
+    medians = {name: [float(np.median(values)) for values in kinds] for name, kinds in times.items()}
+    columns = ["hot", "hot, a new goal each tick", f"paced at {1 / DT:.0f} Hz"]
+    rows = [
+        [name, *(f"{value:.1f} ({value / ours:.1f}x)" for value, ours in zip(row, medians[US], strict=True))]
+        for name, row in medians.items()
+    ]
+    print_table(f"Time per tick in mid-move, {arm.name}: median us (and against ours)", ["", *columns], rows)
+    print_wins(columns, medians)
+    # A peer's solver has less to do on a ramp, where no limit is active. Its better figure counts.
+    return [
+        Target(f"step / {peer}'s tick, {arm.name}", medians[US][0] / min(medians[peer][:2]), bound)
+        for peer, bound in (("placo", 1.0), ("pink", 0.1))
+    ]
+
+
+def _under_way(tracker: Tracker, move: Move) -> Callable[[], None]:
+    tracker.start(move[0])
+    tracker.aim(move[1])
+    for _ in range(_LEAD_IN):
+        tracker.tick()
+    return tracker.tick
+
+
+def _checked(tracker: Tracker, seconds: float) -> float:
+    """A tick at rest is cheaper, and must not be counted for us."""
+    if isinstance(tracker, Ours) and not (tracker.command.state == "moving" and tracker.command.velocity.any()):
+        raise RuntimeError(f"a timed move ended early: {tracker.command.state} {tracker.command.reason}")
+    return 1e6 * seconds

@@ -1,0 +1,167 @@
+"""Us and the peers behind one interface, each driving an ideal arm: it is where it was told to be a tick later.
+
+The peers have the tasks, costs and loop of their own arm examples, with joint position and velocity limits on, and
+DAQP where there is a choice of solver.
+"""
+
+import tempfile
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+from peer_arms import Arm
+
+from diffik_ros import Controller, Settings
+from diffik_ros.checks import Array
+
+
+class Tracker(Protocol):
+    def start(self, q: Array) -> None:
+        """Put the arm here, at rest."""
+
+    def aim(self, goal: Array) -> None:
+        """Set the 4x4 goal."""
+
+    def tick(self) -> None:
+        """Kinematics, a step, and its integration."""
+
+    def joints(self) -> Array:
+        """Where the arm is."""
+
+
+class GaveUp(Exception):
+    """A peer's solver found no step."""
+
+
+class Ours:
+    def __init__(self, arm: Arm, settings: Settings, dt: float) -> None:
+        self.controller, self.dt = Controller(arm.chain, settings), dt
+        self.command = self.controller.step(arm.home, dt)
+        self.q = arm.home
+
+    def start(self, q: Array) -> None:
+        self.controller.stop()
+        self.tick()
+        while not self.command.at_rest:
+            self.tick()
+        self.q = q.copy()
+        self.controller.step(self.q, self.dt)
+
+    def aim(self, goal: Array) -> None:
+        self.controller.move_to(goal)
+
+    def tick(self) -> None:
+        self.command = self.controller.step(self.q, self.dt)
+        self.q = self.command.position
+
+    def joints(self) -> Array:
+        return self.q
+
+
+class Pink:
+    def __init__(self, arm: Arm, settings: Settings, dt: float, limit_acceleration: bool = False) -> None:
+        import pink
+        import pinocchio
+
+        with tempfile.TemporaryDirectory() as folder:
+            model = pinocchio.buildModelFromUrdf(str(arm.write(Path(folder), settings.max_joint_velocity)))
+        self.pink, self.se3, self.dt = pink, pinocchio.SE3, dt
+        self.configuration = pink.Configuration(model, model.createData(), arm.home)
+        self.frame = pink.tasks.FrameTask(arm.chain.tip, position_cost=1.0, orientation_cost=1.0, lm_damping=1.0)
+        self.posture = pink.tasks.PostureTask(cost=1e-3)
+        self.limits = [pink.limits.ConfigurationLimit(model), pink.limits.VelocityLimit(model)]
+        self.acceleration = None
+        if limit_acceleration:
+            self.acceleration = pink.limits.AccelerationLimit(model, np.full(model.nv, settings.max_joint_acceleration))
+            self.limits.append(self.acceleration)
+
+    def start(self, q: Array) -> None:
+        self.configuration.update(q.copy())
+        self.posture.set_target(q)
+        if self.acceleration:
+            self.acceleration.set_last_integration(np.zeros(len(q)), self.dt)
+
+    def aim(self, goal: Array) -> None:
+        self.frame.set_target(self.se3(goal))
+
+    def tick(self) -> None:
+        try:
+            velocity = self.pink.solve_ik(
+                self.configuration, (self.frame, self.posture), self.dt, "daqp", limits=self.limits, safety_break=False
+            )
+        except self.pink.exceptions.NoSolutionFound:
+            raise GaveUp from None
+        self.configuration.integrate_inplace(velocity, self.dt)
+        if self.acceleration:
+            self.acceleration.set_last_integration(velocity, self.dt)
+
+    def joints(self) -> Array:
+        return self.configuration.q.copy()
+
+
+class Mink:
+    def __init__(self, arm: Arm, settings: Settings, dt: float) -> None:
+        import mink
+        import mujoco
+
+        spec = mujoco.MjSpec.from_string(arm.chain.robot.xml)
+        spec.compiler.fusestatic = False  # or the tool's frame is merged away
+        model = spec.compile()
+        self.mink, self.dt = mink, dt
+        self.configuration = mink.Configuration(model)
+        self.frame = mink.FrameTask(arm.chain.tip, "body", position_cost=1.0, orientation_cost=1.0, lm_damping=1.0)
+        speeds = dict.fromkeys(arm.chain.joint_names, settings.max_joint_velocity)
+        self.limits = [mink.ConfigurationLimit(model), mink.VelocityLimit(model, speeds)]
+
+    def start(self, q: Array) -> None:
+        self.configuration.update(q)
+
+    def aim(self, goal: Array) -> None:
+        self.frame.set_target(self.mink.SE3.from_matrix(goal))
+
+    def tick(self) -> None:
+        try:
+            velocity = self.mink.solve_ik(self.configuration, (self.frame,), self.dt, "daqp", 1e-3, limits=self.limits)
+        except self.mink.NoSolutionFound:
+            raise GaveUp from None
+        self.configuration.integrate_inplace(velocity, self.dt)
+
+    def joints(self) -> Array:
+        return self.configuration.q
+
+
+class Placo:
+    def __init__(self, arm: Arm, settings: Settings, dt: float, regularization: float = 0.0) -> None:
+        import placo
+
+        with tempfile.TemporaryDirectory() as folder:
+            path = arm.write(Path(folder), settings.max_joint_velocity)
+            self.robot = placo.RobotWrapper(str(path), placo.Flags.ignore_collisions)
+        self.names = arm.chain.joint_names
+        self.solver = placo.KinematicsSolver(self.robot)
+        self.solver.mask_fbase(True)
+        self.solver.dt = dt
+        self.solver.enable_joint_limits(True)
+        self.solver.enable_velocity_limits(True)
+        self.frame = self.solver.add_frame_task(arm.chain.tip, np.eye(4))
+        self.frame.configure("tool", "soft", 1.0, 1.0)
+        if regularization:
+            self.solver.add_regularization_task(regularization)
+
+    def start(self, q: Array) -> None:
+        for name, value in zip(self.names, q, strict=True):
+            self.robot.set_joint(name, value)
+        self.robot.update_kinematics()
+
+    def aim(self, goal: Array) -> None:
+        self.frame.T_world_frame = goal
+
+    def tick(self) -> None:
+        try:
+            self.solver.solve(True)
+        except RuntimeError:
+            raise GaveUp from None
+        self.robot.update_kinematics()
+
+    def joints(self) -> Array:
+        return np.array([self.robot.get_joint(name) for name in self.names])

@@ -1,0 +1,77 @@
+"""diffik_ros beside pink, mink, placo and the Robotics Toolbox's ik_LM, in one run.
+
+  python benchmarks/peers.py                   # everything
+  python benchmarks/peers.py tick costs --quick
+
+tick: time per tick. costs: ours with obstacles, 60 joints and no numba. solve: one-shot IK. motion: how the arm moves.
+Times vary with the machine and its load; compare ratios within a run. The peers come with: pip install ".[bench]"
+"""
+
+import argparse
+import logging
+import os
+import platform
+import sys
+import time
+import warnings
+from importlib import metadata
+from pathlib import Path
+
+SECTIONS = ("tick", "costs", "solve", "motion")
+PACKAGES = ("numpy", "numba", "pin-pink", "pin", "mink", "mujoco", "daqp", "placo", "roboticstoolbox-python")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"some of {', '.join(SECTIONS)} (default: all)")
+    parser.add_argument("--quick", action="store_true", help="fewer rounds and goals")
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+    if unknown := set(args.sections) - set(SECTIONS):
+        parser.error(f"no section is named {unknown.pop()}; choose from {', '.join(SECTIONS)}")
+    try:
+        versions = ", ".join(f"{name} {metadata.version(name)}" for name in PACKAGES)
+    except metadata.PackageNotFoundError as error:
+        parser.error(f'{error}; run make bench, or pip install ".[bench]"')
+    print(f"{_processor()}, {os.cpu_count()} cores; Python {platform.python_version()}\n{versions}; seed {args.seed}")
+    began = time.monotonic()
+    _run(args.sections or SECTIONS, args.quick, args.seed)
+    print(f"\nTook {time.monotonic() - began:.0f} s.")
+    return 0
+
+
+def _run(sections: list[str] | tuple[str, ...], quick: bool, seed: int) -> None:
+    # Before NumPy loads: CPU time is that of this thread, so nobody may hand work to another.
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    import peer_costs
+    import peer_motion
+    import peer_solving
+    import peer_timing
+    from peer_arms import seven_joints, six_joints
+    from peer_report import print_table
+
+    # The peers complain at every tick that they spend a rounding error outside a limit.
+    logging.disable(logging.WARNING)
+    warnings.filterwarnings("ignore", module="qpsolvers")
+    arms, targets = (six_joints(), seven_joints()), []
+    if "tick" in sections:
+        targets += [target for arm in arms for target in peer_timing.run(arm, quick, seed)]
+    if "costs" in sections:
+        targets += peer_costs.run(quick, seed)
+    if "solve" in sections:
+        targets += [target for arm in arms for target in peer_solving.run(arm, quick, seed)]
+    if "motion" in sections:
+        for arm in arms:
+            peer_motion.run(arm, quick, seed)
+    if targets:
+        print_table("Targets", ["figure", "measured", "target", ""], [target.row() for target in targets])
+
+
+def _processor() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    return next((line.split(":")[1].strip() for line in lines if line.startswith("model name")), platform.machine())
+
+
+if __name__ == "__main__":
+    sys.exit(main())
