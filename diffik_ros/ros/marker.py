@@ -1,0 +1,176 @@
+"""`diffik_marker`: an RViz interactive marker that sends goals to `diffik_node` as it is dragged.
+
+The marker is in the user's hand during a drag, on its goal while the arm works toward that or is blocked short of it,
+and otherwise on the tool. So a nudge is never a long move, whatever has moved the arm in the meantime.
+"""
+
+import math
+import time
+from collections import deque
+from typing import Any
+
+from builtin_interfaces.msg import Time
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import PoseStamped
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import InvalidParameterTypeException, NameValidationException
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+from visualization_msgs.msg import InteractiveMarkerFeedback as Feedback
+
+from diffik_ros.checks import Array, as_number
+from diffik_ros.errors import InputError
+from diffik_ros.kinematics.poses import pose_distance
+from diffik_ros.ros import qos
+from diffik_ros.ros.convert import goal_id, pose_from_message, pose_to_message, stamped_pose
+from diffik_ros.ros.marker_look import Look, Menu
+from diffik_ros.ros.marker_server import MarkerServer
+from diffik_ros.ros.spin import run_node
+
+_REFRESH_PERIOD = 0.05  # s
+_PATIENCE = 2.0  # s without a status, or without a word about a goal, before the node counts as not answering
+_ROUNDING = 1e-5  # m and rad: RViz keeps poses in single precision
+_JITTER = 5e-4  # m and rad: the marker does not follow an encoder's noise
+_TAKES_GOALS = ("idle", "moving", "reached", "blocked", "fault")
+
+
+class GoalMarker(Node):
+    """Knows the controller only through its topics and `~/stop`."""
+
+    def __init__(self) -> None:
+        super().__init__("diffik_marker")
+        controller = self._declare("controller", "diffik", "The name of the diffik_node that gets the goals.")
+        self._scale = as_number(self._declare("scale", 0.2, "The marker's size, m."), "scale", 0.01, 10.0)
+        self._move_on_release = self._declare("move_on_release", False, "Start with 'Move on release only' ticked.")
+
+        self._state, self._values, self._heard = "waiting", dict[str, str](), -math.inf
+        self._tool: Array | None = None
+        self._frame = ""
+        self._hand: Array | None = None  # where the user holds the marker
+        self._unsent = False
+        self._goal: Array | None = None
+        self._goal_id, self._sent = "", -math.inf
+        self._look: Look | None = None
+        self._shown: deque[Array] = deque(maxlen=20)  # at each of the latest refreshes, since a client lags
+
+        try:
+            self._goals = self.create_publisher(PoseStamped, f"{controller}/goal_pose", qos.RELIABLE)
+        except NameValidationException:
+            raise InputError(f"controller: expected a node name such as diffik, got {controller!r}") from None
+        self._stopper = self.create_client(Trigger, f"{controller}/stop")
+        self._server = MarkerServer(self, self._on_feedback, self._drop)
+        self.create_subscription(DiagnosticStatus, f"{controller}/status", self._on_status, qos.LATCHED)
+        self.create_subscription(PoseStamped, f"{controller}/tool_pose", self._on_tool, qos.RELIABLE)
+        self.create_timer(_REFRESH_PERIOD, self._refresh, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def _declare(self, name: str, default: Any, description: str) -> Any:
+        descriptor = ParameterDescriptor(description=description, read_only=True)
+        try:
+            return self.declare_parameter(name, default, descriptor).value
+        except InvalidParameterTypeException:
+            raise InputError(f"{name}: expected a value such as {str(default).lower()}") from None
+
+    def _on_status(self, status: DiagnosticStatus) -> None:
+        self._values = {entry.key: entry.value for entry in status.values}
+        self._state = "disabled" if self._values.get("enabled") == "false" else status.message
+        self._heard = time.monotonic()
+
+    def _on_tool(self, message: PoseStamped) -> None:
+        if message.header.frame_id != self._frame:
+            self._hand = self._goal = None
+        self._tool, self._frame = pose_from_message(message.pose), message.header.frame_id
+
+    def _on_feedback(self, feedback: Feedback) -> None:
+        if feedback.event_type == Feedback.MENU_SELECT:
+            self._on_menu(feedback.menu_entry_id)
+        elif feedback.event_type in (Feedback.MOUSE_DOWN, Feedback.POSE_UPDATE, Feedback.MOUSE_UP):
+            try:
+                self._on_mouse(feedback.event_type, self._pose_of(feedback))
+            except InputError as error:
+                self.get_logger().warning(f"feedback is ignored: {error}", throttle_duration_sec=5.0)
+
+    def _pose_of(self, feedback: Feedback) -> Array:
+        if feedback.header.frame_id.lstrip("/") not in ("", self._frame):
+            raise InputError(f"its frame is {feedback.header.frame_id!r}, and the marker's is {self._frame!r}")
+        return pose_from_message(feedback.pose)
+
+    def _on_mouse(self, event: int, pose: Array) -> None:
+        if event == Feedback.MOUSE_DOWN:
+            self._hand, self._unsent = pose, False
+            return
+        # RViz reports a pose on every click, before the button too. Only a pose that the user made is a goal.
+        known = self._shown if self._hand is None else [self._hand]
+        if not any(_near(pose, other, _ROUNDING) for other in known):
+            self._unsent = True
+            if self._hand is not None:
+                self._hand = pose
+        if self._unsent and (event == Feedback.MOUSE_UP or not self._move_on_release):
+            self._send(pose)
+        if event == Feedback.MOUSE_UP:
+            self._drop()
+
+    def _on_menu(self, entry: int) -> None:
+        if entry == Menu.MOVE_ON_RELEASE:
+            self._move_on_release = not self._move_on_release
+        elif entry in (Menu.STOP, Menu.BACK_TO_TOOL):
+            if entry == Menu.STOP or self._on_goal():
+                self._stop()
+            self._goal = None
+        self._drop()
+
+    def _drop(self) -> None:
+        """End the drag. A client that connects does so too, since the one that began it may have died."""
+        if self._hand is not None or self._unsent:
+            self._hand, self._unsent, self._look = None, False, None
+            self._refresh()
+
+    def _send(self, pose: Array) -> None:
+        if self._current_state() not in _TAKES_GOALS:
+            return  # a node that hangs would carry the goal out when it wakes
+        seconds, nanoseconds = divmod(time.time_ns(), 10**9)  # only names the goal; simulated time can stand still
+        stamp = Time(sec=seconds, nanosec=nanoseconds)
+        self._goals.publish(stamped_pose(pose, self._frame, stamp))
+        self._goal, self._goal_id, self._sent, self._unsent = pose, goal_id(stamp), time.monotonic(), False
+
+    def _stop(self) -> None:
+        if self._stopper.service_is_ready():
+            self._stopper.call_async(Trigger.Request())
+        else:
+            self.get_logger().error(f"cannot stop the arm: nothing serves {self._stopper.srv_name}")
+
+    def _current_state(self) -> str:
+        return self._state if time.monotonic() - self._heard < _PATIENCE else "not answering"
+
+    def _on_goal(self) -> bool:
+        """Whether the marker's own goal is the one in force, or is about to be."""
+        if self._goal is None:
+            return False
+        if self._values.get("goal") == self._goal_id:
+            ended = f"ended {self._goal_id}" in self._values  # the state stays "moving" while a stop brakes
+            return self._state == "blocked" or not ended
+        return f"ended {self._goal_id}" not in self._values and time.monotonic() - self._sent < _PATIENCE
+
+    def _refresh(self) -> None:
+        pose = self._hand if self._hand is not None else self._goal if self._on_goal() else self._tool
+        if pose is None:
+            return
+        state = self._current_state()
+        cause = self._values.get("reason", "").partition(":")[0] if state in ("waiting", "blocked", "fault") else ""
+        look = Look(self._frame, state, cause, self._scale, self._move_on_release)
+        if look != self._look:
+            self._look = look
+            self._server.show(look.marker(pose_to_message(pose)))
+        elif self._hand is None and not _near(pose, self._shown[-1], _JITTER):
+            self._server.move(pose_to_message(pose))  # not during a drag: RViz would jump there on release
+        else:
+            pose = self._shown[-1]
+        self._shown.append(pose)
+
+
+def _near(first: Array, second: Array, tolerance: float) -> bool:
+    return max(pose_distance(first, second)) <= tolerance
+
+
+def main() -> int:
+    return run_node(GoalMarker)

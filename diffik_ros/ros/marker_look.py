@@ -1,0 +1,73 @@
+"""What the goal marker looks like: a ball in the colour of the state, three arrows, three rings and a menu."""
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+
+from geometry_msgs.msg import Pose, Quaternion, Vector3
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import InteractiveMarker, InteractiveMarkerControl, Marker, MenuEntry
+
+_GREY = (0.45, 0.45, 0.45)  # any state in which the node takes no goal
+_COLORS = {
+    "idle": (0.95, 0.95, 0.95),
+    "moving": (0.2, 0.5, 1.0),
+    "reached": (0.1, 0.8, 0.3),
+    "blocked": (1.0, 0.65, 0.0),
+    "fault": (0.9, 0.1, 0.1),
+}
+
+# A control acts along its own x axis; these turn that onto each axis of the tool.
+_HALF = math.sqrt(0.5)
+_AXES = {"x": Quaternion(w=1.0), "y": Quaternion(z=_HALF, w=_HALF), "z": Quaternion(y=-_HALF, w=_HALF)}
+
+
+class Menu(IntEnum):
+    """The ids of the menu's entries. Zero is the menu itself."""
+
+    STOP = 1
+    BACK_TO_TOOL = 2
+    MOVE_ON_RELEASE = 3
+
+
+@dataclass(frozen=True)
+class Look:
+    """Everything about the marker but its pose. A change means sending the whole marker again."""
+
+    frame: str
+    state: str
+    cause: str
+    scale: float
+    move_on_release: bool
+
+    def marker(self, pose: Pose) -> InteractiveMarker:
+        """Its stamp stays zero, so that feedback comes in `frame` and not in RViz's fixed frame."""
+        marker = InteractiveMarker(name="goal", pose=pose, scale=self.scale)
+        marker.header.frame_id = self.frame
+        marker.description = f"{self.state}: {self.cause}" if self.cause else self.state
+        marker.controls = [self._ball(), *_handles()]
+        tick = "[x]" if self.move_on_release else "[ ]"  # RViz draws these as a check box
+        marker.menu_entries = [
+            MenuEntry(id=int(Menu.STOP), title="Stop"),
+            MenuEntry(id=int(Menu.BACK_TO_TOOL), title="Back to the tool"),
+            MenuEntry(id=int(Menu.MOVE_ON_RELEASE), title=f"{tick} Move on release only"),
+        ]
+        return marker
+
+    def _ball(self) -> InteractiveMarkerControl:
+        red, green, blue = _COLORS.get(self.state, _GREY)
+        size = 0.4 * self.scale
+        ball = Marker(type=Marker.SPHERE, scale=Vector3(x=size, y=size, z=size))
+        ball.color = ColorRGBA(r=red, g=green, b=blue, a=0.8)
+        mode = InteractiveMarkerControl.MOVE_3D
+        return InteractiveMarkerControl(name="ball", interaction_mode=mode, always_visible=True, markers=[ball])
+
+
+def _handles() -> list[InteractiveMarkerControl]:
+    """The client draws the usual arrows and rings for controls that have no shapes of their own."""
+    modes = {"move": InteractiveMarkerControl.MOVE_AXIS, "rotate": InteractiveMarkerControl.ROTATE_AXIS}
+    return [
+        InteractiveMarkerControl(name=f"{verb}_{axis}", orientation=orientation, interaction_mode=mode)
+        for axis, orientation in _AXES.items()
+        for verb, mode in modes.items()
+    ]
