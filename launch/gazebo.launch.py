@@ -1,0 +1,75 @@
+"""Our arm in Gazebo Harmonic through gz_ros2_control, with the node, the marker and RViz."""
+
+import shlex
+
+from launch import Action, LaunchContext, LaunchDescription
+from launch.actions import (
+    DeclareLaunchArgument,
+    IncludeLaunchDescription,
+    OpaqueFunction,
+    RegisterEventHandler,
+    SetEnvironmentVariable,
+)
+from launch.event_handlers import OnProcessExit
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.substitutions import PathJoinSubstitution
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+from launch_ros.substitutions import FindPackageShare
+
+from diffik_ros.ros import launching
+
+
+def generate_launch_description() -> LaunchDescription:
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("world", default_value="empty.sdf", description="Gazebo's world."),
+            DeclareLaunchArgument(
+                "gui", default_value="true", choices=["true", "false"], description="Open Gazebo's window."
+            ),
+            *launching.shared_arguments(),
+            OpaqueFunction(function=nodes),
+        ]
+    )
+
+
+def nodes(context: LaunchContext) -> list[Action]:
+    given = context.launch_configurations
+    options = "-r" if given["gui"] == "true" else "-r -s"
+    gazebo = IncludeLaunchDescription(
+        PythonLaunchDescriptionSource(
+            PathJoinSubstitution([FindPackageShare("ros_gz_sim"), "launch", "gz_sim.launch.py"])
+        ),
+        launch_arguments=[("gz_args", f"{options} {shlex.quote(given['world'])}"), ("on_exit_shutdown", "true")],
+    )
+    description = ParameterValue(launching.description(context, "gazebo"), value_type=str)
+    clock = {"use_sim_time": True}
+    create = Node(
+        package="ros_gz_sim",
+        executable="create",
+        arguments=["-topic", "robot_description", "-name", "diffik_arm"],
+        output="screen",
+    )
+    return [
+        launching.confinement(context),
+        # Gazebo has a network of its own, which knows nothing of ROS domains.
+        SetEnvironmentVariable("GZ_IP", "127.0.0.1"),
+        SetEnvironmentVariable("GZ_PARTITION", f"diffik_{given['domain']}"),
+        gazebo,
+        Node(
+            package="robot_state_publisher",
+            executable="robot_state_publisher",
+            parameters=[{"robot_description": description, **clock}],
+        ),
+        Node(
+            package="ros_gz_bridge",
+            executable="parameter_bridge",
+            arguments=["/clock@rosgraph_msgs/msg/Clock[gz.msgs.Clock"],
+        ),
+        # The model's plugin hosts the controller manager, so there is none until the model is in.
+        RegisterEventHandler(
+            OnProcessExit(target_action=create, on_exit=[launching.spawner(context, use_sim_time=True)])
+        ),
+        create,
+        launching.diffik(use_sim_time=True),
+    ]

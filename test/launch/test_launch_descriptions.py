@@ -1,0 +1,94 @@
+"""The launch files as descriptions, with nothing started. For Gazebo that is all that is tested."""
+
+import os
+import runpy
+from unittest import mock
+from xml.etree import ElementTree
+
+import pytest
+
+pytest.importorskip("launch_ros", reason="needs launch_ros, from a ROS 2 install")
+
+from launch import LaunchContext
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch_ros.actions import Node
+
+from diffik_ros.errors import InputError
+from diffik_ros.resources import share_path
+from diffik_ros.ros import launching
+
+FILES = ["diffik.launch.py", "demo.launch.py", "gazebo.launch.py"]
+
+
+@pytest.fixture(autouse=True)
+def own_environment():
+    with mock.patch.dict(os.environ):
+        yield
+
+
+def load(name):
+    return runpy.run_path(str(share_path(f"launch/{name}")))["generate_launch_description"]()
+
+
+def expand(name, **arguments):
+    """The context, and the actions that the file would run."""
+    context, actions = LaunchContext(), []
+    context.launch_configurations.update(arguments)
+    for entity in load(name).entities:
+        assert isinstance(entity, DeclareLaunchArgument | OpaqueFunction)
+        actions += entity.execute(context) or []
+    return context, actions
+
+
+def executables(actions):
+    return [action.node_executable for action in actions if isinstance(action, Node)]
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_every_argument_is_described_and_documented(name):
+    arguments = load(name).get_launch_arguments()
+    manual = (share_path("launch").parent / "docs/launch.md").read_text()
+    assert "output" in [argument.name for argument in arguments]
+    for argument in arguments:
+        assert argument.description != "no description given"
+        assert f"`{argument.name}`" in manual
+
+
+@pytest.mark.parametrize("name", FILES[1:])
+def test_simulations_are_confined_to_this_machine_and_their_own_domain(name):
+    os.environ.update(ROS_DOMAIN_ID="0", ROS_AUTOMATIC_DISCOVERY_RANGE="SUBNET", ROS_STATIC_PEERS="localhost")
+    expand(name)
+    assert (os.environ["ROS_DOMAIN_ID"], os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"]) == ("79", "LOCALHOST")
+    assert "ROS_STATIC_PEERS" not in os.environ
+
+
+def test_gazebo_gets_the_arm_the_clock_and_the_controllers():
+    context, actions = expand("gazebo.launch.py", output="velocity")
+    assert executables(actions) == ["robot_state_publisher", "parameter_bridge", "create"]
+    robot = ElementTree.fromstring(launching.description(context, "gazebo"))
+    assert robot.findtext("gazebo/plugin/parameters") == str(share_path("config/controllers.yaml"))
+
+
+def test_rviz_starts_only_when_asked_for():
+    assert executables(expand("diffik.launch.py")[1]) == ["diffik_node", "diffik_marker"]
+    assert executables(expand("diffik.launch.py", rviz="true", marker="false")[1]) == ["diffik_node", "rviz2"]
+
+
+def test_rviz_is_fixed_to_the_presets_base():
+    context, actions = expand("diffik.launch.py", rviz="true", preset="fr3")
+    words = ["".join(part.perform(context) for part in word) for word in actions[-1].cmd[1:5]]
+    assert words == ["-d", str(share_path("config/diffik.rviz")), "-f", "fr3_link0"]
+
+
+@pytest.mark.parametrize(
+    ("name", "argument", "value"),
+    [
+        ("diffik.launch.py", "params_file", "missing.yaml"),
+        ("demo.launch.py", "controllers_file", "missing.yaml"),
+        ("demo.launch.py", "domain", "233"),
+        ("gazebo.launch.py", "domain", "-1"),
+    ],
+)
+def test_a_bad_argument_is_named(name, argument, value):
+    with pytest.raises(InputError, match=f"{argument}: .*{value}"):
+        expand(name, **{argument: value})
