@@ -10,6 +10,7 @@ from diffik_ros.ros.outputs import Output
 from diffik_ros.ros.parameters import Options
 from diffik_ros.ros.status import Status
 
+_BACKLOG = 0.05  # s after a stall in which the joint states that come in may be old ones
 _CREEP = 0.02  # rad or m that a joint may move while simulated time stands still
 
 
@@ -33,7 +34,7 @@ class Drive:
         self.ready = False  # every joint has been heard of
         self._now: float | None = None
         self._elapsed = 0.0
-        self._excused_until = -math.inf
+        self._resumed = -math.inf
         self._paused_at: Array | None = None
         self._fault = ""
 
@@ -56,8 +57,8 @@ class Drive:
             self.controller.step(self.measured, self._longest_step)  # shows it the arm, even if the clock is paused
             self.ready = True
             self._status.show("idle")
-        elif now < self._excused_until:
-            return False
+        elif now - self._resumed < (self._patience if self.measured is None else _BACKLOG):
+            return False  # the joint states were not late, we were
         elif self.measured is None:
             self.abort(self._joints.problem(now))
         return True
@@ -130,8 +131,7 @@ class Drive:
                 self.fail("clock: time went backwards, as when a simulator is reset; send the command again")
         elif self.output.moving:
             self.fail(f"stall: the node did not run for {self._elapsed:.2f} s; lower the computer's load")
-        # The joint states were not late, we were; and the first to come in may be old.
-        self._excused_until = now + self._patience
+        self._resumed = now
 
     def _check_paused(self) -> None:
         """A paused simulator holds the arm still. If the arm moves on, nothing would ever stop it."""

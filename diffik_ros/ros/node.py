@@ -92,9 +92,10 @@ class DiffikNode(PollingNode):
     def wind_down(self) -> bool:
         """Brake for the exit. True once there is nothing left to wait for."""
         self._commands.closed = _SHUTDOWN
-        if self._drive is None or not self._drive.ready:
+        if self._drive is None:
             return True
-        self._drive.abort(_SHUTDOWN)
+        if self._status.state == "moving":
+            self._drive.abort(_SHUTDOWN)
         return self._output.silent or self._drive.paused
 
     def destroy_node(self) -> None:

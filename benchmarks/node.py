@@ -1,0 +1,156 @@
+"""diffik_node over real DDS, measured from outside: python benchmarks/node.py [PART ...] [--quick]
+
+cpu        CPU per tick beside a node that only passes the same messages, with jitter and missed ticks
+no-numba   the same at 100 Hz, uncompiled
+latency    from a goal to the first command
+start      from the program's start to `idle`, also from an install that cannot be written to
+memory     resident memory over ten minutes of motion; run only when named
+"""
+
+import argparse
+import random
+import shutil
+import statistics
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import rclpy
+from node_stand import CHAIN, DIFFIK, FLOOR, START, Stand
+
+import diffik_ros
+from diffik_ros.ros.convert import stamped_pose
+from diffik_ros.ros.domain import confine
+
+AVOIDING = {"avoid_collisions": True, "floor": True}
+
+
+@dataclass
+class Round:
+    cpu: float  # s per tick
+    gaps: np.ndarray  # s between commands
+    faults: int
+
+
+def one_round(program: list[str], rate: int, duration: float, **options) -> Round:
+    with Stand(program, rate, **options) as stand:
+        stand.until(lambda: stand.state == "idle" and (program == FLOOR or stand.goals.get_subscription_count()))
+        stand.wait(1.0, moving=True)
+        stand.sent.clear()
+        before = stand.cpu_seconds()
+        stand.wait(duration, moving=True)
+        return Round((stand.cpu_seconds() - before) / len(stand.sent), np.diff(stand.sent), stand.faults)
+
+
+def compare(rate: int, subjects: dict[str, dict], quick: bool) -> None:
+    """The nodes take turns, so that each ratio is of two neighbouring rounds."""
+    rounds: dict[str, list[Round]] = {name: [] for name in ("do-nothing", *subjects)}
+    for _ in range(1 if quick else 3):
+        for name, results in rounds.items():
+            program = DIFFIK if name in subjects else FLOOR
+            results.append(one_round(program, rate, 2.0 if quick else 5.0, **subjects.get(name, {})))
+    for name, results in rounds.items():
+        ratios = [ours.cpu / floor.cpu for ours, floor in zip(results, rounds["do-nothing"], strict=True)]
+        gaps = np.concatenate([result.gaps for result in results])
+        p50, p99 = np.percentile(np.abs(gaps - 1.0 / rate), [50, 99]) * 1e6
+        missed = max(1.0 - len(gaps) / (gaps.sum() * rate), 0.0)
+        print(
+            f"| {rate} | {name} | {statistics.median(result.cpu for result in results) * 1e6:.0f} "
+            f"| {statistics.median(ratios):.2f} ({min(ratios):.2f}-{max(ratios):.2f}) | {p50:.0f} | {p99:.0f} "
+            f"| {missed:.2%} | {sum(result.faults for result in results)} |",
+            flush=True,
+        )
+
+
+def table_head() -> None:
+    print("| Hz | node | CPU per tick, us | to do-nothing | jitter p50, us | p99, us | ticks missed | faults |")
+    print("|---" * 8 + "|")
+
+
+def cpu(quick: bool) -> None:
+    table_head()
+    for rate in (100, 500, 1000):
+        compare(rate, {"diffik": {}, **({"diffik, avoid_collisions": AVOIDING} if rate == 500 else {})}, quick)
+
+
+def no_numba(quick: bool) -> None:
+    table_head()
+    uncompiled = {"env": {"DIFFIK_NO_NUMBA": "1"}}
+    compare(100, {"no numba": uncompiled, "no numba, avoid_collisions": {**uncompiled, **AVOIDING}}, quick)
+
+
+def latency(quick: bool) -> None:
+    chance = random.Random(0)
+    for rate in (100, 500):
+        delays = []
+        with Stand(DIFFIK, rate) as stand:
+            stand.until(lambda: stand.state == "idle" and stand.goals.get_subscription_count())
+            for number in range(5 if quick else 40):
+                goal = stamped_pose(CHAIN.pose(START + 0.01 * (-1) ** number))
+                stand.wait(0.2)
+                while stand.sent:  # until it has fallen silent
+                    stand.sent.clear()
+                    stand.wait(0.1)
+                time.sleep(chance.random() / rate)  # at any phase of the tick
+                sent = time.time()
+                stand.goals.publish(goal)
+                stand.until(lambda: stand.sent, 10.0)
+                delays.append((stand.sent[0] - sent) * 1e3)
+        print(f"goal to first command at {rate} Hz: median {np.median(delays):.1f} ms, worst {max(delays):.1f} ms")
+
+
+def time_to_idle(**options) -> float:
+    with Stand(DIFFIK, 100, **options) as stand:
+        stand.until(lambda: stand.state == "idle")
+        return time.monotonic() - stand.started
+
+
+def start(quick: bool) -> None:
+    for name, options in (("default", {}), ("avoid_collisions", AVOIDING)):
+        time_to_idle(**options)
+        times = [time_to_idle(**options) for _ in range(1 if quick else 5)]
+        print(f"start to idle, warm cache, {name}: median {np.median(times):.2f} s, worst {max(times):.2f} s")
+    if quick:
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        package = Path(folder, "install", "diffik_ros")
+        shutil.copytree(Path(diffik_ros.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+        for marker in list(package.rglob("__init__.py")):
+            marker.with_name("__pycache__").touch()  # a file in the folder's place stops even root
+        env = {"PYTHONPATH": str(package.parent), "HOME": folder, "XDG_CACHE_HOME": f"{folder}/cache", "TMPDIR": folder}
+        first, second = time_to_idle(env=env), time_to_idle(env=env)
+        print(f"start to idle, read-only install: first {first:.1f} s (it compiles), second {second:.2f} s")
+
+
+def memory(quick: bool) -> None:
+    duration, sizes = 20.0 if quick else 600.0, []
+    with Stand(DIFFIK, 500, **AVOIDING) as stand:
+        stand.until(lambda: stand.state == "idle" and stand.goals.get_subscription_count())
+        for _ in range(10):
+            stand.wait(duration / 10.0, moving=True)
+            sizes.append(f"{stand.megabytes():.1f}")
+        print(f"resident MB every {duration / 10.0:g} s, over {len(stand.sent)} commands: {', '.join(sizes)}")
+
+
+PARTS = {"cpu": cpu, "no-numba": no_numba, "latency": latency, "start": start, "memory": memory}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART")
+    parser.add_argument("--quick", action="store_true", help="one short round of each, to see that it runs")
+    args = parser.parse_args()
+    if unknown := set(args.parts) - set(PARTS):
+        parser.error(f"no such part: {', '.join(unknown)}; choose from {', '.join(PARTS)}")
+    confine()
+    rclpy.init(args=[])
+    for name in args.parts or [name for name in PARTS if name != "memory"]:
+        PARTS[name](args.quick)
+        print(flush=True)
+    rclpy.shutdown()
+
+
+if __name__ == "__main__":
+    main()
