@@ -25,8 +25,10 @@ def nodes(context: LaunchContext) -> list[Action]:
     description = {"robot_description": ParameterValue(urdf, value_type=str)}
     if context.launch_configurations["hardware"] == "sim":
         parameters = [description, {"initial_positions": start_pose(urdf)}]
+        packages = []
         arm = [Node(package="diffik_ros", executable="diffik_sim", parameters=parameters, output="screen")]
     else:
+        packages = ["controller_manager"]
         manager = Node(
             package="controller_manager",
             executable="ros2_control_node",
@@ -36,10 +38,11 @@ def nodes(context: LaunchContext) -> list[Action]:
         )
         arm = [manager, launching.spawner(context, use_sim_time=False)]
     return [
+        launching.require("robot_state_publisher", *packages),
         launching.confinement(context),
+        launching.diffik(use_sim_time=False),
         Node(package="robot_state_publisher", executable="robot_state_publisher", parameters=[description]),
         *arm,
-        launching.diffik(use_sim_time=False),
     ]
 
 

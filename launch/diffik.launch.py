@@ -78,7 +78,8 @@ def nodes(context: LaunchContext) -> list[Action]:
     if given["rviz"] == "true":
         frame = given["base_link"] or base_link_in(files)
         arguments = ["-d", given["rviz_config"], *(["-f", frame] if frame else [])]
-        started.append(Node(package="rviz2", executable="rviz2", arguments=arguments, parameters=[clock], **common))
+        # First, so that where RViz is missing, launch fails before it has started anything.
+        started.insert(0, Node(package="rviz2", executable="rviz2", arguments=arguments, parameters=[clock], **common))
     return started
 
 

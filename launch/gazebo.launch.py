@@ -51,7 +51,9 @@ def nodes(context: LaunchContext) -> list[Action]:
         output="screen",
     )
     return [
+        launching.require("ros_gz_sim", "ros_gz_bridge", "gz_ros2_control", "robot_state_publisher"),
         launching.confinement(context),
+        launching.diffik(use_sim_time=True),
         # Gazebo has a network of its own, which knows nothing of ROS domains.
         SetEnvironmentVariable("GZ_IP", "127.0.0.1"),
         SetEnvironmentVariable("GZ_PARTITION", f"diffik_{given['domain']}"),
@@ -71,5 +73,4 @@ def nodes(context: LaunchContext) -> list[Action]:
             OnProcessExit(target_action=create, on_exit=[launching.spawner(context, use_sim_time=True)])
         ),
         create,
-        launching.diffik(use_sim_time=True),
     ]

@@ -3,13 +3,14 @@
 import os
 
 import xacro
+from ament_index_python import get_packages_with_prefixes
 from launch.action import Action
-from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, LogInfo
+from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, LogInfo, OpaqueFunction
 from launch.launch_context import LaunchContext
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node
 
-from diffik_ros.errors import InputError
+from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.resources import share_path
 from diffik_ros.ros.domain import confine
 
@@ -44,6 +45,17 @@ def shared_arguments() -> list[DeclareLaunchArgument]:
             description="The ROS_DOMAIN_ID to run in, on this machine only. No real arm may be in it.",
         ),
     ]
+
+
+def require(*packages: str) -> Action:
+    """Put this first: when launch finds a package missing, it leaves behind the processes it has just started."""
+
+    def check(_: LaunchContext) -> None:
+        installed = get_packages_with_prefixes()
+        if missing := [package for package in packages if package not in installed]:
+            raise DiffikError(f"these ROS packages are missing: {', '.join(missing)}; install them with rosdep")
+
+    return OpaqueFunction(function=check)
 
 
 def confinement(context: LaunchContext) -> Action:
@@ -83,7 +95,10 @@ def spawner(context: LaunchContext, use_sim_time: bool) -> Node:
 
 
 def diffik(use_sim_time: bool) -> Action:
-    """The node, the marker and RViz. `output`, `params_file` and `rviz` are inherited."""
+    """The node, the marker and RViz. `output`, `params_file` and `rviz` are inherited.
+
+    It checks them as it starts, so it goes before any other process.
+    """
     return IncludeLaunchDescription(
         PythonLaunchDescriptionSource(str(share_path("launch/diffik.launch.py"))),
         launch_arguments=[("preset", "diffik_arm"), ("use_sim_time", str(use_sim_time).lower())],

@@ -13,7 +13,7 @@ from launch import LaunchContext
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
-from diffik_ros.errors import InputError
+from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.resources import share_path
 from diffik_ros.ros import launching
 
@@ -71,12 +71,12 @@ def test_gazebo_gets_the_arm_the_clock_and_the_controllers():
 
 def test_rviz_starts_only_when_asked_for():
     assert executables(expand("diffik.launch.py")[1]) == ["diffik_node", "diffik_marker"]
-    assert executables(expand("diffik.launch.py", rviz="true", marker="false")[1]) == ["diffik_node", "rviz2"]
+    assert executables(expand("diffik.launch.py", rviz="true", marker="false")[1]) == ["rviz2", "diffik_node"]
 
 
 def test_rviz_is_fixed_to_the_presets_base():
     context, actions = expand("diffik.launch.py", rviz="true", preset="fr3")
-    words = ["".join(part.perform(context) for part in word) for word in actions[-1].cmd[1:5]]
+    words = ["".join(part.perform(context) for part in word) for word in actions[0].cmd[1:5]]
     assert words == ["-d", str(share_path("config/diffik.rviz")), "-f", "fr3_link0"]
 
 
@@ -92,3 +92,8 @@ def test_rviz_is_fixed_to_the_presets_base():
 def test_a_bad_argument_is_named(name, argument, value):
     with pytest.raises(InputError, match=f"{argument}: .*{value}"):
         expand(name, **{argument: value})
+
+
+def test_a_missing_package_is_named():
+    with pytest.raises(DiffikError, match="missing: no_such_package;"):
+        launching.require("launch_ros", "no_such_package").execute(LaunchContext())
