@@ -25,6 +25,7 @@ _COLUMNS = [
     "peak rad/s^2, median",
     "worst",
     "out of reach: % at rest",
+    "% solver failed",
 ]
 
 
@@ -34,6 +35,7 @@ class Result(NamedTuple):
     off_line: float
     acceleration: float
     at_rest: bool
+    gave_up: bool
 
 
 def run(arm: Arm, quick: bool, seed: int) -> None:
@@ -51,7 +53,7 @@ def run(arm: Arm, quick: bool, seed: int) -> None:
         "pink with AccelerationLimit": Pink(arm, SETTINGS, DT, limit_acceleration=True),
         "mink": Mink(arm, SETTINGS, DT),
         "placo": Placo(arm, SETTINGS, DT),
-        "placo regularised": Placo(arm, SETTINGS, DT, regularization=1e-4),
+        "placo regularised": Placo(arm, SETTINGS, DT, regularization=0.1),  # a tenth of this does not let it rest
     }
     moves = list(zip(starts, goals, strict=True))
     feeds = {
@@ -68,8 +70,10 @@ def run(arm: Arm, quick: bool, seed: int) -> None:
         [name, *(f"{value:.2f}" if value < 10 else f"{value:.0f}" for value in row)] for name, row in figures.items()
     ]
     print_table(title, ["", *_COLUMNS], rows)
-    signs = [-1.0 if "%" in column else 1.0 for column in _COLUMNS]
-    print_wins(_COLUMNS, {name: list(np.multiply(row, signs)) for name, row in figures.items()})
+    signs = [-1.0 if column.endswith(("reached", "at rest")) else 1.0 for column in _COLUMNS]
+    scores = {name: list(np.multiply(row, signs)) for name, row in figures.items() if "reconfigure" not in name}
+    print_wins(_COLUMNS, scores)
+    print("That is with reconfigure off. Only we are held to the tool speed and acceleration limits, which costs time.")
 
 
 def _figures(near: list[Result], far: list[Result], beyond: list[Result]) -> list[float]:
@@ -82,31 +86,30 @@ def _figures(near: list[Result], far: list[Result], beyond: list[Result]) -> lis
         np.median(accelerations),
         max(accelerations),
         100.0 * np.mean([result.at_rest for result in beyond]),
+        100.0 * np.mean([result.gave_up for result in near + far + beyond]),
     ]
     return [round(float(figure), 2) for figure in figures]
 
 
 def _move(chain: Chain, tracker: Tracker, start: Array, goals: Array) -> Result:
     tracker.start(start)
-    path, quiet = [start, start], 0
+    path, quiet = [start, start, start], 0
     for tick in range(_MOST_TICKS):
         if tick < len(goals):
             tracker.aim(goals[tick])
         try:
             tracker.tick()
         except GaveUp:
-            path.append(path[-1])  # no command: the arm stops dead
-            quiet = 0
-            break
+            return _judged(chain, np.array(path), goals[-1], at_rest=False, gave_up=True)
         path.append(tracker.joints())
         still = tick >= len(goals) and np.abs(path[-1] - path[-2]).max() < _QUIET_SPEED * DT
         quiet = quiet + 1 if still else 0
         if quiet == _QUIET_TICKS:
             break
-    return _judged(chain, np.array(path), goals[-1], quiet == _QUIET_TICKS)
+    return _judged(chain, np.array(path), goals[-1], at_rest=quiet == _QUIET_TICKS, gave_up=False)
 
 
-def _judged(chain: Chain, path: Array, goal: Array, at_rest: bool) -> Result:
+def _judged(chain: Chain, path: Array, goal: Array, at_rest: bool, gave_up: bool) -> Result:
     poses = chain.robot.link_poses(dict(zip(chain.joint_names, path.T, strict=True)))[chain.tip]
     points, line = poses[:, :3, 3] - poses[0, :3, 3], goal[:3, 3] - poses[0, :3, 3]
     shares = np.clip(points @ line / (line @ line), 0.0, 1.0)
@@ -118,4 +121,5 @@ def _judged(chain: Chain, path: Array, goal: Array, at_rest: bool) -> Result:
         off_line=float(np.linalg.norm(points - shares[:, None] * line, axis=1).max()),
         acceleration=float(np.abs(np.diff(path, 2, axis=0)).max()) / DT**2,
         at_rest=at_rest,
+        gave_up=gave_up,
     )

@@ -52,7 +52,7 @@ def _run(sections: list[str] | tuple[str, ...], quick: bool, seed: int) -> None:
 
     # The peers complain at every tick that they spend a rounding error outside a limit.
     logging.disable(logging.WARNING)
-    warnings.filterwarnings("ignore", module="qpsolvers")
+    warnings.filterwarnings("ignore", module="qpsolvers|pink")
     arms, targets = (six_joints(), seven_joints()), []
     if "tick" in sections:
         targets += [target for arm in arms for target in peer_timing.run(arm, quick, seed)]

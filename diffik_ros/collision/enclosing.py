@@ -29,6 +29,7 @@ class Piece:
     radius: float
     balls: Array  # k x 4: centre and radius
     solidity: float = 1.0  # the share of the balls' radii that is sure to be geometry; less where that is a guess
+    convex: bool = True  # false for a mesh, whose hull may be partly air
 
     @cached_property
     def outline(self) -> Array:

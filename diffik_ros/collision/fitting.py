@@ -1,6 +1,7 @@
 """Few, tight capsules that enclose a link's shapes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,7 +27,7 @@ def fit_shape(shape: Geometry, others: Sequence[Geometry], robot: Robot, toleran
         pieces = [Piece(ends, shape.size[0], as_balls(ends, shape.size[0]))]
     elif shape.kind == "mesh":
         rough = _split(np.asarray(load_mesh(shape, robot).triangles), tolerance, most)
-        pieces = [enclose(piece.balls, polish=True) for piece in rough]
+        pieces = [replace(enclose(piece.balls, polish=True), convex=False) for piece in rough]
     else:
         pieces = _split(_prism(shape), tolerance, most)
     return [piece.moved(shape.origin) for piece in pieces]
@@ -42,7 +43,8 @@ def absorb(pieces: Sequence[Piece]) -> dict[int, Piece]:
             if radius_around(host.ends, piece.outline) > limits[place]:  # the quick answer
                 continue
             if (needed := radius_around(host.ends, piece.balls)) <= limits[place]:
-                kept[place] = Piece(host.ends, max(host.radius, needed), np.vstack([host.balls, piece.balls]))
+                balls, solidity = np.vstack([host.balls, piece.balls]), max(host.solidity, piece.solidity)
+                kept[place] = replace(host, radius=max(host.radius, needed), balls=balls, solidity=solidity)
                 break
         else:
             kept[index] = piece

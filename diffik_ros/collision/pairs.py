@@ -19,7 +19,7 @@ from diffik_ros.kinematics.robot import MOVABLE
 _SAMPLES = 2000
 _UNSEEN = 0.2  # share of a pair's range of clearance by which it may come closer than any sample did
 _ALWAYS = 0.9  # share of the samples within the margin that rules a pair out
-_ALWAYS_IF_JOINED = 0.5  # links that share a joint are built to nest there
+_ALWAYS_IF_JOINED = 0.5  # links that are one or two joints apart are built to nest
 _HINDERING = 0.25
 _OFTEN = 0.05
 _FEW_JOINTS = 3  # between two links, for the samples to be dense enough to show that they never touch
@@ -59,15 +59,24 @@ def choose_pairs(
             b_in_a = np.linalg.solve(frames[link_a][closest], frames[link_b][closest])
             if _always_apart(piece_a, piece_b, b_in_a):
                 continue
-        # Where a capsule is a guess and the other never gets a radius clear of it, overlap says nothing.
-        doubt = max((piece.radius for piece in (piece_a, piece_b) if piece.solidity < 1.0), default=0.0)
-        if near > _ALWAYS or (near > _OFTEN and clearance.max() < margin + doubt):
+        always = _ALWAYS_IF_JOINED if joints_between == 2 else _ALWAYS
+        if near > always or (near > _OFTEN and clearance.max() < margin + _doubt(piece_a, piece_b, joints_between)):
             pairs.too_close.append((a, b))
             continue
         pairs.checked.append((a, b))
         if near > _HINDERING:
             pairs.hindering.append((a, b))
     return pairs
+
+
+def _doubt(a: Piece, b: Piece, joints_between: int) -> float:
+    """How clear two capsules must get at times for their overlap at other times to mean anything, m.
+
+    A guessed rod may be all air, and so may the hull of a mesh where a short link sits in it, as in a wrist's fork.
+    """
+    if guessed := [piece.radius for piece in (a, b) if piece.solidity < 1.0]:
+        return max(guessed)
+    return min(a.radius, b.radius) if joints_between <= 2 and not (a.convex and b.convex) else 0.0
 
 
 def _samples(chain: Chain, size: float) -> dict[str, Array]:

@@ -11,7 +11,7 @@ from diffik_ros.kinematics.robot import Joint, Robot
 _TOOL_NAMES = [
     re.compile(r"_(tcp|tool_?tip|tool_cent\w+|grasp(ing)?(_?target)?)_(link_|frame_|\d+_)*$"),
     re.compile(r"_tool_0_$"),
-    re.compile(r"_(ee|eef|end_?effector|tool|tip|gripper_frame)_(link_|frame_|\d+_)*$"),
+    re.compile(r"_(eef?(_gripper)?|end_?effector|tool|tip|gripper_frame)_(link_|frame_|\d+_)*$"),
     re.compile(r"_flange_(link_|frame_)?$"),
 ]
 _FINGER = re.compile(r"finger|knuckle|thumb|pincer|_(jaw|claw)s?_")
@@ -103,12 +103,13 @@ class _Tree:
             # A tool frame that is mounted on another one is the more specific.
             ranks = {part: rank for part, rank in ranks.items() if not ranks.keys() & self._body(part)[1:]}
             return [part for part, rank in ranks.items() if rank == min(ranks.values())]
-        extras = [part for part in body[1:] if _SENSOR.search(_words(part)) or _FINGER.search(_words(part))]
+        solid = {part for part in body if self.robot.links[part].visuals or self.robot.links[part].collisions}
+        fingers = {part for part in body if _FINGER.search(_words(part)) and (part in solid or not self.below[part])}
+        extras = [part for part in body[1:] if part in fingers or _SENSOR.search(_words(part))]
         left_out = {part for extra in extras for part in self._body(extra)}
         kept = [part for part in body if part not in left_out]
         leaves = [part for part in kept if not any(joint.child in kept for joint in self.below[part])]
-        bare = [part for part in leaves if not (self.robot.links[part].visuals or self.robot.links[part].collisions)]
-        return bare or leaves
+        return [part for part in leaves if part not in solid] or leaves
 
     def _body(self, link: str) -> list[str]:
         """`link`, then the links that are fixed below it."""

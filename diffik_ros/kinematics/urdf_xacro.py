@@ -50,7 +50,8 @@ def expand_xacro(path: Path, arguments: Mapping[str, str], notes: list[str]) -> 
         except UrdfError:
             raise
         except Exception as error:  # a file's expressions can raise anything
-            cause = " ".join(str(error).split())
+            wrapped = getattr(error, "exc", None)
+            cause = " ".join(str(wrapped if isinstance(wrapped, UrdfError) else error).split())
             cure = "; give it as an argument, name:=value" if "Undefined substitution argument" in cause else ""
             raise UrdfError(f"xacro failed: {cause}{cure}") from None
 

@@ -1,7 +1,9 @@
 """Fitting, sweeping and the choice of pairs, as they show in a Body."""
 
 import itertools
+import math
 
+import mujoco
 import numpy as np
 import pytest
 import trimesh
@@ -10,6 +12,7 @@ from descriptions import mount, robot, serial, shape
 from diffik_ros import Chain
 from diffik_ros.collision import Body
 from diffik_ros.collision.body import MAX_CAPSULES, MAX_PAIRS
+from diffik_ros.collision.distance import segment_segment
 from diffik_ros.errors import InputError
 from diffik_ros.resources import share_path
 
@@ -205,6 +208,16 @@ def test_links_that_are_always_too_close_to_check_are_noted():
     assert "too close together to check: l1:l3" in body.notes[-1]
 
 
+def test_a_wrist_may_bend_inside_a_fork(tmp_path):
+    cheeks = [trimesh.creation.box(bounds=[[-0.04, y, 0], [0.04, y + 0.01, 0.24]]) for y in (-0.04, 0.03)]
+    trimesh.util.concatenate(cheeks).export(tmp_path / "fork.stl")
+    fork = mount("base", "fork", shape(f'mesh filename="{tmp_path}/fork.stl"'), axis="0 0 1", xyz="0 0 3")
+    bend = mount("fork", "bend", limit='<limit lower="-2.2" upper="2.2"/>')
+    flange = mount("bend", "flange", ball(0.025), axis="0 0 1", xyz="0 0 0.115")
+    _, body = body_of(fork, bend, flange, mount("flange", "pen", rod(2.0), kind="fixed", xyz="0 0 0.5"), tip="pen")
+    assert "fork:flange" not in checked(body)
+
+
 def test_a_pair_that_is_often_in_the_way_is_noted():
     wall = mount("base", "wall", ball(0.18), kind="fixed", xyz="0.25 0 0.2")
     _, body = body_of(wall, arm(1), tip="l1")
@@ -240,3 +253,26 @@ def test_our_own_arm_is_enclosed_with_nothing_assumed():
     body = Body(chain)
     assert_encloses(chain, body, 1)
     assert body.notes == ()
+
+
+def test_every_self_contact_of_our_own_arm_shows_in_a_checked_pair():
+    chain = Chain.from_urdf(share_path("urdf/diffik_arm.urdf"))
+    body, spec = Body(chain), mujoco.MjSpec.from_string(chain.robot.xml)
+    spec.compiler.fusestatic = False
+    model = spec.compile()
+    data, touching = mujoco.MjData(model), 0
+    for q in np.random.default_rng(7).uniform(-np.pi, np.pi, (1500, 6)):
+        data.qpos[:] = q
+        mujoco.mj_kinematics(model, data)
+        mujoco.mj_collision(model, data)
+        # MuJoCo passes over links that share a joint, unless one of them is fixed to the world.
+        if all(abs(np.diff(model.geom_bodyid[contact.geom])) == 1 for contact in data.contact):
+            continue
+        touching += 1
+        poses = chain.robot.link_poses(dict(zip(chain.joint_names, q, strict=True)))
+        ends = [[*map(tuple, placed(poses[item.link], [item.start, item.end]))] for item in body.capsules]
+        assert any(
+            math.dist(*segment_segment(*ends[a], *ends[b])) < body.capsules[a].radius + body.capsules[b].radius
+            for a, b in body.pairs
+        ), q
+    assert touching > 100

@@ -35,6 +35,8 @@ TWO_ARMS = robot(
         ([serial("l6", 2, "a"), serial("l6", 2, "b"), fixed("a2", "a_tip")], "l6"),
         ([*(serial("l6", 4, name) for name in ("index", "middle", "ring", "thumb"))], "l6"),
         ([mount("l6", "moving_jaw"), fixed("l6", "gripper_frame_link")], "gripper_frame_link"),
+        ([fixed("l6", "fingers"), mount("fingers", "left_finger"), fixed("fingers", "between")], "between"),
+        ([fixed("l6", "ee_gripper_link"), fixed("l6", "ee_bar_link")], "ee_gripper_link"),
         ([mount("l6", "claw_part", name="j7")], "l6"),
         ([mount("l6", "l7", name="gripper")], "l6"),
         ([mount("l6", "gripper", name="gripper_roll")], "gripper"),

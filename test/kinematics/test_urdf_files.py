@@ -54,7 +54,7 @@ def test_xacro_finds_packages(tmp_path, monkeypatch, package, main, variable, en
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (MAIN, "cannot find the package 'parts'.*ROS_PACKAGE_PATH"),
+        (MAIN, "failed: cannot find the package 'parts'.*ROS_PACKAGE_PATH"),
         (robot(mount("base", "l1", xyz="$(arg where)")), "where.*name:=value"),
         (robot(mount("base", "l1", xyz="${height}")), "height"),
         (robot('<xacro:include filename="absent.xacro"/>'), "absent.xacro"),
