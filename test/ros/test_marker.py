@@ -1,0 +1,234 @@
+"""diffik_marker between a real diffik_node and a client that sends what RViz sends."""
+
+import signal
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+
+from geometry_msgs.msg import Pose, PoseStamped
+from rig import CHAIN, FAR, NEAR, START, Rig
+from visualization_msgs.msg import InteractiveMarkerControl as Control
+from visualization_msgs.msg import InteractiveMarkerFeedback as Feedback
+from visualization_msgs.msg import InteractiveMarkerUpdate
+from visualization_msgs.srv import GetInteractiveMarkers
+
+from diffik_ros.kinematics.poses import pose_distance
+from diffik_ros.ros import qos
+from diffik_ros.ros.convert import pose_from_message, pose_to_message
+
+HOME = CHAIN.pose(START)
+
+
+class Display:
+    """Keeps the marker as RViz would, and fails on whatever would disconnect RViz."""
+
+    def __init__(self, rig):
+        self.rig = rig
+        self.goals = rig.probe.record(PoseStamped, "diffik/goal_pose")
+        self._updates = rig.probe.record(InteractiveMarkerUpdate, "diffik_marker/update")
+        self._feedback = rig.probe.connect(Feedback, "diffik_marker/feedback", qos.EDITS)
+        rig.until(lambda: rig.probe.count_publishers("diffik_marker/update"))
+        self.connect()
+
+    def connect(self):
+        answer = self.rig.probe.call(GetInteractiveMarkers, "diffik_marker/get_interactive_markers")
+        self._markers, self._sequence = list(answer.markers), answer.sequence_number
+        self._first = True
+
+    @property
+    def marker(self):
+        while self._updates:
+            update = self._updates.pop(0)
+            if update.seq_num > self._sequence:
+                assert update.type == InteractiveMarkerUpdate.UPDATE
+                assert self._first or update.seq_num == self._sequence + 1
+                self._first, self._sequence = False, update.seq_num
+                self._markers = list(update.markers) or self._markers
+                for moved in update.poses:
+                    assert moved.name == self._markers[0].name
+                    self._markers[0].pose = moved.pose
+        return self._markers[0] if self._markers else None
+
+    @property
+    def color(self):
+        color = self.marker.controls[0].markers[0].color
+        return color.r, color.g, color.b
+
+    def until(self, state, pose=None):
+        def shown():
+            if self.marker is None or not self.marker.description.startswith(state):
+                return False
+            return pose is None or max(pose_distance(pose_from_message(self.marker.pose), pose)) < 0.01
+
+        self.rig.until(shown)
+
+    def send(self, event, pose, frame="base_link", **fields):
+        pose = pose if isinstance(pose, Pose) else pose_to_message(pose.astype(np.float32).astype(float))
+        feedback = Feedback(**{"marker_name": "goal", "event_type": event, "pose": pose, **fields})
+        feedback.header.frame_id = frame
+        self._feedback.publish(feedback)
+
+    def press(self, pose=None):
+        pose = pose_from_message(self.marker.pose) if pose is None else pose
+        self.send(Feedback.POSE_UPDATE, pose)
+        self.send(Feedback.MOUSE_DOWN, pose)
+        return pose
+
+    def release(self, pose):
+        self.send(Feedback.POSE_UPDATE, pose)
+        self.send(Feedback.MOUSE_UP, pose)
+
+    def choose(self, title):
+        (entry,) = [entry for entry in self.marker.menu_entries if title in entry.title]
+        self.send(Feedback.MENU_SELECT, self.marker.pose, menu_entry_id=entry.id)
+
+    def until_ticked(self, ticked):
+        self.rig.until(lambda: self.marker.menu_entries[-1].title.startswith("[x]") == ticked)
+
+    def assert_no_goal(self):
+        self.rig.assert_stays()
+        assert not self.goals
+
+
+@pytest.fixture(scope="module")
+def shared(ros):
+    with Rig("position") as rig:
+        marker = rig.processes.node("diffik_marker")
+        display = Display(rig)
+        rig.until(lambda: display.connect() or display.marker)
+        display.assert_no_goal()
+        yield display
+        marker.send_signal(signal.SIGINT)
+        assert marker.wait(30) == 0 and "Traceback" not in marker.output
+
+
+@pytest.fixture
+def display(shared):
+    shared.rig.reset()
+    shared.connect()
+    shared.until("idle", HOME)
+    shared.goals.clear()
+    return shared
+
+
+def test_it_starts_on_the_tool_with_six_handles(display):
+    marker = display.marker
+    assert (marker.header.frame_id, marker.header.stamp.sec, marker.header.stamp.nanosec) == ("base_link", 0, 0)
+    assert len({control.name for control in marker.controls}) == len(marker.controls)
+    for mode in (Control.MOVE_AXIS, Control.ROTATE_AXIS):
+        turns = [Pose(orientation=each.orientation) for each in marker.controls if each.interaction_mode == mode]
+        np.testing.assert_allclose([pose_from_message(turn)[:3, 0] for turn in turns], np.eye(3), atol=1e-9)
+
+
+def test_a_click_moves_nothing(display):
+    display.release(display.press())
+    display.assert_no_goal()
+
+
+def test_the_arm_follows_a_drag_before_the_release(display):
+    idle = display.color
+    display.press()
+    display.send(Feedback.POSE_UPDATE, NEAR)
+    display.until("reached", NEAR)
+    display.release(NEAR)
+    assert display.rig.is_at(NEAR) and display.color != idle
+
+
+def test_move_on_release_only(display):
+    display.choose("Move on release")
+    display.until_ticked(True)
+    display.press()
+    display.send(Feedback.POSE_UPDATE, FAR)
+    display.assert_no_goal()
+    display.release(NEAR)
+    display.until("reached", NEAR)
+    assert display.rig.is_at(NEAR) and len(display.goals) == 1
+    display.choose("Move on release")
+    display.until_ticked(False)
+
+
+@pytest.mark.parametrize("entry", ["Stop", "Back to the tool"])
+def test_the_menu_stops_the_move_and_brings_the_marker_back(display, entry):
+    display.press()
+    display.release(FAR)
+    display.until("moving", FAR)
+    display.choose(entry)
+    display.rig.until_state("idle")
+    display.rig.until_silent()
+    display.until("idle", CHAIN.pose(display.rig.arm.q))
+    assert not display.rig.is_at(FAR, 0.1, 0.5)
+
+
+def test_it_stays_on_a_goal_out_of_reach_until_called_back(display):
+    rig, stretched = display.rig, np.array([0.0, -0.8, 0.3, -1.0, -1.5, 0.0])
+    rig.arm.place(stretched)
+    display.until("idle", start := CHAIN.pose(stretched))
+    beyond = start.copy()
+    beyond[:3, 3] *= 1.3
+    display.press()
+    display.release(beyond)
+    display.until("blocked: ", beyond)
+    display.choose("Back to the tool")
+    display.until("", CHAIN.pose(rig.arm.q))
+
+
+def test_it_follows_another_programs_move_and_a_click_does_not_take_over(display):
+    rig = display.rig
+    goal = rig.under_way()
+    rig.until(lambda: pose_distance(pose_from_message(display.marker.pose), HOME)[0] > 0.02)
+    stale = pose_from_message(display.marker.pose)
+    rig.until(lambda: not rig.is_at(stale, 0.02, 1.0))
+    display.release(display.press(stale))
+    assert rig.outcome(goal) == "reached"
+    display.until("reached", FAR)
+    assert len(display.goals) == 1
+
+
+def test_a_drag_while_disabled_is_not_kept_for_later(display):
+    display.rig.enable(False)
+    display.until("disabled")
+    display.press()
+    display.release(NEAR)
+    display.assert_no_goal()
+    display.rig.enable(True)
+    display.until("idle", HOME)
+    display.assert_no_goal()
+
+
+def test_bad_feedback_moves_nothing(display):
+    broken = pose_to_message(NEAR)
+    broken.position.x = float("nan")
+    display.send(Feedback.POSE_UPDATE, broken)
+    display.send(Feedback.POSE_UPDATE, NEAR, frame="elsewhere")
+    display.send(Feedback.POSE_UPDATE, NEAR, marker_name="another")
+    display.send(Feedback.MENU_SELECT, NEAR, menu_entry_id=99)
+    display.assert_no_goal()
+    display.press()
+    display.release(NEAR)
+    display.until("reached", NEAR)
+
+
+def test_a_client_that_sends_no_button_events_moves_the_arm(display):
+    goal = CHAIN.pose(START - 0.05)
+    display.send(Feedback.POSE_UPDATE, goal)
+    display.until("reached", goal)
+
+
+def test_nothing_is_sent_to_a_node_that_hangs(display):
+    display.rig.process.send_signal(signal.SIGSTOP)
+    try:
+        display.until("not answering")
+        display.press()
+        display.release(NEAR)
+        display.assert_no_goal()
+    finally:
+        display.rig.process.send_signal(signal.SIGCONT)
+
+
+@pytest.mark.parametrize(("name", "value"), [("scale", -1.0), ("move_on_release", "often"), ("controller", "a b")])
+def test_a_bad_parameter_is_named(ros, processes, name, value):
+    marker = processes.node("diffik_marker", **{name: value})
+    assert marker.wait(120) == 1
+    assert f"diffik_marker: {name}" in marker.output and "Traceback" not in marker.output
