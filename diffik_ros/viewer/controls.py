@@ -37,7 +37,8 @@ class Controls:
         self._stop = node.create_client(Trigger, f"{name}/stop")
         self._events: deque[Callable[[], None]] = deque()  # from viser's thread, run in `update`
         self._gizmo: viser.TransformControlsHandle | None = None
-        self._shown: Array | None = None  # None while goals cannot be sent
+        self._ready = False  # the arm takes goals, and the page has been shown where it is
+        self._shown: Array | None = None
         self._dragger: int | None = None  # which page holds the gizmo
         self._typed = False  # the fields hold a goal that has not been sent
         self._goal, self._sent = "", -math.inf
@@ -68,11 +69,12 @@ class Controls:
         """Remove the gizmo with its arm."""
         if self._gizmo is not None:
             self._gizmo.remove()
-        self._gizmo = None
+        self._gizmo, self._ready = None, False
 
     def update(self, tool: Array | None, status: Mapping[str, str]) -> None:
         """Act on what the user did. `tool` is the measured pose, or None while the arm cannot take goals."""
         if tool is None:
+            self._ready = False
             self._forget()
         while self._events:
             self._events.popleft()()
@@ -84,6 +86,7 @@ class Controls:
         if tool is not None and not (ours or held):
             if self._shown is None or max(pose_distance(tool, self._shown)) > 1e-3:
                 self._show(tool)
+        self._ready = tool is not None
 
     def _deferred(self, read: Callable[[Any], Callable[[], None] | None]) -> Callable[[Any], Any]:
         """viser runs coroutines in the order of the events, and plain functions in any order."""
@@ -99,22 +102,22 @@ class Controls:
         return partial(self._on_drag, event.phase, event.client_id, position, xyzw)
 
     def _on_drag(self, phase: str, client: int | None, position: Array, xyzw: Array) -> None:
-        if phase == "start" and self._shown is not None:
+        if phase == "start" and self._ready:
             self._dragger = client
+        elif phase == "end" and self._dragger is None:
+            self._forget()  # a drag that was ignored has left the gizmo anywhere
         elif phase == "end":
             self._let_go(client)
         elif self._dragger is not None and client == self._dragger:  # not after a stop in mid-drag
             self._send(lambda: pose_from_quaternion(position, xyzw), move_gizmo=False)
 
     def _let_go(self, client: int | None) -> None:
-        if self._dragger is None:
-            self._shown = None  # a drag that was ignored has left the gizmo anywhere
-        elif client == self._dragger:
+        if client == self._dragger:
             self._dragger = None
 
     def _on_typed(self) -> None:
         """Only a preview, since on the way to 0.45 a field holds 0."""
-        self._typed = self._shown is not None
+        self._typed = self._ready
         try:
             if self._typed and self._gizmo is not None:
                 place(self._gizmo, self._fields())
@@ -124,7 +127,7 @@ class Controls:
     def _on_button(self, label: str) -> None:
         if label != "Send goal":
             self._forget()
-        elif self._shown is not None:
+        elif self._ready:
             self._send(self._fields, move_gizmo=True)
 
     def _on_stop(self) -> None:

@@ -45,6 +45,8 @@ class Page:
         with gui.add_folder("Show", order=4):
             self._trail = gui.add_checkbox("Trail", True, hint="Where the tool has been. Untick to clear it.")
             self._ellipsoid = gui.add_checkbox("Ellipsoid", True, hint="Long where the tool moves easily.")
+            shadows = gui.add_checkbox("Shadows", True, hint="Untick on a machine without a graphics card.")
+        shadows.on_update(lambda _: server.scene.configure_default_lights(cast_shadow=shadows.value))
         feed.create_timer(1.0 / _FRAME_RATE, self._refresh)
 
     def _refresh(self) -> None:
