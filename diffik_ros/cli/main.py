@@ -7,10 +7,11 @@ help. It imports ROS and other optional packages inside `run`, so that the rest 
 import argparse
 import importlib
 import os
+import re
 import signal
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from diffik_ros.errors import DiffikError
 
@@ -21,6 +22,10 @@ _ROS_PACKAGES = ("rclpy", "rcl_interfaces", "builtin_interfaces", "std_srvs")
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # or -1e-05 passes for an option
+
     def error(self, message: str) -> NoReturn:
         self.exit(ERROR, f"{self.prog}: {message} (see {self.prog} --help)\n")
 

@@ -43,6 +43,7 @@ def test_a_subcommand_that_needs_ros_says_how_to_get_it(subcommand):
         (["demo", "--output", "torque"], "invalid choice"),
         (["demo", "--tip", "tool0"], "go with --urdf"),
         (["view", "--port", "80"], "--port: expected"),
+        (["send", "-1e-05", "0"], "got 2 numbers"),
         (["check", "no_such_arm.urdf"], "no_such_arm.urdf"),
     ],
 )
