@@ -18,7 +18,7 @@ from diffik_ros.ros.convert import goal_id, pose_from_message, twist_from_messag
 from diffik_ros.ros.drive import Drive
 from diffik_ros.ros.frames import FrameError, Frames
 from diffik_ros.ros.inbox import Inbox
-from diffik_ros.ros.paths import MAX_POSES, SerializedPath
+from diffik_ros.ros.serialized import MAX_POSES, SerializedPath
 from diffik_ros.ros.status import JOG, Status
 
 _RELEASE = 0.5  # s without a twist, after which the joystick counts as let go

@@ -1,12 +1,16 @@
 """Between ROS messages and arrays."""
 
+import math
+
 import numpy as np
 from builtin_interfaces.msg import Duration, Time
 from geometry_msgs.msg import Pose, PoseStamped, Transform, Twist
 from numpy.typing import ArrayLike
 
 from diffik_ros.checks import Array, as_array, as_pose
-from diffik_ros.kinematics.poses import pose_from_quaternion, quaternion_of
+from diffik_ros.kinematics.poses import pose_from_quaternion
+from diffik_ros.kinematics.rotations import log_rotation
+from diffik_ros.kinematics.vectors import load_pose
 
 
 def pose_from_message(message: Pose) -> Array:
@@ -21,12 +25,15 @@ def pose_from_transform(message: Transform) -> Array:
     return pose_from_quaternion((p.x, p.y, p.z), (q.x, q.y, q.z, q.w))
 
 
-def pose_to_message(pose: Array) -> Pose:
-    """The message for a 4x4 pose."""
-    message = Pose()
+def pose_to_message(pose: Array, message: Pose | None = None) -> Pose:
+    """The message for a 4x4 pose, written into `message` if one is given. It checks nothing, to be quick."""
+    message = Pose() if message is None else message
     p, q = message.position, message.orientation
-    p.x, p.y, p.z = map(float, pose[:3, 3])
-    q.x, q.y, q.z, q.w = map(float, quaternion_of(pose))
+    rotation, (p.x, p.y, p.z) = load_pose(np.asarray(pose, float).astype(object))  # plain floats
+    turn = log_rotation(rotation)
+    angle = math.hypot(*turn)
+    scale = math.sin(angle / 2.0) / angle if angle else 0.5
+    q.x, q.y, q.z, q.w = scale * turn[0], scale * turn[1], scale * turn[2], math.cos(angle / 2.0)
     return message
 
 

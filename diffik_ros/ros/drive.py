@@ -8,6 +8,7 @@ from diffik_ros.ros.inbox import Inbox
 from diffik_ros.ros.joint_states import JointStates
 from diffik_ros.ros.outputs import Output
 from diffik_ros.ros.parameters import Options
+from diffik_ros.ros.serialized import read_joint_state
 from diffik_ros.ros.status import Status
 
 _BACKLOG = 0.05  # s after a stall in which the joint states that come in may be old ones
@@ -49,7 +50,7 @@ class Drive:
         if not 0.0 <= self._elapsed <= self._patience:
             self._lose_track(now)
         for message in self._inbox.take():
-            self._joints.update(message, now)
+            self._joints.update(*read_joint_state(message), now)
         self.measured = self._joints.measured(now)
         if not self.ready and self.measured is None:
             self._status.show("waiting", self._joints.problem(now))
@@ -138,6 +139,6 @@ class Drive:
         if self.measured is None or not self.output.moving:
             return
         if self._paused_at is None:
-            self._paused_at = self.measured
+            self._paused_at = self.measured.copy()
         elif abs(self.measured - self._paused_at).max() > _CREEP:
             self.fail("clock: the arm moves while /clock stands still; use_sim_time is only for simulators")

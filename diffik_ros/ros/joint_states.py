@@ -1,10 +1,10 @@
 """The arm's measured joints, gathered by name from any number of publishers. Age counts from arrival, not stamps."""
 
 import math
+from array import array
 from collections.abc import Sequence
 
 import numpy as np
-from sensor_msgs.msg import JointState
 
 from diffik_ros.checks import Array
 
@@ -27,16 +27,16 @@ class JointStates:
 
     def forget(self) -> None:
         """Drop all that has been heard."""
-        self._positions = [math.nan] * len(self._names)
+        self._positions = array("d", [math.nan] * len(self._names))
+        self._view = np.frombuffer(self._positions)
         self._reported = [math.nan] * len(self._names)
         self._heard = [-math.inf] * len(self._names)
         self._latest: dict[tuple[str, ...], tuple[float, Sequence[float]]] = {}
         self._leaps: dict[int, tuple[float, float]] = {}  # when, how far
         self._disputed, self._disputed_until = "", -math.inf
 
-    def update(self, message: JointState, now: float) -> None:
-        """Take in a message that arrived at `now`."""
-        names, reported = tuple(message.name), message.position
+    def update(self, names: tuple[str, ...], reported: Sequence[float], now: float) -> None:
+        """Take in the names and positions of a message that arrived at `now`."""
         if len(reported) != len(names):  # velocities alone, or malformed
             return
         layout = self._layouts.get(names)
@@ -52,10 +52,10 @@ class JointStates:
             self._reported[ours], self._heard[ours] = position, now
 
     def measured(self, now: float) -> Array | None:
-        """The joints in order, or None if `problem` has something to say."""
+        """The joints in order, until the next `update`; None if `problem` has something to say."""
         if now - min(self._heard) > self._timeout or now < self._disputed_until:
             return None
-        return np.array(self._positions) if math.isfinite(sum(self._positions)) else None
+        return self._view if math.isfinite(sum(self._positions)) else None
 
     def problem(self, now: float) -> str:
         """Why `measured` gives nothing, in words that stay the same while the cause does."""

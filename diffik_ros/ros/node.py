@@ -1,6 +1,5 @@
 """`diffik_node`: the controller as a ROS 2 node. This file only wires the parts together; docs/node.md describes it."""
 
-import functools
 import gc
 import math
 import os
@@ -10,7 +9,6 @@ import traceback
 from collections.abc import Callable
 
 from geometry_msgs.msg import PoseStamped
-from rclpy.clock import Clock, ClockType
 from sensor_msgs.msg import JointState
 from std_srvs.srv import SetBool, Trigger
 
@@ -27,10 +25,11 @@ from diffik_ros.ros.joint_states import JointStates
 from diffik_ros.ros.log import ThrottledLog
 from diffik_ros.ros.outputs import OUTPUTS
 from diffik_ros.ros.parameters import Parameters
-from diffik_ros.ros.spin import run_node
+from diffik_ros.ros.spin import Pace, run_node
 from diffik_ros.ros.status import Status
 
 _SLOW_PERIOD = 0.1  # s, on the steady clock
+_BREATH = 1e-4  # s for the services, when ticks take longer than their period
 _TOOL_POSE_RATE = 30.0  # Hz
 _PROGRESS = ("position_error", "orientation_error", "smallest_singular_value", "condition")
 _DISABLED = "disabled: the node is disabled; call ~/enable with true"
@@ -39,7 +38,7 @@ _REDESCRIBED = "description: the robot description changed; send the command aga
 
 
 class DiffikNode(PollingNode):
-    """Two timers drive it: the tick, on the node's clock, and a slow one that runs even while that clock is paused."""
+    """It has a tick, on the steady or the simulated clock, and a slow tick that runs even in a pause."""
 
     def __init__(self) -> None:
         super().__init__("diffik")
@@ -51,6 +50,7 @@ class DiffikNode(PollingNode):
         period = 1.0 / options.rate
         self._simulated = bool(self.get_parameter("use_sim_time").value)
         self._now: Callable[[], float] = self._ros_time if self._simulated else time.monotonic
+        self._pace, self._slow_pace = Pace(period), Pace(_SLOW_PERIOD)
         self._ticks = self._ticks_seen = 0
         self._last_tick = 0.0
         self._ticks_per_pose = max(round(options.rate / _TOOL_POSE_RATE), 1)
@@ -64,21 +64,27 @@ class DiffikNode(PollingNode):
 
         self._transforms = Transforms(self)
         self._description = Description(self, options)
-        self._joint_inbox = Inbox(self, JointState, "joint_states", qos.SENSOR)
+        self._joint_inbox = Inbox(self, JointState, "joint_states", qos.SENSOR, raw=True)
         self._avoidance = Avoidance(self, options, settings.avoid_collisions)
         self._commands = Commands(self, self._status)
         self.create_service(Trigger, "~/stop", self._on_stop)
         self.create_service(SetBool, "~/enable", self._on_enable)
-
-        steady = Clock(clock_type=ClockType.STEADY_TIME)  # a step of the wall clock must not disturb a real arm
-        tick_clock = self.get_clock() if self._simulated else steady
-        self.create_timer(period, functools.partial(self._guard, self._tick), clock=tick_clock)
-        self.create_timer(_SLOW_PERIOD, functools.partial(self._guard, self._slow_tick), clock=steady)
         self._load()
 
     @property
     def loading(self) -> bool:
         return self._description.loading
+
+    def run_what_is_due(self) -> float:
+        """Give the seconds until the next tick. A timer would queue behind other callbacks, and costs more."""
+        if self._pace.is_due(self._now()):
+            self._guard(self._tick)
+        if self._slow_pace.is_due(time.monotonic()):
+            self._guard(self._slow_tick)
+        # A simulated clock advances only in a callback, after which this is called anyway.
+        due = self._slow_pace.due if self._simulated else min(self._pace.due, self._slow_pace.due)
+        wait = due - time.monotonic()
+        return wait if wait > 0.0 else _BREATH
 
     def halt(self, reason: str) -> None:
         """Brake, as ~/stop does."""
@@ -208,7 +214,7 @@ class DiffikNode(PollingNode):
         if self._arm is not None and measured is not None and self._tool_pose.get_subscription_count():
             message = self._tool_message
             message.header.frame_id, message.header.stamp = self._arm.chain.base, self.get_clock().now().to_msg()
-            message.pose = pose_to_message(self._arm.chain.pose(measured))
+            pose_to_message(self._arm.chain.pose(measured), message.pose)
             self._tool_pose.publish(message)
 
     def _details(self) -> dict[str, str]:
@@ -250,7 +256,7 @@ def main() -> int:
 
     # Suspended in velocity output, the node would leave the arm running.
     signal.signal(signal.SIGTSTP, signal.SIG_IGN)
-    status = run_node(make_node, DiffikNode.wind_down)
+    status = run_node(make_node, DiffikNode.run_what_is_due, DiffikNode.wind_down)
     if nodes and nodes[0].loading:
         os._exit(status)  # the compiler cannot be interrupted, and crashes if Python shuts down around it
     return status

@@ -1,5 +1,6 @@
 """Run a node as a program: the cheapest executor there is, and a clean exit on SIGINT and SIGTERM."""
 
+import math
 import signal
 import sys
 from collections.abc import Callable
@@ -18,9 +19,32 @@ AnyNode = TypeVar("AnyNode", bound=Node)
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
-def run_node(make_node: Callable[[], AnyNode], finish: Callable[[AnyNode], bool] | None = None) -> int:
+class Pace:
+    """A fixed rate. It keeps its phase and skips what was missed, and starts afresh if the clock goes back."""
+
+    def __init__(self, period: float) -> None:
+        self._period = period
+        self.due = math.inf
+
+    def is_due(self, now: float) -> bool:
+        """True once in each period."""
+        if now >= self.due:
+            self.due += self._period * (math.floor((now - self.due) / self._period) + 1)
+        elif now < self.due - 1.5 * self._period:
+            self.due = now + self._period
+        else:
+            return False
+        return True
+
+
+def run_node(
+    make_node: Callable[[], AnyNode],
+    work: Callable[[AnyNode], float] = lambda _: 0.1,
+    finish: Callable[[AnyNode], bool] = lambda _: True,
+) -> int:
     """Spin the node until a signal comes, and return the exit status: 0, or 1 after a one-line `DiffikError`.
 
+    `work(node)` is called between any two callbacks, and gives the seconds after which it wants to be called again.
     After the signal the node spins on, and can still publish, until `finish(node)` is true.
     """
     signals: list[int] = []
@@ -37,8 +61,8 @@ def run_node(make_node: Callable[[], AnyNode], finish: Callable[[AnyNode], bool]
         executor = _make_executor()
         try:
             executor.add_node(node)
-            while not (signals and (finish is None or finish(node))):
-                executor.spin_once(0.1)  # the EventsExecutor's spin() runs no callbacks on some Kilted builds
+            while not (signals and finish(node)):
+                executor.spin_once(work(node))  # the EventsExecutor's spin() runs no callbacks on some Kilted builds
         finally:
             executor.shutdown()
             node.destroy_node()

@@ -2,10 +2,6 @@ import math
 
 import pytest
 
-pytest.importorskip("rclpy")
-
-from sensor_msgs.msg import JointState
-
 from diffik_ros.ros.joint_states import JointStates
 
 
@@ -15,13 +11,13 @@ def joints():
 
 
 def state(**positions):
-    return JointState(name=list(positions), position=[float(value) for value in positions.values()])
+    return tuple(positions), list(positions.values())
 
 
 def test_joints_are_gathered_by_name_and_age_one_by_one(joints):
-    joints.update(state(finger=0.4, b=2), 0.0)
+    joints.update(*state(finger=0.4, b=2), 0.0)
     assert joints.measured(0.0) is None and "lacks a;" in joints.problem(0.0)
-    joints.update(state(a=1), 0.2)
+    joints.update(*state(a=1), 0.2)
     assert joints.measured(0.2).tolist() == [1, 2]
     assert joints.by_name() == {"a": 1, "b": 2, "finger": 0.4}
     assert joints.measured(0.3) is None and "lacks b;" in joints.problem(0.3)
@@ -29,25 +25,25 @@ def test_joints_are_gathered_by_name_and_age_one_by_one(joints):
 
 
 def test_messages_without_a_position_for_each_name_are_not_measurements(joints):
-    joints.update(JointState(name=["a", "b"], velocity=[1.0, 1.0]), 0.0)
-    joints.update(JointState(name=["a", "b"], position=[1.0]), 0.0)
+    joints.update(("a", "b"), [], 0.0)
+    joints.update(("a", "b"), [1.0], 0.0)
     assert joints.measured(0.0) is None and "no positions" in joints.problem(0.0)
 
 
 @pytest.mark.parametrize("bad", [math.nan, math.inf])
 def test_a_value_that_is_not_finite_matters_only_in_the_chain_and_only_while_it_lasts(joints, bad):
-    joints.update(state(a=1, b=2, finger=bad), 0.0)
+    joints.update(*state(a=1, b=2, finger=bad), 0.0)
     assert joints.measured(0.0) is not None and "finger" not in joints.by_name()
-    joints.update(state(a=1, b=bad), 0.01)
+    joints.update(*state(a=1, b=bad), 0.01)
     assert joints.measured(0.01) is None and "infinity for b" in joints.problem(0.01)
-    joints.update(state(a=1, b=2), 0.02)
+    joints.update(*state(a=1, b=2), 0.02)
     assert joints.measured(0.02).tolist() == [1, 2]
 
 
 def test_a_slow_second_publisher_never_reaches_the_controller(joints):
     for tick in range(300):
         now = tick * 0.01
-        joints.update(state(a=0, b=0) if tick % 100 == 10 else state(a=1, b=2), now)
+        joints.update(*(state(a=0, b=0) if tick % 100 == 10 else state(a=1, b=2)), now)
         measured = joints.measured(now)
         assert measured.tolist() == [1, 2] if tick <= 10 else measured is None
     assert "second publisher" in joints.problem(now)
@@ -64,6 +60,6 @@ def test_a_slow_second_publisher_never_reaches_the_controller(joints):
 )
 def test_what_one_publisher_can_do_is_believed(joints, period, positions):
     for tick, position in enumerate(positions):
-        joints.update(state(a=position, b=0), tick * period)
+        joints.update(*state(a=position, b=0), tick * period)
         assert joints.measured(tick * period) is not None
     assert joints.measured(tick * period)[0] == positions[-1]

@@ -6,7 +6,6 @@ import pytest
 pytest.importorskip("rclpy")
 
 from rig import CHAIN, START, Rig
-from sensor_msgs.msg import JointState
 from visualization_msgs.msg import Marker, MarkerArray
 
 from diffik_ros.collision.shapes import Box, Cylinder, Sphere
@@ -111,7 +110,7 @@ def test_markers_wait_for_their_frame_and_follow_it_only_if_locked(frames, joint
     scene.edit([marker(n, at=(0, 0, 0), frame="tool0", frame_locked=bool(n)) for n in (0, 1)], 0.0, None)
     assert not scene.solids
     for now, q in ((0.0, START), (1.0, START + 0.1)):
-        joints.update(JointState(name=list(CHAIN.joint_names), position=q.tolist()), now)
+        joints.update(CHAIN.joint_names, q, now)
         scene.refresh(now, frames)
     assert scene.solids[0].center == pytest.approx(HOME[:3, 3])
     assert scene.solids[1].center == pytest.approx(CHAIN.pose(START + 0.1)[:3, 3])

@@ -1,5 +1,9 @@
-"""Read a serialized nav_msgs/Path. As Python objects a long one would take seconds, with the tick standing still."""
+"""Read two kinds of message from their bytes, because rclpy's Python objects cost too much.
 
+Joint states would be a quarter of each tick, and a long path would stop the tick for seconds.
+"""
+
+import functools
 import struct
 from collections.abc import Callable
 
@@ -7,7 +11,7 @@ import numpy as np
 from builtin_interfaces.msg import Time
 
 from diffik_ros.checks import Array
-from diffik_ros.errors import InputError
+from diffik_ros.errors import DiffikError, InputError
 
 MAX_POSES = 100_000
 
@@ -15,14 +19,32 @@ MAX_POSES = 100_000
 _PREAMBLE = 4
 _STAMP = 8
 _POSE = 7 * 8
+_SIZE_READERS = {order: struct.Struct(f"{order}I").unpack_from for order in "<>"}
+
+
+def read_joint_state(message: bytes) -> tuple[tuple[str, ...], tuple[float, ...]]:
+    """The names and the positions in a sensor_msgs/JointState."""
+    order, data = _byte_order(message), message[_PREAMBLE:]
+    read_size = _SIZE_READERS[order]
+    offset = _STAMP + 4 + read_size(data, _STAMP)[0]  # past the frame
+    offset += -offset % 4 + 4
+    names = []
+    for _ in range(read_size(data, offset - 4)[0]):
+        start = offset + 4
+        offset = start + read_size(data, offset)[0]
+        names.append(data[start:offset])
+        offset += -offset % 4
+    (count,) = read_size(data, offset)
+    offset += 4 + -(offset + 4) % 8
+    return _texts(tuple(names)), struct.unpack_from(f"{order}{count}d", data, offset) if count else ()
 
 
 class SerializedPath:
-    """A path's stamp, frame and length, which cost nothing to read, and its poses on request."""
+    """A nav_msgs/Path's stamp, frame and length, which cost nothing to read, and its poses on request."""
 
     def __init__(self, data: bytes) -> None:
         self._data = data[_PREAMBLE:]
-        self._order = "<" if data[1] & 1 else ">"
+        self._order = _byte_order(data)
         sec, nanosec, size = struct.unpack_from(f"{self._order}iII", self._data)
         self.stamp = Time(sec=sec, nanosec=nanosec)
         end = _STAMP + 4 + size
@@ -35,7 +57,7 @@ class SerializedPath:
         """The n x 4 x 4 poses in the base. A pose that names no frame is in the path's."""
         if not 0 < self.length <= MAX_POSES:
             raise InputError(f"path: expected 1 to {MAX_POSES} poses, got {self.length}")
-        data, offset, read_size = self._data, self._first, struct.Struct(f"{self._order}I").unpack_from
+        data, offset, read_size = self._data, self._first, _SIZE_READERS[self._order]
         rows: dict[bytes, list[int]] = {}
         numbers = []
         for row in range(self.length):
@@ -48,6 +70,17 @@ class SerializedPath:
         for frame, chosen in rows.items():
             poses[chosen] = frame_pose(_text(frame) or self.frame) @ poses[chosen]
         return poses
+
+
+def _byte_order(message: bytes) -> str:
+    if message[0] or message[1] > 1:
+        raise DiffikError(f"a message is encoded as {message[:2].hex()}, not as plain CDR; use another middleware")
+    return "<" if message[1] else ">"
+
+
+@functools.lru_cache(maxsize=64)
+def _texts(names: tuple[bytes, ...]) -> tuple[str, ...]:
+    return tuple(map(_text, names))
 
 
 def _text(data: bytes) -> str:

@@ -6,11 +6,27 @@ pytest.importorskip("rclpy")
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from rclpy.serialization import serialize_message
+from sensor_msgs.msg import JointState
 
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.ros.convert import pose_from_message
-from diffik_ros.ros.paths import SerializedPath
+from diffik_ros.ros.serialized import SerializedPath, read_joint_state
+
+
+def test_joint_states_of_every_alignment():
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        names = tuple("ä" * rng.integers(2) + "j" * length for length in rng.integers(0, 9, rng.integers(5)))
+        positions = tuple(rng.normal(size=rng.integers(5)).tolist())
+        message = JointState(name=names, position=positions, velocity=[np.nan] * rng.integers(3))
+        message.header.frame_id = "f" * rng.integers(9)
+        assert read_joint_state(serialize_message(message)) == (names, positions)
+
+
+def test_a_big_endian_joint_state():
+    words = "00000000 00000000 00000000 00000001 00000000 00000001 00000002 61000000 00000001 3ff8000000000000"
+    assert read_joint_state(bytes.fromhex(words)) == (("a",), (1.5,))
 
 
 def frame_pose(frame):

@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+
+from diffik_ros.kinematics.poses import pose_from_quaternion
+from diffik_ros.ros.convert import duration, pose_from_message, pose_to_message, seconds
+from diffik_ros.ros.spin import Pace
+
+
+def test_poses_survive_the_round_trip_at_zero_and_at_half_a_turn():
+    special = [(0, 0, 0, 1), (1, 0, 0, 0), (0, 1, 1, 0), (1, -1, 1, 1e-9), (1e-10, 0, 0, 1)]
+    for quaternion in [*special, *np.random.default_rng(0).normal(size=(200, 4))]:
+        pose = pose_from_quaternion((1, -2, 3), quaternion)
+        message = pose_to_message(pose)
+        q = message.orientation
+        assert np.linalg.norm([q.x, q.y, q.z, q.w]) == pytest.approx(1.0, abs=1e-12)
+        assert np.allclose(pose_from_message(message), pose, rtol=0, atol=1e-12)
+
+
+def test_a_duration_carries_into_whole_seconds():
+    assert (duration(1.9999999999).sec, duration(1.9999999999).nanosec) == (2, 0)
+    assert seconds(duration(0.03)) == pytest.approx(0.03)
+
+
+def test_a_pace_keeps_its_phase_skips_what_it_missed_and_survives_a_reset():
+    pace = Pace(1.0)
+    times = [10.0, 10.5, 11.2, 11.9, 12.0, 15.5, 15.6, 16.0, 0.0, 0.5, 1.0]
+    assert [now for now in times if pace.is_due(now)] == [10.0, 11.2, 12.0, 15.5, 16.0, 0.0, 1.0]
