@@ -84,8 +84,7 @@ def test_nobody_listens(rig):
     outcome = rig.outcome(goal)
     assert outcome.startswith("fault no_listener") and "forward_velocity_controller/commands" in outcome
     rig.arm.place(START)
-    rig.stop()
-    rig.until_state("idle")
+    rig.until(lambda: rig.stop() or rig.status["state"] == "idle")
     for _ in range(8):
         assert rig.go(NEAR).startswith("fault no_listener")
         rig.stop()

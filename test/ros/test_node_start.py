@@ -104,10 +104,12 @@ def test_a_continuous_joint_reported_wrapped_turns_on_through_half_a_turn(ros):
         assert np.abs(np.diff(wrist)).max() < 0.03 and wrist[-1] == pytest.approx(3.5, abs=0.011)
 
 
-def test_without_numba_the_node_says_so_once_and_works(ros):
-    with Rig(env={**os.environ, "DIFFIK_NO_NUMBA": "1"}) as rig:
+def test_the_node_works_without_numba_and_without_the_events_executor(ros):
+    prelude = "import sys; sys.modules['rclpy.experimental'] = None"
+    with Rig(prelude=prelude, env={**os.environ, "DIFFIK_NO_NUMBA": "1"}) as rig:
+        rig.stop()
         assert rig.go(NEAR) == "reached" and rig.is_at(NEAR)
-        assert sum("numba" in line for line in rig.process.output.splitlines()) <= 1
+        assert rig.process.output.count("uncompiled") == 1
 
 
 def test_a_bad_parameter_ends_the_program_with_one_line(ros, processes):
