@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -35,7 +36,7 @@ def run(quick: bool, seed: int) -> list[Target]:
         "10 obstacles, one on the line": [ball, *obstacles[:9]],
         "100 obstacles": obstacles,
     }
-    turns = {"no avoidance": partial(hot, free, move, _TICKS)}
+    turns: dict[str, Callable[[], float]] = {"no avoidance": partial(hot, free, move, _TICKS)}
     for name, scene in scenes.items():
         tracker = Ours(arm, Settings(avoid_collisions=True), DT)
         tracker.controller.set_obstacles(scene)

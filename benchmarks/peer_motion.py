@@ -14,7 +14,7 @@ from diffik_ros.checks import Array
 
 DT = 0.004
 SETTINGS = Settings(max_joint_velocity=1.5, max_joint_acceleration=8.0, max_linear_speed=0.5, max_angular_speed=1.5)
-_MOST_TICKS = round(10.0 / DT)
+_MOST_TICKS = round(15.0 / DT)
 _QUIET_TICKS = round(0.5 / DT)  # without motion, to end a move
 _QUIET_SPEED = 1e-3  # rad/s
 _COLUMNS = [
@@ -65,7 +65,7 @@ def run(arm: Arm, quick: bool, seed: int) -> None:
         for feed, streams in feeds.items():
             results = [_move(chain, tracker, start, stream) for start, stream in zip(starts, streams, strict=True)]
             figures[f"{name}, {feed}"] = _figures(results[:count], results[count:-few], results[-few:])
-    title = f"Motion, {arm.name}: {count} goals within 0.5 rad a joint, {count} anywhere, {few} out of reach; 10 s each"
+    title = f"Motion, {arm.name}: {count} goals within 0.5 rad a joint, {count} anywhere, {few} out of reach; 15 s each"
     rows = [
         [name, *(f"{value:.2f}" if value < 10 else f"{value:.0f}" for value in row)] for name, row in figures.items()
     ]
@@ -73,7 +73,7 @@ def run(arm: Arm, quick: bool, seed: int) -> None:
     signs = [-1.0 if column.endswith(("reached", "at rest")) else 1.0 for column in _COLUMNS]
     scores = {name: list(np.multiply(row, signs)) for name, row in figures.items() if "reconfigure" not in name}
     print_wins(_COLUMNS, scores)
-    print("That is with reconfigure off. Only we are held to the tool speed and acceleration limits, which costs time.")
+    print("That is with reconfigure off. On a step the peers keep no tool speed limit, and most no acceleration limit.")
 
 
 def _figures(near: list[Result], far: list[Result], beyond: list[Result]) -> list[float]:
@@ -103,7 +103,8 @@ def _move(chain: Chain, tracker: Tracker, start: Array, goals: Array) -> Result:
             return _judged(chain, np.array(path), goals[-1], at_rest=False, gave_up=True)
         path.append(tracker.joints())
         still = tick >= len(goals) and np.abs(path[-1] - path[-2]).max() < _QUIET_SPEED * DT
-        quiet = quiet + 1 if still else 0
+        busy = isinstance(tracker, Ours) and tracker.command.state == "moving"  # it may be searching for a posture
+        quiet = quiet + 1 if still and not busy else 0
         if quiet == _QUIET_TICKS:
             break
     return _judged(chain, np.array(path), goals[-1], at_rest=quiet == _QUIET_TICKS, gave_up=False)

@@ -1,6 +1,6 @@
 """Results as Markdown tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 US = "diffik_ros"
@@ -25,7 +25,7 @@ def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]
         print("| " + " | ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)) + " |", flush=True)
 
 
-def print_wins(columns: Sequence[str], scores: dict[str, Sequence[float]]) -> None:
+def print_wins(columns: Sequence[str], scores: Mapping[str, Sequence[float]]) -> None:
     """Name the columns in which a peer beats every row of ours by over 2%. Lower scores are better."""
     wins = []
     for index, column in enumerate(columns):

@@ -33,7 +33,8 @@ def run(arm: Arm, quick: bool, seed: int) -> list[Target]:
     }
     for solver in solvers.values():  # compiles
         solver(chain.pose(arm.home)[None], arm.home[None])
-    seconds, errors = defaultdict(list), defaultdict(list)
+    seconds: dict[str, list[float]] = defaultdict(list)
+    errors: dict[str, list[float]] = defaultdict(list)
     for _ in range(5 if quick else 50):
         goals = np.array([chain.pose(q) for q in arm.random_postures(rng, _BATCH)])
         starts = arm.random_postures(rng, _BATCH)

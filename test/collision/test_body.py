@@ -209,13 +209,15 @@ def test_links_that_are_always_too_close_to_check_are_noted():
 
 
 def test_a_wrist_may_bend_inside_a_fork(tmp_path):
-    cheeks = [trimesh.creation.box(bounds=[[-0.04, y, 0], [0.04, y + 0.01, 0.24]]) for y in (-0.04, 0.03)]
+    cheeks = [trimesh.creation.box(bounds=[[-0.04, y, 0], [0.04, y + 0.01, 0.2]]) for y in (-0.04, 0.03)]
     trimesh.util.concatenate(cheeks).export(tmp_path / "fork.stl")
     fork = mount("base", "fork", shape(f'mesh filename="{tmp_path}/fork.stl"'), axis="0 0 1", xyz="0 0 3")
-    bend = mount("fork", "bend", limit='<limit lower="-2.2" upper="2.2"/>')
+    bend = mount("fork", "bend", limit='<limit lower="-2.8" upper="2.8"/>')
     flange = mount("bend", "flange", ball(0.025), axis="0 0 1", xyz="0 0 0.115")
-    _, body = body_of(fork, bend, flange, mount("flange", "pen", rod(2.0), kind="fixed", xyz="0 0 0.5"), tip="pen")
+    far_tool = mount("flange", "tool0", kind="fixed", xyz="0 0 5")  # on so long an arm, the fork is not split
+    _, body = body_of(fork, bend, flange, far_tool)
     assert "fork:flange" not in checked(body)
+    assert any("too close together to check: fork:flange" in note for note in body.notes)
 
 
 def test_a_pair_that_is_often_in_the_way_is_noted():
