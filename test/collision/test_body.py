@@ -213,7 +213,7 @@ def test_a_wrist_may_bend_inside_a_fork(tmp_path):
     trimesh.util.concatenate(cheeks).export(tmp_path / "fork.stl")
     fork = mount("base", "fork", shape(f'mesh filename="{tmp_path}/fork.stl"'), axis="0 0 1", xyz="0 0 3")
     bend = mount("fork", "bend", limit='<limit lower="-2.8" upper="2.8"/>')
-    flange = mount("bend", "flange", ball(0.025), axis="0 0 1", xyz="0 0 0.115")
+    flange = mount("bend", "flange", ball(0.025), axis="0 0 1", xyz="0 0 0.11")
     far_tool = mount("flange", "tool0", kind="fixed", xyz="0 0 5")  # on so long an arm, the fork is not split
     _, body = body_of(fork, bend, flange, far_tool)
     assert "fork:flange" not in checked(body)
