@@ -24,9 +24,16 @@ def nodes(context: LaunchContext) -> list[Action]:
     urdf = launching.description(context, "mock")
     description = {"robot_description": ParameterValue(urdf, value_type=str)}
     if context.launch_configurations["hardware"] == "sim":
-        parameters = [description, {"initial_positions": start_pose(urdf)}]
         packages = []
-        arm = [Node(package="diffik_ros", executable="diffik_sim", parameters=parameters, output="screen")]
+        simulator = Node(
+            package="diffik_ros",
+            executable="diffik_sim",
+            parameters=[description, {"initial_positions": start_pose(urdf)}],
+            # robot_state_publisher has that topic, and a second text on it would count as a change of arm.
+            remappings=[("robot_description", "~/robot_description")],
+            output="screen",
+        )
+        arm = [simulator]
     else:
         packages = ["controller_manager"]
         manager = Node(

@@ -27,6 +27,8 @@ def assert_reaches_goals():
             return distance <= 1e-3 and angle <= 1e-2
 
         client.wait_until_ready(START_UP)
+        probe.until(lambda: client.status["listeners"] != "0", "the controller to listen")
+        assert probe.count_publishers("robot_description") <= 1
         probe.until(lambda: states and is_at(CHAIN.pose(START)), "the start pose")
         for offset in ([0.3, 0.1, -0.2, 0.1, 0.2, 0.4], [0.0, 0.1, 0.2, -0.2, 0.0, 0.0]):
             goal = CHAIN.pose(START + offset)
