@@ -4,10 +4,11 @@ A struct is one block of memory with named fields. Passing it to a kernel costs 
 it has, and kernels allocate nothing, which is what keeps a tick to a few microseconds.
 """
 
+import contextlib
 import hashlib
 import logging
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
@@ -60,19 +61,29 @@ def _cache_folder() -> str | None:
 _numba = _import_numba()
 _cache = _cache_folder() if _numba else None
 COMPILED = _numba is not None
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+
+@contextlib.contextmanager
+def _configured(name: str, value: Any) -> Iterator[None]:
+    """Set what numba has no per-function option for, without changing it for the user's own code."""
+    before = getattr(_numba.config, name)
+    setattr(_numba.config, name, value)
+    try:
+        yield
+    finally:
+        setattr(_numba.config, name, before)
 
 
 def kernel(function: F) -> F:
     """Compile a function of numbers, tuples, arrays and structs when it is first called. It may not allocate."""
     if not COMPILED:
         return function
-    others = _numba.config.CACHE_DIR
-    _numba.config.CACHE_DIR = _cache or others
-    try:
-        options = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-        return _numba.njit(cache=_cache is not None, **options)(function)
-    finally:
-        _numba.config.CACHE_DIR = others
+    with _configured("CACHE_DIR", _cache):
+        compiled = _numba.njit(cache=_cache is not None, **_OPTIONS)(function)
+    # Loops over a handful of joints are a third slower when vectorised.
+    compiled.compile = _configured("LOOP_VECTORIZE", 0)(compiled.compile)
+    return compiled
 
 
 def inner(function: F) -> F:
@@ -80,7 +91,7 @@ def inner(function: F) -> F:
     if COMPILED:
         from numba.extending import register_jitable
 
-        register_jitable(error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(function)
+        register_jitable(**_OPTIONS)(function)
     return function
 
 

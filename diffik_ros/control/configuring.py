@@ -6,7 +6,7 @@ from diffik_ros.control.core import Core
 from diffik_ros.control.guide import CORNER_CUT
 from diffik_ros.control.settings import Settings
 from diffik_ros.errors import InputError
-from diffik_ros.ik.steps import ADAPTIVE_DAMPING, METHODS
+from diffik_ros.ik.steps import METHODS
 from diffik_ros.kinematics import Chain, analyze
 
 
@@ -19,14 +19,14 @@ def make_core(chain: Chain, settings: Settings) -> Core:
     chain.describe(core.arm)
     core.length = chain.length
     core.method = METHODS.index(settings.method)
-    core.damping = ADAPTIVE_DAMPING if settings.method == "adaptive" else settings.damping
+    core.damping = settings.damping
     core.position_tolerance, core.orientation_tolerance = settings.position_tolerance, settings.orientation_tolerance
     core.stall_timeout, core.command_age = settings.stall_timeout, np.inf
     core.guide.screw, core.guide.corner_cut = settings.pose_error == "screw", CORNER_CUT / chain.length
     core.guide.reference[:] = np.eye(4)[:3]
 
     weights = np.array(settings.weights)
-    rank = _rank(chain, weights)
+    core.rank = rank = _rank(chain, weights)
     core.has_spare_joints, core.lacks_joints = dof > rank, bool(rank < np.count_nonzero(weights))
     if core.lacks_joints and weights[:3].any() and weights[3:].any():
         weights[3:] *= 0.1 * weights[:3].max() / weights[3:].max()  # the position keeps to the line first
@@ -36,6 +36,7 @@ def make_core(chain: Chain, settings: Settings) -> Core:
     joints.dof, joints.acceleration = dof, settings.max_joint_acceleration
     joints.lower[:dof], joints.upper[:dof] = chain.lower, chain.upper
     tracker.max_lead, tracker.obeys_velocity = settings.max_lead, settings.output == "velocity"
+    tracker.lead_scale = min(1.0, max((0.4 / chain.length) ** 0.5, 0.5))
     tracker.wraps[:dof] = np.isinf(chain.lower) & np.isinf(chain.upper) & (core.arm.periodic[:dof] != 0)
     set_speeds(core, chain, settings)
     return core

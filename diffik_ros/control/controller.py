@@ -1,12 +1,13 @@
 """The controller's public face: commands in, one `step` per tick."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from diffik_ros.checks import Array, as_array, as_floats, as_number, as_pose, as_poses, as_positive
+from diffik_ros.checks import as_array, as_floats, as_number, as_pose, as_poses, as_positive
 from diffik_ros.collision import Body, Obstacle
 from diffik_ros.collision.scene import Surroundings, as_obstacles
 from diffik_ros.control.avoidance import Avoider
@@ -69,20 +70,24 @@ class Controller:
 
     def move_to(self, goal: ArrayLike) -> None:
         """Go to a 4x4 pose in the base frame, and stop there."""
-        self._pilot.take(Order(poses=_within_sight(as_pose(goal, "goal")[None], "goal")))
+        pose = as_pose(goal, "goal")
+        entries = pose.ravel().tolist()
+        _check_size(abs(entries[3]) + abs(entries[7]) + abs(entries[11]), "goal")
+        self._pilot.take(Order(pose[None], None, entries))
 
     def follow(self, poses: ArrayLike) -> None:
         """Go through n x 4 x 4 poses in straight lines with rounded corners, and stop at the last."""
         path = as_poses(poses, "poses")
         if not 1 <= len(path) <= MAX_PATH:
             raise InputError(f"poses: expected 1 to {MAX_PATH}, got {len(path)}")
-        self._pilot.take(Order(poses=_within_sight(path, "poses")))
+        _check_size(np.abs(path).max(), "poses")
+        self._pilot.take(Order(path, None, path.ravel().tolist() if len(path) == 1 else None))
 
     def jog(self, twist: ArrayLike) -> None:
         """Move at a twist in base axes, about the tool, linear part first. It lapses after `jog_timeout`."""
         values, order = as_array(twist, "twist", (6,)), self._pilot.order
-        if (size := np.abs(values).max()) > _FARTHEST:
-            raise InputError(f"twist: expected m/s and rad/s, got {size:g}")
+        size = math.hypot(*values.tolist())
+        _check_size(size, "twist")
         if size > 1e-9:
             self._pilot.take(Order(twist=values))
         elif order is not None and order.twist is not None and self._pilot.state is State.MOVING:
@@ -103,16 +108,20 @@ class Controller:
         self._pilot.release()
 
     def coast(self, seconds: float) -> None:
-        """Account for time in which no command went out, and the arm followed a trajectory's braking tail."""
-        elapsed = as_number(seconds, "seconds", 0.0)
+        """Account for time in which no command went out.
+
+        The arm has then kept its last velocity, or followed a trajectory's braking tail, or held its last position.
+        """
+        elapsed, output = as_number(seconds, "seconds", 0.0), self.settings.output
         braking = float(np.abs(self._velocity).max()) / self.settings.max_joint_acceleration
-        if braking > 0.0 and elapsed > 0.0:
-            share = min(elapsed / braking, 1.0)
-            travel = self._velocity * braking * share * (1.0 - 0.5 * share)
-            self._core.joints.q[: len(travel)] += travel
-            self._position += travel
-            self._velocity *= 1.0 - share
-            self._core.guide.adrift = self._core.turning = True
+        if braking == 0.0 or elapsed == 0.0 or output == "position":
+            return
+        share = 0.0 if output == "velocity" else min(elapsed / braking, 1.0)
+        travel = self._velocity * (elapsed if output == "velocity" else braking * share * (1.0 - 0.5 * share))
+        self._core.joints.q[: len(travel)] += travel
+        self._position += travel
+        self._velocity *= 1.0 - share
+        self._core.guide.adrift = self._core.turning = True
 
     def set_obstacles(self, obstacles: Sequence[Obstacle]) -> None:
         """Replace all obstacles, in mid-move too."""
@@ -177,7 +186,6 @@ def _as_settings(settings: Settings) -> Settings:
     return settings
 
 
-def _within_sight(poses: Array, name: str) -> Array:
-    if (distance := np.abs(poses).max()) > _FARTHEST:
-        raise InputError(f"{name}: expected a position in metres, got {distance:g}")
-    return poses
+def _check_size(size: float, name: str) -> None:
+    if size > _FARTHEST:
+        raise InputError(f"{name}: expected metres and radians, got a value of about {size:.0e}")

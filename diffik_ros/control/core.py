@@ -54,6 +54,7 @@ class Headway(Struct):
     elapsed: float
     mark: Array = floats(MAX_JOINTS)
     covered: float
+    unmet: float
     least: float  # the least distance to go so far, or in SETTLE the arm's lead as the window began
     wandered: float  # joint travel since `least` last fell
     inside_for: float  # how long the measured tool has been within tolerance
@@ -79,6 +80,7 @@ class Core(Struct):
     position_tolerance: float
     orientation_tolerance: float
     stall_timeout: float
+    rank: int  # how many of the task's axes the arm can move along
     has_spare_joints: bool
     lacks_joints: bool  # fewer than the task has axes
     rest_posture: Array = floats(MAX_JOINTS)

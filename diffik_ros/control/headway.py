@@ -13,6 +13,7 @@ from diffik_ros.kinematics.vectors import Twist, angular, largest, linear, load_
 WINDOW = 0.15  # s
 _SETTLING_WINDOW = 0.25  # s: longer than a servo's delay
 _DWELL = 0.015  # s: so that passing through the tolerance is not arriving
+_STRAINED = 2e-4  # with this much unmet and hardly falling, joints that still move are only crawling
 _WANDERING = 3.5  # rad: a little more than a wrist's flip
 
 
@@ -24,7 +25,7 @@ def tolerances_off(core: Core, error: Twist) -> float:
 
 @inner
 def begin_window(core: Core) -> None:
-    core.headway.elapsed = core.headway.covered = 0.0
+    core.headway.elapsed, core.headway.covered, core.headway.unmet = 0.0, 0.0, core.course.unmet
     for j in range(core.joints.dof):
         core.headway.mark[j] = core.joints.q[j]
 
@@ -38,6 +39,8 @@ def is_stalled(core: Core, to_go: float, dt: float) -> bool:
     headway.wandered += largest(joints.velocity, joints.dof) * dt
     if to_go < headway.least - 1e-3 or to_go == math.inf:
         headway.least, headway.wandered = to_go, 0.0
+    if headway.wandered > _WANDERING:
+        return True
     if course.held_back:
         begin_window(core)
     if headway.elapsed < WINDOW:
@@ -45,12 +48,11 @@ def is_stalled(core: Core, to_go: float, dt: float) -> bool:
     slowest = min(0.5, core.max_linear_speed, core.max_angular_speed, joints.acceleration * WINDOW)
     moved = headway.covered
     for j in range(joints.dof):
-        moved, slowest = max(moved, abs(joints.q[j] - headway.mark[j])), min(slowest, joints.max_speed[j])
+        slowest = min(slowest, joints.max_speed[j])
+        if course.unmet < max(_STRAINED, 0.7 * headway.unmet):
+            moved = max(moved, abs(joints.q[j] - headway.mark[j]))
     begin_window(core)
-    return (
-        moved < 0.02 * WINDOW * (min(slowest, core.jog_pace) if core.guide.jogging else slowest)
-        or headway.wandered > _WANDERING
-    )
+    return moved < 0.02 * WINDOW * (min(slowest, core.jog_pace) if core.guide.jogging else slowest)
 
 
 @inner

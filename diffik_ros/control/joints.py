@@ -8,7 +8,7 @@ from diffik_ros.kinematics.forward import MAX_JOINTS
 from diffik_ros.kinematics.vectors import largest
 
 # Braking is planned with this share of the acceleration limit. The rest is for what the plan did not foresee.
-PLANNED = 0.9
+PLANNED = 0.95
 
 
 class Joints(Struct):
@@ -60,11 +60,26 @@ def stopping_time(joints: Joints, velocity: Array, dt: float) -> float:
 
 
 @inner
-def brake(joints: Joints, dt: float) -> None:
-    """Propose the hardest braking that keeps the direction, so that all joints stop together."""
+def fit_to_limits(joints: Joints, stop: float, dt: float) -> bool:
+    """Whether `stop` seconds of the proposal stay inside the limits, once any mere creep toward one is trimmed."""
+    change = joints.acceleration * dt
+    for j in range(joints.dof):
+        most = gap(joints, j, joints.proposal[j]) / stop
+        if abs(joints.proposal[j]) > most:
+            trimmed = math.copysign(most, joints.proposal[j])
+            if abs(trimmed - joints.velocity[j]) > change or abs(trimmed - joints.proposal[j]) > min(change, 0.03):
+                return False
+            joints.proposal[j] = trimmed
+    return True
+
+
+@inner
+def brake(joints: Joints, share: float, dt: float) -> None:
+    """Take the proposal this share of the way to the hardest braking in which all joints stop together."""
     speed, change = largest(joints.velocity, joints.dof), joints.acceleration * dt
     for j in range(joints.dof):
-        joints.proposal[j] = joints.velocity[j] * (1.0 - change / speed) if speed > change else 0.0
+        braked = joints.velocity[j] * (1.0 - change / speed) if speed > change else 0.0
+        joints.proposal[j] = share * braked + (1.0 - share) * joints.proposal[j]
 
 
 @inner

@@ -1,7 +1,7 @@
 """A command as the guide takes it, and the kernels that hand it over."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,12 +26,12 @@ from diffik_ros.kinematics.vectors import (
 _STREAM = 0.15  # s: goals that follow each other sooner than this are a stream
 
 
-@dataclass(frozen=True, eq=False)
-class Order:
+class Order(NamedTuple):
     """Poses to pass through (a goal is one), or else a twist."""
 
     poses: Array | None = None
     twist: Array | None = None
+    entries: list[float] | None = None  # a single goal's 16, which compare faster than an array
 
     @property
     def goal(self) -> Array | None:
@@ -44,10 +44,10 @@ class Order:
             return False
         if self.twist is not None and other.twist is not None:
             return bool(self.twist @ other.twist > 0.99 * np.linalg.norm(self.twist) * np.linalg.norm(other.twist))
-        if self.goal is None or other.goal is None:
+        if self.entries is None or other.entries is None:
             return False
-        apart = np.abs(self.goal - other.goal)
-        return bool(apart[:3, 3].max() <= metres and apart[:3, :3].max() <= radians)
+        apart = [abs(mine - its) for mine, its in zip(self.entries, other.entries, strict=True)]
+        return max(apart[3::4]) <= metres and max(apart[:3] + apart[4:7] + apart[8:11]) <= radians
 
 
 @kernel
@@ -55,7 +55,7 @@ def take_poses(memory: Sequence[Core], legs: Sequence[Leg], poses: Array) -> Non
     core = memory[0]
     streaming = len(poses) == 1 and not core.guide.jogging and 0.0 < core.command_age < _STREAM
     if core.command_age > 0.0:  # of several goals between two ticks, only the first tells their rate
-        lag = min(max(3.0 * core.command_age, 0.06), 0.25)
+        lag = min(max(4.0 * core.command_age, 0.06), 0.25)
         core.stream_lag = max(lag, 0.9 * core.stream_lag) if streaming else 0.0
     core.command_age, core.turning, core.corrections = 0.0, True, 0
     core.headway.least, core.headway.wandered = np.inf, 0.0

@@ -4,7 +4,7 @@ import math
 
 from diffik_ros.control.core import Core
 from diffik_ros.control.joints import PLANNED, braking_speed, gap, room_to_limits
-from diffik_ros.control.tracking import followable_speed
+from diffik_ros.control.tracking import followable_speed, is_behind
 from diffik_ros.jit import inner
 from diffik_ros.kinematics.vectors import angular, combine, largest, linear, norm
 
@@ -56,7 +56,7 @@ def _wanted_pace(core: Core, dt: float) -> float:
         if abs(course.direction[j]) > 1e-6:
             followable = min(followable, (_speed_limit(core, j, course.direction[j]) - taken) / rate)
     pace = min(pace, braking_speed(room, PLANNED * joints.acceleration / demand, dt))
-    course.held_back = followable < pace
+    course.held_back = followable < pace and is_behind(core.tracker)
     return max(min(pace, followable), 0.0)
 
 

@@ -59,7 +59,7 @@ class Pilot:
         core, previous, settings = self._core, self.order, self.settings
         if order.is_like(self.blocked_order, settings.position_tolerance, settings.orientation_tolerance):
             return
-        if order.twist is None and order.is_like(previous, 0.0, 0.0):
+        if previous is not None and order.entries is not None and order.entries == previous.entries:
             if self.state is State.MOVING or (self.state is State.REACHED and self._is_at(self._measured, order)):
                 return
         under_way = self.state is State.MOVING and previous is not None
@@ -162,7 +162,7 @@ class Pilot:
                 np.clip(self._q, self._chain.lower + inset, self._chain.upper - inset), _RETURN_SPEED
             )
 
-        ways, core.guide.adrift, core.course.unmet = 0, True, 0.0
+        ways, retries, core.guide.adrift, core.course.unmet = 0, 0, True, 0.0
         while True:
             stalled_order = self.order
             self._steer()
@@ -178,6 +178,9 @@ class Pilot:
                     return (yield from self._come_to_rest(State.FAULT, failure, retract=True))
                 continue
 
+            if self._is_unhindered() and (retries := retries + 1) < _MOST_CORRECTIONS:
+                core.guide.adrift = True  # the measurements pulled `q` about; nothing is in the way
+                continue
             if not self._is_still(stalled_order):
                 ways = 0
             stalled_order, self._unblocking = self.order, True
@@ -309,6 +312,10 @@ class Pilot:
         return (
             metres <= 0.85 * self.settings.position_tolerance and radians <= 0.85 * self.settings.orientation_tolerance
         )
+
+    def _is_unhindered(self) -> bool:
+        course, pair = self._core.course, self._surroundings.blamed() if self._surroundings else ""
+        return not (pair or course.locked.any() or course.unmet > 1e-4 or self.scout.is_singular(self._q))
 
     def _is_still(self, order: Order | None) -> bool:
         """Whether `order` is, within the tolerance, the one in force."""

@@ -92,18 +92,21 @@ class Scout:
         return self._is_in_range(goal) and (yield from self._solve(q, goal, 25, RESTART_SPREAD)) is not None
 
     def hop(self, q: Array, legs: Sequence[Leg]) -> Steps[Way | None]:
-        """The shortest joint move across a singularity that keeps the tool near its line."""
-        seen = None
+        """The joint move across a singularity that keeps the tool nearest its line, if that is near enough."""
+        seen, best, least = None, None, 1.0
         for distance in _HOP_DISTANCES:
             goal, leg = self.ahead(legs, distance)
-            if (seen is not None and (goal == seen).all()) or not self._is_in_range(goal):
+            if least < 0.1 or (seen is not None and (goal == seen).all()) or not self._is_in_range(goal):
                 break
             seen, found = goal, (yield from self._solve(q, goal, 5, 0.25))
             while found is not None:
-                if self._stays_near_line(q, found) and (yield from self._is_clear(q, found)):
-                    return Way([found], leg)
-                found = yield from self._next_solution()
-        return None
+                # Of two that stray alike, the one that swings the joints less is the smaller surprise.
+                stray = self._stray(q, found)
+                score = stray + 0.05 * np.abs(found - q).max() * (1.0 - stray)
+                if stray < 1.0 and score < least and (yield from self._is_clear(q, found)):
+                    best, least = Way([found], leg), score
+                found = None if least < 0.1 else (yield from self._next_solution())
+        return best
 
     def reconfigure(self, q: Array, goal: Array) -> Steps[Way | None]:
         """A joint move to any posture that meets the goal."""
@@ -151,7 +154,8 @@ class Scout:
             second[:3, 3] += aside
             yield first, second
 
-    def _stays_near_line(self, q: Array, end: Array) -> bool:
+    def _stray(self, q: Array, end: Array) -> float:
+        """How far a joint move takes the tool off the straight line, as a share of HOP_STRAY."""
         poses = [self._chain.pose(q + share * (end - q)) for share in (0.0, 0.25, 0.5, 0.75, 1.0)]
         free = self._weights[:3] == 0.0
         points = np.array([np.where(free, 0.0, pose[:3, 3] - poses[0][:3, 3]) for pose in poses])
@@ -159,7 +163,7 @@ class Scout:
         stray = np.linalg.norm(points - np.outer(along, points[-1]), axis=1).max()
         turns = np.array([[errors_to(self._core.memory, pose, poses[k])[1] for k in (0, -1)] for pose in poses])
         swing = 0.5 * (turns.sum(axis=1).max() - turns[0, 1])
-        return bool(stray <= HOP_STRAY[0] * self._length and swing <= HOP_STRAY[1])
+        return float(max(stray / (HOP_STRAY[0] * self._length), swing / HOP_STRAY[1]))
 
     def _is_in_range(self, goal: Array) -> bool:
         return bool(np.linalg.norm(goal[:3, 3][self._weights[:3] > 0.0]) <= self._chain.reach + self._tolerance)

@@ -6,7 +6,7 @@ from diffik_ros.checks import Array
 from diffik_ros.control.core import Core
 from diffik_ros.control.joints import braking_speed, gap
 from diffik_ros.ik.error import task_error, weigh
-from diffik_ros.ik.steps import ADAPTIVE, TRANSPOSE, factor, load_system, step
+from diffik_ros.ik.steps import ADAPTIVE_DAMPING, TRANSPOSE, factor, load_system, step, weakest
 from diffik_ros.jit import inner
 from diffik_ros.kinematics.forward import tip_acceleration
 from diffik_ros.kinematics.vectors import (
@@ -33,6 +33,7 @@ CORRIDOR_AT_A_LIMIT = (0.0004, 0.004)
 _CORRIDOR_RATE = 30.0  # 1/s
 _CORRECTION_RATE = 50.0  # 1/s
 _FOLD_RATE = 8.0  # 1/s
+_STEADY = 13.0
 _AT_LIMIT = 2e-5  # rad
 _LIMIT_ZONE = 0.4  # rad: where spare joints start to push a joint away from its limit
 
@@ -41,13 +42,11 @@ _LIMIT_ZONE = 0.4  # rad: where spare joints start to push a joint away from its
 def _solve_within_limits(core: Core, heading: Twist, offset: Twist) -> bool:
     """Step for the heading and the offset, leaving out joints that they press against a limit. True if any are."""
     course, joints, system = core.course, core.joints, core.system
-    # An error that cannot be removed makes undamped steps overshoot, and chatter.
-    damping = math.sqrt(core.damping**2 + 0.5 * course.unmet) if core.method == ADAPTIVE else core.damping
     for j in range(joints.dof):
         course.locked[j] = 0
     any_locked, pressing = False, True
     while pressing:
-        factor(system, core.method, damping, offset)
+        factor(system, core.method, core.damping, offset, course.unmet)
         step(system, core.method, heading, course.direction)
         step(system, core.method, offset, course.correction)
         pressing = False
@@ -91,6 +90,13 @@ def _room_to_fold(core: Core, tool: Rot, wanted: Twist, rates: Array) -> float:
         return math.inf
     losing = -twist_dot(unmet, weigh(core.task, tool, tip_acceleration(core.arm, rates)))
     return max(twist_dot(unmet, given), 0.0) / losing if losing > 1e-30 else math.inf
+
+
+@inner
+def _steady_speed(core: Core) -> float:
+    """The joint speed at which the sharp turns of the course near a singularity can still be followed."""
+    sigma = weakest(core.system, core.rank)
+    return _STEADY * math.sqrt(core.joints.acceleration * (sigma * sigma + ADAPTIVE_DAMPING**2))
 
 
 @inner
@@ -143,6 +149,7 @@ def steer(core: Core, pose: Pose, dt: float) -> Twist:
         if not (at_limit or core.lacks_joints):
             course.top_pace = min(course.top_pace, _FOLD_RATE * _room_to_fold(core, tool, heading, course.direction))
             rate = min(rate, _FOLD_RATE * _room_to_fold(core, tool, offset, course.correction))
+            course.top_pace = min(course.top_pace, _steady_speed(core) / max(largest(course.direction, n), 1e-9))
         if core.has_spare_joints:
             _use_spare_joints(core)
 
@@ -159,7 +166,7 @@ def aim_joints(core: Core) -> None:
     course, joints = core.course, core.joints
     for j in range(joints.dof):
         course.direction[j] = core.target[j] - joints.q[j]
-    course.room, course.top_pace = largest(course.direction, joints.dof), core.shift_pace
+    course.room, course.top_pace, course.unmet = largest(course.direction, joints.dof), core.shift_pace, 0.0
     for j in range(joints.dof):
         course.direction[j] /= max(course.room, 1e-12)
         course.bend[j], course.correction[j], course.locked[j] = 0.0, 0.0, 0

@@ -23,7 +23,7 @@ from diffik_ros.control.core import (
 )
 from diffik_ros.control.guide import Leg, advance, anchor
 from diffik_ros.control.headway import is_stalled, settle, tolerances_off
-from diffik_ros.control.joints import brake, integrate, room_to_limits, stopping_time
+from diffik_ros.control.joints import brake, fit_to_limits, integrate, stopping_time
 from diffik_ros.control.pacing import propose
 from diffik_ros.control.steering import aim_joints, steer
 from diffik_ros.control.tracking import correct, measure, watch
@@ -49,12 +49,12 @@ def observe(memory: Sequence[Core], dt: float) -> int:
         core.rest_lead = min(core.rest_lead, tracker.lead)
     elif core.watching:
         watch(tracker, joints, core.mode == SETTLE or core.corrections > 0, dt)
-        if tracker.obeys_velocity and core.mode != SETTLE:
-            correct(tracker, joints, dt)
         if tracker.lead > tracker.max_lead:
             return STRAYED
         if tracker.still_for > core.stall_timeout:
             return FROZEN
+        if tracker.obeys_velocity and core.mode != SETTLE:
+            correct(tracker, joints, dt)
     if core.summoned:
         return SUMMONED
     return MOVED if core.mode == REST and core.rest_age > _SETTLED_IN and tracker.lead > _MOVED else 0
@@ -80,6 +80,27 @@ def _skip_ahead(core: Core, legs: Sequence[Leg], pose: Pose, lost: float) -> Non
 
 
 @inner
+def _make_safe(core: Core, avoiders: Sequence[Avoider] | None, dt: float) -> bool:
+    """Ease the proposal until braking after it would end clear of limits and obstacles. True if it already would.
+
+    The last resort is to brake now, along the way that was found clear a tick ago.
+    """
+    joints = core.joints
+    for attempt in range(3):
+        stop = stopping_time(joints, joints.proposal, dt)
+        safe = fit_to_limits(joints, stop, dt)
+        if avoiders is not None:
+            if attempt:
+                place(core.arm, joints.q)
+                place_capsules(avoiders[0].scene, core.arm)
+            safe = safe and is_way_clear(avoiders[0].scene, core.arm, joints.q, joints.proposal, dt, stop)
+        if safe:
+            return attempt == 0
+        brake(joints, 0.7 if attempt < 2 else 1.0, dt)
+    return False
+
+
+@inner
 def _move(core: Core, legs: Sequence[Leg], avoiders: Sequence[Avoider] | None, dt: float) -> int:
     """Propose the velocity of a STEER or SHIFT tick."""
     joints, guide, course, steering = core.joints, core.guide, core.course, core.mode == STEER
@@ -102,20 +123,16 @@ def _move(core: Core, legs: Sequence[Leg], avoiders: Sequence[Avoider] | None, d
         leave_room(core, avoider)
 
     on_course = propose(core, dt)
-
-    # Whatever was proposed, go on only if braking after it ends clear. Braking now was found clear a tick ago.
-    stop = stopping_time(joints, joints.proposal, dt)
-    safe = stop <= room_to_limits(joints, joints.proposal) * (1.0 + 1e-9)
-    if avoiders is not None:
-        safe = safe and is_way_clear(avoiders[0].scene, core.arm, joints.q, joints.proposal, dt, stop)
-    if not safe:
-        brake(joints, dt)
-        course.pace, on_course = 0.0, False
+    if not _make_safe(core, avoiders, dt):
+        course.pace = min(
+            course.pace, largest(joints.proposal, joints.dof) / max(largest(course.direction, joints.dof), 1.0)
+        )
+        on_course = course.held_back = False
 
     if steering:
         # While the arm cannot hold the line, the line starts from wherever the tool gets to.
         core.turning = core.turning and not on_course
-        guide.adrift = core.turning or course.deflected or not safe
+        guide.adrift = core.turning or course.deflected
         if course.deflected:
             _skip_ahead(core, legs, pose, lost)
         else:
@@ -146,7 +163,7 @@ def drive(memory: Sequence[Core], legs: Sequence[Leg], avoiders: Sequence[Avoide
     if mode == STEER or mode == SHIFT:
         event = _move(core, legs, avoiders, dt)
     else:
-        brake(core.joints, dt)
+        brake(core.joints, 1.0, dt)
     integrate(core.joints, dt)
     if mode == SETTLE:
         event = settle(core, legs, dt)

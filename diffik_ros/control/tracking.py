@@ -13,9 +13,9 @@ HESITATION = 0.15  # s: an arm that owes motion for this long is stuck, or has a
 
 # A joint's command may lead it by _LEAD, plus what it covers in _LAG at its measured speed. A slowed arm therefore
 # gets a short lead, and cannot cut corners on its way to the command.
-_LEAD = 0.03  # rad
-_LAG = 0.2  # s
-_LEAD_GAIN = 20.0  # 1/s
+_LEAD = 0.025  # rad
+_LAG = 0.17  # s
+_LEAD_GAIN = 30.0  # 1/s
 _CREEP = 0.1  # rad/s: how fast the allowed lead grows while the arm hesitates
 
 
@@ -23,6 +23,7 @@ class Tracker(Struct):
     """The measured joints, and what has been learnt about the servos."""
 
     max_lead: float
+    lead_scale: float  # a long arm cuts a corner by more, at the same lead
     wraps: Array = ints(MAX_JOINTS)  # continuous joints may be reported within one turn
     obeys_velocity: bool
 
@@ -101,7 +102,12 @@ def correct(tracker: Tracker, joints: Joints, dt: float) -> None:
 
 @inner
 def _allowance(tracker: Tracker, speed: float) -> float:
-    return min(_LEAD + tracker.slack + _LAG * speed, 0.8 * tracker.max_lead)
+    return min(tracker.lead_scale * (_LEAD + _LAG * speed) + tracker.slack, 0.8 * tracker.max_lead)
+
+
+@inner
+def is_behind(tracker: Tracker) -> bool:
+    return tracker.lead > 0.5 * _allowance(tracker, 0.0)
 
 
 @inner

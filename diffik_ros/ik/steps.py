@@ -147,11 +147,13 @@ def _decompose(system: System, damping_squared: float) -> None:
 
 
 @inner
-def factor(system: System, method: int, damping: float, error: Twist) -> None:
-    """Prepare `step`. `damping` is the l of `dls` and `adaptive`; `lm` takes its own from the error."""
+def factor(system: System, method: int, damping: float, error: Twist, unmet: float) -> None:
+    """Prepare `step`. `damping` is the l of `dls`; `unmet` is how much of `error` the last step could not remove."""
     squared = 0.0 if method == PSEUDOINVERSE else damping * damping
     if method == LM:
         squared = 0.5 * twist_dot(error, error) + LM_BIAS
+    elif method == ADAPTIVE:  # pulling at what cannot be had would swing the arm through its singularity
+        squared = ADAPTIVE_DAMPING * ADAPTIVE_DAMPING + 0.4 * unmet
     system.decomposed = squared < 1e-8  # too little to make a singular J J^T invertible
     if method == TRANSPOSE:
         return
@@ -182,10 +184,26 @@ def step(system: System, method: int, twist: Twist, out: Array) -> None:
         damped_step(system, twist, _ADAPTIVE_ROUNDS if method == ADAPTIVE else 1, out)
 
 
+@inner
+def weakest(system: System, rank: int) -> float:
+    """About the smallest singular value of a factored Jacobian that has this rank away from singularities."""
+    trace = 0.0
+    for k in range(6):
+        trace += system.gain[k] if system.decomposed else system.inverse[k, k]
+    if system.decomposed:
+        return 1.0 / math.sqrt(max(trace, 1e-12))
+    trace -= (6 - rank) / system.damping_squared
+    return math.sqrt(max(1.0 / max(trace, 1e-12) - system.damping_squared, 0.0))
+
+
 @kernel
 def _one_step(memory: Sequence[System], method: int, damping: float, error: Array, out: Array) -> None:
-    factor(memory[0], method, damping, load_twist(error))
-    step(memory[0], method, load_twist(error), out)
+    system, twist, unmet = memory[0], load_twist(error), 0.0
+    for _ in range(3 if method == ADAPTIVE else 1):
+        factor(system, method, damping, twist, unmet)
+        step(system, method, twist, out)
+        left = twist_add(twist, combine(system.jacobian, out, system.dof), -1.0)
+        unmet = math.sqrt(twist_dot(left, left))
 
 
 def ik_step(jacobian: ArrayLike, error: ArrayLike, method: str = "adaptive", damping: float = 0.04) -> Array:
@@ -200,5 +218,5 @@ def ik_step(jacobian: ArrayLike, error: ArrayLike, method: str = "adaptive", dam
         raise InputError(f"jacobian: expected 1 to 6 rows and 1 to {MAX_JOINTS} columns, got shape {matrix.shape}")
     system, twist, out = System(), np.zeros(6), np.empty(dof)
     system.dof, system.jacobian[:dof, :rows], twist[:rows] = dof, matrix.T, as_array(error, "error", (rows,))
-    _one_step(system.memory, code, ADAPTIVE_DAMPING if code == ADAPTIVE else fixed, twist, out)
+    _one_step(system.memory, code, fixed, twist, out)
     return out

@@ -1,0 +1,156 @@
+"""Arms that lag, sag, are slowed, or do not obey."""
+
+import numpy as np
+import pytest
+from plants import HOME, Loop, Motor, Servo, our_arm, shifted, six_joints
+
+from diffik_ros.kinematics.poses import pose_distance
+
+ARM = our_arm()
+START = ARM.pose(HOME)
+GOAL = ARM.pose(HOME + (0.5, 0.2, -0.3, 0.2, 0.3, -0.4))
+GAINS = np.array([1.05, 0.95, 1.04, 0.96, 1.0, 1.05])
+
+
+@pytest.mark.parametrize(
+    ("plant", "output", "worst", "seconds"),
+    [
+        (lambda: Servo(HOME, delay=3, lag=0.03, noise=1e-5), "position", 1e-3, 1.2),
+        (lambda: Servo(HOME, lag=0.1), "position", 4e-3, 1.6),
+        (lambda: Servo(HOME, delay=5, lag=0.03, noise=1e-4, report_every=8), "trajectory", 1e-3, 1.3),
+        (lambda: Servo(HOME, top_speed=0.1), "position", 2e-3, 5.5),
+        (lambda: Servo(HOME, top_speed=0.02), "position", 2e-3, 27),
+        (lambda: Motor(HOME, GAINS, delay=3, noise=1e-5), "velocity", 2e-3, 1.3),
+        (lambda: Motor(HOME, GAINS, delay=12, noise=1e-4, report_every=8), "velocity", 6e-3, 2.5),
+        (lambda: Motor(HOME, 0.3, delay=3), "velocity", 3e-3, 6.0),
+    ],
+)
+def test_an_imperfect_arm_keeps_the_line_and_stays_at_the_goal(plant, output, worst, seconds):
+    loop = Loop(ARM, plant(), output=output)
+    assert loop.go(GOAL).state == "reached"
+    assert loop.off_line(GOAL) < worst and loop.seconds() < seconds
+    loop.tick(200)
+    assert pose_distance(loop.pose, GOAL)[0] < 1e-3
+
+
+@pytest.mark.parametrize("sag", [0.003, 0.02, 0.045])
+def test_a_steady_state_error_is_made_up_and_kept(sag):
+    loop = Loop(ARM, Servo(HOME, delay=2, lag=0.03, sag=sag * np.array([0, 1, -0.7, 0.3, 0, 0])))
+    assert loop.go(GOAL).state == "reached"
+    held = loop.tick(200).position
+    loop.controller.move_to(START)
+    assert np.abs(loop.tick().position - held).max() < 1e-3
+    assert loop.go(START).state == "reached" and loop.off_line(START) < 1e-3
+
+
+@pytest.mark.parametrize("goal", [None, GOAL])
+def test_a_minute_at_rest_with_a_tracking_bias_does_not_drift(goal):
+    loop = Loop(ARM, Servo(HOME, lag=0.03, sag=0.002), dt=0.02)
+    held = loop.command if goal is None else loop.go(goal)
+    assert np.array_equal(loop.tick(3000).position, held.position) and loop.command.state == held.state
+
+
+@pytest.mark.parametrize(("push", "wait"), [(0.02, 0), (0.4, 0), (0.4, 200)])
+def test_an_arm_moved_by_hand_does_not_snap_back(push, wait):
+    loop = Loop(ARM)
+    loop.go(GOAL)
+    moved = loop.plant.q = loop.plant.q + push
+    for _ in range(wait):
+        assert loop.controller.step(moved, loop.dt).at_rest
+    assert not wait or loop.controller.step(moved, loop.dt).state == "idle"
+    assert loop.go(START).state == "reached"
+    assert np.abs(loop.joints[1] - moved).max() < 1e-3
+
+
+def test_a_continuous_joint_reported_wrapped_makes_no_turn_back():
+    class Wrapping(Servo):
+        def measure(self):
+            return (self.q + np.pi) % (2 * np.pi) - np.pi
+
+    chain, start = six_joints(), np.array([*HOME[:5], 2.9])
+    loop = Loop(chain, Wrapping(start))
+    for end in (3.9, 5.5, 7.0):
+        assert loop.go(chain.pose([*HOME[:5], end])).state == "reached"
+        assert loop.plant.q[5] == pytest.approx(end, abs=0.01)
+
+
+@pytest.mark.parametrize("after", [0, 80])
+@pytest.mark.parametrize(("plant", "output"), [(Servo, "position"), (Motor, "velocity")])
+def test_a_frozen_arm_is_a_fault_and_does_not_jump_when_freed(plant, output, after):
+    loop = Loop(ARM, plant(HOME), output=output)
+    loop.controller.move_to(GOAL)
+    loop.tick(after)
+    loop.plant.top_speed, frozen = 0.0, loop.plant.q
+    assert loop.finish(3.0).state == "fault" and loop.command.reason.startswith("tracking:")
+    assert max(np.abs(c.position - frozen).max() for c in loop.commands[after:]) < 0.25
+    loop.plant.top_speed = np.inf
+    assert loop.tick(100).state == "fault" and np.abs(loop.plant.q - frozen).max() < 1e-3
+    assert loop.go(GOAL).state == "reached"
+
+
+def test_a_frozen_arm_is_a_fault_on_a_tiny_move_too():
+    loop = Loop(ARM, Servo(HOME, top_speed=0.0))
+    assert loop.go(shifted(START, z=0.002), 4.0).state == "fault"
+    assert np.abs(loop.command.position - HOME).max() < 1e-3
+
+
+def test_stopping_a_frozen_arm_takes_the_command_back_to_it():
+    loop = Loop(ARM, Servo(HOME, top_speed=0.0))
+    loop.controller.move_to(GOAL)
+    loop.tick(150)
+    loop.controller.stop()
+    assert loop.finish().state == "idle" and np.abs(loop.command.position - HOME).max() < 1e-3
+
+
+def test_one_stuck_joint_stops_the_others():
+    class Stuck(Servo):
+        def travel(self, command, dt):
+            return super().travel(command, dt) * (0, 1, 1, 1, 1, 1)
+
+    loop = Loop(ARM, Stuck(HOME))
+    assert loop.go(GOAL).state == "fault"
+    assert np.abs(np.array(loop.joints) - HOME).max() < 0.25
+
+
+@pytest.mark.parametrize("reading", [None, np.full(6, np.nan), [0, 0, np.inf, 0, 0, 0], np.zeros(6)])
+def test_a_bad_measurement_brakes_the_arm_and_nothing_resumes(reading):
+    loop = Loop(ARM)
+    loop.controller.move_to(GOAL)
+    last_seen = loop.tick(60).position
+    while not loop.command.at_rest:
+        loop.accept(loop.controller.step(reading, loop.dt))
+        assert loop.command.state == "fault"
+    assert np.abs(loop.plant.q - last_seen).max() < 0.15
+    assert loop.tick(200).state == "fault" and loop.command.at_rest
+    assert loop.go(GOAL).state == "reached"
+
+
+def test_a_late_tick_is_no_big_step():
+    loop = Loop(ARM)
+    loop.controller.move_to(GOAL)
+    before = loop.tick(60).position
+    assert np.abs(loop.controller.step(loop.plant.q, 5.0).position - before).max() <= 1.5 * 0.05
+
+
+@pytest.mark.parametrize(("output", "share"), [("trajectory", 0.5), ("velocity", 1.0), ("position", 0.0)])
+def test_coasting_takes_the_command_to_where_the_arm_went(output, share):
+    loop = Loop(ARM, output=output)
+    loop.controller.move_to(GOAL)
+    last = loop.tick(60)
+    seconds = np.abs(last.velocity).max() / 8.0
+    loop.plant.q = last.position + share * seconds * last.velocity
+    loop.controller.coast(seconds)
+    loop.commands.clear()
+    assert np.abs(loop.tick().position - loop.joints[-2] - share * seconds * last.velocity).max() < 0.01
+    assert loop.go(GOAL).state == "reached"
+
+
+def test_reset_lets_go_without_braking():
+    loop = Loop(ARM)
+    loop.controller.move_to(GOAL)
+    loop.tick(60)
+    loop.controller.reset()
+    command = loop.controller.step(HOME, loop.dt)
+    assert command.state == "idle" and command.at_rest and not command.velocity.any()
+    loop.controller.move_to(GOAL)
+    assert np.abs(loop.controller.step(HOME, loop.dt).position - HOME).max() < 1e-3
