@@ -27,7 +27,7 @@ class DoNothing(Node):
         point = JointTrajectoryPoint(positions=[0.0] * 6, velocities=[0.0] * 6)
         self._command = JointTrajectory(joint_names=[f"joint_number_{n}" for n in range(6)], points=[point, point])
         self._pose = PoseStamped()
-        status = DiagnosticStatus(message="idle", values=[KeyValue(key="some_key", value="some value")] * 15)
+        status = DiagnosticStatus(message="idle", values=[KeyValue(key="some_key", value="some value")] * 16)
         self.create_subscription(JointState, "joint_states", lambda message: None, qos.SENSOR)
         self.create_timer(1.0 / rate, self._tick)
         self.create_timer(0.1, lambda: statuses.publish(status))

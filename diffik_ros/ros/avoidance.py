@@ -17,6 +17,7 @@ from diffik_ros.ros.parameters import Options
 
 _MESSAGES_PER_TICK = 8
 _REPORT_PERIOD = 1.0  # s
+_DRAWING_PAUSE = 0.005  # s per obstacle between drawings, since a large one makes a tick late
 _OFF = "avoid_collisions is off, so the arm does not avoid them; start the node with it on"
 
 
@@ -29,7 +30,7 @@ class Avoidance:
         self._scene = Scene()
         self._arm: Arm | None = None
         self._in_force: list[Solid | Floor] = []
-        self._drawn = True
+        self._drawn, self._next_drawing = True, -math.inf
         self._ignoring = False
         self._reported = -math.inf
         self._capsules = node.create_publisher(MarkerArray, "~/capsules", qos.LATCHED)
@@ -75,8 +76,9 @@ class Avoidance:
         if time.monotonic() - self._reported >= _REPORT_PERIOD and (report := self._scene.take_report()):
             self._reported = time.monotonic()
             self._logger.error(f"obstacles refused: {report}")
-        if not self._drawn and self._arm is not None and self._active.get_subscription_count():
-            self._drawn = True
+        due = not self._drawn and time.monotonic() >= self._next_drawing
+        if due and self._arm is not None and self._active.get_subscription_count():
+            self._drawn, self._next_drawing = True, time.monotonic() + _DRAWING_PAUSE * self.count
             self._active.publish(obstacle_markers(self._in_force, self._arm.chain.base, self._arm.chain.reach))
 
     def _ignore_unless_enabled(self) -> None:

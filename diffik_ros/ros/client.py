@@ -22,6 +22,7 @@ from diffik_ros.ros import qos
 from diffik_ros.ros.convert import goal_id, pose_from_message, stamped_pose
 
 _SILENCE = 5.0  # s without a status, which comes at 10 Hz, after which the node counts as gone
+_DISCOVERY = 3.0  # s
 
 
 class NodeUnavailable(DiffikError, TimeoutError):
@@ -110,6 +111,8 @@ class Client:
 
         if not self._wait(ready, as_positive(timeout, "timeout")):
             raise self._unavailable()
+        # Just after the start, the node may not have discovered the arm's controller yet.
+        self._wait(lambda: self._status["listeners"] != "0", min(_DISCOVERY, timeout))
 
     def move_to(self, pose: ArrayLike, frame: str = "", timeout: float = 60.0) -> Outcome:
         """Send a 4x4 pose in `frame` (by default the base) and wait for its outcome.
@@ -130,7 +133,7 @@ class Client:
             with self._changed:
                 outcome = self._outcomes.pop(goal)
             if outcome is None:
-                self.stop(_SILENCE)  # raises if the node has gone
+                self.stop(_SILENCE if self._alive() else 0.5)  # raises if the node has gone
         if outcome is None:
             return Outcome("timeout", f"timeout: no outcome within {timeout:g} s, so the arm was stopped")
         return outcome

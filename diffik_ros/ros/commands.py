@@ -1,8 +1,6 @@
 """Goals, paths and twists: each is checked, brought into the base frame and handed on, or refused by name."""
 
 import itertools
-import math
-import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -30,11 +28,12 @@ Send = Callable[[Any, Drive, Frames], None]
 class Commands:
     """The three command topics. While `closed` holds a reason, every command is refused with it."""
 
-    def __init__(self, node: Node, status: Status) -> None:
+    def __init__(self, node: Node, status: Status, rate: float) -> None:
         self._status = status
         self.closed = ""
         self._unstamped = itertools.count(1)
-        self._last_twist = -math.inf  # when the last one that asked for motion came
+        # Counted in reads, not on a clock, so that a stall of the node is not taken for a gap in the twists.
+        self._release_reads, self._reads_to_release = round(_RELEASE * rate), 0
         self._held = False  # the twists that are coming began before a stop or a fault
         self._paths = Inbox(node, Path, "~/path", qos.RELIABLE, raw=True)
         self._goals = Inbox(node, PoseStamped, "~/goal_pose", qos.RELIABLE)
@@ -49,10 +48,17 @@ class Commands:
             self._take_newest([(self._name(goal.header.stamp), goal) for goal in messages], _move_to, drive, frames)
         if messages := self._twists.take():
             self._take_twist(messages[-1], drive, frames)
+        elif self._reads_to_release:
+            self._reads_to_release -= 1
 
-    def hold_twists(self) -> None:
-        """A joystick that is still held is not a new command: it must be let go first."""
-        self._held = True
+    def discard(self, outcome: str, reason: str) -> None:
+        """End the commands that have arrived but not been read, which would otherwise start the arm afterwards."""
+        stamps = [SerializedPath(data).stamp for data in self._paths.take()]
+        for stamp in (*stamps, *(goal.header.stamp for goal in self._goals.take())):
+            self._status.record(self._name(stamp), outcome, reason)
+        for twist in self._twists.take():
+            self._reads_to_release = self._release_reads if _asks_for_motion(twist) else 0
+        self._held = True  # a joystick that is still held is not a new command
 
     def _name(self, stamp: Time) -> str:
         return goal_id(stamp) if stamp.sec or stamp.nanosec else f"#{next(self._unstamped)}"
@@ -69,15 +75,13 @@ class Commands:
                 return
 
     def _take_twist(self, message: TwistStamped, drive: Drive | None, frames: Frames | None) -> None:
-        v, w, now = message.twist.linear, message.twist.angular, time.monotonic()
-        jogging = self._status.goal == JOG
-        if not (v.x or v.y or v.z or w.x or w.y or w.z):
+        if not _asks_for_motion(message):
             # Joysticks send zeros all day. Those end a jog, but must not cancel goals or break the silence at rest.
-            if drive and jogging and self._status.state in ("moving", "blocked"):
+            if drive and self._status.goal == JOG and self._status.state in ("moving", "blocked"):
                 drive.controller.jog(np.zeros(6))
-            self._last_twist = -math.inf
+            self._reads_to_release = 0
             return
-        continued, self._last_twist = now - self._last_twist < _RELEASE, now
+        continued, self._reads_to_release = self._reads_to_release > 0, self._release_reads
         self._held = continued and (self._held or self._status.state == "fault")
         if self._held and not self.closed:
             self._status.refuse(JOG, "held: these twists began before a stop or a fault; let go, then jog again")
@@ -101,6 +105,11 @@ class Commands:
                 self._status.begin(name)
                 return True
         return False
+
+
+def _asks_for_motion(message: TwistStamped) -> bool:
+    v, w = message.twist.linear, message.twist.angular
+    return any((v.x, v.y, v.z, w.x, w.y, w.z))
 
 
 def _move_to(goal: PoseStamped, drive: Drive, frames: Frames) -> None:

@@ -11,6 +11,7 @@ from diffik_ros.control.controller import Controller
 from diffik_ros.control.settings import Settings
 from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.kinematics.chain import Chain
+from diffik_ros.kinematics.urdf import parse_urdf
 from diffik_ros.ros import qos
 from diffik_ros.ros.inbox import Inbox
 from diffik_ros.ros.parameters import Options
@@ -48,7 +49,7 @@ class Description:
 
     def listen(self) -> None:
         for message in self._inbox.take() if self._inbox else ():
-            if message.data != self._text:
+            if not _is_same(message.data, self._text):
                 self._text, self.changed = message.data, True
 
     def load(self, settings: Settings) -> Arm | None:
@@ -65,8 +66,10 @@ class Description:
                 arm = loaded.result()
                 arm.controller.settings = settings  # they may have changed meanwhile
                 return arm
-            except DiffikError as error:
+            except Exception as error:
                 self.reason, self.failed = f"description: {' '.join(str(error).split())}", True
+                if not isinstance(error, DiffikError):
+                    raise
         return None
 
     def _work(self, result: "Future[Arm]", text: str, settings: Settings) -> None:
@@ -76,6 +79,14 @@ class Description:
             result.set_result(Arm(chain, Controller(chain, settings), joints))
         except Exception as error:
             result.set_exception(error)
+
+
+def _is_same(text: str, known: str | None) -> bool:
+    """Two publishers may send one description in different spellings."""
+    try:
+        return known is not None and (text == known or parse_urdf(text).xml == parse_urdf(known).xml)
+    except DiffikError:
+        return False
 
 
 def _command_order(given: tuple[str, ...], names: tuple[str, ...]) -> tuple[str, ...]:

@@ -37,7 +37,7 @@ class Drive:
         self._elapsed = 0.0
         self._resumed = -math.inf
         self._paused_at: Array | None = None
-        self._fault = ""
+        self._fault = self._retired = ""
 
     @property
     def paused(self) -> bool:
@@ -82,6 +82,8 @@ class Drive:
 
     def check(self) -> str:
         """Why the arm cannot move now, if there is a cause; that is then a fault."""
+        if self._retired:
+            return self._retired
         if self.measured is None:
             return self._fault
         if not self.output.listeners:
@@ -98,8 +100,8 @@ class Drive:
 
     def stop(self) -> None:
         """Brake, and clear a fault whose cause has gone."""
-        braking_for_fault = self._status.state == "fault" and self.output.moving
-        if self.ready and self.measured is not None and not braking_for_fault:
+        fault_lasts = self._status.state == "fault" and (self.output.moving or self.measured is None)
+        if self.ready and not fault_lasts:
             self.controller.stop()
             self._fault = ""
             self._status.show("moving" if self.output.moving else "idle")
@@ -110,6 +112,13 @@ class Drive:
             self._fault = reason
             self._status.show("fault", reason)
             self.controller.abort(reason)
+
+    def retire(self, reason: str) -> bool:
+        """End any move in a fault, and take no other. True once the arm is at rest."""
+        self._retired = reason
+        if self._status.state == "moving":
+            self.abort(reason)
+        return self.output.silent
 
     def fail(self, reason: str) -> None:
         """Fault, and brake without the controller, whose idea of the motion no longer holds. Blocks until at rest."""

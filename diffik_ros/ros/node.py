@@ -66,7 +66,7 @@ class DiffikNode(PollingNode):
         self._description = Description(self, options)
         self._joint_inbox = Inbox(self, JointState, "joint_states", qos.SENSOR, raw=True)
         self._avoidance = Avoidance(self, options, settings.avoid_collisions)
-        self._commands = Commands(self, self._status)
+        self._commands = Commands(self, self._status, options.rate)
         self.create_service(Trigger, "~/stop", self._on_stop)
         self.create_service(SetBool, "~/enable", self._on_enable)
         self._load()
@@ -86,23 +86,10 @@ class DiffikNode(PollingNode):
         wait = due - time.monotonic()
         return wait if wait > 0.0 else _BREATH
 
-    def halt(self, reason: str) -> None:
-        """Brake, as ~/stop does."""
-        self._guard(self._tick)  # or a command that was sent before the stop would start the arm after it
-        self._status.end("stopped", reason)
-        self._commands.hold_twists()
-        if self._drive is not None:
-            self._drive.stop()
-        self._status.publish()
-
     def wind_down(self) -> bool:
         """Brake for the exit. True once there is nothing left to wait for."""
         self._commands.closed = _SHUTDOWN
-        if self._drive is None:
-            return True
-        if self._status.state == "moving":
-            self._drive.abort(_SHUTDOWN)
-        return self._output.silent or self._drive.paused
+        return self._drive is None or self._drive.retire(_SHUTDOWN) or self._drive.paused
 
     def destroy_node(self) -> None:
         """However the program ends, the arm is left at rest."""
@@ -144,8 +131,10 @@ class DiffikNode(PollingNode):
             self._tick()
         self._ticks_seen = self._ticks
         self._description.listen()
-        if self._drive is not None and self._description.changed:
-            self._unload(self._drive)
+        if self._drive is not None and self._description.changed and self._drive.retire(_REDESCRIBED):
+            self._arm = self._drive = self._frames = None
+            self._started = time.monotonic()
+            self._load()
         drive = self._drive
         if drive is not None and self._output.moving:
             drive.check()
@@ -170,27 +159,27 @@ class DiffikNode(PollingNode):
         self._drive = Drive(arm.controller, joints, self._joint_inbox, self._output, self._status, options)
         for note in chain.robot.notes:
             self.get_logger().warning(f"description: {note}")
+        settings = arm.controller.settings
         self.get_logger().info(
-            f"moving {chain.tip} in {chain.base}; commands for {', '.join(arm.joints)} go to {self._output.topic}"
+            f"controls {chain.tip} in {chain.base}, at up to {settings.max_linear_speed:g} m/s and "
+            f"{settings.max_joint_velocity:g} rad/s; commands for {', '.join(arm.joints)} go to {self._output.topic}"
         )
         gc.freeze()  # a full collection over all that start-up made would cost many ticks
-
-    def _unload(self, drive: Drive) -> None:
-        """The description changed: come to rest on the old one, then start again."""
-        if self._status.state == "moving":
-            drive.abort(_REDESCRIBED)
-        elif self._output.silent:
-            self._arm = self._drive = self._frames = None
-            self._started = time.monotonic()
-            self._load()
 
     def _apply(self, settings: Settings) -> None:
         if self._arm is not None:
             self._arm.controller.settings = settings
         self._output.deceleration = settings.max_joint_acceleration
 
+    def _halt(self, reason: str) -> None:
+        self._status.end("stopped", reason)
+        self._commands.discard("stopped", reason)
+        if self._drive is not None:
+            self._drive.stop()
+        self._status.publish()
+
     def _on_stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self.halt("stopped: ~/stop was called")
+        self._halt("stopped: ~/stop was called")
         response.success, response.message = True, "braking" if self._output.moving else "at rest"
         return response
 
@@ -200,10 +189,9 @@ class DiffikNode(PollingNode):
             return response
         if not request.data:
             self._commands.closed = _DISABLED
-            self.halt(_DISABLED)
+            self._halt(_DISABLED)
         elif self._commands.closed:
-            self._guard(self._tick)  # refuse what was sent while disabled
-            self._commands.hold_twists()
+            self._commands.discard("refused", _DISABLED)
             self._commands.closed = ""
             self._status.publish()
         response.success, response.message = True, "enabled" if request.data else "disabled"
@@ -227,6 +215,7 @@ class DiffikNode(PollingNode):
             "base_link": arm.chain.base if arm else "",
             "tip_link": arm.chain.tip if arm else "",
             "joints": ",".join(arm.chain.joint_names) if arm else "",
+            "clock": "steady" if not self._simulated else "paused" if drive and drive.paused else "simulated",
             "listeners": str(self._output.listeners),
             "obstacles": str(self._avoidance.count),
             "obstacle_problem": self._avoidance.problem,

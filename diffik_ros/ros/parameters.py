@@ -3,6 +3,7 @@
 import dataclasses
 import difflib
 import math
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, get_args, get_origin, get_type_hints
@@ -53,6 +54,11 @@ class Parameters:
         # rclpy has no public way to see a parameter that was given but not declared.
         given = {name: parameter.value for name, parameter in node._parameter_overrides.items()}
         _report_unknown(node, [name for name in given if name not in _FIELDS and not node.has_parameter(name)])
+        if "--params-file" in sys.argv and not given.keys() & _FIELDS.keys():
+            name = node.get_fully_qualified_name()
+            node.get_logger().warning(
+                f"the parameter file sets nothing for this node; its top key must be {name} or /**"
+            )
         self.options: Options = _build(Options, given)
         self.settings: Settings = _build(Settings, given)
         for group in (self.options, self.settings):

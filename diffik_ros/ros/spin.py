@@ -1,6 +1,7 @@
 """Run a node as a program: the cheapest executor there is, and a clean exit on SIGINT and SIGTERM."""
 
 import math
+import re
 import signal
 import sys
 from collections.abc import Callable
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import TypeVar
 
 import rclpy
+from rclpy.exceptions import ParameterException
 from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -55,7 +57,11 @@ def run_node(
         # rclpy's own handlers shut the context down at once, which would leave no way to brake.
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
-        return _failed(f"cannot start ROS with these arguments: {error}")
+        cause = re.sub(r", at \S+:\d+", "", str(error))  # places in rcl's source
+        hint = (
+            "; it must be YAML in UTF-8, indented with spaces, each list of one type" if "params file" in cause else ""
+        )
+        return _failed(f"{cause}{hint}")
     try:
         node = make_node()
         executor = _make_executor()
@@ -66,7 +72,7 @@ def run_node(
         finally:
             executor.shutdown()
             node.destroy_node()
-    except DiffikError as error:
+    except (DiffikError, ParameterException) as error:
         return _failed(str(error))
     finally:
         rclpy.try_shutdown()

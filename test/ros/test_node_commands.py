@@ -131,6 +131,13 @@ def test_stop_brakes_and_ends_the_goal(rig):
     assert not rig.is_at(FAR, 0.1, 1.0) and not any(rig.arm.commands[-1].points[0].velocities)
 
 
+def test_a_stop_ends_a_goal_that_the_node_has_not_read_yet(rig):
+    for _ in range(5):  # within one tick, most times
+        goal = rig.send(FAR)
+        rig.stop()
+        assert rig.outcome(goal).startswith("stopped")
+
+
 def test_disabling_brakes_and_enabling_starts_nothing(rig):
     goal = rig.under_way()
     rig.enable(False)

@@ -107,13 +107,17 @@ def test_an_exception_in_the_tick(rig, trigger):
     assert_recovers_only_on_command(rig, "ZeroDivisionError")
 
 
-def test_a_long_stall_of_the_node_ends_the_move(rig):
-    goal = rig.under_way()
-    rig.process.send_signal(signal.SIGSTOP)
-    rig.probe.watch(1.2)
-    rig.process.send_signal(signal.SIGCONT)
-    assert rig.outcome(goal).startswith("fault stall")
-    rig.until_silent()
+def test_a_long_stall_of_the_node_ends_the_move_even_with_the_joystick_held(rig):
+    def stall():
+        rig.until(lambda: np.abs(rig.arm.velocity).max() > 0.11)
+        rig.process.send_signal(signal.SIGSTOP)
+        rig.probe.watch(1.2)
+        rig.process.send_signal(signal.SIGCONT)
+        rig.until_state("fault", "stall")
+        rig.until_silent()
+        return True
+
+    rig.jog([0, 0.1, 0, 0, 0, 0], stall)
     rig.assert_braked()
     assert_recovers_only_on_command(rig, "stall")
 

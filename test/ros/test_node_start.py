@@ -43,7 +43,7 @@ def test_a_new_description_brakes_the_arm_and_then_takes_over(ros):
     longer = URDF.read_text().replace('<link name="tool0"/>', TOOL).replace('child link="tool0"', 'child link="mount"')
     with Rig("velocity") as rig:
         goal = rig.under_way()
-        rig.describe(URDF.read_text())  # the same again changes nothing
+        rig.describe(CHAIN.robot.xml)  # the same in another spelling changes nothing
         rig.probe.watch(0.25)
         assert f"ended {goal}" not in rig.status
         rig.describe(longer)
@@ -117,6 +117,18 @@ def test_a_bad_parameter_ends_the_program_with_one_line(ros, processes):
     assert process.wait(START_UP) == 1
     assert "'max_joint_velocty': did you mean max_joint_velocity?" in process.output
     assert "Traceback" not in process.output
+
+
+def test_a_parameter_file_that_is_broken_or_for_another_node(probe, processes, tmp_path):
+    broken, foreign = tmp_path / "broken.yaml", tmp_path / "foreign.yaml"
+    broken.write_text("/**:\n\tros__parameters:\n")
+    foreign.write_text("diffik_node:\n  ros__parameters:\n    max_linear_speed: 0.1\n")
+    first = processes.node("diffik_node", "--params-file", broken)
+    second = processes.node("diffik_node", "--params-file", foreign)
+    third = processes.node("diffik_node", use_sim_time="maybe")
+    assert first.wait(START_UP) == 1 and "broken.yaml" in first.output and "indented with spaces" in first.output
+    probe.until(lambda: "sets nothing for this node" in second.output, "the warning", START_UP)
+    assert third.wait(START_UP) == 1 and "use_sim_time" in third.output and "Traceback" not in third.output
 
 
 def test_a_signal_while_loading_exits_cleanly(ros, tmp_path):

@@ -78,6 +78,7 @@ def test_simulated_time_paused_and_reset(probe, processes):
     cell.until_state("moving")
     probe.call(SetBool, "arm/diffik_sim/pause", data=True)
     probe.watch(1.2)
+    cell.until(lambda: cell.status["clock"] == "paused")
     assert cell.status["state"] == "moving"
     probe.call(SetBool, "arm/diffik_sim/pause", data=False)
     assert cell.outcome(goal) == "reached"
