@@ -66,7 +66,7 @@ class Controller:
             if not field.metadata["live"] and getattr(settings, field.name) != getattr(self.settings, field.name):
                 raise InputError(f"{field.name} cannot change while running; make a new Controller with it")
         set_speeds(self._core, self.chain, settings)
-        self._pilot.settings, self._pilot.blocked_order = settings, None
+        self._pilot.settings, self._pilot.verdict = settings, None
 
     def move_to(self, goal: ArrayLike) -> None:
         """Go to a 4x4 pose in the base frame, and stop there."""
@@ -128,7 +128,7 @@ class Controller:
         checked = as_obstacles(obstacles)
         if self._surroundings is not None:
             self._surroundings.replace(checked)
-            self._pilot.blocked_order = None
+            self._pilot.verdict = None
         elif checked:
             raise InputError("obstacles would not be avoided: make the Controller with Settings(avoid_collisions=True)")
 
@@ -167,7 +167,7 @@ class Controller:
         q, tracker = as_array(self._reported, "the first measured_q", self._shape), self._core.tracker
         tracker.measured[: len(q)] = tracker.smooth[: len(q)] = q
         self._core.rest_posture[: len(q)] = self.settings.rest_posture or q
-        self._pilot.adopt()
+        self._pilot.hold.adopt()
         self._has_measured = True
 
     def _compile(self) -> None:

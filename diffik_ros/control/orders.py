@@ -38,6 +38,10 @@ class Order(NamedTuple):
         """The pose of a single goal."""
         return self.poses[0] if self.poses is not None and len(self.poses) == 1 else None
 
+    def is_same(self, other: "Order | None") -> bool:
+        """Whether both are the very same goal."""
+        return other is not None and self.entries is not None and self.entries == other.entries
+
     def is_like(self, other: "Order | None", metres: float, radians: float) -> bool:
         """Whether both are goals this near each other, or both are twists in much the same direction."""
         if other is None:

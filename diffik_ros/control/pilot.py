@@ -1,12 +1,10 @@
-"""What happens between ticks: taking the arm over, getting past a stall, and saying how a move ended.
+"""What happens between ticks: starting a command, getting past a stall, and saying how it ended.
 
 A command is carried out by a generator. It sets the tick's mode and yields; the tick's next event resumes it.
 """
 
 import math
 from collections.abc import Sequence
-
-import numpy as np
 
 from diffik_ros.checks import Array
 from diffik_ros.collision.scene import Surroundings
@@ -15,17 +13,18 @@ from diffik_ros.control.avoidance import Avoider
 from diffik_ros.control.command import State
 from diffik_ros.control.core import BRAKE, REST, SETTLE, SHIFT, STEER, Core
 from diffik_ros.control.guide import Leg
+from diffik_ros.control.hold import Hold
 from diffik_ros.control.orders import Order, errors_to, take_poses, take_twist
 from diffik_ros.control.scout import Scout, Steps, Way
 from diffik_ros.control.settings import Settings
-from diffik_ros.control.tracking import HESITATION, STEP
+from diffik_ros.control.stalls import Stall
+from diffik_ros.control.tracking import HESITATION
 from diffik_ros.kinematics import Chain
 
-_AT_LIMIT = 1e-4  # rad: this far outside a limit is noise
-_FAR_OUTSIDE = 0.6  # rad: this far outside, the description is wrong
 _RETURN_SPEED = 0.1  # rad/s, back inside the limits
-_MOST_CORRECTIONS = 12
+_MOST_RETRIES = 12
 _MOST_WAYS = 6  # hops, detours and reconfigurations for one goal
+_STREAM_STEP = (0.02, 0.1)  # m, rad: goals this near each other do not interrupt a search
 
 
 class Pilot:
@@ -39,41 +38,27 @@ class Pilot:
         avoiders: Sequence[Avoider] | None,
         surroundings: Surroundings | None,
     ) -> None:
-        self.settings, self.scout = settings, Scout(chain, settings, core, avoiders)
+        self.settings, self.scout, self.hold = settings, Scout(chain, settings, core, avoiders), Hold(chain, core)
         self.state, self.reason, self.at_rest = State.IDLE, "", True
         self.order: Order | None = None
         self.legs = self._one_leg = Leg.table(1)
-        self.blocked_order: Order | None = None  # sending it again would end the same way
+        self.verdict: tuple[Order, State, str] | None = None  # how the last order ended, while nothing has changed
         self._chain, self._core, self._surroundings = chain, core, surroundings
         self._script: Steps[None] | None = None
-        self._unblocking, self._holds_arm = False, False
-        dof, joints = len(chain.joint_names), core.joints
-        self._q, self._bias, self._position = joints.q[:dof], joints.bias[:dof], joints.position[:dof]
-        self._velocity, self._measured = joints.velocity[:dof], core.tracker.measured[:dof]
-        self._proven_bias = np.zeros(dof)
-
-    # Commands
+        self._unblocking = False
 
     def take(self, order: Order) -> None:
         """Start on a checked command, at any moment."""
-        core, previous, settings = self._core, self.order, self.settings
-        if order.is_like(self.blocked_order, settings.position_tolerance, settings.orientation_tolerance):
+        previous = self.order if self.state is State.MOVING else None
+        if previous is not None and order.is_same(previous):
             return
-        if previous is not None and order.entries is not None and order.entries == previous.entries:
-            if self.state is State.MOVING or (self.state is State.REACHED and self._is_at(self._measured, order)):
-                return
-        under_way = self.state is State.MOVING and previous is not None
-        self.order, self.blocked_order = order, None
+        self.order = order
         self.lay(order)
-        if under_way and self._unblocking:
-            if order.is_like(previous, 0.02, 0.1):
-                return  # a stream would otherwise restart the search for ever
-        elif under_way:
-            if core.mode == SETTLE:
-                self._steer()
-            return
-        self.state, self.reason = State.MOVING, ""
-        self._script, core.summoned = self._carry_out(), True
+        if previous is None or (self._unblocking and not order.is_like(previous, *_STREAM_STEP)):
+            self.state, self.reason, self._unblocking = State.MOVING, "", False
+            self._script, self._core.summoned = self._carry_out(), True
+        elif self._core.mode == SETTLE:
+            self._begin(STEER)
 
     def lay(self, order: Order) -> None:
         """Hand an order to the guide."""
@@ -87,53 +72,40 @@ class Pilot:
     def halt(self, state: State, reason: str = "", retract: bool = False) -> None:
         """Drop the command and brake. A fault is told at once, and any other state at rest."""
         core = self._core
-        self.order = self.blocked_order = None
+        self.order = self.verdict = None
         core.summoned = core.guide.jogging = False
         core.command_age = math.inf
         if self.at_rest:
             self._script, self.state, self.reason = None, state, reason
-            return
-        if state is State.FAULT:
-            self.state, self.reason, core.watching = state, reason, False
-        elif self.state is State.FAULT:
-            return  # still braking for it
-        self._run(self._come_to_rest(state, reason, retract))
+        elif state is State.FAULT or self.state is not State.FAULT:  # a stop does not hide a fault that is braking
+            self._run(self._come_to_rest(state, reason, retract))
 
     def release(self) -> None:
         """Let go of the arm at once, without braking."""
-        self._velocity[:] = 0.0
+        self.hold.let_go()
         self._rest(State.IDLE)
         self.halt(State.IDLE)
-        self._holds_arm = False
-
-    # Events
 
     def handle(self, event: int) -> None:
+        """Act on what a tick reported."""
         core = self._core
-        if event == events.SUMMONED and self._script is not None:
-            core.summoned = False
-            self._run(self._script)
-        elif event == events.BLIND:
+        if event == events.BLIND:
             if self.state is not State.FAULT:
                 self.halt(State.FAULT, "measurement: the joint positions are missing or not finite; check the driver")
         elif event == events.MOVED:
-            self.adopt()
+            self.hold.adopt()
             if self.state is not State.FAULT:
                 self.halt(State.IDLE)
-        elif event in (events.STRAYED, events.FROZEN):
+        elif event == events.STRAYED:
             # A sudden gap may be a false measurement, which the command must not be sent after.
-            self.halt(State.FAULT, self._disobedience(event), core.tracker.lead < 1.5 * self.settings.max_lead)
+            self.halt(State.FAULT, self.hold.strayed(), core.tracker.lead < 1.5 * self.settings.max_lead)
+        elif event == events.FROZEN:
+            self.halt(State.FAULT, self.hold.frozen(), retract=True)
         elif event == events.LAPSED:
             self.halt(State.IDLE)
         elif self._script is not None:
-            self._run(self._script, event)
-
-    def adopt(self) -> None:
-        """Make the measured joints the command."""
-        inside = np.clip(self._measured, self._chain.lower, self._chain.upper)
-        self._q[:] = self._position[:] = np.where(np.abs(inside - self._measured) < _AT_LIMIT, inside, self._measured)
-        self._bias[:] = self._proven_bias[:] = 0.0
-        self._core.rest_lead = 0.0
+            core.summoned = False
+            self._run(self._script, None if event == events.SUMMONED else event)
 
     def _run(self, script: Steps[None], event: int | None = None) -> None:
         self._script = script
@@ -142,110 +114,75 @@ class Pilot:
         except StopIteration:
             self._script = None
 
-    # Scripts
-
     def _carry_out(self) -> Steps[None]:
-        core = self._core
-        self._unblocking, core.watching = False, True
+        core, hold = self._core, self.hold
         if self.at_rest:
-            self._take_over()
-        outside = np.maximum(self._chain.lower - self._q, self._q - self._chain.upper)
-        if (outside > np.minimum(_FAR_OUTSIDE, 0.25 * (self._chain.upper - self._chain.lower))).any():
-            name = self._chain.joint_names[outside.argmax()]
-            reason = (
-                f"measurement: '{name}' is {outside.max():.2f} outside its limits; check that the URDF is this arm's"
-            )
-            return (yield from self._come_to_rest(State.FAULT, reason))
-        if outside.max() > (STEP if core.tracker.obeys_velocity else _AT_LIMIT):
-            inset = np.where(outside > 0.0, np.minimum(STEP, 0.5 * (self._chain.upper - self._chain.lower)), 0.0)
-            yield from self._shift(
-                np.clip(self._q, self._chain.lower + inset, self._chain.upper - inset), _RETURN_SPEED
-            )
+            if self.verdict is not None and self._still_stands(*self.verdict[:2]):
+                _, self.state, self.reason = self.verdict
+                return
+            hold.take_over()
+        self.at_rest, self.verdict, core.watching = False, None, True
+        if fault := hold.misplacement():
+            return (yield from self._come_to_rest(State.FAULT, fault))
+        if (inside := hold.way_inside()) is not None:
+            yield from self._shift(inside, _RETURN_SPEED)
+        core.guide.adrift, core.course.unmet = True, 0.0
+        yield from self._pursue()
 
-        ways, retries, core.guide.adrift, core.course.unmet = 0, 0, True, 0.0
+    def _pursue(self) -> Steps[None]:
+        """Steer until the order in force is reached, or has been tried from its start and found blocked."""
+        core, ways, retries = self._core, 0, 0
         while True:
-            stalled_order = self.order
-            self._steer()
+            tried, self._unblocking, core.turning = self.order, False, True
+            self._begin(STEER)
             event = yield
-            while event == events.STALLED and self._is_at(self._q, self.order):
-                core.mode, core.headway.least = SETTLE, math.inf
+            while event == events.STALLED and self._is_at_goal(self.hold.q):
+                self._begin(SETTLE)
                 event = yield
             if event == events.REACHED:
-                self._proven_bias[:] = self._bias
+                self.hold.trust_bias()
                 return self._rest(State.REACHED)
             if event == events.MISSED:
-                if failure := self._learn_bias():
-                    return (yield from self._come_to_rest(State.FAULT, failure, retract=True))
-                continue
-
-            if self._is_unhindered() and (retries := retries + 1) < _MOST_CORRECTIONS:
-                core.guide.adrift = True  # the measurements pulled `q` about; nothing is in the way
-                continue
-            if not self._is_still(stalled_order):
-                ways = 0
-            stalled_order, self._unblocking = self.order, True
-            way, reason = yield from self._find_way(ways < _MOST_WAYS)
-            if way is not None:
-                ways += 1
-                for posture in way.postures:
-                    if not (yield from self._shift(posture)):
-                        break
-                else:
-                    core.guide.leg = way.leg
+                if fault := self.hold.learn_bias():
+                    return (yield from self._come_to_rest(State.FAULT, fault, retract=True))
                 core.guide.adrift = True
-            elif self._is_still(stalled_order):
-                self.blocked_order = self.order
-                return self._rest(State.BLOCKED, reason)
-            self._unblocking = False
+                continue
 
-    def _find_way(self, may_search: bool) -> Steps[tuple[Way | None, str]]:
-        """Brake, and give a way on, or the reason why there is none."""
-        core, scout = self._core, self.scout
-        pair = self._surroundings.blamed() if self._surroundings else ""
-        at_limit = np.minimum(self._position - self._chain.lower, self._chain.upper - self._position) < STEP
-        locked = core.course.locked[: len(at_limit)] != 0
-        pressed = np.flatnonzero(locked if locked.any() else at_limit & (core.course.pace == 0.0))
-        yield from self._brake()
-        q, way, jogging = self._q.copy(), None, core.guide.jogging
-        if may_search and pair and not jogging:
-            way = yield from scout.detour(q, self.legs)
-        if may_search and not way and not pair and scout.is_singular(q):
-            way = yield from scout.hop(q, self.legs)
-        goal = self.order.goal if self.order else None
-        if may_search and not way and goal is not None and self.settings.reconfigure:
-            way = yield from scout.reconfigure(q, goal)
-        if way:
-            return way, ""
-        if pair:
-            return None, f"collision: {pair} would come within the margin; move the goal or the obstacle"
-        if len(pressed):
-            name = self._chain.joint_names[pressed[0]]
-            return None, f"joint_limit: '{name}' is at its limit; choose another goal, or turn on reconfigure"
-        if (yield from scout.is_reachable(q, scout.ahead(self.legs, 0.05)[0] if goal is None else goal)):
-            return None, (
-                "singularity: the arm can reach the goal, but not along this line; "
-                "go by way of another goal, or turn on reconfigure"
-            )
-        if core.lacks_joints:
-            return (
-                None,
-                "reach: the arm cannot take that pose, and has too few joints for most; free an axis in weights",
-            )
-        return None, "reach: the goal is out of the arm's reach at that orientation; choose a nearer one"
+            if not self._is_in_force(tried):
+                ways = retries = 0
+            stall = Stall(self._chain, core, self.scout, self._surroundings)
+            if not stall.has_cause and retries < _MOST_RETRIES:  # late measurements have pulled `q` about
+                retries, core.guide.adrift = retries + 1, True
+                continue
+            self._unblocking = True
+            yield from self._brake()
+            q, goal = self.hold.q.copy(), self.order.goal if self.order else None
+            target = goal if self.settings.reconfigure else None
+            if ways < _MOST_WAYS and (way := (yield from stall.way_on(q, self.legs, target))):
+                ways += 1
+                yield from self._take_way(way)
+            elif self._is_in_force(tried):
+                reason = yield from stall.reason(q, self.legs, goal)
+                if self._is_in_force(tried):
+                    return self._rest(State.BLOCKED, reason)
+
+    def _take_way(self, way: Way) -> Steps[None]:
+        for posture in way.postures:
+            if not (yield from self._shift(posture)):
+                break
+        else:
+            self._core.guide.leg = way.leg
+        self._core.guide.adrift = True
 
     def _come_to_rest(self, state: State, reason: str, retract: bool = False) -> Steps[None]:
         core = self._core
         if state is State.FAULT:
             self.state, self.reason, core.watching, core.guide.jogging = state, reason, False, False
         yield from self._brake()
-        # A command left ahead of a stuck arm would make it jump when it is freed.
         if retract or (core.watching and core.tracker.still_for > HESITATION):
             core.watching = False
-            target = self._measured.copy()
-            if not core.tracker.obeys_velocity and np.abs(target - self._q).max() < 3.0 * self.settings.max_lead:
-                self._bias[:] = self._proven_bias
-                self._q[:] = self._position - self._bias
-                yield from self._shift(target)
+            if (arm := self.hold.way_back()) is not None:
+                yield from self._shift(arm)
         self._rest(state, reason)
 
     def _brake(self) -> Steps[None]:
@@ -254,77 +191,39 @@ class Pilot:
 
     def _shift(self, target: Array, speed: float = math.inf) -> Steps[bool]:
         """Move the joints straight to `target`, and stop. False if something was in the way."""
-        core = self._core
-        core.target[: len(target)], core.shift_pace = target, speed
+        self._core.target[: len(target)], self._core.shift_pace = target, speed
         self._begin(SHIFT)
         if (yield) == events.STOPPED:
             return True
         yield from self._brake()
         return False
 
-    # Single steps
-
-    def _take_over(self) -> None:
-        core, tracker, dof = self._core, self._core.tracker, len(self._q)
-        # Keep the last command if the arm still rests on it: starting from a sagging arm would drop it further.
-        held = self._holds_arm and tracker.lead <= min(core.rest_lead + STEP, 0.5 * self.settings.max_lead)
-        if tracker.obeys_velocity or not held:
-            self.adopt()
-        tracker.last_seen_at[:dof] = tracker.smooth[:dof] = self._measured
-        tracker.owed[:dof] = tracker.in_flight[:dof] = 0.0
-        tracker.still_for, tracker.slack, tracker.timing = 0.0, 0.0, True
-        core.course.pace, self.at_rest = 0.0, False
-
-    def _steer(self) -> None:
-        self._core.turning = True
-        self._begin(STEER)
-
     def _begin(self, mode: int) -> None:
         core, headway = self._core, self._core.headway
-        core.mode, headway.mark[: len(self._q)] = mode, self._q
-        headway.elapsed, headway.covered, headway.least, headway.wandered = 0.0, 0.0, math.inf, 0.0
+        core.mode, headway.mark[: len(self.hold.q)] = mode, self.hold.q
+        headway.elapsed = headway.covered = headway.wandered = headway.inside_for = 0.0
+        headway.least = math.inf
 
     def _rest(self, state: State, reason: str = "") -> None:
         core = self._core
         core.mode, core.rest_age, core.rest_lead, core.watching = REST, 0.0, core.tracker.lead, False
-        self.state, self.reason, self.at_rest, self._holds_arm = state, reason, True, True
+        self.state, self.reason, self.at_rest = state, reason, True
+        if self.order is not None and state in (State.REACHED, State.BLOCKED):
+            self.verdict = self.order, state, reason
 
-    def _learn_bias(self) -> str:
-        """Take what is left between command and arm for the servos' own error, to be made up. Gives why not."""
-        core = self._core
-        settled = core.tracker.smooth[: len(self._q)]
-        bias = self._position - settled
-        if core.corrections >= _MOST_CORRECTIONS or np.abs(bias).max() > self.settings.max_lead:
-            return "tracking: the arm does not settle within the tolerance; widen it, or tune the servos"
-        self._q[:] = settled
-        if core.tracker.obeys_velocity:
-            core.tracker.in_flight[:] = 0.0
-        else:
-            self._bias[:] = bias
-        core.corrections, core.guide.adrift = core.corrections + 1, True
-        return ""
+    def _still_stands(self, order: Order, state: State) -> bool:
+        """Whether carrying out the order in force would only repeat this ending, as under a stream of one goal."""
+        if state is State.REACHED:
+            return order.is_same(self.order) and self._is_at_goal(self.hold.measured, 1.0)
+        return self._is_in_force(order) and self.hold.is_undisturbed()
 
-    def _is_at(self, q: Array, order: Order | None) -> bool:
-        guide = self._core.guide
+    def _is_at_goal(self, q: Array, share: float = 0.85) -> bool:
+        guide, order, settings = self._core.guide, self.order, self.settings
         if order is None or order.poses is None or guide.leg + 1 < guide.count:
             return False
         metres, radians = errors_to(self._core.memory, self._chain.pose(q), order.poses[-1])
-        return (
-            metres <= 0.85 * self.settings.position_tolerance and radians <= 0.85 * self.settings.orientation_tolerance
-        )
+        return metres <= share * settings.position_tolerance and radians <= share * settings.orientation_tolerance
 
-    def _is_unhindered(self) -> bool:
-        course, pair = self._core.course, self._surroundings.blamed() if self._surroundings else ""
-        return not (pair or course.locked.any() or course.unmet > 1e-4 or self.scout.is_singular(self._q))
-
-    def _is_still(self, order: Order | None) -> bool:
-        """Whether `order` is, within the tolerance, the one in force."""
+    def _is_in_force(self, order: Order | None) -> bool:
         near = self.settings.position_tolerance, self.settings.orientation_tolerance
         return order is self.order or (order is not None and order.is_like(self.order, *near))
-
-    def _disobedience(self, event: int) -> str:
-        lead = np.abs(self._q - self._measured)
-        name, cure = self._chain.joint_names[lead.argmax()], "check for a protective stop or an inactive controller"
-        if event == events.STRAYED:
-            return f"tracking: '{name}' is {lead.max():.2f} from its command, more than max_lead; {cure}"
-        return f"tracking: the arm has not followed its commands for {self.settings.stall_timeout:g} s; {cure}"

@@ -8,7 +8,7 @@ from diffik_ros import Box, Cylinder, Floor, InputError, Sphere
 from diffik_ros.kinematics.poses import pose_from_rpy
 
 pytest.importorskip("mujoco", reason="MuJoCo judges the distances")
-from scenes import ARM, Judge, Scenes  # noqa: E402
+from scenes import ARM, Judge, Scenes
 
 MARGIN = 0.02
 START = ARM.pose(HOME + (-0.7, 0, 0, 0, 0, 0))

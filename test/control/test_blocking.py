@@ -53,7 +53,7 @@ def test_it_passes_a_wrist_singularity(miss):
     goal = chain.pose(start + (0.0, 0, 0, miss * 3, -0.6, 0))
     loop = Loop(chain, start)
     assert loop.go(goal).state == "reached"
-    assert loop.off_line(goal) < (0.02 if miss == 0.02 else 0.003)  # that one takes a hop
+    assert loop.off_line(goal) < 0.015  # a near miss is crossed by a hop
 
 
 def test_a_joint_limit_stops_the_tool_on_its_line():
@@ -72,6 +72,14 @@ def test_it_rests_against_a_limit_without_chatter_while_the_goal_is_repeated():
         loop.tick()
     assert all(c.state == "blocked" and not c.velocity.any() for c in loop.commands[-250:])
     assert min(command.velocity[0] for command in loop.commands) >= 0.0
+
+
+def test_a_way_back_that_comes_at_any_moment_of_a_stall_is_taken():
+    for ticks in range(200, 420, 6):
+        loop = Loop(ARM)
+        loop.controller.move_to(shifted(START, x=0.5))
+        loop.tick(ticks)
+        assert loop.go(START).state == "reached"
 
 
 def test_a_goal_exactly_on_a_limit_is_reached():

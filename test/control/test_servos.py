@@ -62,6 +62,13 @@ def test_an_arm_moved_by_hand_does_not_snap_back(push, wait):
     assert np.abs(loop.joints[1] - moved).max() < 1e-3
 
 
+def test_the_same_goal_again_brings_back_an_arm_that_was_moved():
+    loop = Loop(ARM)
+    loop.go(GOAL)
+    loop.plant.q = loop.plant.q + 0.01
+    assert loop.go(GOAL).state == "reached" and loop.seconds() > 0.05
+
+
 def test_a_continuous_joint_reported_wrapped_makes_no_turn_back():
     class Wrapping(Servo):
         def measure(self):
