@@ -59,6 +59,8 @@ fail = { echo "$(1)" >&2; exit 1; }
 
 define install
 @echo 'Installing ".[$(1)]" into $(@D), which takes a few minutes the first time'
+@# An old pip can search for minutes before it settles on versions.
+@$(@D)/bin/python -m pip install --quiet --disable-pip-version-check "pip>=25.1" || $(call fail,pip failed; its reason is above.)
 @$(@D)/bin/python -m pip install --quiet --disable-pip-version-check -c $(@D)/constraints.txt -e ".[$(1)]" \
 	|| $(call fail,pip failed; its reason is above. $(IF_PIP_FAILS))
 @touch $@

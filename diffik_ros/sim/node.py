@@ -41,7 +41,9 @@ class Simulator(Node):
         self._paused = False
         self._stepped = time.monotonic()
 
-        self.create_publisher(String, "robot_description", LATCHED).publish(String(data=portable_description(robot)))
+        # A given text goes out unchanged: beside robot_state_publisher's, any other would be a second description.
+        description = options.robot_description or portable_description(robot)
+        self.create_publisher(String, "robot_description", LATCHED).publish(String(data=description))
         self._states = self.create_publisher(JointState, "joint_states", RELIABLE)
         self._clock_out = self.create_publisher(ClockMessage, "/clock", RELIABLE) if options.publish_clock else None
         # A steady clock, or use_sim_time would make this node wait for itself.

@@ -15,8 +15,9 @@ from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import SetBool, Trigger
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
+from diffik_ros.resources import share_path
 from diffik_ros.ros import qos
-from diffik_ros.sim.options import OWN_START
+from diffik_ros.sim.options import OWN_ARM, OWN_START
 
 START = np.array(OWN_START)
 
@@ -37,12 +38,13 @@ def at(states, wanted):
 
 
 def test_takes_each_kind_of_command_and_logs_what_it_rejects(processes, probe):
-    sim = processes.node("diffik_sim")
+    text = share_path(OWN_ARM).read_text()
+    sim = processes.node("diffik_sim", robot_description=text, initial_positions=START)
     states = probe.record(JointState, "joint_states", qos.SENSOR)
     descriptions = probe.record(String, "robot_description", qos.LATCHED)
     trajectories = probe.connect(JointTrajectory, "joint_trajectory_controller/joint_trajectory")
     probe.until(lambda: descriptions and at(states, START), "the description and the start pose")
-    assert "tool0" in descriptions[0].data
+    assert descriptions[0].data == text
 
     names = states[-1].name
     point = JointTrajectoryPoint(positions=(START + 0.1)[::-1].tolist(), time_from_start=Duration(nanosec=10**8))
