@@ -39,17 +39,20 @@ class Commands:
         self._goals = Inbox(node, PoseStamped, "~/goal_pose", qos.RELIABLE)
         self._twists = Inbox(node, TwistStamped, "~/twist", qos.NEWEST)
 
-    def read(self, drive: Drive | None, frames: Frames | None) -> None:
-        """Act on what has arrived since the last call."""
+    def read(self, drive: Drive | None, frames: Frames | None) -> bool:
+        """Act on what has arrived since the last call. False if that took too long for this tick to go on."""
         if messages := self._paths.take():
             paths = [SerializedPath(data) for data in messages]
             self._take_newest([(self._name(path.stamp), path) for path in paths], _follow, drive, frames)
+            if drive and not drive.output.moving and any(path.length > _POSES_IN_MOTION for path in paths):
+                return False
         if messages := self._goals.take():
             self._take_newest([(self._name(goal.header.stamp), goal) for goal in messages], _move_to, drive, frames)
         if messages := self._twists.take():
             self._take_twist(messages[-1], drive, frames)
         elif self._reads_to_release:
             self._reads_to_release -= 1
+        return True
 
     def discard(self, outcome: str, reason: str) -> None:
         """End the commands that have arrived but not been read, which would otherwise start the arm afterwards."""

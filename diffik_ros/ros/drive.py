@@ -73,8 +73,8 @@ class Drive:
             return
         self._paused_at = None
         step = min(self._elapsed, self._longest_step)
-        if self._elapsed > self.output.horizon and self.output.moving:
-            self.controller.coast(self._elapsed - step)  # the arm has been following the braking tail
+        if self._elapsed > step and self._elapsed > self.output.horizon and self.output.moving:
+            self.controller.coast(self._elapsed - step)  # the arm has not waited for us
         command = self.controller.step(self.measured, step)
         self.output.send(command.position, command.velocity, command.at_rest)
         if not self._fault:

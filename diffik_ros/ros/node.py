@@ -118,8 +118,7 @@ class DiffikNode(PollingNode):
         drive = self._drive
         if drive is None or drive.sense(now):
             self._avoidance.read(now, self._frames if drive and drive.ready else None)
-            self._commands.read(drive, self._frames)
-            if drive is not None:
+            if self._commands.read(drive, self._frames) and drive is not None:
                 drive.act()
         if self._ticks % self._ticks_per_pose == 0:
             self._publish_tool_pose()

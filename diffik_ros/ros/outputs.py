@@ -28,7 +28,7 @@ class Output(ABC):
 
     kind: type
     default_topic: str
-    horizon = math.inf  # s after the last command at which the arm starts to brake by itself
+    horizon = 0.0  # s for which a command says where the arm is to go
 
     def __init__(self, node: Node, topic: str, period: float, deceleration: float) -> None:
         try:

@@ -7,11 +7,12 @@ import pytest
 
 pytest.importorskip("rclpy")
 
+from nav_msgs.msg import Path
 from rig import ACCELERATION, CHAIN, NEAR, START, URDF, Rig
 from rosgraph_msgs.msg import Clock
 from scripted_arm import whole
 
-from diffik_ros.ros.convert import seconds
+from diffik_ros.ros.convert import seconds, stamped_pose
 
 # Makes Controller.step raise for as long as a file exists.
 BREAKABLE = """
@@ -19,6 +20,14 @@ import os
 from diffik_ros import Controller
 step = Controller.step
 Controller.step = lambda *arguments: 1 / 0 if os.path.exists({!r}) else step(*arguments)
+"""
+
+# As on a slow computer.
+SLOW_PATHS = """
+import time
+from diffik_ros import Controller
+follow = Controller.follow
+Controller.follow = lambda *arguments: time.sleep(1.0) or follow(*arguments)
 """
 
 
@@ -128,6 +137,11 @@ def test_a_stall_at_rest_is_no_fault(rig):
     rig.process.send_signal(signal.SIGCONT)
     assert rig.go(NEAR) == "reached"
     assert "fault" not in {status.message for status in rig.statuses}
+
+
+def test_the_time_that_the_longest_path_takes_to_read_is_no_stall(ros):
+    with Rig("velocity", prelude=SLOW_PATHS, joint_state_timeout=1.0) as rig:
+        assert rig.go(Path(poses=[stamped_pose(NEAR)] * 100_000)) == "reached"
 
 
 def test_the_arm_stops_when_twists_stop(rig):
