@@ -111,8 +111,8 @@ class Client:
 
         if not self._wait(ready, as_positive(timeout, "timeout")):
             raise self._unavailable()
-        # Just after the start, the node may not have discovered the arm's controller yet.
-        self._wait(lambda: self._status["listeners"] != "0", min(_DISCOVERY, timeout))
+        # Discovery may not have found the arm's controller yet, and can hold up the joint states as this client joins.
+        self._wait(self._is_connected_to_arm, min(_DISCOVERY, timeout))
 
     def move_to(self, pose: ArrayLike, frame: str = "", timeout: float = 60.0) -> Outcome:
         """Send a 4x4 pose in `frame` (by default the base) and wait for its outcome.
@@ -172,6 +172,9 @@ class Client:
 
     def _alive(self) -> bool:
         return time.monotonic() - self._heard < _SILENCE
+
+    def _is_connected_to_arm(self) -> bool:
+        return self._status["listeners"] != "0" and self._status["position_error"] != "nan"
 
     def _unavailable(self) -> NodeUnavailable:
         if self._alive():
