@@ -48,7 +48,8 @@ setup(
         "standalone": [*TOOLS, *ROS_WHEELS],  # in place of one
         # launch_testing's plugin breaks pytest 9.
         "test": ["hypothesis", "mypy", "pin", "playwright", "pytest>=7,<9", "ruff", "types-PyYAML"],
-        "bench": ["daqp", "mink", "pin-pink", "placo", "roboticstoolbox-python"],
+        # Left free, pip pairs an old placo with a Pinocchio that it cannot load.
+        "bench": ["daqp", "mink", "pin-pink", "placo>=0.10.2", "roboticstoolbox-python"],
     },
     entry_points={
         "console_scripts": [
