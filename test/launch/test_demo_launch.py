@@ -1,6 +1,5 @@
 """demo.launch.py on the real controller manager, with each output."""
 
-import os
 import unittest
 
 import pytest
@@ -9,8 +8,8 @@ pytest.importorskip("launch_ros", reason="needs launch_ros, from a ROS 2 install
 pytest.importorskip("launch_testing", reason="needs launch_testing, from a ROS 2 install")
 
 import launch_testing
-from ament import include, needs
-from demo_checks import assert_reaches_goals
+from ament import needs
+from demo_checks import assert_reaches_goals, include_demo
 from launch import LaunchDescription
 from launch_testing.actions import ReadyToTest
 
@@ -25,8 +24,7 @@ from launch_testing.actions import ReadyToTest
 )
 @launch_testing.parametrize("output", ["trajectory", "position", "velocity"])
 def generate_test_description(output):
-    demo = include("demo.launch.py", output=output, rviz="false", domain=os.environ["ROS_DOMAIN_ID"])
-    return LaunchDescription([demo, ReadyToTest()])
+    return LaunchDescription([include_demo(output=output), ReadyToTest()])
 
 
 class TestRunning(unittest.TestCase):

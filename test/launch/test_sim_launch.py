@@ -1,7 +1,6 @@
 """demo.launch.py on diffik_sim."""
 
 import importlib.util
-import os
 import unittest
 
 import pytest
@@ -10,8 +9,8 @@ pytest.importorskip("launch_ros", reason="needs launch_ros, from a ROS 2 install
 pytest.importorskip("launch_testing", reason="needs launch_testing, from a ROS 2 install")
 
 import launch_testing
-from ament import include, needs
-from demo_checks import assert_reaches_goals
+from ament import needs
+from demo_checks import assert_reaches_goals, include_demo
 from launch import LaunchDescription
 from launch_testing.actions import ReadyToTest
 
@@ -20,8 +19,7 @@ from launch_testing.actions import ReadyToTest
 @pytest.mark.skipif(importlib.util.find_spec("mujoco") is None, reason="needs mujoco")
 @needs("robot_state_publisher")
 def generate_test_description():
-    demo = include("demo.launch.py", hardware="sim", rviz="false", domain=os.environ["ROS_DOMAIN_ID"])
-    return LaunchDescription([demo, ReadyToTest()])
+    return LaunchDescription([include_demo(hardware="sim"), ReadyToTest()])
 
 
 class TestRunning(unittest.TestCase):

@@ -1,7 +1,10 @@
 """What must hold of a running demo.launch.py, whatever its hardware."""
 
+import os
+from pathlib import Path
+
 import numpy as np
-from ament import probe_in
+from ament import include, probe_in
 from probe import START_UP
 from sensor_msgs.msg import JointState
 from visualization_msgs.srv import GetInteractiveMarkers
@@ -14,6 +17,12 @@ from diffik_ros.ros.client import Client
 
 CHAIN = Chain.from_urdf(share_path("urdf/diffik_arm.urdf"))
 START = np.array([0.0, -1.5708, 1.5708, -1.5708, -1.5708, 0.0])
+
+
+def include_demo(**arguments):
+    """With no window, in the domain of this test run."""
+    patient = str(Path(__file__).parents[1] / "launch/patient.yaml")
+    return include("demo.launch.py", rviz="false", domain=os.environ["ROS_DOMAIN_ID"], params_file=patient, **arguments)
 
 
 def assert_reaches_goals():
