@@ -5,3 +5,5 @@
     tip_link: tool0
     avoid_collisions: true
     floor: true
+    # The arm is simulated, on a desktop that may hold its joint states up for longer than the default.
+    joint_state_timeout: 0.5
