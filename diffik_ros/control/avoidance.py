@@ -101,7 +101,7 @@ def deflect(core: Core, avoider: Avoider) -> float:
                 continue
             if not course.deflected:
                 invert(system, _JOINT_COST)
-            course.deflected = changed = True
+            course.deflected = course.was_deflected = changed = True
             damped_step(system, combine(system.jacobian, gradient, n), 1, avoider.relief)
             for j in range(n):
                 avoider.relief[j] = gradient[j] - avoider.relief[j]

@@ -10,6 +10,9 @@ from diffik_ros.ik.steps import METHODS
 from diffik_ros.kinematics import Chain, analyze
 
 
+_VELOCITY_STANDOFF = 0.005  # rad: an arm that obeys velocities does not stop exactly where its commands do
+
+
 def make_core(chain: Chain, settings: Settings) -> Core:
     core, dof = Core(), len(chain.joint_names)
     if len(settings.rest_posture) not in (0, dof):
@@ -34,7 +37,8 @@ def make_core(chain: Chain, settings: Settings) -> Core:
 
     joints, tracker = core.joints, core.tracker
     joints.dof, joints.acceleration = dof, settings.max_joint_acceleration
-    joints.lower[:dof], joints.upper[:dof] = chain.lower, chain.upper
+    standoff = np.minimum(_VELOCITY_STANDOFF, 0.01 * (chain.upper - chain.lower)) * (settings.output == "velocity")
+    joints.lower[:dof], joints.upper[:dof] = chain.lower + standoff, chain.upper - standoff
     tracker.max_lead, tracker.obeys_velocity = settings.max_lead, settings.output == "velocity"
     tracker.lead_scale = min(1.0, max((0.4 / chain.length) ** 0.5, 0.5))
     tracker.wraps[:dof] = np.isinf(chain.lower) & np.isinf(chain.upper) & (core.arm.periodic[:dof] != 0)

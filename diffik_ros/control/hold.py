@@ -42,7 +42,7 @@ class Hold:
         tracker.last_seen_at[:dof] = tracker.smooth[:dof] = self.measured
         tracker.owed[:dof] = tracker.in_flight[:dof] = 0.0
         tracker.still_for, tracker.slack, tracker.timing = 0.0, 0.0, True
-        self._core.course.pace, self._has_commanded = 0.0, True
+        self._core.course.pace, self._core.course.was_deflected, self._has_commanded = 0.0, False, True
 
     def let_go(self) -> None:
         self._core.joints.velocity[:], self._has_commanded = 0.0, False

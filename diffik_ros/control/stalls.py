@@ -36,10 +36,11 @@ class Stall:
     def way_on(self, q: Array, legs: Sequence[Leg], reconfigure_to: Array | None) -> Steps[Way | None]:
         """The first way that is found from the arm at rest at `q`, the least surprising kind first."""
         way = None
-        if self._pair and not self._core.guide.jogging:
-            way = yield from self._scout.detour(q, legs)
-        elif self._singular and not self._pair:
+        if self._singular and not self._pair:
             way = yield from self._scout.hop(q, legs)
+        # Sliding around an obstacle can also lead into a limit or a singularity that the line would have missed.
+        if way is None and (self._pair or self._core.course.was_deflected) and not self._core.guide.jogging:
+            way = yield from self._scout.detour(q, legs)
         if way is None and reconfigure_to is not None:
             way = yield from self._scout.reconfigure(q, reconfigure_to)
         return way

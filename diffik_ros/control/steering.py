@@ -33,7 +33,7 @@ CORRIDOR_AT_A_LIMIT = (0.0004, 0.004)
 _CORRIDOR_RATE = 30.0  # 1/s
 _CORRECTION_RATE = 50.0  # 1/s
 _FOLD_RATE = 8.0  # 1/s
-_STEADY = 13.0
+_STEADY = 13.0  # joint speed per smallest singular value, at unit acceleration
 _AT_LIMIT = 2e-5  # rad
 _LIMIT_ZONE = 0.4  # rad: where spare joints start to push a joint away from its limit
 

@@ -33,6 +33,7 @@ from diffik_ros.kinematics.vectors import STILL, Pose, largest, load_pose, norm,
 
 _MOVED = 0.05  # rad: more than a servo sags, so that a resting command does not follow it down
 _SETTLED_IN = 0.5  # s
+_ARRIVED = 0.03  # of the tolerance, which leaves the rest of it to the servos
 _LONGEST_SKIP = 0.15  # m of a path, past an obstacle on it
 
 
@@ -101,6 +102,16 @@ def _make_safe(core: Core, avoiders: Sequence[Avoider] | None, dt: float) -> boo
 
 
 @inner
+def _conclude(core: Core, to_go: float, arrived: bool, dt: float) -> int:
+    """End the motion if it has arrived and can stop in one tick, or report a stall."""
+    if arrived and largest(core.joints.proposal, core.joints.dof) <= core.joints.acceleration * dt:
+        core.mode = SETTLE if core.mode == STEER else BRAKE
+        core.headway.elapsed, core.headway.least, core.headway.inside_for = 0.0, math.inf, 0.0
+        return 0
+    return STALLED if is_stalled(core, to_go, dt) else 0
+
+
+@inner
 def _move(core: Core, legs: Sequence[Leg], avoiders: Sequence[Avoider] | None, dt: float) -> int:
     """Propose the velocity of a STEER or SHIFT tick."""
     joints, guide, course, steering = core.joints, core.guide, core.course, core.mode == STEER
@@ -124,33 +135,22 @@ def _move(core: Core, legs: Sequence[Leg], avoiders: Sequence[Avoider] | None, d
 
     on_course = propose(core, dt)
     if not _make_safe(core, avoiders, dt):
-        course.pace = min(
-            course.pace, largest(joints.proposal, joints.dof) / max(largest(course.direction, joints.dof), 1.0)
-        )
+        eased = largest(joints.proposal, joints.dof) / max(largest(course.direction, joints.dof), 1.0)
+        course.pace = min(course.pace, eased)
         on_course = course.held_back = False
 
-    if steering:
-        # While the arm cannot hold the line, the line starts from wherever the tool gets to.
-        core.turning = core.turning and not on_course
-        guide.adrift = core.turning or course.deflected
-        if course.deflected:
-            _skip_ahead(core, legs, pose, lost)
-        else:
-            advance(guide, legs, course.pace * dt)
-        last = guide.leg + 1 == guide.count
-        to_go = to_go if last else math.inf
-        over = (
-            last
-            and to_go * max(core.length, 1.0) < 0.03 * core.position_tolerance
-            and tolerances_off(core, offset) < 0.03
-        )
+    if not steering:
+        return _conclude(core, to_go, to_go < (1e-3 if core.tracker.obeys_velocity else 1e-6), dt)
+    # While the arm cannot hold the line, the line starts from wherever the tool gets to.
+    core.turning = core.turning and not on_course
+    guide.adrift = core.turning or course.deflected
+    if course.deflected:
+        _skip_ahead(core, legs, pose, lost)
     else:
-        over = to_go < (1e-3 if core.tracker.obeys_velocity else 1e-6)
-    if over and largest(joints.proposal, joints.dof) <= joints.acceleration * dt:
-        core.mode = SETTLE if steering else BRAKE
-        core.headway.elapsed, core.headway.least, core.headway.inside_for = 0.0, math.inf, 0.0
-        return 0
-    return STALLED if is_stalled(core, to_go, dt) else 0
+        advance(guide, legs, course.pace * dt)
+    to_go = to_go if guide.leg + 1 == guide.count else math.inf
+    off = max(to_go * max(core.length, 1.0) / core.position_tolerance, tolerances_off(core, offset))
+    return _conclude(core, to_go, off < _ARRIVED, dt)
 
 
 @kernel

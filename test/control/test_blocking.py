@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from plants import HOME, Loop, Servo, our_arm, seven_joints, shifted, six_joints
+from plants import HOME, Loop, Motor, Servo, our_arm, seven_joints, shifted, six_joints
 
 from diffik_ros.kinematics.poses import pose_distance
 
@@ -80,6 +80,12 @@ def test_a_way_back_that_comes_at_any_moment_of_a_stall_is_taken():
         loop.controller.move_to(shifted(START, x=0.5))
         loop.tick(ticks)
         assert loop.go(START).state == "reached"
+
+
+def test_an_arm_that_obeys_velocities_late_still_stops_inside_its_limit():
+    loop = Loop(NARROW, Motor(HOME, 1.05, delay=12, noise=1e-4), output="velocity")
+    assert loop.go(PAST_THE_LIMIT).reason.startswith("joint_limit:")
+    assert 0.49 < max(q[0] for q in loop.joints) <= 0.5
 
 
 def test_a_goal_exactly_on_a_limit_is_reached():
