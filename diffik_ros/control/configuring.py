@@ -9,7 +9,6 @@ from diffik_ros.errors import InputError
 from diffik_ros.ik.steps import METHODS
 from diffik_ros.kinematics import Chain, analyze
 
-
 _VELOCITY_STANDOFF = 0.005  # rad: an arm that obeys velocities does not stop exactly where its commands do
 
 
