@@ -46,8 +46,8 @@ def run(args: argparse.Namespace) -> int:
             raise ModuleNotFoundError(name=package)
     domain = confine()
     print("Starting. The first run compiles the controller, which takes up to a minute.", flush=True)
+    tour = _choose_tour(args)
     with Programs() as programs:
-        tour = _choose_tour(args)
         _start(programs, tour, args)
         chain = tour.chain
         print(f"{chain.robot.name}: {chain.tip} in {chain.base}, {args.output} commands, ROS_DOMAIN_ID={domain}")

@@ -5,12 +5,13 @@ help. It imports ROS and other optional packages inside `run`, so that the rest 
 """
 
 import argparse
+import contextlib
 import importlib
 import os
 import re
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
 from diffik_ros.errors import DiffikError
@@ -40,7 +41,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if args.subcommand is None:
             parser.print_help()
             return ERROR
-        status = args.run(args)
+        with contextlib.nullcontext() if args.subcommand == "send" else _ending_on_ctrl_c():  # send stops the arm first
+            status = args.run(args)
         sys.stdout.flush()
         return status
     except KeyboardInterrupt:
@@ -67,6 +69,19 @@ def explain_missing(error: ModuleNotFoundError) -> str:
             ', or on x86_64 Linux run: pip install ".[standalone]" in the checkout'
         )
     return f"needs the Python package {package}: pip install {package}"
+
+
+@contextlib.contextmanager
+def _ending_on_ctrl_c() -> Iterator[None]:
+    """numba's compiler swallows a KeyboardInterrupt, or turns it into a traceback of its own.
+
+    So Ctrl-C ends the process outright, and a subcommand with something to tidy up sets a handler for that time.
+    """
+    before = signal.signal(signal.SIGINT, signal.SIG_DFL)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def _parser(names: Sequence[str]) -> argparse.ArgumentParser:

@@ -66,7 +66,8 @@ def test_the_tour_ends_as_it_should_in_a_domain_of_its_own(processes):
 
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)])
-def test_a_signal_in_mid_tour_leaves_no_process(processes, number, status):
+def test_a_signal_in_mid_tour_leaves_no_process(processes, number, status, monkeypatch, tmp_path):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))  # killed, it cannot remove its logs
     demo, children = start_demo(processes, "off the line")
     assert len(children) == 2
     demo.send_signal(number)
