@@ -35,7 +35,8 @@ class Feed(Node):
             self._joints = self.create_subscription(JointState, joint_states, self._on_joints, qos.SENSOR)
             self._descriptions = self.create_subscription(String, description, self._on_description, qos.LATCHED)
         except NameValidationException as error:
-            raise InputError(f"expected ROS names such as /left/diffik. {str(error).splitlines()[0]}") from None
+            cause, given = (line.strip() for line in str(error).splitlines()[:2])
+            raise InputError(f"expected ROS names such as /left/diffik. {cause} {given}") from None
 
     def status(self) -> dict[str, str]:
         """The values of ~/status with its message under "state", which is "no node" while it is silent."""

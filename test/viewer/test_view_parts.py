@@ -73,6 +73,14 @@ def test_meshes_are_found_from_the_simulators_description_or_replaced_by_sticks(
     np.testing.assert_allclose(find("/robot/2").position, [0.0, 0.5, 0.0], atol=1e-9)
 
 
+def test_a_collada_mesh_keeps_its_own_colours(server, tmp_path):
+    pytest.importorskip("collada")
+    (tmp_path / "meshes").mkdir()
+    trimesh.creation.box().export(tmp_path / "meshes/base.dae")
+    Figure(server.scene, parse_urdf(MESHED.replace("base.stl", "base.dae"), tmp_path))
+    assert server.scene.get_handle_by_name("/robot/0/shape0").glb_data.startswith(b"glTF")
+
+
 @pytest.mark.parametrize("direction", [(0, 0, 1), (0, 0, -2), (1, 0, 0), (0.3, -0.2, 0.1)])
 def test_a_rod_lies_along_its_direction(direction):
     rotation = pose_along(np.zeros(3), np.array(direction, dtype=float))[:3, :3]
