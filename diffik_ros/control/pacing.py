@@ -77,7 +77,8 @@ def propose(core: Core, dt: float) -> bool:
             low, high = max(low, min(least / rate, most / rate)), min(high, max(least / rate, most / rate))
         elif least > 0.0 or most < 0.0:
             high = -1.0
-    if low <= high:
+    # Near a singularity the direction can shrink so fast that keeping to it would force the pace up. Brake instead.
+    if low <= min(high, max(wanted, course.pace)):
         course.pace = min(max(wanted, low), high)
         for j in range(n):
             joints.proposal[j] = course.pace * course.direction[j] + course.correction[j]

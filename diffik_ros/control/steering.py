@@ -110,7 +110,7 @@ def _room_in_ball(inside: float, outward: float, drift: float, radius: float) ->
 @inner
 def _room_in_corridor(core: Core, stuck: Twist, drift: Twist, at_limit: bool) -> float:
     """The distance after which the weighted error `stuck`, growing by `drift`, leaves the corridor."""
-    metres, radians = CORRIDOR_AT_A_LIMIT if at_limit and not core.has_spare_joints else CORRIDOR
+    metres, radians = CORRIDOR_AT_A_LIMIT if at_limit else CORRIDOR
     if core.lacks_joints:
         metres, radians = CORRIDOR[0], 2.0  # such an arm cannot turn in step with its position
     w = core.task.weights
@@ -149,6 +149,7 @@ def steer(core: Core, pose: Pose, dt: float) -> Twist:
         if not (at_limit or core.lacks_joints):
             course.top_pace = min(course.top_pace, _FOLD_RATE * _room_to_fold(core, tool, heading, course.direction))
             rate = min(rate, _FOLD_RATE * _room_to_fold(core, tool, offset, course.correction))
+        if not core.lacks_joints:
             course.top_pace = min(course.top_pace, _steady_speed(core) / max(largest(course.direction, n), 1e-9))
         if core.has_spare_joints:
             _use_spare_joints(core)

@@ -65,6 +65,14 @@ def test_a_joint_limit_stops_the_tool_on_its_line():
     assert loop.go(NARROW.pose(HOME)).state == "reached"
 
 
+def test_spare_joints_that_run_out_do_not_throw_the_tool_off_its_line():
+    chain, rng = seven_joints(), np.random.default_rng(0)
+    for _ in range(25):
+        loop = Loop(chain, 0.9 * rng.uniform(chain.lower, chain.upper))
+        goal = shifted(loop.pose, *5 * loop.pose[:3, 3])
+        assert loop.go(goal).state == "blocked" and loop.off_line(goal) < 2.5e-3
+
+
 def test_it_rests_against_a_limit_without_chatter_while_the_goal_is_repeated():
     loop = Loop(NARROW, Servo(HOME, delay=3, lag=0.03, noise=1e-4))
     for _ in range(700):
