@@ -9,13 +9,25 @@ from diffik_ros.control.joints import stopping_time
 from diffik_ros.ik.steps import damped_step, invert
 from diffik_ros.jit import Struct, floats, inner, ints
 from diffik_ros.kinematics.forward import MAX_JOINTS, Arm
-from diffik_ros.kinematics.vectors import Vec, combine, cross, dot, load_pose, load_vec, sub, twist_add, twist_dot
+from diffik_ros.kinematics.vectors import (
+    Vec,
+    combine,
+    cross,
+    dot,
+    largest,
+    load_pose,
+    load_vec,
+    sub,
+    twist_add,
+    twist_dot,
+)
 
 _MAX_CONTACTS = 256  # any more are left to the check of the braking way, which sees every pair
 _STANDOFF = 0.003  # m outside the margin, where a course slides along a surface
 _BRAKING_STANDOFF = 0.0005  # m outside it, where braking aims to end
 _FORESIGHT = 0.1  # the distance along the course over which it turns aside
 _PUSH = 0.05  # the slope at which a pair inside the standoff is led out
+_CORNERED = 0.05  # of the direction: sliding slower than this would only crawl
 _JOINT_COST = 0.02  # of joint motion against tool motion, in turning aside: spare joints give way first
 
 
@@ -88,6 +100,7 @@ def deflect(core: Core, avoider: Avoider) -> float:
     """
     course, system, n = core.course, core.system, core.joints.dof
     ahead, before = max(min(course.room, _FORESIGHT), 1e-6), combine(system.jacobian, course.direction, n)
+    unhindered = largest(course.direction, n)
     for _ in range(20):
         changed = False
         for k in range(avoider.contacts):
@@ -111,7 +124,7 @@ def deflect(core: Core, avoider: Avoider) -> float:
                 course.direction[j] += push * avoider.relief[j]
         if not changed:
             break
-    hardest = 0.0
+    course.cornered, hardest = largest(course.direction, n) < _CORNERED * unhindered, 0.0
     for k in range(avoider.contacts):
         if avoider.force[k] > hardest:
             hardest, avoider.scene.blamed = avoider.force[k], avoider.pair[k]

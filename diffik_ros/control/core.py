@@ -40,6 +40,7 @@ class Course(Struct):
 
     locked: Array = ints(MAX_JOINTS)  # pressed against a limit, and left out of the step
     deflected: bool  # by an obstacle
+    cornered: bool  # so much that next to nothing is left of the direction
     was_deflected: bool  # at any tick of this move
     unmet: float  # the part of the tool's offset that no joint step removes
     posture: Array = floats(MAX_JOINTS)  # scratch for the spare joints

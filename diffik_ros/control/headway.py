@@ -49,7 +49,7 @@ def is_stalled(core: Core, to_go: float, dt: float) -> bool:
     moved = headway.covered
     for j in range(joints.dof):
         slowest = min(slowest, joints.max_speed[j])
-        if course.unmet < max(_STRAINED, 0.7 * headway.unmet):
+        if course.unmet < max(_STRAINED, 0.7 * headway.unmet) and not (course.deflected and course.cornered):
             moved = max(moved, abs(joints.q[j] - headway.mark[j]))
     begin_window(core)
     return moved < 0.02 * WINDOW * (min(slowest, core.jog_pace) if core.guide.jogging else slowest)
