@@ -8,6 +8,7 @@ memory     resident memory over ten minutes of motion; run only when named
 """
 
 import argparse
+import os
 import random
 import shutil
 import statistics
@@ -31,26 +32,33 @@ AVOIDING = {"avoid_collisions": True, "floor": True}
 class Round:
     cpu: float  # s per tick
     gaps: np.ndarray  # s between commands
+    stolen: float  # s for which a hypervisor ran something else, over all cores
     faults: int
+
+
+def stolen_seconds() -> float:
+    """Ticks that are missed in this time are the machine's doing."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
 def one_round(program: list[str], rate: int, duration: float, **options) -> Round:
     with Stand(program, rate, **options) as stand:
         stand.until(lambda: stand.state == "idle" and (program == FLOOR or stand.goals.get_subscription_count()))
-        stand.wait(1.0, moving=True)
+        stand.wait(0.5, moving=True)
         stand.sent.clear()
-        before = stand.cpu_seconds()
+        before, stolen = stand.cpu_seconds(), stolen_seconds()
         stand.wait(duration, moving=True)
-        return Round((stand.cpu_seconds() - before) / len(stand.sent), np.diff(stand.sent), stand.faults)
+        per_tick = (stand.cpu_seconds() - before) / len(stand.sent)
+        return Round(per_tick, np.diff(stand.sent), stolen_seconds() - stolen, stand.faults)
 
 
 def compare(rate: int, subjects: dict[str, dict], quick: bool) -> None:
     """The nodes take turns, so that each ratio is of two neighbouring rounds."""
     rounds: dict[str, list[Round]] = {name: [] for name in ("do-nothing", *subjects)}
-    for _ in range(1 if quick else 3):
+    for _ in range(1 if quick else 5):
         for name, results in rounds.items():
             program = DIFFIK if name in subjects else FLOOR
-            results.append(one_round(program, rate, 2.0 if quick else 5.0, **subjects.get(name, {})))
+            results.append(one_round(program, rate, 2.0 if quick else 3.0, **subjects.get(name, {})))
     for name, results in rounds.items():
         ratios = [ours.cpu / floor.cpu for ours, floor in zip(results, rounds["do-nothing"], strict=True)]
         gaps = np.concatenate([result.gaps for result in results])
@@ -59,14 +67,15 @@ def compare(rate: int, subjects: dict[str, dict], quick: bool) -> None:
         print(
             f"| {rate} | {name} | {statistics.median(result.cpu for result in results) * 1e6:.0f} "
             f"| {statistics.median(ratios):.2f} ({min(ratios):.2f}-{max(ratios):.2f}) | {p50:.0f} | {p99:.0f} "
-            f"| {missed:.2%} | {sum(result.faults for result in results)} |",
+            f"| {missed:.2%} | {sum(result.stolen for result in results) / gaps.sum():.1%} "
+            f"| {sum(result.faults for result in results)} |",
             flush=True,
         )
 
 
 def table_head() -> None:
-    print("| Hz | node | CPU per tick, us | to do-nothing | jitter p50, us | p99, us | ticks missed | faults |")
-    print("|---" * 8 + "|")
+    print("| Hz | node | CPU per tick, us | to do-nothing | jitter p50, us | p99, us | ticks missed | stolen | faults |")
+    print("|---" * 9 + "|")
 
 
 def cpu(quick: bool) -> None:
