@@ -74,7 +74,9 @@ def compare(rate: int, subjects: dict[str, dict], quick: bool) -> None:
 
 
 def table_head() -> None:
-    print("| Hz | node | CPU per tick, us | to do-nothing | jitter p50, us | p99, us | ticks missed | stolen | faults |")
+    print(
+        "| Hz | node | CPU per tick, us | to do-nothing | jitter p50, us | p99, us | ticks missed | stolen | faults |"
+    )
     print("|---" * 9 + "|")
 
 
