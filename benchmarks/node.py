@@ -8,6 +8,7 @@ memory     resident memory over ten minutes of motion; run only when named
 """
 
 import argparse
+import multiprocessing
 import os
 import random
 import shutil
@@ -148,14 +149,25 @@ def memory(quick: bool) -> None:
 PARTS = {"cpu": cpu, "no-numba": no_numba, "latency": latency, "start": start, "memory": memory}
 
 
+def keep_awake(core: int, parent: int) -> None:
+    """Spin at the lowest priority. A virtual core that sleeps can take milliseconds to get its real one back."""
+    os.sched_setaffinity(0, {core})
+    os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+    while os.getppid() == parent:
+        pass
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART")
     parser.add_argument("--quick", action="store_true", help="one short round of each, to see that it runs")
+    parser.add_argument("--awake", action="store_true", help="keep the cores from sleeping, as idle=poll does")
     args = parser.parse_args()
     if unknown := set(args.parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(unknown)}; choose from {', '.join(PARTS)}")
     confine()
+    for core in os.sched_getaffinity(0) if args.awake else ():
+        multiprocessing.Process(target=keep_awake, args=(core, os.getpid()), daemon=True).start()
     rclpy.init(args=[])
     for name in args.parts or [name for name in PARTS if name != "memory"]:
         PARTS[name](args.quick)
