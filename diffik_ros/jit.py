@@ -5,6 +5,7 @@ it has, and kernels allocate nothing, which is what keeps a tick to a few micros
 """
 
 import contextlib
+import gc
 import hashlib
 import logging
 import os
@@ -75,15 +76,31 @@ def _configured(name: str, value: Any) -> Iterator[None]:
         setattr(_numba.config, name, before)
 
 
+@contextlib.contextmanager
+def _compiling() -> Iterator[None]:
+    collecting = gc.isenabled()
+    gc.disable()  # it would take a seventh of the compiler's time
+    try:
+        with _configured("LOOP_VECTORIZE", 0):  # loops over a handful of joints are slower when vectorised
+            yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
 def kernel(function: F) -> F:
     """Compile a function of numbers, tuples, arrays and structs when it is first called. It may not allocate."""
     if not COMPILED:
         return function
     with _configured("CACHE_DIR", _cache):
         compiled = _numba.njit(cache=_cache is not None, **_OPTIONS)(function)
-    # Loops over a handful of joints are a third slower when vectorised.
-    compiled.compile = _configured("LOOP_VECTORIZE", 0)(compiled.compile)
+    compiled.compile = _compiling()(compiled.compile)
     return compiled
+
+
+def awaits_caching(function: Any) -> bool:
+    """Whether a kernel has yet to be compiled for the first time, and will then be cached."""
+    return _cache is not None and not any(Path(function.stats.cache_path).glob(f"*.{function.__name__}-*.nbi"))
 
 
 def inner(function: F) -> F:

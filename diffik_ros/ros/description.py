@@ -9,6 +9,7 @@ from std_msgs.msg import String
 
 from diffik_ros.control.controller import Controller
 from diffik_ros.control.settings import Settings
+from diffik_ros.control.warming import warm_up
 from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.urdf import parse_urdf
@@ -76,6 +77,7 @@ class Description:
         try:
             chain = Chain.from_urdf_string(text, self._options.base_link or None, self._options.tip_link or None)
             joints = _command_order(self._options.joints, tuple(chain.joint_names))
+            warm_up(settings)
             result.set_result(Arm(chain, Controller(chain, settings), joints))
         except Exception as error:
             result.set_exception(error)

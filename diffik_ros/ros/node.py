@@ -77,12 +77,14 @@ class DiffikNode(PollingNode):
 
     def run_what_is_due(self) -> float:
         """Give the seconds until the next tick. A timer would queue behind other callbacks, and costs more."""
-        if self._pace.is_due(self._now()):
+        # Each tick takes the interpreter from the compiler's thread, and would double its time.
+        ticking = self._drive is not None or not self.loading
+        if ticking and self._pace.is_due(self._now()):
             self._guard(self._tick)
         if self._slow_pace.is_due(time.monotonic()):
             self._guard(self._slow_tick)
         # A simulated clock advances only in a callback, after which this is called anyway.
-        due = self._slow_pace.due if self._simulated else min(self._pace.due, self._slow_pace.due)
+        due = min(self._pace.due, self._slow_pace.due) if ticking and not self._simulated else self._slow_pace.due
         wait = due - time.monotonic()
         return wait if wait > 0.0 else _BREATH
 
@@ -126,7 +128,7 @@ class DiffikNode(PollingNode):
 
     def _slow_tick(self) -> None:
         self._status.publish()
-        if self._ticks == self._ticks_seen:  # simulated time stands still
+        if self._ticks == self._ticks_seen:  # simulated time stands still, or the controller is being built
             self._tick()
         self._ticks_seen = self._ticks
         self._description.listen()
