@@ -21,8 +21,8 @@ from diffik_ros.collision import Body
 from diffik_ros.control import Settings
 from diffik_ros.errors import UrdfError
 from diffik_ros.kinematics import Chain
-from diffik_ros.kinematics.ends import tip_candidates
 from diffik_ros.kinematics.robot import Robot
+from diffik_ros.kinematics.urdf.ends import tip_candidates
 
 # What a goal may ask for, the most first, as weights.
 _TASKS = {

@@ -7,8 +7,8 @@ import numpy as np
 
 from diffik_ros.checks import Array
 from diffik_ros.collision.enclosing import Piece, as_balls, enclose, principal_axes, radius_around
-from diffik_ros.kinematics.meshes import load_mesh
 from diffik_ros.kinematics.robot import Geometry, Robot
+from diffik_ros.kinematics.urdf.meshes import load_mesh
 
 _SIDES = 32  # of the prism that is drawn around a cylinder
 _SMALLER = 0.9  # splitting must save volume too, or a rod would become a string of beads

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from diffik_ros.checks import Array, as_array
 from diffik_ros.errors import InputError, UrdfError
 from diffik_ros.kinematics import dh
-from diffik_ros.kinematics.ends import choose_ends
 from diffik_ros.kinematics.forward import MAX_JOINTS, Arm, evaluate
 from diffik_ros.kinematics.robot import Joint, Mimic, Robot
 from diffik_ros.kinematics.urdf import parse_urdf, read_urdf
+from diffik_ros.kinematics.urdf.ends import choose_ends
 
 # A chain may be shared between threads, and its kernel writes into it.
 _evaluating = threading.Lock()

@@ -11,9 +11,9 @@ from xml.sax.saxutils import quoteattr, unescape
 from diffik_ros.checks import as_number
 from diffik_ros.errors import InputError, UrdfError
 from diffik_ros.kinematics.chain import Chain
-from diffik_ros.kinematics.meshes import find_mesh
 from diffik_ros.kinematics.robot import Robot
 from diffik_ros.kinematics.urdf import parse_urdf, read_urdf
+from diffik_ros.kinematics.urdf.meshes import find_mesh
 from diffik_ros.resources import share_path
 
 OWN_ARM = "urdf/diffik_arm.urdf"

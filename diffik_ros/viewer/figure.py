@@ -7,8 +7,8 @@ import viser
 
 from diffik_ros.checks import Array
 from diffik_ros.errors import DiffikError
-from diffik_ros.kinematics.meshes import load_mesh
 from diffik_ros.kinematics.robot import MOVABLE, Geometry, Link, Robot
+from diffik_ros.kinematics.urdf.meshes import load_mesh
 from diffik_ros.viewer.shapes import add_solid, paint, place, placement, pose_along
 
 _PLAIN = (0.86, 0.87, 0.89, 1.0)

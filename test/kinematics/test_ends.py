@@ -2,8 +2,8 @@ import pytest
 from descriptions import mount, robot, serial, shape
 
 from diffik_ros.errors import UrdfError
-from diffik_ros.kinematics.ends import choose_ends
 from diffik_ros.kinematics.urdf import parse_urdf
+from diffik_ros.kinematics.urdf.ends import choose_ends
 
 ARM = serial("base", 6)
 SOLID = shape('sphere radius="0.1"')

@@ -5,8 +5,8 @@ import pytest
 from descriptions import joint, link, mount, robot, serial, shape
 
 from diffik_ros.errors import InputError, UrdfError
-from diffik_ros.kinematics.ends import choose_ends
 from diffik_ros.kinematics.urdf import parse_urdf, read_urdf
+from diffik_ros.kinematics.urdf.ends import choose_ends
 
 PLAIN = robot(mount("base", "épaule"))
 

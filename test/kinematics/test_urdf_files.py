@@ -8,8 +8,8 @@ import trimesh
 from descriptions import mount, robot, shape
 
 from diffik_ros.errors import MissingDependency, UrdfError
-from diffik_ros.kinematics.meshes import load_mesh
 from diffik_ros.kinematics.urdf import read_urdf
+from diffik_ros.kinematics.urdf.meshes import load_mesh
 
 MACROS = f'<robot><xacro:macro name="part" params="z">{mount("base", "l1", xyz="0 0 ${2 * z}")}</xacro:macro></robot>'
 MAIN = robot(

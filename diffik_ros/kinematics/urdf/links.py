@@ -6,7 +6,7 @@ import numpy as np
 
 from diffik_ros.errors import UrdfError
 from diffik_ros.kinematics.robot import Geometry, Inertial, Link
-from diffik_ros.kinematics.urdf_text import number, numbers, origin_of
+from diffik_ros.kinematics.urdf.text import number, numbers, origin_of
 
 _DIMENSIONS = {"box": {"size": 3}, "cylinder": {"radius": 1, "length": 1}, "sphere": {"radius": 1}}
 

@@ -9,10 +9,10 @@ from xml.etree.ElementTree import Element
 
 from diffik_ros.errors import InputError, UrdfError
 from diffik_ros.kinematics.robot import MOVABLE, Joint, Link, Robot
-from diffik_ros.kinematics.urdf_joints import read_joint, resolve_mimic
-from diffik_ros.kinematics.urdf_links import named_colors, read_link
-from diffik_ros.kinematics.urdf_text import clean_text, parse_xml, read_bytes
-from diffik_ros.kinematics.urdf_xacro import expand_xacro
+from diffik_ros.kinematics.urdf.joints import read_joint, resolve_mimic
+from diffik_ros.kinematics.urdf.links import named_colors, read_link
+from diffik_ros.kinematics.urdf.text import clean_text, parse_xml, read_bytes
+from diffik_ros.kinematics.urdf.xacro import expand_xacro
 
 _EXPAND = "run it through xacro first, or read it from a file whose name ends in .xacro"
 

@@ -8,8 +8,8 @@ from typing import Any
 from xml.dom import expatbuilder
 
 from diffik_ros.errors import MissingDependency, UrdfError
-from diffik_ros.kinematics.urdf_packages import find_package
-from diffik_ros.kinematics.urdf_text import clean_text, parse_xml, read_bytes
+from diffik_ros.kinematics.urdf.packages import find_package
+from diffik_ros.kinematics.urdf.text import clean_text, parse_xml, read_bytes
 
 _LOCK = threading.Lock()  # xacro keeps its state in globals
 

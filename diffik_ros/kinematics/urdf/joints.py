@@ -8,7 +8,7 @@ import numpy as np
 
 from diffik_ros.errors import UrdfError
 from diffik_ros.kinematics.robot import MOVABLE, Joint, Mimic
-from diffik_ros.kinematics.urdf_text import number, numbers, origin_of
+from diffik_ros.kinematics.urdf.text import number, numbers, origin_of
 
 _KINDS = (*MOVABLE, "fixed", "floating", "planar")
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from diffik_ros.errors import MissingDependency, UrdfError
 from diffik_ros.kinematics.robot import Geometry, Robot
-from diffik_ros.kinematics.urdf_packages import find_package
+from diffik_ros.kinematics.urdf.packages import find_package
 
 if TYPE_CHECKING:
     import trimesh

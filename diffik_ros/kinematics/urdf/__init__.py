@@ -1,0 +1,5 @@
+"""Reading a robot's description: URDF, xacro, meshes, and the choice of base and tip."""
+
+from diffik_ros.kinematics.urdf.reader import parse_urdf, read_urdf
+
+__all__ = ["parse_urdf", "read_urdf"]
