@@ -55,7 +55,7 @@ setup(
         "console_scripts": [
             "diffik = diffik_ros.cli.main:main",
             "diffik_marker = diffik_ros.ros.marker:main",
-            "diffik_node = diffik_ros.ros.node:main",
+            "diffik_node = diffik_ros.ros.node.main:main",
             "diffik_sim = diffik_ros.sim.node:main",
         ]
     },

@@ -24,7 +24,7 @@ from diffik_ros.resources import share_path
 from diffik_ros.ros import qos
 from diffik_ros.ros.convert import stamped_pose
 
-DIFFIK = ["-c", "import sys; from diffik_ros.ros.node import main; sys.exit(main())"]
+DIFFIK = ["-c", "import sys; from diffik_ros.ros.node.main import main; sys.exit(main())"]
 FLOOR = [str(Path(__file__).with_name("node_floor.py").resolve())]
 
 URDF = share_path("urdf/diffik_arm.urdf")

@@ -77,7 +77,7 @@ def _start(programs: Programs, tour: "Tour", args: argparse.Namespace) -> None:
     # The simulator shares the processor with a browser and whatever else, so it may be late without being broken.
     patience = {"joint_state_timeout": 2.0, "stall_timeout": 3.0}
     parameters = {**ends, **tour.parameters, **patience, "output": args.output}
-    programs.start_node("diffik_node", "diffik_ros.ros.node", parameters)
+    programs.start_node("diffik_node", "diffik_ros.ros.node.main", parameters)
     if args.interactive:
         programs.start("diffik", "diffik_ros.cli.main", ["view", "--control", "--port", str(args.port)])
 

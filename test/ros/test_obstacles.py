@@ -12,9 +12,9 @@ from diffik_ros.collision.shapes import Box, Cylinder, Sphere
 from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.ros import qos
 from diffik_ros.ros.convert import duration, pose_from_message
-from diffik_ros.ros.frames import Frames, Transforms
-from diffik_ros.ros.joint_states import JointStates
-from diffik_ros.ros.obstacles import Scene
+from diffik_ros.ros.node.frames import Frames, Transforms
+from diffik_ros.ros.node.joint_states import JointStates
+from diffik_ros.ros.node.obstacles import Scene
 
 HOME = CHAIN.pose(START)
 

@@ -11,7 +11,7 @@ from rclpy.parameter import Parameter
 
 from diffik_ros import Settings
 from diffik_ros.errors import InputError
-from diffik_ros.ros.parameters import Options, Parameters
+from diffik_ros.ros.node.parameters import Options, Parameters
 
 DOCS = Path(__file__).parents[2] / "docs"
 

@@ -8,7 +8,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from diffik_ros.ros import qos
-from diffik_ros.ros.log import ThrottledLog
+from diffik_ros.ros.node.log import ThrottledLog
 
 JOG = "twist"  # the name of every jog; unlike a goal it has no outcome
 

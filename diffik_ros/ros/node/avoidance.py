@@ -8,12 +8,12 @@ from visualization_msgs.msg import MarkerArray
 
 from diffik_ros.collision.shapes import Floor
 from diffik_ros.ros import qos
-from diffik_ros.ros.description import Arm
 from diffik_ros.ros.drawing import capsule_markers, obstacle_markers
-from diffik_ros.ros.frames import Frames
-from diffik_ros.ros.inbox import Inbox
-from diffik_ros.ros.obstacles import Scene, Solid
-from diffik_ros.ros.parameters import Options
+from diffik_ros.ros.node.description import Arm
+from diffik_ros.ros.node.frames import Frames
+from diffik_ros.ros.node.inbox import Inbox
+from diffik_ros.ros.node.obstacles import Scene, Solid
+from diffik_ros.ros.node.parameters import Options
 
 _MESSAGES_PER_TICK = 8
 _REPORT_PERIOD = 1.0  # s

@@ -11,7 +11,7 @@ from diffik_ros.checks import Array, as_array
 from diffik_ros.collision.shapes import MAX_OBSTACLES, Box, Cylinder, Sphere
 from diffik_ros.errors import InputError
 from diffik_ros.ros.convert import pose_from_message, seconds
-from diffik_ros.ros.frames import Frames
+from diffik_ros.ros.node.frames import Frames
 
 Solid = Sphere | Box | Cylinder
 Key = tuple[str, int]  # a marker's namespace and id

@@ -14,8 +14,8 @@ from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.urdf import parse_urdf
 from diffik_ros.ros import qos
-from diffik_ros.ros.inbox import Inbox
-from diffik_ros.ros.parameters import Options
+from diffik_ros.ros.node.inbox import Inbox
+from diffik_ros.ros.node.parameters import Options
 
 
 @dataclass(frozen=True)

@@ -14,19 +14,19 @@ from std_srvs.srv import SetBool, Trigger
 
 from diffik_ros.control.settings import Settings
 from diffik_ros.ros import qos
-from diffik_ros.ros.avoidance import Avoidance
-from diffik_ros.ros.commands import Commands
 from diffik_ros.ros.convert import pose_to_message
-from diffik_ros.ros.description import Arm, Description
-from diffik_ros.ros.drive import Drive
-from diffik_ros.ros.frames import Frames, Transforms
-from diffik_ros.ros.inbox import Inbox, PollingNode
-from diffik_ros.ros.joint_states import JointStates
-from diffik_ros.ros.log import ThrottledLog
-from diffik_ros.ros.outputs import OUTPUTS
-from diffik_ros.ros.parameters import Parameters
+from diffik_ros.ros.node.avoidance import Avoidance
+from diffik_ros.ros.node.commands import Commands
+from diffik_ros.ros.node.description import Arm, Description
+from diffik_ros.ros.node.drive import Drive
+from diffik_ros.ros.node.frames import Frames, Transforms
+from diffik_ros.ros.node.inbox import Inbox, PollingNode
+from diffik_ros.ros.node.joint_states import JointStates
+from diffik_ros.ros.node.log import ThrottledLog
+from diffik_ros.ros.node.outputs import OUTPUTS
+from diffik_ros.ros.node.parameters import Parameters
+from diffik_ros.ros.node.status import Status
 from diffik_ros.ros.spin import Pace, run_node
-from diffik_ros.ros.status import Status
 
 _SLOW_PERIOD = 0.1  # s, on the steady clock
 _BREATH = 1e-4  # s for the services, when ticks take longer than their period

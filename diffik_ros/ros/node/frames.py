@@ -11,7 +11,7 @@ from diffik_ros.errors import InputError
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.poses import inverse
 from diffik_ros.ros.convert import pose_from_transform
-from diffik_ros.ros.joint_states import JointStates
+from diffik_ros.ros.node.joint_states import JointStates
 
 try:
     import tf2_ros

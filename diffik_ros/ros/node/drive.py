@@ -4,12 +4,12 @@ import math
 
 from diffik_ros.checks import Array
 from diffik_ros.control.controller import Controller
-from diffik_ros.ros.inbox import Inbox
-from diffik_ros.ros.joint_states import JointStates
-from diffik_ros.ros.outputs import Output
-from diffik_ros.ros.parameters import Options
-from diffik_ros.ros.serialized import read_joint_state
-from diffik_ros.ros.status import Status
+from diffik_ros.ros.node.inbox import Inbox
+from diffik_ros.ros.node.joint_states import JointStates
+from diffik_ros.ros.node.outputs import Output
+from diffik_ros.ros.node.parameters import Options
+from diffik_ros.ros.node.serialized import read_joint_state
+from diffik_ros.ros.node.status import Status
 
 _BACKLOG = 0.05  # s after a stall in which the joint states that come in may be old ones
 _CREEP = 0.02  # rad or m that a joint may move while simulated time stands still

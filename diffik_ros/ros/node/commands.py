@@ -13,11 +13,11 @@ from rclpy.node import Node
 from diffik_ros.errors import InputError
 from diffik_ros.ros import qos
 from diffik_ros.ros.convert import goal_id, pose_from_message, twist_from_message
-from diffik_ros.ros.drive import Drive
-from diffik_ros.ros.frames import FrameError, Frames
-from diffik_ros.ros.inbox import Inbox
-from diffik_ros.ros.serialized import MAX_POSES, SerializedPath
-from diffik_ros.ros.status import JOG, Status
+from diffik_ros.ros.node.drive import Drive
+from diffik_ros.ros.node.frames import FrameError, Frames
+from diffik_ros.ros.node.inbox import Inbox
+from diffik_ros.ros.node.serialized import MAX_POSES, SerializedPath
+from diffik_ros.ros.node.status import JOG, Status
 
 _RELEASE = 0.5  # s without a twist, after which the joystick counts as let go
 _POSES_IN_MOTION = 5_000  # reading more would make a tick late

@@ -1,0 +1,1 @@
+"""`diffik_node`: its inputs, outputs, status and parameters."""
