@@ -54,7 +54,7 @@ setup(
     entry_points={
         "console_scripts": [
             "diffik = diffik_ros.cli.main:main",
-            "diffik_marker = diffik_ros.ros.marker:main",
+            "diffik_marker = diffik_ros.ros.marker.main:main",
             "diffik_node = diffik_ros.ros.node.main:main",
             "diffik_sim = diffik_ros.sim.node:main",
         ]

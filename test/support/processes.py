@@ -9,7 +9,7 @@ from pathlib import Path
 
 MODULES = {
     "diffik": "diffik_ros.cli.main",
-    "diffik_marker": "diffik_ros.ros.marker",
+    "diffik_marker": "diffik_ros.ros.marker.main",
     "diffik_node": "diffik_ros.ros.node.main",
     "diffik_sim": "diffik_ros.sim.node",
 }

@@ -24,8 +24,8 @@ from diffik_ros.errors import InputError
 from diffik_ros.kinematics.poses import pose_distance
 from diffik_ros.ros import qos
 from diffik_ros.ros.convert import goal_id, pose_from_message, pose_to_message, stamped_pose
-from diffik_ros.ros.marker_look import Look, Menu
-from diffik_ros.ros.marker_server import MarkerServer
+from diffik_ros.ros.marker.look import Look, Menu
+from diffik_ros.ros.marker.server import MarkerServer
 from diffik_ros.ros.spin import run_node
 
 _REFRESH_PERIOD = 0.05  # s

@@ -1,0 +1,1 @@
+"""`diffik_marker`: the handle that is dragged in RViz."""
