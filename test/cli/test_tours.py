@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from descriptions import mount, robot
 
-from diffik_ros.cli.rehearsal import find_tour, require_goals
-from diffik_ros.cli.tour import distance_from_line
+from diffik_ros.cli.demo.rehearsal import find_tour, require_goals
+from diffik_ros.cli.demo.tour import distance_from_line
 from diffik_ros.errors import DiffikError
 from diffik_ros.ik.solve import solve
 

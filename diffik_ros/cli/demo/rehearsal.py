@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.cli.tour import BRISK, Goal, Tour, distance_from_line
+from diffik_ros.cli.demo.tour import BRISK, Goal, Tour, distance_from_line
 from diffik_ros.collision.shapes import Sphere
 from diffik_ros.control.controller import Controller
 from diffik_ros.control.settings import Settings

@@ -13,15 +13,15 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from diffik_ros.cli.programs import Programs
+from diffik_ros.cli.demo.programs import Programs
 from diffik_ros.cli.view import add_port, check_port
 from diffik_ros.control.settings import OUTPUTS
 from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.ros.domain import confine
 
 if TYPE_CHECKING:
-    from diffik_ros.cli.tour import Tour
-    from diffik_ros.cli.witness import Verdict, Witness
+    from diffik_ros.cli.demo.tour import Tour
+    from diffik_ros.cli.demo.witness import Verdict, Witness
     from diffik_ros.ros.client import Client
 
 _START_UP = 600.0  # s; compiling on a slow, busy machine
@@ -61,8 +61,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _choose_tour(args: argparse.Namespace) -> "Tour":
-    from diffik_ros.cli.rehearsal import find_tour, require_goals
-    from diffik_ros.cli.tour import own_tour
+    from diffik_ros.cli.demo.rehearsal import find_tour, require_goals
+    from diffik_ros.cli.demo.tour import own_tour
 
     tour = own_tour() if args.urdf is None else find_tour(args.urdf, args.base, args.tip, args.output)
     if not args.interactive:
@@ -84,7 +84,7 @@ def _start(programs: Programs, tour: "Tour", args: argparse.Namespace) -> None:
 
 def _drive(programs: Programs, tour: "Tour", interactive: bool) -> int:
     """Run the tour, or only put its ball in place to play with."""
-    from diffik_ros.cli.witness import Witness
+    from diffik_ros.cli.demo.witness import Witness
     from diffik_ros.ros.client import Client
 
     with Client() as client, contextlib.closing(Witness(tour, client, programs.check)) as witness:

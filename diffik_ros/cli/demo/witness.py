@@ -13,7 +13,7 @@ from sensor_msgs.msg import JointState
 from visualization_msgs.msg import Marker, MarkerArray
 
 from diffik_ros.checks import Array
-from diffik_ros.cli.tour import Goal, Tour, distance_from_line
+from diffik_ros.cli.demo.tour import Goal, Tour, distance_from_line
 from diffik_ros.collision.shapes import Sphere
 from diffik_ros.errors import DiffikError
 from diffik_ros.kinematics.poses import pose_distance
