@@ -41,8 +41,8 @@ def _cache_folder() -> str | None:
     numba checks only a kernel's own file for changes, and would keep stale copies of what it calls in others.
     """
     digest, package = hashlib.sha256(), Path(__file__).parent
-    for folder in (".", "kinematics", "ik", "collision", "control"):
-        for path in sorted((package / folder).glob("*.py")):
+    for pattern in ("*.py", "kinematics/*.py", "ik/*.py", "collision/**/*.py", "control/**/*.py"):
+        for path in sorted(package.glob(pattern)):
             source = path.read_bytes()
             if b"diffik_ros.jit import" in source:
                 digest.update(source)

@@ -97,7 +97,8 @@ def test_a_simulator_that_dies_is_named(processes):
 
 def test_a_goal_that_ends_wrongly_fails_the_demo(processes):
     code = (
-        "import sys; from diffik_ros.cli import main, tour; own = tour.own_tour(); tour.own_tour = lambda: own;"
+        "import sys; from diffik_ros.cli import main; from diffik_ros.cli.demo import tour;"
+        "own = tour.own_tour(); tour.own_tour = lambda: own;"
         "own.goals[:] = [tour.Goal('too easy', own.goals[-1].pose, expected='blocked')]; sys.exit(main.main(['demo']))"
     )
     demo = processes.start([sys.executable, "-c", code])
