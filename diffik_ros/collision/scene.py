@@ -1,12 +1,13 @@
 """The body and the obstacles as kernels see them: a list of pairs, each with a distance."""
 
+import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from diffik_ros.checks import Array
-from diffik_ros.collision.body import MAX_CAPSULES, MAX_PAIRS, Body
+from diffik_ros.checks import Array, as_number, as_pose
+from diffik_ros.collision.body import MAX_CAPSULES, MAX_PAIRS, Body, _read_ignored
 from diffik_ros.collision.distance import segment_box, segment_cylinder, segment_segment, segment_sphere
 from diffik_ros.collision.shapes import MAX_OBSTACLES, Box, Cylinder, Floor, Obstacle, Sphere
 from diffik_ros.errors import InputError
@@ -31,6 +32,7 @@ from diffik_ros.kinematics.vectors import (
 CAPSULE, SPHERE, BOX, CYLINDER, FLOOR = range(5)
 _SHAPES = MAX_CAPSULES + MAX_OBSTACLES + 1
 _PAIRS = MAX_PAIRS + MAX_CAPSULES * (MAX_OBSTACLES + 1)
+MAX_CONTACTS = 64
 _ROUNDING = 1e-9  # m
 
 
@@ -57,6 +59,13 @@ class Scene(Struct):
     second: Array = ints(_PAIRS)
     blamed: int  # the pair that last stood in the way, or -1
 
+    # Written by `find_contacts`.
+    contacts: int
+    contact_pair: Array = ints(MAX_CONTACTS)
+    clearance: Array = floats(MAX_CONTACTS)  # m beyond the pair's required distance
+    leeway: Array = floats(MAX_CONTACTS)  # the most clearance that the pair can be asked to keep
+    gradient: Array = floats(MAX_CONTACTS, MAX_JOINTS)  # of the distance, per joint
+
     # Scratch for `is_way_clear`.
     watched: Array = ints(_PAIRS)
     least: Array = floats(_PAIRS)
@@ -66,34 +75,79 @@ class Scene(Struct):
 class Surroundings:
     """Fills a `Scene`, and knows what its shapes are called."""
 
-    def __init__(self, chain: Chain, body: Body, scene: Scene, margin: float) -> None:
-        self.scene, self._body = scene, body
-        scene.margin, scene.capsules = margin, len(body.capsules)
-        for i, capsule in enumerate(body.capsules):
-            scene.hinge[i], mount = chain.mount(capsule.link)
-            ends = np.array([capsule.start, capsule.end]) @ mount[:3, :3].T + mount[:3, 3]
-            scene.local_start[i], scene.local_end[i] = scene.start[i], scene.end[i] = ends
-            scene.center[i], scene.radius[i] = ends.mean(axis=0), capsule.radius
-            scene.bound[i] = capsule.radius + 0.5 * np.linalg.norm(ends[1] - ends[0])
-        self.replace([])
+    def __init__(self, chain: Chain, body: Body, margin: float, scene: Scene | None = None) -> None:
+        self.scene, self._chain, self._body = scene or Scene(), chain, body
+        self.scene.margin = margin
+        self._obstacles: list[Obstacle] = []
+        self._held: list[tuple[str, Array, float]] = []
+        self._ignored: set[frozenset[str]] = set()
+        self._fill()
 
     def replace(self, obstacles: Sequence[Obstacle]) -> None:
-        """Put these checked obstacles in place of the present ones."""
-        scene, count = self.scene, self.scene.capsules
-        self._names = [f"link '{capsule.part}'" for capsule in self._body.capsules]
-        for i, obstacle in enumerate(obstacles, count):
+        """Put these obstacles in place of the present ones."""
+        self._obstacles = as_obstacles(obstacles)
+        self._fill()
+
+    def hold(self, objects: Sequence[Obstacle], tool: Array) -> None:
+        """Carry these objects, given in the frame that is `tool` from the tip link."""
+        tool, shapes = as_pose(tool, "tool"), as_obstacles(objects)
+        if any(isinstance(shape, Floor) for shape in shapes) or len(self._body.capsules) + len(shapes) > MAX_CAPSULES:
+            raise InputError("held objects: expected a few of Sphere, Box and Cylinder")
+        self._held = []
+        for shape in shapes:
+            _, pose, half, _ = _as_shape(shape)
+            axis = np.eye(3)[np.argmax(half)] * half
+            ends = np.array([[*-axis, 1.0], [*axis, 1.0]]) @ (tool @ pose)[:3].T
+            self._held.append((shape.name, ends, float(np.linalg.norm(half - axis))))
+        self._fill()
+
+    def ignore(self, pairs: Sequence[str]) -> None:
+        """Let these pairs of links, each "a:b", touch."""
+        self._ignored = set(map(frozenset, _read_ignored(pairs, list(self._chain.robot.links))))
+        self._fill()
+
+    def set_other_joints(self, positions: Mapping[str, float]) -> None:
+        """Say where joints outside the chain are. The body encloses their whole range, so nothing moves."""
+        for name, position in positions.items():
+            if name not in self._chain.robot.joints:
+                raise InputError(f"other joints: no joint is named {name!r}")
+            as_number(position, name)
+
+    def name(self, pair: int) -> str:
+        """A pair in words."""
+        return f"{self._names[self.scene.first[pair]]} and {self._names[self.scene.second[pair]]}"
+
+    def copy(self) -> "Surroundings":
+        """An independent twin."""
+        twin = copy.copy(self)
+        twin.scene = Scene()
+        twin.scene.margin = self.scene.margin
+        twin._fill()
+        return twin
+
+    def _fill(self) -> None:
+        scene, own = self.scene, self._body.capsules
+        capsules = [(capsule.link, np.array([capsule.start, capsule.end]), capsule.radius) for capsule in own]
+        capsules += [(self._chain.tip, ends, radius) for _, ends, radius in self._held]
+        self._names = [f"link '{capsule.part}'" for capsule in own] + [f"held object '{n}'" for n, _, _ in self._held]
+        scene.capsules = count = len(capsules)
+        for i, (link, ends, radius) in enumerate(capsules):
+            scene.kind[i], (scene.hinge[i], mount) = CAPSULE, self._chain.mount(link)
+            ends = ends @ mount[:3, :3].T + mount[:3, 3]
+            scene.local_start[i], scene.local_end[i] = scene.start[i], scene.end[i] = ends
+            scene.center[i], scene.radius[i] = ends.mean(axis=0), radius
+            scene.bound[i] = radius + 0.5 * np.linalg.norm(ends[1] - ends[0])
+        for i, obstacle in enumerate(self._obstacles, count):
             scene.kind[i], pose, half_size, scene.bound[i] = _as_shape(obstacle)
             scene.hinge[i], scene.pose[i], scene.center[i], scene.half_size[i] = -1, pose[:3], pose[:3, 3], half_size
             self._names.append(f"obstacle '{obstacle.name or f'{type(obstacle).__name__.lower()} {i - count}'}'")
-        moving, placed = np.flatnonzero(scene.hinge[:count] >= 0), np.arange(count, len(self._names))
-        first = np.concatenate([self._body.pairs[:, 0], np.tile(moving, len(placed))])
-        second = np.concatenate([self._body.pairs[:, 1], np.repeat(placed, len(moving))])
-        scene.pairs, scene.first[: len(first)], scene.second[: len(first)], scene.blamed = len(first), first, second, -1
-
-    def blamed(self) -> str:
-        """The pair that last stood in the way, in words; empty if none did."""
-        pair = self.scene.blamed
-        return "" if pair < 0 else f"{self._names[self.scene.first[pair]]} and {self._names[self.scene.second[pair]]}"
+        pairs = [(a, b) for a, b in self._body.pairs if frozenset((own[a].part, own[b].part)) not in self._ignored]
+        pairs += [
+            (a, b) for a in range(len(own), count) for b in range(len(own)) if scene.hinge[b] < scene.hinge[a] - 2
+        ]
+        pairs += [(a, b) for b in range(count, len(self._names)) for a in np.flatnonzero(scene.hinge[:count] >= 0)]
+        scene.pairs, scene.blamed = len(pairs), -1
+        scene.first[: len(pairs)], scene.second[: len(pairs)] = np.reshape(pairs, (-1, 2)).T
 
 
 def as_obstacles(value: Sequence[Obstacle]) -> list[Obstacle]:
@@ -223,15 +277,5 @@ def is_clear_at(scene: Scene, arm: Arm, watched: int, q: Array, rates: Array, am
         pair = scene.watched[k]
         if not is_beyond(scene, pair, scene.margin) and _distance(scene, pair) < scene.least[k]:
             scene.blamed = pair
-            return False
-    return True
-
-
-@inner
-def is_way_clear(scene: Scene, arm: Arm, q: Array, rates: Array, first: float, amount: float) -> bool:
-    """Whether the arm, placed at `q`, keeps the margin at `first` times `rates` from there, and on to `amount`."""
-    watched, samples = watch_way(scene, arm, rates, amount)
-    for k in range(samples + 1 if watched else 0):
-        if not is_clear_at(scene, arm, watched, q, rates, first + (amount - first) * k / samples):
             return False
     return True

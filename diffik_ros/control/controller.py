@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,7 +45,7 @@ class Controller:
             self.body = Body(chain, settings.link_radius, settings.ignored_pairs, settings.collision_margin)
             avoider = Avoider()
             self._avoiders = avoider.memory
-            self._surroundings = Surroundings(chain, self.body, avoider.scene, settings.collision_margin)
+            self._surroundings = Surroundings(chain, self.body, settings.collision_margin, avoider.scene)
         self._pilot = Pilot(chain, settings, self._core, self._avoiders, self._surroundings)
 
         dof, joints = len(chain.joint_names), self._core.joints
@@ -131,6 +131,19 @@ class Controller:
             self._pilot.verdict = None
         elif checked:
             raise InputError("obstacles would not be avoided: make the Controller with Settings(avoid_collisions=True)")
+
+    def set_held_objects(self, objects: Sequence[Obstacle]) -> None:
+        """Replace what the tool carries. The shapes are in the tool's frame, and an empty list puts them down."""
+        if self._surroundings is not None:
+            self._surroundings.hold(objects, np.eye(4))
+            self._pilot.verdict = None
+        elif as_obstacles(objects):
+            raise InputError("held objects need a Controller with Settings(avoid_collisions=True)")
+
+    def set_other_joints(self, positions: Mapping[str, float]) -> None:
+        """Say where joints outside the chain are, such as fingers or a second arm. Those left out stay."""
+        if self._surroundings is not None:
+            self._surroundings.set_other_joints(positions)
 
     def step(self, measured_q: ArrayLike | None, dt: float) -> Command:
         """The command for the next `dt` seconds.

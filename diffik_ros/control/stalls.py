@@ -29,7 +29,9 @@ class Stall:
         at_limit = np.minimum(position - chain.lower, chain.upper - position) < STEP
         pressed = np.flatnonzero(locked if locked.any() else at_limit & (course.pace == 0.0))
         self._joint = chain.joint_names[pressed[0]] if len(pressed) else ""
-        self._pair = surroundings.blamed() if surroundings else ""
+        self._pair = (
+            surroundings.name(surroundings.scene.blamed) if surroundings and surroundings.scene.blamed >= 0 else ""
+        )
         self._singular = scout.is_singular(core.joints.q[:dof])
         self.has_cause = bool(self._pair or locked.any() or self._singular or course.unmet > 1e-4)
 

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from diffik_ros.collision.scene import is_way_clear, place_capsules
-from diffik_ros.control.avoidance import Avoider, deflect, find_contacts, leave_room
+from diffik_ros.collision.contacts import is_way_clear
+from diffik_ros.control.avoidance import Avoider, deflect, leave_room, look_around
 from diffik_ros.control.core import (
     BLIND,
     BRAKE,
@@ -93,7 +93,6 @@ def _make_safe(core: Core, avoiders: Sequence[Avoider] | None, dt: float) -> boo
         if avoiders is not None:
             if attempt:
                 place(core.arm, joints.q)
-                place_capsules(avoiders[0].scene, core.arm)
             safe = safe and is_way_clear(avoiders[0].scene, core.arm, joints.q, joints.proposal, dt, stop)
         if safe:
             return attempt == 0
@@ -128,8 +127,7 @@ def _move(core: Core, legs: Sequence[Leg], avoiders: Sequence[Avoider] | None, d
     if avoiders is not None:
         avoider = avoiders[0]
         avoider.scene.blamed = -1
-        place_capsules(avoider.scene, core.arm)
-        find_contacts(core, avoider, dt)
+        look_around(core, avoider, dt)
         lost = deflect(core, avoider) if steering else 0.0
         leave_room(core, avoider)
 
