@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from diffik_ros.checks import Array, as_array
+from diffik_ros.checks import Array, as_array, as_choice
 from diffik_ros.errors import InputError, UrdfError
 from diffik_ros.kinematics import dh
 from diffik_ros.kinematics.forward import MAX_JOINTS, Arm, evaluate
+from diffik_ros.kinematics.limits import KINDS, Limits, tightest
 from diffik_ros.kinematics.robot import Joint, Mimic, Robot
-from diffik_ros.kinematics.urdf import parse_urdf, read_urdf
+from diffik_ros.kinematics.urdf import parse_urdf, read_urdf, with_joint_limits
 from diffik_ros.kinematics.urdf.ends import choose_ends
 
 # A chain may be shared between threads, and its kernel writes into it.
@@ -26,7 +27,8 @@ class Chain:
 
     Attributes:
         joint_names: the joints that are commanded; mimic joints follow them.
-        lower, upper, max_velocity: their limits, infinite where there is none.
+        lower, upper, max_velocity, max_acceleration, max_jerk: the tightest limits stated, infinite where none is.
+        wraps: whether a joint's driver may report it modulo a turn, as one of a continuous joint may.
         reach: a distance from the base's origin that the tip never exceeds.
         robot, base, tip: the description, and the links at the two ends.
     """
@@ -40,13 +42,17 @@ class Chain:
         self._walk()
         self._follows = [joint.mimic or Mimic(joint.name) for joint in self._hinges]
         self.joint_names = tuple(dict.fromkeys(follows.joint for follows in self._follows))
-        limits = np.array([self._limits(name) for name in self.joint_names]).T.copy()
+        self._stated = {name: self._limits(name) for name in self.joint_names}
+        limits = np.array([[getattr(tightest(each, kind), kind) for each in self._stated.values()] for kind in KINDS])
         limits.flags.writeable = False
-        self.lower, self.upper, self.max_velocity = limits
+        self.lower, self.upper, self.max_velocity, self.max_acceleration, self.max_jerk = limits
         strokes = [max(-joint.lower, joint.upper) for joint in self._hinges if joint.kind == "prismatic"]
         self.reach = float(sum(np.linalg.norm(origin[:3, 3]) for origin in self._origins) + sum(strokes))
         self._arm = Arm()
         self.describe(self._arm)
+        endless = [math.isinf(min(-robot.joints[name].lower, robot.joints[name].upper)) for name in self.joint_names]
+        self.wraps = np.logical_and(endless, self._arm.periodic[: len(endless)])
+        self.wraps.flags.writeable = False
 
     @classmethod
     def from_urdf(
@@ -56,14 +62,27 @@ class Chain:
         tip: str | None = None,
         *,
         arguments: Mapping[str, str] | None = None,
+        joint_limits: str | os.PathLike[str] | None = None,
     ) -> "Chain":
-        """Read a `.urdf`, or a `.xacro` with its `arguments`. The ends may be left out where there is no doubt."""
-        return cls(read_urdf(path, arguments=arguments), base, tip)
+        """Read a `.urdf`, or a `.xacro` with its `arguments`. The ends may be left out where there is no doubt.
+
+        `joint_limits` names a MoveIt `joint_limits.yaml`, whose limits hold where they are tighter.
+        """
+        robot = read_urdf(path, arguments=arguments)
+        return cls(with_joint_limits(robot, joint_limits) if joint_limits else robot, base, tip)
 
     @classmethod
-    def from_urdf_string(cls, text: str | bytes, base: str | None = None, tip: str | None = None) -> "Chain":
+    def from_urdf_string(
+        cls,
+        text: str | bytes,
+        base: str | None = None,
+        tip: str | None = None,
+        *,
+        joint_limits: str | os.PathLike[str] | None = None,
+    ) -> "Chain":
         """Read a description that is already in memory, such as `robot_description`."""
-        return cls(parse_urdf(text), base, tip)
+        robot = parse_urdf(text)
+        return cls(with_joint_limits(robot, joint_limits) if joint_limits else robot, base, tip)
 
     @classmethod
     def from_dh(cls, d: ArrayLike, a: ArrayLike, alpha: ArrayLike, **options: Any) -> "Chain":
@@ -84,9 +103,15 @@ class Chain:
         bones = sum(np.linalg.norm(origin[:3, 3]) for origin in self._origins[1:])
         return max(0.4 * float(bones), 0.05)
 
+    def limit_sources(self, joint: str) -> dict[str, str]:
+        """Where each of a joint's finite limits is stated, such as {"lower": "soft limit", "max_velocity": "limit"}."""
+        as_choice(joint, "joint", self.joint_names)
+        deciding = {kind: tightest(self._stated[joint], kind) for kind in KINDS}
+        return {kind: limits.source for kind, limits in deciding.items() if math.isfinite(getattr(limits, kind))}
+
     def mount(self, link: str) -> tuple[int, Array]:
         """The hinge that carries a link of the chain (-1 for the base), and the link's pose in that hinge's frame."""
-        if link not in self._mounts:
+        if (link := link.lstrip("/")) not in self._mounts:
             raise InputError(f"link '{link}' is not on the chain; choose from {', '.join(self._mounts)}")
         hinge, pose = self._mounts[link]
         return hinge, pose.copy()
@@ -146,17 +171,16 @@ class Chain:
                 f"choose a base and a tip with 1 to {MAX_JOINTS} between them"
             )
 
-    def _limits(self, name: str) -> tuple[float, float, float]:
-        """A joint's own limits, narrowed by those of the chain's joints that mimic it."""
-        driver = self.robot.joints[name]
-        lower, upper, speed = driver.lower, driver.upper, driver.max_velocity
-        for joint, follows in zip(self._hinges, self._follows, strict=True):
-            if follows.joint == name and follows.multiplier:
-                low, high = sorted((end - follows.offset) / follows.multiplier for end in (joint.lower, joint.upper))
-                if max(lower, low) < min(upper, high):  # a mimic's limits are often left at zero
-                    lower, upper = max(lower, low), min(upper, high)
-                speed = min(speed, joint.max_velocity / abs(follows.multiplier))
-        return lower, upper, speed
+    def _limits(self, name: str) -> list[Limits]:
+        """All that is stated of a joint, and of the chain's joints that mimic it."""
+        stated = list(self.robot.joints[name].limits)
+        for joint in self._hinges:
+            if joint.mimic and joint.mimic.joint == name and joint.mimic.multiplier:
+                for own in joint.limits:
+                    limits = own.on_leader(joint.name, joint.mimic.multiplier, joint.mimic.offset)
+                    # A mimic's range is often left at zero.
+                    stated.append(limits if limits.leaves_room(stated) else limits.without_range())
+        return stated
 
 
 def _z_along(axis: Array) -> Array:

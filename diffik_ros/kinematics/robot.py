@@ -9,6 +9,7 @@ import numpy as np
 
 from diffik_ros.checks import Array
 from diffik_ros.errors import UrdfError
+from diffik_ros.kinematics.limits import Limits
 
 MOVABLE = ("revolute", "continuous", "prismatic")
 
@@ -17,7 +18,7 @@ MOVABLE = ("revolute", "continuous", "prismatic")
 class Geometry:
     """One shape of a link."""
 
-    kind: str  # box, cylinder, sphere or mesh
+    kind: str  # box, cylinder, sphere or mesh; a <capsule> becomes a cylinder and two spheres
     origin: Array  # 4x4, shape in link
     size: tuple[float, ...]  # box: x, y, z; cylinder: radius, length; sphere: radius; mesh: scale in x, y, z
     filename: str = ""
@@ -55,7 +56,7 @@ class Mimic:
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """What joins two links. Limits that the description does not give are infinite."""
+    """What joins two links. Its limits are those of its <limit>, and infinite where that gives none."""
 
     name: str
     kind: str  # revolute, continuous, prismatic, fixed, floating or planar
@@ -69,6 +70,15 @@ class Joint:
     max_effort: float = math.inf
     mimic: Mimic | None = None  # always names a joint that mimics no other
     fault: str = ""  # what is wrong in its description; no chain may pass through it
+    max_acceleration: float = math.inf
+    max_jerk: float = math.inf
+    other_limits: tuple[Limits, ...] = ()  # from elsewhere than <limit>
+
+    @property
+    def limits(self) -> tuple[Limits, ...]:
+        """What each source says of this joint, its <limit> first."""
+        own = Limits("limit", self.lower, self.upper, self.max_velocity, self.max_acceleration, self.max_jerk)
+        return own, *self.other_limits
 
     def pose(self, position: float | Array) -> Array:
         """The child in the parent, 4x4 for each position. Floating and planar joints stay at their origin."""
@@ -87,7 +97,7 @@ class Joint:
 
 @dataclass(frozen=True, eq=False)
 class Robot:
-    """A whole description. `joints` lists parents before their children."""
+    """A whole description. `joints` lists parents before their children. As in tf2, no link begins with a slash."""
 
     name: str
     root: str
@@ -99,6 +109,7 @@ class Robot:
 
     def joints_above(self, link: str) -> list[Joint]:
         """The joints from the root down to `link`."""
+        link = link.lstrip("/")
         if link not in self.links:
             raise UrdfError(f"no link is named {link!r}; the links are {', '.join(self.links)}")
         found = []

@@ -81,7 +81,6 @@ def test_a_velocity_that_is_not_given_is_no_limit(velocity):
         ({"limit": '<limit lower="0" upper="0"/>'}, (0, 0), "cannot move"),
         ({"limit": '<limit lower="-170" upper="170"/>'}, (-170, 170), "degrees"),
         ({"xyz": "0 0 425"}, (-2, 2), "millimetres"),
-        ({"extra": '<safety_controller soft_lower_limit="-1.8" soft_upper_limit="2"/>'}, (-2, 2), "soft limits"),
     ],
 )
 def test_suspect_numbers_are_kept_and_noted(options, limits, note):
@@ -166,6 +165,20 @@ def test_faulty_shapes_and_loose_links_are_left_out_with_notes():
     assert not found.collisions_complete
     assert list(parsed.links) == ["world", "base", "l1"]
     assert len(parsed.notes) == 5
+
+
+@pytest.mark.parametrize("tag", ["capsule", "drake:capsule"])
+def test_a_capsule_is_a_cylinder_with_a_sphere_on_each_end(tag):
+    lying = shape(f'{tag} radius="0.1" length="0.4"', xyz="0 0 1", rpy=f"0 {math.pi / 2} 0")
+    found = parse_urdf(robot(mount("base", "l1", lying))).links["l1"].collisions
+    assert [(item.kind, item.size) for item in found] == [("cylinder", (0.1, 0.4)), *[("sphere", (0.1,))] * 2]
+    assert np.allclose([item.origin[:3, 3] for item in found], [[0, 0, 1], [-0.2, 0, 1], [0.2, 0, 1]])
+
+
+def test_links_lose_a_leading_slash_as_in_tf2():
+    parsed = parse_urdf(robot(mount("/base", "/arm/l1", name="/j1"), root="/base"))
+    assert (list(parsed.links), list(parsed.joints)) == (["base", "arm/l1"], ["/j1"])
+    assert choose_ends(parsed, "/base", "/arm/l1") == choose_ends(parsed, "base", None) == ("base", "arm/l1")
 
 
 def test_colours_and_inertia_are_read():

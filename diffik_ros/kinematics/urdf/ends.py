@@ -24,9 +24,7 @@ _WORLD = re.compile(r"_(world|odom|map|ground)_")
 
 def choose_ends(robot: Robot, base: str | None, tip: str | None) -> tuple[str, str]:
     """The base and the tip: as given, or inferred where the description leaves no doubt."""
-    for role, name in (("base", base), ("tip", tip)):
-        if name:
-            _check_name(robot, role, name)
+    base, tip = base and _link(robot, "base", base), tip and _link(robot, "tip", tip)
     if not tip:
         candidates = tip_candidates(robot, base)
         if len(candidates) > 1:
@@ -42,8 +40,7 @@ def choose_ends(robot: Robot, base: str | None, tip: str | None) -> tuple[str, s
 
 def tip_candidates(robot: Robot, base: str | None = None) -> list[str]:
     """The links that could well be the tool of an arm on `base`: at least one."""
-    start = base or robot.root
-    _check_name(robot, "base", start)
+    start = _link(robot, "base", base or robot.root)
     tree = _Tree(robot)
     for joint in reversed(robot.joints_above(start)):  # a base on a fixed side branch
         if tree.depth[start] or joint.kind != "fixed":
@@ -140,9 +137,9 @@ def _base_for(robot: Robot, tip: str) -> str:
     return base
 
 
-def _check_name(robot: Robot, role: str, name: str) -> None:
-    if isinstance(name, str) and name in robot.links:
-        return
+def _link(robot: Robot, role: str, name: str) -> str:
+    if isinstance(name, str) and name.lstrip("/") in robot.links:
+        return name.lstrip("/")
     links = list(robot.links)
     close = difflib.get_close_matches(str(name), links, n=1)
     listed = ", ".join(links[:40]) + (f" and {len(links) - 40} more" if len(links) > 40 else "")

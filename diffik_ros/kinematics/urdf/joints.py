@@ -1,6 +1,7 @@
 """Reads <joint> elements. A joint with bad numbers is marked, and stops only a chain that passes through it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from xml.etree.ElementTree import Element
 
@@ -8,13 +9,14 @@ import numpy as np
 
 from diffik_ros.errors import UrdfError
 from diffik_ros.kinematics.robot import MOVABLE, Joint, Mimic
+from diffik_ros.kinematics.urdf.joint_limits import with_limits
 from diffik_ros.kinematics.urdf.text import number, numbers, origin_of
 
 _KINDS = (*MOVABLE, "fixed", "floating", "planar")
 
 
-def read_joint(element: Element, name: str, notes: list[str]) -> Joint:
-    """A joint, whose `mimic` is still as the file gives it."""
+def read_joint(element: Element, name: str, interfaces: Sequence[Element], notes: list[str]) -> Joint:
+    """A joint, whose `mimic` is still as the file gives it. `interfaces` are its own in <ros2_control>."""
     kind = element.get("type", "").strip().lower()
     parent, child = _end(element, name, "parent"), _end(element, name, "child")
     joint = Joint(name, kind if kind in _KINDS else "floating", parent, child)
@@ -24,8 +26,7 @@ def read_joint(element: Element, name: str, notes: list[str]) -> Joint:
             raise UrdfError(f"its type is {kind!r}; expected one of {', '.join(_KINDS)}")
         if kind in MOVABLE:
             joint = _with_axis(joint, element, notes)
-            joint = _with_range(joint, element, notes)
-            joint = _with_rates(joint, element.find("limit"))
+            joint = with_limits(joint, element, interfaces, notes)
             if (mimic := element.find("mimic")) is not None:
                 leader = mimic.get("joint", "").strip()
                 joint = replace(joint, mimic=Mimic(leader, number(mimic, "multiplier", 1), number(mimic, "offset", 0)))
@@ -55,7 +56,7 @@ def resolve_mimic(joint: Joint, joints: dict[str, Joint]) -> Joint:
 
 def _end(element: Element, name: str, tag: str) -> str:
     end = element.find(tag)
-    if end is None or not (link := end.get("link", "").strip()):
+    if end is None or not (link := end.get("link", "").strip().lstrip("/")):
         raise UrdfError(f'joint {name!r} has no {tag}; add <{tag} link="..."/>')
     return link
 
@@ -71,46 +72,3 @@ def _with_axis(joint: Joint, element: Element, notes: list[str]) -> Joint:
     if abs(length - 1.0) > 1e-3:
         notes.append(f"Joint {joint.name!r} has an axis of length {length:.4g}; it is scaled to 1.")
     return replace(joint, axis=np.array(axis) / length)
-
-
-def _with_range(joint: Joint, element: Element, notes: list[str]) -> Joint:
-    if joint.kind == "continuous":
-        return joint
-    limit, label = element.find("limit"), f"Joint {joint.name!r}"
-    missing = [side for side in ("lower", "upper") if numbers(limit, side, 1) is None]
-    if len(missing) == 2:
-        notes.append(f"{label} has no position limits; it is taken to have none.")
-        return joint
-    lower, upper = number(limit, "lower", 0.0), number(limit, "upper", 0.0)
-    if lower > upper:
-        raise UrdfError(f"its lower limit, {lower:g}, is above its upper limit, {upper:g}; correct its <limit>")
-    if missing:
-        notes.append(f"{label} has no {missing[0]} limit; URDF's default, 0, is used.")
-    if lower == upper:
-        notes.append(f"{label} cannot move: both its limits are {lower:g}.")
-    elif joint.kind == "revolute" and 20.0 < max(-lower, upper) <= 720.0:
-        notes.append(
-            f"{label} has limits of {lower:g} to {upper:g}, which look like degrees; they are read as radians."
-        )
-    if _has_tighter_soft_limits(element.find("safety_controller"), lower, upper):
-        notes.append(f"{label} has soft limits inside its <limit>; only the <limit> is kept to.")
-    return replace(joint, lower=lower, upper=upper)
-
-
-def _has_tighter_soft_limits(safety: Element | None, lower: float, upper: float) -> bool:
-    try:
-        return number(safety, "soft_lower_limit", lower) > lower or number(safety, "soft_upper_limit", upper) < upper
-    except UrdfError:
-        return False  # no chain needs them
-
-
-def _with_rates(joint: Joint, limit: Element | None) -> Joint:
-    """Exporters write 0 or -1 for a limit that was not given."""
-    velocity = number(limit, "velocity", 0.0)
-    try:
-        effort = number(limit, "effort", 0.0)
-    except UrdfError:
-        effort = 0.0  # no chain needs it
-    return replace(
-        joint, max_velocity=velocity if velocity > 0.0 else math.inf, max_effort=effort if effort > 0.0 else math.inf
-    )

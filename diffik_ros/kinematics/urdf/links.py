@@ -1,5 +1,6 @@
 """Reads <link> elements. No chain depends on what is inside one, so a faulty part is left out with a note."""
 
+from dataclasses import replace
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -8,7 +9,12 @@ from diffik_ros.errors import UrdfError
 from diffik_ros.kinematics.robot import Geometry, Inertial, Link
 from diffik_ros.kinematics.urdf.text import number, numbers, origin_of
 
-_DIMENSIONS = {"box": {"size": 3}, "cylinder": {"radius": 1, "length": 1}, "sphere": {"radius": 1}}
+_DIMENSIONS = {
+    "box": {"size": 3},
+    "cylinder": {"radius": 1, "length": 1},
+    "capsule": {"radius": 1, "length": 1},
+    "sphere": {"radius": 1},
+}
 
 Colors = dict[str, tuple[float, ...]]
 
@@ -26,7 +32,7 @@ def read_link(element: Element, name: str, colors: Colors, notes: list[str]) -> 
     for part in element:
         try:
             if part.tag in shapes:
-                shapes[part.tag].append(_geometry(part, colors))
+                shapes[part.tag] += _plain(_geometry(part, colors))
             elif part.tag == "inertial":
                 inertial = _inertial(part)
         except UrdfError as error:
@@ -47,15 +53,28 @@ def _geometry(element: Element, colors: Colors) -> Geometry:
         uniform = len(shape.get("scale", "").split()) == 1
         scale = (number(shape, "scale", 1.0),) * 3 if uniform else numbers(shape, "scale", 3) or (1.0, 1.0, 1.0)
         return Geometry("mesh", origin_of(element), scale, filename, color)
-    if shape.tag not in _DIMENSIONS:
-        raise UrdfError(f"<{shape.tag}> is not a box, cylinder, sphere or mesh")
+    kind = shape.tag.rpartition(":")[2]  # Drake writes <drake:capsule>
+    if kind not in _DIMENSIONS:
+        raise UrdfError(f"<{shape.tag}> is not a box, cylinder, capsule, sphere or mesh")
     size: tuple[float, ...] = ()
-    for attribute, count in _DIMENSIONS[shape.tag].items():
+    for attribute, count in _DIMENSIONS[kind].items():
         values = numbers(shape, attribute, count)
         if values is None or min(values) < 0.0:
             raise UrdfError(f"the {attribute} of <{shape.tag}> is missing or negative")
         size += values
-    return Geometry(shape.tag, origin_of(element), size, color=color)
+    return Geometry(kind, origin_of(element), size, color=color)
+
+
+def _plain(shape: Geometry) -> list[Geometry]:
+    """A capsule as the cylinder and two spheres that it is, which every user of shapes knows already."""
+    if shape.kind != "capsule":
+        return [shape]
+    radius, length = shape.size
+    ends = [shape.origin.copy(), shape.origin.copy()]
+    for end, side in zip(ends, (-0.5, 0.5), strict=True):
+        end[:3, 3] += side * length * end[:3, 2]
+    spheres = [Geometry("sphere", end, (radius,), color=shape.color) for end in ends]
+    return [replace(shape, kind="cylinder"), *spheres] if length else spheres[:1]
 
 
 def _color(material: Element) -> tuple[float, ...] | None:

@@ -8,7 +8,9 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from diffik_ros.errors import InputError, UrdfError
+from diffik_ros.kinematics.limits import tightest
 from diffik_ros.kinematics.robot import MOVABLE, Joint, Link, Robot
+from diffik_ros.kinematics.urdf.joint_limits import command_interfaces
 from diffik_ros.kinematics.urdf.joints import read_joint, resolve_mimic
 from diffik_ros.kinematics.urdf.links import named_colors, read_link
 from diffik_ros.kinematics.urdf.text import clean_text, parse_xml, read_bytes
@@ -52,7 +54,11 @@ def _parse(data: str | bytes, directory: Path | None, notes: list[str]) -> Robot
     links = {name: read_link(element, name, colors, notes) for name, element in _named(document, "link").items()}
     if not links:
         raise UrdfError("the description has no <link>; if it only defines macros, give the file that uses them")
-    joints = {name: read_joint(element, name, notes) for name, element in _named(document, "joint").items()}
+    interfaces = command_interfaces(document)
+    joints = {
+        name: read_joint(element, name, interfaces.get(name, ()), notes)
+        for name, element in _named(document, "joint").items()
+    }
     joints = {name: resolve_mimic(joint, joints) for name, joint in joints.items()}
     _check_links_exist(links, joints, notes)
     root, joints = _tree(links, joints)
@@ -67,7 +73,9 @@ def _parse(data: str | bytes, directory: Path | None, notes: list[str]) -> Robot
 def _named(document: Element, tag: str) -> dict[str, Element]:
     found: dict[str, Element] = {}
     for place, element in enumerate(document.findall(tag), 1):
-        if not (name := element.get("name", "").strip()):
+        name = element.get("name", "").strip()
+        name = name.lstrip("/") if tag == "link" else name  # as robot_state_publisher does, since tf2 refuses it
+        if not name:
             raise UrdfError(f"<{tag}> number {place} has no name; give it one")
         if name in found:
             raise UrdfError(f"two {tag}s are named {name!r}; rename or remove one")
@@ -135,8 +143,9 @@ def _joint_notes(joints: dict[str, Joint]) -> list[str]:
         f"Joint {name!r} cannot be part of a chain: {joint.fault}." for name, joint in joints.items() if joint.fault
     ]
     driven = [joint for joint in joints.values() if joint.kind in MOVABLE and not joint.mimic and not joint.fault]
-    if unlimited := [joint.name for joint in driven if math.isinf(joint.max_velocity)]:
-        notes.append(f"Only max_joint_velocity limits these joints, which give no velocity: {', '.join(unlimited)}.")
+    speeds = {joint.name: tightest(joint.limits, "max_velocity").max_velocity for joint in driven}
+    if unlimited := [name for name, speed in speeds.items() if math.isinf(speed)]:
+        notes.append(f"The URDF gives these joints no velocity: {', '.join(unlimited)}. Set max_joint_velocity.")
     if far := [joint.name for joint in joints.values() if math.hypot(*joint.origin[:3, 3]) > 20.0]:
         notes.append(f"These joints are over 20 m from their parents; are they in millimetres? {', '.join(far)}.")
     return notes

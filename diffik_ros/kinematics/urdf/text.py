@@ -18,6 +18,7 @@ MAX_BYTES = 16 * 2**20
 
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
+_ASCII = "".join(map(chr, range(32, 127)))
 _DECLARED_ENCODING = re.compile(rb"""<\?xml\s[^>]{0,100}?encoding\s*=\s*["']([\w.:-]+)["']""")
 # What expat refuses and ROS accepts: a late declaration, "--" in a comment, a bare ampersand. CDATA stays as it is.
 _LOOSE_XML = re.compile(r"<!\[CDATA\[.*?(?:\]\]>|\Z)|<!--.*?(?:-->|\Z)|<\?xml\s[^>]{0,200}>|&(?!#?\w+;)", re.DOTALL)
@@ -37,7 +38,7 @@ def clean_text(data: str | bytes, notes: list[str]) -> str:
     """Decoded XML without its declaration and comments. Line numbers stay as they were."""
     if len(data) > MAX_BYTES:
         raise UrdfError("the description is over 16 MB, far more than any robot needs; check that it is a URDF")
-    text = data if isinstance(data, str) else _decode(data, notes)
+    text = data if isinstance(data, str) else decode(data, notes)
     text = _LOOSE_XML.sub(_tightened, text.replace("\ufeff", "").rstrip("\0\x1a \t\r\n"))
     if "<!ENTITY" in text:
         raise UrdfError("the description declares XML entities, which are refused; write their values out")
@@ -52,6 +53,7 @@ def parse_xml(text: str) -> Element:
     parser = expat.ParserCreate()
     parser.StartElementHandler = builder.start
     parser.EndElementHandler = builder.end
+    parser.CharacterDataHandler = builder.data
     try:
         parser.Parse(text, True)
     except (expat.ExpatError, UnicodeError) as error:
@@ -97,9 +99,10 @@ def _tightened(match: re.Match[str]) -> str:
     return found if found.startswith("<![") else "\n" * found.count("\n")
 
 
-def _decode(data: bytes, notes: list[str]) -> str:
+def decode(data: bytes, notes: list[str]) -> str:
+    """Text, by the byte-order mark, the zero bytes around its first character, or an XML declaration."""
     for encoding in _WIDE_ENCODINGS:
-        if data.startswith(tuple(first.encode(encoding) for first in "\ufeff< \t\r\n")):
+        if data.startswith(tuple(first.encode(encoding) for first in "\ufeff\t\r\n" + _ASCII)):
             return data.decode(encoding, errors="replace")
     declared = None if data.startswith(codecs.BOM_UTF8) else _DECLARED_ENCODING.search(data[:4096])
     # UTF-8 first: editors save as UTF-8 and leave the old declaration, and other text is hardly ever valid UTF-8.

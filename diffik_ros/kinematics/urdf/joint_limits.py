@@ -1,0 +1,102 @@
+"""The limits that a URDF states: in <limit>, in <safety_controller>, and on the interfaces in <ros2_control>."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from xml.etree.ElementTree import Element
+
+from diffik_ros.errors import UrdfError
+from diffik_ros.kinematics.limits import Limits
+from diffik_ros.kinematics.robot import Joint
+from diffik_ros.kinematics.urdf.text import number, numbers
+
+_DEGREES = (20.0, 720.0)  # a revolute joint's limit between these is too large for radians, and likely in degrees
+_RATE_INTERFACES = {"velocity": "max_velocity", "acceleration": "max_acceleration", "jerk": "max_jerk"}
+
+
+def command_interfaces(document: Element) -> dict[str, list[Element]]:
+    """Each joint's <command_interface> elements, but for those whose limits ros2_control is told to ignore."""
+    found: dict[str, list[Element]] = {}
+    for joint in filter(_limits_enabled, document.findall("ros2_control/joint")):
+        interfaces = filter(_limits_enabled, joint.findall("command_interface"))
+        found.setdefault(joint.get("name", "").strip(), []).extend(interfaces)
+    return found
+
+
+def with_limits(joint: Joint, element: Element, interfaces: Sequence[Element], notes: list[str]) -> Joint:
+    """A movable joint with its limits. A faulty <limit> is an error; any other faulty source is left out and noted."""
+    limit = element.find("limit")
+    if joint.kind != "continuous":
+        joint = _with_range(joint, limit, notes)
+    try:
+        effort = _rate(limit, "effort")
+    except UrdfError:
+        effort = math.inf  # no chain needs it
+    joint = replace(
+        joint,
+        max_velocity=_rate(limit, "velocity"),
+        max_acceleration=min(_rate(limit, "acceleration"), _rate(limit, "deceleration")),
+        max_jerk=_rate(limit, "jerk"),
+        max_effort=effort,
+    )
+    for source in (*element.findall("safety_controller"), *interfaces):
+        try:
+            stated = _soft_limits(source, joint) if source.tag == "safety_controller" else _interface_limits(source)
+            if joint.lower == joint.upper:
+                stated = stated.without_range()
+            elif not stated.leaves_room(joint.limits):
+                raise UrdfError(f"its range, {stated.lower:g} to {stated.upper:g}, leaves the joint no room")
+            joint = replace(joint, other_limits=(*joint.other_limits, stated))
+        except UrdfError as error:
+            notes.append(f"Joint {joint.name!r}: the limits of its <{source.tag}> are left out, because {error}.")
+    return joint
+
+
+def _with_range(joint: Joint, limit: Element | None, notes: list[str]) -> Joint:
+    label = f"Joint {joint.name!r}"
+    missing = [side for side in ("lower", "upper") if numbers(limit, side, 1) is None]
+    if len(missing) == 2:
+        notes.append(f"{label} has no position limits in a <limit>.")
+        return joint
+    lower, upper = number(limit, "lower", 0.0), number(limit, "upper", 0.0)
+    if lower > upper:
+        raise UrdfError(f"its lower limit, {lower:g}, is above its upper limit, {upper:g}; correct its <limit>")
+    if missing:
+        notes.append(f"{label} has no {missing[0]} limit; URDF's default, 0, is used.")
+    if lower == upper:
+        notes.append(f"{label} cannot move: both its limits are {lower:g}.")
+    elif joint.kind == "revolute" and _DEGREES[0] < max(-lower, upper) <= _DEGREES[1]:
+        notes.append(
+            f"{label} has limits of {lower:g} to {upper:g}, which look like degrees; they are read as radians."
+        )
+    return replace(joint, lower=lower, upper=upper)
+
+
+def _rate(limit: Element | None, attribute: str) -> float:
+    """Exporters write 0 or -1 for a limit that was not given."""
+    value = number(limit, attribute, 0.0)
+    return value if value > 0.0 else math.inf
+
+
+def _soft_limits(safety: Element, joint: Joint) -> Limits:
+    lower, upper = number(safety, "soft_lower_limit", -math.inf), number(safety, "soft_upper_limit", math.inf)
+    # Exporters write two zeros for none. ROS applies none to a continuous joint.
+    if lower == upper == 0.0 or joint.kind == "continuous":
+        return Limits("soft limit")
+    return Limits("soft limit", lower, upper)
+
+
+def _interface_limits(interface: Element) -> Limits:
+    name = interface.get("name", "").strip()
+    if name not in ("position", *_RATE_INTERFACES):
+        return Limits("ros2_control")
+    given = Element(name, {param.get("name", ""): param.text or "" for param in interface.findall("param")})
+    low, high = number(given, "min", -math.inf), number(given, "max", math.inf)
+    if name == "position":
+        return Limits("ros2_control", low, high)
+    # One limit serves both directions. A zero is a template's, or forbids a direction, which no arm's joint does.
+    return Limits("ros2_control", **{_RATE_INTERFACES[name]: min(abs(low) or math.inf, abs(high) or math.inf)})
+
+
+def _limits_enabled(element: Element) -> bool:
+    return all(limits.get("enable", "").strip().lower() != "false" for limits in element.findall("limits"))
