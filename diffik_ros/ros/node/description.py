@@ -75,7 +75,8 @@ class Description:
 
     def _work(self, result: "Future[Arm]", text: str, settings: Settings) -> None:
         try:
-            chain = Chain.from_urdf_string(text, self._options.base_link or None, self._options.tip_link or None)
+            base, tip = self._options.base_link or None, self._options.tip_link or None
+            chain = Chain.from_urdf_string(text, base, tip, joint_limits=self._options.joint_limits_file)
             joints = _command_order(self._options.joints, tuple(chain.joint_names))
             warm_up(settings)
             result.set_result(Arm(chain, Controller(chain, settings), joints))

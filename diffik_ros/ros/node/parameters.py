@@ -28,6 +28,7 @@ class Options:
     robot_description: str = _option("", "The URDF as text. Empty: read the topic of that name.")
     base_link: str = _option("", "The link that goals are measured from. Empty: inferred.")
     tip_link: str = _option("", "The link that is moved to goals. Empty: inferred.")
+    joint_limits_file: str = _option("", "The path of a MoveIt joint_limits.yaml, whose tighter limits then hold.")
     rate: float = _option(100.0, "Ticks per second.", range=(20.0, 2000.0))
     joint_state_timeout: float = _option(0.25, "Longest wait for a joint's position, s.", range=(0.01, 10.0))
     command_topic: str = _option("", "Where joint commands go. Empty: the usual topic for the output.")
