@@ -7,9 +7,12 @@ what overflows the queue, each tick takes a bounded number, and no message costs
 from collections.abc import Iterator
 from typing import Any
 
+from rclpy.client import Client
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.subscription import Subscription
+
+from diffik_ros.ros.controllers import POLLED
 
 
 class Inbox:
@@ -32,11 +35,15 @@ class Inbox:
 
 
 class PollingNode(Node):
-    """A node that keeps its inboxes from the executor."""
+    """A node that keeps its inboxes, and the clients that it polls, from the executor."""
 
     @property
     def subscriptions(self) -> Iterator[Subscription]:
         return (entry for entry in super().subscriptions if entry.callback is not _never_called)
+
+    @property
+    def clients(self) -> Iterator[Client]:
+        return (entry for entry in super().clients if entry.callback_group is not POLLED)
 
 
 def _never_called(_: Any) -> None:
