@@ -3,6 +3,8 @@
 
 PYTHON ?= python3
 ARGS ?=
+# Test files that run at once, each worker in a ROS domain of its own. 0 runs them in pytest's own process.
+JOBS ?= 2
 ROS_INSTALL := https://docs.ros.org/en/jazzy/Installation.html
 
 ifdef ROS_DISTRO
@@ -34,7 +36,7 @@ test: $(VENV)/installed-test
 	$(VENV)/bin/python -m ruff check .
 	$(VENV)/bin/python -m ruff format --check .
 	$(VENV)/bin/python -m mypy
-	$(VENV)/bin/python -m pytest $(ARGS)
+	$(VENV)/bin/python -m pytest -n $(JOBS) --dist loadfile $(ARGS)
 
 # In an environment of its own, because the peers pin versions of what the tests use.
 bench: $(VENV)-bench/installed-bench

@@ -47,7 +47,17 @@ setup(
         "tools": TOOLS,  # beside a ROS install
         "standalone": [*TOOLS, *ROS_WHEELS],  # in place of one
         # launch_testing's plugin breaks pytest 9.
-        "test": ["hypothesis", "mypy", "pin", "playwright", "pytest>=7,<9", "ruff", "types-PyYAML"],
+        "test": [
+            "hypothesis",
+            "mypy",
+            "pin",
+            "playwright",
+            "pyte",
+            "pytest>=7,<9",
+            "pytest-xdist",
+            "ruff",
+            "types-PyYAML",
+        ],
         # Left free, pip pairs an old placo with a Pinocchio that it cannot load.
         "bench": ["daqp", "mink", "pin-pink", "placo>=0.10.2", "roboticstoolbox-python"],
     },

@@ -5,13 +5,22 @@ import itertools
 import pytest
 from processes import Processes
 
+from diffik_ros import Chain, Controller, Settings
+from diffik_ros.resources import share_path
 from diffik_ros.ros.domain import confine
 
 _namespaces = (f"/test_{number}" for number in itertools.count())
 
 
 def pytest_configure():
-    confine()
+    confine()  # each of xdist's workers comes here too, and so claims a domain of its own
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes():
+    """Fill numba's cache before the workers start, or each would compile the same kernels."""
+    for avoiding in (False, True):
+        Controller(Chain.from_urdf(share_path("urdf/diffik_arm.urdf")), Settings(avoid_collisions=avoiding))
 
 
 @pytest.hookimpl(tryfirst=True)

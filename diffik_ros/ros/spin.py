@@ -6,11 +6,11 @@ import signal
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import rclpy
 from rclpy.exceptions import ParameterException
-from rclpy.executors import Executor, SingleThreadedExecutor
+from rclpy.executors import Executor, SingleThreadedExecutor, TimeoutObject
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
@@ -19,6 +19,11 @@ from diffik_ros.errors import DiffikError
 AnyNode = TypeVar("AnyNode", bound=Node)
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_HELP = """usage: {program} [--ros-args [-p NAME:=VALUE] [--params-file FILE] [-r FROM:=TO] ...]
+
+{about}
+
+While it runs, `ros2 param list` and `ros2 param describe` show its parameters."""
 
 
 class Pace:
@@ -43,12 +48,17 @@ def run_node(
     make_node: Callable[[], AnyNode],
     work: Callable[[AnyNode], float] = lambda _: 0.1,
     finish: Callable[[AnyNode], bool] = lambda _: True,
+    about: str = "",
 ) -> int:
     """Spin the node until a signal comes, and return the exit status: 0, or 1 after a one-line `DiffikError`.
 
     `work(node)` is called between any two callbacks, and gives the seconds after which it wants to be called again.
     After the signal the node spins on, and can still publish, until `finish(node)` is true.
+    `about` is for `--help`, which is answered without starting ROS.
     """
+    if {"-h", "--help"} & set(sys.argv[1:]):
+        print(_HELP.format(program=Path(sys.argv[0]).name, about=about))
+        return 0
     signals: list[int] = []
     for number in _SIGNALS:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # respect nohup
@@ -81,11 +91,27 @@ def run_node(
     return 0
 
 
+class _FairExecutor(SingleThreadedExecutor):
+    """Serves all that is ready in turn, though each call has another timeout.
+
+    rclpy starts again from its first subscription whenever the timeout differs from the last. A busy topic, such as
+    /clock, would then keep every service from its turn. Given one timeout object, rclpy keeps its place.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._one_timeout = TimeoutObject(0.0)
+
+    def spin_once(self, timeout_sec: Any = None) -> None:
+        self._one_timeout.timeout = timeout_sec
+        super().spin_once(self._one_timeout)
+
+
 def _make_executor() -> Executor:
     try:
         from rclpy.experimental import EventsExecutor  # half the CPU; Humble lacks it
     except ImportError:
-        return SingleThreadedExecutor()
+        return _FairExecutor()
     return EventsExecutor()
 
 

@@ -123,7 +123,7 @@ class Simulator(Node):
 
 def main() -> int:
     """Run the simulator until SIGINT or SIGTERM."""
-    return run_node(Simulator)
+    return run_node(Simulator, about="An arm simulated in MuJoCo, with its controllers. See docs/simulator.md.")
 
 
 if __name__ == "__main__":

@@ -173,4 +173,4 @@ def _near(first: Array, second: Array, tolerance: float) -> bool:
 
 
 def main() -> int:
-    return run_node(GoalMarker)
+    return run_node(GoalMarker, about="The marker that moves the arm as it is dragged in RViz. See docs/launch.md.")

@@ -246,7 +246,8 @@ def main() -> int:
 
     # Suspended in velocity output, the node would leave the arm running.
     signal.signal(signal.SIGTSTP, signal.SIG_IGN)
-    status = run_node(make_node, DiffikNode.run_what_is_due, DiffikNode.wind_down)
+    about = "The Cartesian controller. It needs robot_description and joint_states. See docs/node.md."
+    status = run_node(make_node, DiffikNode.run_what_is_due, DiffikNode.wind_down, about)
     if nodes and nodes[0].loading:
         os._exit(status)  # the compiler cannot be interrupted, and crashes if Python shuts down around it
     return status
