@@ -43,6 +43,9 @@ TWO_ARMS = robot(
         ([mount("l6", "leftFinger"), fixed("leftFinger", "finger_tip"), fixed("l6", "fixed_finger")], "l6"),
         ([mount("base", "left_wheel"), mount("base", "right_wheel"), serial("l1", 2, "head")], "l6"),
         ([mount("l1", "piston", extra='<mimic joint="to_l2"/>')], "l6"),
+        ([fixed("l6", "accelerometer_link"), fixed("l6", "gyroscope"), fixed("l6", "hand_range")], "l6"),
+        ([serial("l6", 6, "thumb"), serial("l6", 6, "little")], "l6"),
+        ([fixed("l6", "servo", SOLID), mount("servo", "a", name="gripper"), fixed("servo", "static", SOLID)], "servo"),
         ([mount("l6", "level", extra='<mimic joint="to_l2"/>'), fixed("level", "tool0")], "tool0"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -57,6 +60,9 @@ def test_the_tip_is_inferred(parts, tip):
         (TWO_ARMS, "a_tool0, b_tool0"),
         (robot(ARM, fixed("l6", "pen"), fixed("l6", "brush")), "pen, brush"),
         (robot(ARM, fixed("l6", "drill_tcp"), fixed("l6", "saw_tcp")), "drill_tcp, saw_tcp"),
+        (robot(ARM, serial("l6", 4, "a"), serial("l6", 2, "b")), "l6, a4"),
+        (robot(ARM, mount("l6", "slide", kind="prismatic")), "l6, slide"),
+        (robot(serial("base", 2, "left_finger"), serial("base", 2, "right_finger")), "left_finger2, right_finger2"),
         (robot(ARM, mount("l6", "l7"), fixed("l6", "tool0")), "tool0, l7"),
     ],
     ids=lambda value: value[-20:],
@@ -64,6 +70,11 @@ def test_the_tip_is_inferred(parts, tip):
 def test_doubt_lists_the_candidates(text, candidates):
     with pytest.raises(UrdfError, match=f"name one of {candidates}$"):
         choose_ends(parse_urdf(text), None, None)
+
+
+def test_one_finger_with_a_name_gives_the_hand_away():
+    digits = [serial("l2", 3, name) for name in ("thumb", "a")]
+    assert choose_ends(parse_urdf(robot(serial("base", 2), *digits)), None, None) == ("base", "l2")
 
 
 def test_one_end_settles_the_other():

@@ -103,6 +103,7 @@ FAULTS = [
     ({"limit": '<limit lower="-inf" upper="1"/>'}, "finite"),
     ({"limit": '<limit lower="-1" upper="1" velocity="nan"/>'}, "finite"),
     ({"limit": '<limit lower="1" upper="-1"/>'}, "above its upper"),
+    ({"limit": "<xacro:limits/>"}, "<xacro:limits>, and no <limit>"),
     ({"kind": "hinge"}, "'hinge'"),
     ({"extra": '<mimic joint="nobody"/>'}, "mimics 'nobody'"),
     ({"extra": '<mimic joint="to_bad"/>'}, "cycle"),
@@ -135,6 +136,8 @@ def test_a_faulty_joint_stops_only_a_chain_through_it(options, cause):
         (robot(serial("base", 1), link("other"), serial("other", 1, "m")), "separate trees, from 'base', 'other'"),
         (robot(mount("base", "l1", xyz="0 0 ${height}")), "joint 'to_l1' holds unexpanded xacro"),
         (robot('<xacro:arm prefix=""/>'), "unexpanded xacro, <xacro:arm>"),
+        (robot(serial("base", 1), f'<xacro:if value="1">{mount("l1", "l2")}</xacro:if>'), "xacro, <xacro:if>"),
+        (robot(serial("hand", 1), "<xacro:hand/>"), "'hand', which is not defined, and .*<xacro:hand>; run it"),
         ('<!DOCTYPE robot [<!ENTITY a "b">]>' + PLAIN, "entities"),
         (('<!DOCTYPE robot [<!ENTITY a "b">]>' + PLAIN).encode("utf-16"), "entities"),
     ],
@@ -173,6 +176,16 @@ def test_a_capsule_is_a_cylinder_with_a_sphere_on_each_end(tag):
     found = parse_urdf(robot(mount("base", "l1", lying))).links["l1"].collisions
     assert [(item.kind, item.size) for item in found] == [("cylinder", (0.1, 0.4)), *[("sphere", (0.1,))] * 2]
     assert np.allclose([item.origin[:3, 3] for item in found], [[0, 0, 1], [-0.2, 0, 1], [0.2, 0, 1]])
+
+
+def test_xacro_that_cannot_change_a_pose_is_skipped_and_noted():
+    look = '<visual><geometry><sphere radius="1"/></geometry><material name="${c}"/><xacro:grey/></visual>'
+    unplaced = '<collision><xacro:insert_block/><geometry><sphere radius="1"/></geometry></collision>'
+    held = mount("base", "l1", look, unplaced, extra='<dynamics damping="${d}"/><xacro:friction/>')
+    parsed = parse_urdf(robot(held, "<xacro:sensors/>"))
+    assert choose_ends(parsed, None, None) == ("base", "l1")
+    assert len(parsed.links["l1"].visuals) == 1 and not parsed.links["l1"].collisions_complete
+    assert "<xacro:grey>, <xacro:insert_block>, <xacro:friction>, <xacro:sensors>" in parsed.notes[-1]
 
 
 def test_links_lose_a_leading_slash_as_in_tf2():

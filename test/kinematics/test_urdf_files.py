@@ -9,7 +9,7 @@ from descriptions import mount, robot, shape
 
 from diffik_ros.errors import MissingDependency, UrdfError
 from diffik_ros.kinematics.urdf import read_urdf
-from diffik_ros.kinematics.urdf.meshes import load_mesh
+from diffik_ros.kinematics.urdf.meshes import load_mesh, load_triangles
 
 MACROS = f'<robot><xacro:macro name="part" params="z">{mount("base", "l1", xyz="0 0 ${2 * z}")}</xacro:macro></robot>'
 MAIN = robot(
@@ -70,16 +70,23 @@ def test_xacro_errors_name_the_cause(tmp_path, text, message):
         read_urdf(write(tmp_path / "arm.xacro", text))
 
 
+def test_an_argument_that_the_file_does_not_have_is_named(tmp_path, caplog):
+    path = write(tmp_path / "arm.xacro", robot('<xacro:arg name="model" default="a"/>', mount("base", "$(arg link)")))
+    assert read_urdf(path, {"model": "b", "link": "l1"}).notes == ()
+    (note,) = read_urdf(path, {"modle": "b", "link": "l1"}).notes
+    assert "'modle'" in note and "did you mean 'model'" in note and caplog.messages == [note]
+
+
 def test_without_xacro_the_error_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "xacro", None)
     with pytest.raises(MissingDependency, match="pip install xacro"):
         read_urdf(write(tmp_path / "arm.xacro", MAIN))
 
 
-def mesh_named(tmp_path, filename, scale="1 1 1"):
+def mesh_named(tmp_path, filename, scale="1 1 1", load=load_mesh):
     text = robot(mount("base", "l1", shape(f'mesh filename="{filename}" scale="{scale}"')))
     parsed = read_urdf(write(tmp_path / "arm/urdf/arm.urdf", text))
-    return load_mesh(parsed.links["l1"].collisions[0], parsed)
+    return load(parsed.links["l1"].collisions[0], parsed)
 
 
 @pytest.mark.parametrize(
@@ -88,9 +95,10 @@ def mesh_named(tmp_path, filename, scale="1 1 1"):
 )
 def test_meshes_are_found_and_scaled(tmp_path, prefix):
     write(tmp_path / "arm/meshes/a box.STL", trimesh.creation.box([1, 2, 3]).export(file_type="stl"))
-    mesh = mesh_named(tmp_path, prefix.format(tmp_path) + "meshes/a box.STL", "0.1 -0.1 2")
-    assert mesh.extents == pytest.approx([0.1, 0.2, 6])
-    assert mesh.volume > 0
+    named = tmp_path, prefix.format(tmp_path) + "meshes/a box.STL", "0.1 -0.1 2"
+    for triangles in (mesh_named(*named).triangles, mesh_named(*named, load_triangles)):
+        assert np.ptp(triangles, axis=(0, 1)) == pytest.approx([0.1, 0.2, 6])
+        assert np.linalg.det(triangles).sum() > 0  # they face outward
 
 
 def test_collada_units_are_applied(tmp_path):

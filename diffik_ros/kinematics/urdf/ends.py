@@ -14,12 +14,15 @@ _TOOL_NAMES = [
     re.compile(r"_(eef?(_gripper)?|end_?effector|tool|tip|gripper_frame)_(link_|frame_|\d+_)*$"),
     re.compile(r"_flange_(link_|frame_)?$"),
 ]
-_FINGER = re.compile(r"finger|knuckle|thumb|pincer|_(jaw|claw)s?_")
+_FINGER = re.compile(r"finger|knuckle|thumb|pinky|pinkie|phalan|pincer|_(jaw|claw|digit)s?_")
 _TIP = re.compile(r"(?<!_tool)_tip_")
 _GRIPPER = re.compile(r"_grip(per)?_")
 _WRIST = re.compile(r"_(wrist|roll|pitch|yaw|rot\w*)_")
-_SENSOR = re.compile(r"camera|optical|sensor|realsense|lidar|_(cam|imu|ft)_")
+_SENSOR = re.compile(
+    r"camera|optical|sensor|realsense|kinect|lidar|sonar|meter_|gyro|tactile|force_torque|_(cam|imu|ft|accel|range|led)_"
+)
 _WORLD = re.compile(r"_(world|odom|map|ground)_")
+_WHOLE_ARM = 5  # joints after which an arm may well be complete, so that what follows may be its hand
 
 
 def choose_ends(robot: Robot, base: str | None, tip: str | None) -> tuple[str, str]:
@@ -53,9 +56,10 @@ def tip_candidates(robot: Robot, base: str | None = None) -> list[str]:
         link, joints_above = pending.pop()
         branches = tree.arm_branches(link, joints_above)
         pending += [(joint.child, joints_above + 1) for joint in reversed(branches)]
-        # One last joint beside a tool frame may be a finger or a wrist.
-        if not branches or (joints_above and tree.depth[link] == 1 and tree.tool_beside(link, branches)):
+        if not branches or (joints_above and tree.may_end_at(link, joints_above, branches)):
             tips += tree.tool_frames(link)
+    if all(any(map(tree.named_finger, tree.moving_above(tip))) for tip in tips):  # a hand or a finger, and no arm
+        return [link for link in tree.ends_below(start) if tree.moving_above(link)]
     return tips
 
 
@@ -75,22 +79,30 @@ class _Tree:
 
     def arm_branches(self, link: str, joints_above: int) -> list[Joint]:
         """The joints by which an arm goes on from the rigid body at `link`: not fingers, wheels or linkages."""
-        moving = [joint for part in self._body(link) for joint in self.below[part] if joint.kind != "fixed"]
+        moving = self._moving(link)
         branches = [joint for joint in moving if self._length(joint) or self.has_tool[joint.child]]
         longest = max(map(self._length, branches), default=0)
         if longest >= 4:
             branches = [joint for joint in branches if self._length(joint) > 2]
         if not joints_above:
             return branches
-        if joints_above >= 3 and len(moving) > 1 and longest <= (5 if len(branches) > 2 and joints_above > 3 else 2):
-            # A fork into short branches is a hand, unless just one of them leads to a flange: then it is a linkage.
+        short = joints_above >= 3 and longest <= (5 if len(branches) > 2 and joints_above > 3 else 2)
+        if len(moving) > 1 and (short or any(map(self.named_finger, branches))):
+            # Such a fork is a hand, unless just one branch leads to a flange: then it is a linkage.
             onward = [joint for joint in branches if self.has_tool[joint.child]]
-            return onward if len(onward) == 1 and not self._named_finger(onward[0]) else []
-        return [joint for joint in branches if not self._named_finger(joint)]
+            return onward if len(onward) == 1 and not self.named_finger(onward[0]) else []
+        return [joint for joint in branches if not self.named_finger(joint)]
 
-    def tool_beside(self, link: str, branches: list[Joint]) -> bool:
-        """Whether the rigid body at `link` has a tool frame, and none lies beyond it."""
-        return self.has_tool[link] and not any(self.has_tool[joint.child] for joint in branches)
+    def may_end_at(self, link: str, joints_above: int, branches: list[Joint]) -> bool:
+        """Whether these branches from the rigid body at `link` could as well be fingers as more of the arm."""
+        if any(self.has_tool[joint.child] for joint in branches):
+            return False
+        last = self.depth[link] == 1
+        if joints_above >= _WHOLE_ARM:
+            forks = sum(not joint.mimic for joint in self._moving(link)) > 1
+            if forks or (last and branches[0].kind == "prismatic"):
+                return True
+        return last and self.has_tool[link]
 
     def tool_frames(self, link: str) -> list[str]:
         """The frames of the rigid body at `link` that could be meant as its tool."""
@@ -106,7 +118,24 @@ class _Tree:
         left_out = {part for extra in extras for part in self._body(extra)}
         kept = [part for part in body if part not in left_out]
         leaves = [part for part in kept if not any(joint.child in kept for joint in self.below[part])]
-        return [part for part in leaves if part not in solid] or leaves
+        carriers = {joint.parent for joint in self._moving(link) if not joint.mimic}
+        frames = [part for part in leaves if part not in solid and part not in carriers]
+        if carriers and not frames:  # a hand, whose solid ends are fixed fingers and covers: take the palm
+            return [next(part for part in reversed(kept) if carriers <= set(self._body(part)))]
+        return frames or leaves
+
+    def moving_above(self, link: str) -> list[Joint]:
+        return [joint for joint in self.robot.joints_above(link) if joint.kind != "fixed"]
+
+    def ends_below(self, link: str) -> list[str]:
+        parts = [link]
+        for part in parts:
+            parts += [joint.child for joint in self.below[part]]
+        return [part for part in parts if not self.below[part]]
+
+    def _moving(self, link: str) -> list[Joint]:
+        """The joints that leave the rigid body at `link`."""
+        return [joint for part in self._body(link) for joint in self.below[part] if joint.kind != "fixed"]
 
     def _body(self, link: str) -> list[str]:
         """`link`, then the links that are fixed below it."""
@@ -118,7 +147,7 @@ class _Tree:
     def _length(self, joint: Joint) -> int:
         return self.depth[joint.child] + (joint.kind != "fixed" and joint.mimic is None)
 
-    def _named_finger(self, joint: Joint) -> bool:
+    def named_finger(self, joint: Joint) -> bool:
         name = _words(joint.name)
         if _FINGER.search(name + _words(joint.child)):
             return True

@@ -10,6 +10,7 @@ import numpy as np
 from diffik_ros.errors import UrdfError
 from diffik_ros.kinematics.robot import MOVABLE, Joint, Mimic
 from diffik_ros.kinematics.urdf.joint_limits import with_limits
+from diffik_ros.kinematics.urdf.leftovers import refuse_stand_ins
 from diffik_ros.kinematics.urdf.text import number, numbers, origin_of
 
 _KINDS = (*MOVABLE, "fixed", "floating", "planar")
@@ -24,6 +25,7 @@ def read_joint(element: Element, name: str, interfaces: Sequence[Element], notes
         joint = replace(joint, origin=origin_of(element))
         if kind not in _KINDS:
             raise UrdfError(f"its type is {kind!r}; expected one of {', '.join(_KINDS)}")
+        refuse_stand_ins(element, "origin", *(("axis", "limit") if kind in MOVABLE else ()))
         if kind in MOVABLE:
             joint = _with_axis(joint, element, notes)
             joint = with_limits(joint, element, interfaces, notes)

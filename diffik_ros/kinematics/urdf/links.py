@@ -7,6 +7,7 @@ import numpy as np
 
 from diffik_ros.errors import UrdfError
 from diffik_ros.kinematics.robot import Geometry, Inertial, Link
+from diffik_ros.kinematics.urdf.leftovers import refuse_stand_ins
 from diffik_ros.kinematics.urdf.text import number, numbers, origin_of
 
 _DIMENSIONS = {
@@ -42,6 +43,8 @@ def read_link(element: Element, name: str, colors: Colors, notes: list[str]) -> 
 
 
 def _geometry(element: Element, colors: Colors) -> Geometry:
+    if element.tag == "collision":
+        refuse_stand_ins(element, "origin", "geometry")
     shape = element.find("geometry/*")
     if shape is None:
         raise UrdfError("it has no shape")

@@ -8,13 +8,20 @@ from urllib.parse import unquote
 
 import numpy as np
 
+from diffik_ros.checks import Array
 from diffik_ros.errors import MissingDependency, UrdfError
 from diffik_ros.kinematics.robot import Geometry, Robot
+from diffik_ros.kinematics.urdf.collada import read_collada
 from diffik_ros.kinematics.urdf.packages import find_package
+from diffik_ros.kinematics.urdf.text import read_bytes
+from diffik_ros.kinematics.urdf.triangles import read_obj, read_stl, transformed
 
 if TYPE_CHECKING:
     import trimesh
 
+_READERS = {".stl": read_stl, ".dae": read_collada, ".obj": read_obj}
+_MAX_BYTES = 2**27  # 2.7 million triangles of binary STL, which no link needs
+_LFS_POINTER = b"version https://git-lfs"
 _IN_PACKAGE = re.compile(r"(?:package|model)://([^/]+)/(.*)|(?:file://)?\$\(find\s+([^)\s]+)\s*\)/(.*)")
 
 
@@ -40,13 +47,42 @@ def find_mesh(filename: str, directory: Path | None) -> Path:
     raise UrdfError(f"cannot find the mesh {filename!r}: {cure}")
 
 
+def load_triangles(geometry: Geometry, robot: Robot) -> Array:
+    """A mesh geometry's triangles, n x 3 x 3, scaled, in the geometry's own frame."""
+    triangles = read_triangles(find_mesh(geometry.filename, robot.directory))
+    return transformed(triangles, np.diag([*geometry.size, 1.0]))
+
+
+def read_triangles(path: Path) -> Array:
+    """A file's triangles, n x 3 x 3, in metres. Only formats other than STL, COLLADA and OBJ need trimesh."""
+    if (reader := _READERS.get(path.suffix.lower())) is None:
+        return np.asarray(_with_trimesh(path).triangles)
+    try:
+        data = read_bytes(path, _MAX_BYTES)
+        if len(data) > _MAX_BYTES:
+            raise UrdfError(f"it is over {_MAX_BYTES // 2**20} MB")
+        if data.startswith(_LFS_POINTER):
+            raise UrdfError("it is a Git LFS pointer; fetch the mesh with git lfs pull")
+        triangles = reader(data)
+        if not len(triangles) or not np.isfinite(triangles).all():
+            raise UrdfError("it has no triangles, or some that are not finite")
+    except UrdfError as error:
+        cure = "" if ";" in str(error) else "; export it again as STL"
+        raise UrdfError(f"cannot read the mesh {path}: {error}{cure}") from None
+    return triangles
+
+
 def load_mesh(geometry: Geometry, robot: Robot) -> "trimesh.Trimesh":
-    """A mesh geometry's triangles, scaled, in the geometry's own frame."""
+    """The same as `load_triangles` with the mesh's colours, for showing it."""
     path = find_mesh(geometry.filename, robot.directory)
+    return _with_trimesh(path).apply_transform(np.diag([*(np.array(geometry.size) * _unit(path)), 1.0]))
+
+
+def _with_trimesh(path: Path) -> "trimesh.Trimesh":
     try:
         import trimesh
     except ImportError:
-        raise MissingDependency("loading meshes needs the trimesh package: pip install trimesh") from None
+        raise MissingDependency(f"loading {path} needs the trimesh package: pip install trimesh") from None
     try:
         mesh = cast("trimesh.Trimesh", trimesh.load(str(path), force="mesh"))
     except ImportError as error:
@@ -56,7 +92,7 @@ def load_mesh(geometry: Geometry, robot: Robot) -> "trimesh.Trimesh":
         raise UrdfError(f"cannot read the mesh {path} ({error}); export it again as STL") from None
     if not len(mesh.faces) or not np.isfinite(mesh.vertices).all():
         raise UrdfError(f"the mesh {path} has no usable triangles; export it again as STL")
-    return mesh.apply_transform(np.diag([*(np.array(geometry.size) * _unit(path)), 1.0]))
+    return mesh
 
 
 def _unit(path: Path) -> float:

@@ -12,11 +12,10 @@ from diffik_ros.kinematics.limits import tightest
 from diffik_ros.kinematics.robot import MOVABLE, Joint, Link, Robot
 from diffik_ros.kinematics.urdf.joint_limits import command_interfaces
 from diffik_ros.kinematics.urdf.joints import read_joint, resolve_mimic
+from diffik_ros.kinematics.urdf.leftovers import EXPAND, skipped_tags
 from diffik_ros.kinematics.urdf.links import named_colors, read_link
 from diffik_ros.kinematics.urdf.text import clean_text, parse_xml, read_bytes
 from diffik_ros.kinematics.urdf.xacro import expand_xacro
-
-_EXPAND = "run it through xacro first, or read it from a file whose name ends in .xacro"
 
 
 def read_urdf(path: str | os.PathLike[str], arguments: Mapping[str, str] | None = None) -> Robot:
@@ -49,7 +48,23 @@ def _parse(data: str | bytes, directory: Path | None, notes: list[str]) -> Robot
     document = parse_xml(text)
     if document.tag != "robot":
         raise UrdfError(f"the top element is <{document.tag}>; expected a URDF, whose top element is <robot>")
-    _refuse_xacro(document)
+    skipped = f"{', '.join(skipped_tags(document)):.200}"
+    try:
+        root, links, joints = _read_tree(document, notes)
+        if skipped and all(joint.kind == "fixed" for joint in joints.values()):
+            raise UrdfError("no joint moves")
+    except UrdfError as error:
+        if not skipped:
+            raise
+        cause = str(error).partition(";")[0]
+        raise UrdfError(f"{cause}, and the description holds unexpanded xacro, {skipped}; {EXPAND}") from None
+    if skipped:
+        notes.append(f"Unexpanded xacro is skipped, as ROS skips it, so what it would add is missing: {skipped}.")
+    name = document.get("name", "").strip() or "robot"
+    return Robot(name, root, links, joints, text.strip(), directory, tuple(notes))
+
+
+def _read_tree(document: Element, notes: list[str]) -> tuple[str, dict[str, Link], dict[str, Joint]]:
     colors = named_colors(document)
     links = {name: read_link(element, name, colors, notes) for name, element in _named(document, "link").items()}
     if not links:
@@ -66,8 +81,7 @@ def _parse(data: str | bytes, directory: Path | None, notes: list[str]) -> Robot
     if loose := sorted(links.keys() - set(joined)):
         notes.append(f"No joint holds these links, so they are left out: {', '.join(loose)}.")
     notes += _joint_notes(joints)
-    name = document.get("name", "").strip() or "robot"
-    return Robot(name, root, {link: links[link] for link in joined}, joints, text.strip(), directory, tuple(notes))
+    return root, {link: links[link] for link in joined}, joints
 
 
 def _named(document: Element, tag: str) -> dict[str, Element]:
@@ -81,19 +95,6 @@ def _named(document: Element, tag: str) -> dict[str, Element]:
             raise UrdfError(f"two {tag}s are named {name!r}; rename or remove one")
         found[name] = element
     return found
-
-
-def _refuse_xacro(document: Element) -> None:
-    for part in (*document.findall("joint"), *document.findall("link")):
-        for element in part.iter():
-            # A mesh's path may keep its $(find package): that is resolved when the mesh is loaded.
-            left = [value for key, value in element.items() if "${" in value or ("$(" in value and key != "filename")]
-            if left or element.tag.startswith("xacro:"):
-                found = left[0][:80] if left else f"<{element.tag}>"
-                raise UrdfError(f"{part.tag} {part.get('name')!r} holds unexpanded xacro, {found}; {_EXPAND}")
-    for element in document.iter():
-        if element.tag.startswith("xacro:"):
-            raise UrdfError(f"the description holds unexpanded xacro, <{element.tag}>; {_EXPAND}")
 
 
 def _check_links_exist(links: dict[str, Link], joints: dict[str, Joint], notes: list[str]) -> None:

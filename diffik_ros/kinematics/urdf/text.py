@@ -13,6 +13,7 @@ from transforms3d.quaternions import quat2mat
 
 from diffik_ros.checks import Array
 from diffik_ros.errors import UrdfError
+from diffik_ros.kinematics.urdf.leftovers import EXPAND, is_unexpanded
 
 MAX_BYTES = 16 * 2**20
 
@@ -25,11 +26,11 @@ _LOOSE_XML = re.compile(r"<!\[CDATA\[.*?(?:\]\]>|\Z)|<!--.*?(?:-->|\Z)|<\?xml\s[
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
-def read_bytes(path: Path) -> bytes:
-    """A file's content, cut off just above the size that `clean_text` refuses."""
+def read_bytes(path: Path, most: int = MAX_BYTES) -> bytes:
+    """A file's content, cut off just above the size that its reader refuses."""
     try:
         with path.open("rb") as file:
-            return file.read(MAX_BYTES + 1)
+            return file.read(min(most, path.stat().st_size or most) + 1)
     except OSError as error:
         raise UrdfError(f"cannot read the file ({error.strerror}); check the path") from error
 
@@ -38,12 +39,17 @@ def clean_text(data: str | bytes, notes: list[str]) -> str:
     """Decoded XML without its declaration and comments. Line numbers stay as they were."""
     if len(data) > MAX_BYTES:
         raise UrdfError("the description is over 16 MB, far more than any robot needs; check that it is a URDF")
-    text = data if isinstance(data, str) else decode(data, notes)
-    text = _LOOSE_XML.sub(_tightened, text.replace("\ufeff", "").rstrip("\0\x1a \t\r\n"))
-    if "<!ENTITY" in text:
-        raise UrdfError("the description declares XML entities, which are refused; write their values out")
+    text = tighten(data if isinstance(data, str) else decode(data, notes))
     if not text.strip():
         raise UrdfError("the description is empty; expected a URDF")
+    return text
+
+
+def tighten(text: str) -> str:
+    """The XML as expat accepts it."""
+    text = _LOOSE_XML.sub(_tightened, text.replace("\ufeff", "").rstrip("\0\x1a \t\r\n"))
+    if "<!ENTITY" in text:
+        raise UrdfError("the file declares XML entities, which are refused; write their values out")
     return text
 
 
@@ -54,10 +60,11 @@ def parse_xml(text: str) -> Element:
     parser.StartElementHandler = builder.start
     parser.EndElementHandler = builder.end
     parser.CharacterDataHandler = builder.data
+    parser.buffer_text = True
     try:
         parser.Parse(text, True)
     except (expat.ExpatError, UnicodeError) as error:
-        raise UrdfError(f"not well-formed XML ({error}); expected the text of a URDF") from None
+        raise UrdfError(f"not well-formed XML ({error}); correct it there") from None
     return builder.close()
 
 
@@ -68,6 +75,8 @@ def numbers(element: Element | None, attribute: str, count: int) -> tuple[float,
     words = text.split()
     if len(words) == count and all(_NUMBER.fullmatch(word) and math.isfinite(float(word)) for word in words):
         return tuple(float(word) for word in words)
+    if is_unexpanded(text):
+        raise UrdfError(f"<{element.tag}> holds unexpanded xacro, {attribute}={text[:80]!r}; {EXPAND}")
     wanted = "a finite number" if count == 1 else f"{count} finite numbers"
     hint = ", with decimal points and no commas" if "," in text else ""
     raise UrdfError(f"<{element.tag}> has {attribute}={text[:80]!r}; expected {wanted}{hint}")

@@ -1,5 +1,7 @@
 """Expands a xacro file, with or without a ROS install."""
 
+import difflib
+import logging
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -38,7 +40,7 @@ def expand_xacro(path: Path, arguments: Mapping[str, str], notes: list[str]) -> 
         return str(find_package(package, path.parent))
 
     # xacro has no hooks for reading files or finding packages.
-    substitutions = xacro.substitution_args
+    substitutions, mappings = xacro.substitution_args, _Arguments(arguments)
     with (
         _LOCK,
         _replaced(vars(xacro), "parse", parse),
@@ -46,7 +48,7 @@ def expand_xacro(path: Path, arguments: Mapping[str, str], notes: list[str]) -> 
         _replaced(substitutions._eval_dict, "find", find),
     ):
         try:
-            return xacro.process_file(str(path), mappings=dict(arguments)).documentElement.toxml()
+            text = xacro.process_file(str(path), mappings=mappings).documentElement.toxml()
         except UrdfError:
             raise
         except Exception as error:  # a file's expressions can raise anything
@@ -54,6 +56,28 @@ def expand_xacro(path: Path, arguments: Mapping[str, str], notes: list[str]) -> 
             cause = " ".join(str(wrapped if isinstance(wrapped, UrdfError) else error).split())
             cure = "; give it as an argument, name:=value" if "Undefined substitution argument" in cause else ""
             raise UrdfError(f"xacro failed: {cause}{cure}") from None
+    for name in sorted(arguments.keys() - mappings.asked):
+        near = difflib.get_close_matches(name, mappings.asked - arguments.keys(), 1)
+        known = f"did you mean {near[0]!r}?" if near else f"it has {', '.join(sorted(mappings.asked)) or 'none'}."
+        notes.append(f"The argument {name!r} changes nothing, as the file does not have it; {known}")
+        logging.getLogger("diffik_ros").warning(notes[-1])  # the arm may be another model than was meant
+    return str(text)
+
+
+class _Arguments(dict[str, str]):
+    """Remembers which arguments xacro asked for, whether to declare or to use them."""
+
+    def __init__(self, given: Mapping[str, str]) -> None:
+        super().__init__(given)
+        self.asked: set[str] = set()
+
+    def __contains__(self, name: object) -> bool:
+        self.asked.add(str(name))
+        return super().__contains__(name)
+
+    def __getitem__(self, name: str) -> str:
+        self.asked.add(name)
+        return super().__getitem__(name)
 
 
 @contextmanager

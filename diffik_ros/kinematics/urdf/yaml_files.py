@@ -28,7 +28,7 @@ def read_yaml(path: Path) -> Any:
 
     Loader.add_constructor("!degrees", lambda _, node: math.radians(float(node.value)))
     Loader.add_constructor("!radians", lambda _, node: float(node.value))
-    if len(data := read_bytes(path)) > _MAX_BYTES:
+    if len(data := read_bytes(path, _MAX_BYTES)) > _MAX_BYTES:
         raise UrdfError(f"the file is over {_MAX_BYTES // 1024} kB, far more than any robot needs; check the path")
     try:
         return yaml.load(decode(data, []).replace("\xa0", " ").rstrip("\0\x1a"), Loader)
