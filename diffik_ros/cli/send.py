@@ -2,11 +2,14 @@
 
   diffik send 0.4 0.1 0.3                      # keeps the tool's orientation
   diffik send 0.4 0.1 0.3 --rpy 3.1416 0 0
-  diffik send 0 0 0.05 --frame tool0           # 5 cm along the tool's own z
+  diffik send 0 0 0.05 --frame diffik_tool     # 5 cm along the tool's own z
+  diffik send 0.4 0.1 0.3 --preview            # moves nothing
+  diffik send --joints elbow_joint=1.2         # or one position for each joint, from base to tip
+  diffik send --posture home
   diffik send --stop
 
 Exit status: 0 reached, 1 blocked, 2 bad arguments or no node, 3 fault, 4 refused, 5 stopped or superseded, 6 timeout.
-A timeout, Ctrl-C or SIGTERM stops the arm.
+A timeout, Ctrl-C, SIGTERM or a closed terminal stops the arm.
 """
 
 import argparse
@@ -15,13 +18,19 @@ import math
 import signal
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from diffik_ros.checks import Array, as_array, as_positive
 from diffik_ros.errors import InputError
+from diffik_ros.kinematics.poses import pose_from_quaternion, pose_from_rpy
+from diffik_ros.ros.names import GOAL_FRAME, TOOL_FRAME
 
 if TYPE_CHECKING:
-    from diffik_ros.ros.client import Client, Outcome
+    from diffik_ros.ros.client import Client, Outcome, Way
 
 EXIT_STATUS = {"reached": 0, "blocked": 1, "fault": 3, "refused": 4, "stopped": 5, "superseded": 5, "timeout": 6}
+
+_ROWS = 6  # postures that a preview prints: enough to see where each joint goes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +39,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     orientation.add_argument("--rpy", nargs=3, type=float, metavar=("ROLL", "PITCH", "YAW"), help="orientation, rad")
     orientation.add_argument("--quaternion", nargs=4, type=float, metavar=("X", "Y", "Z", "W"), help="orientation")
     parser.add_argument("--frame", default="", help="the frame of the goal (default: the base link)")
-    parser.add_argument("--stop", action="store_true", help="brake the arm instead of sending a goal")
+    parser.add_argument("--preview", action="store_true", help="print how the move would go, and move nothing")
+    instead = parser.add_mutually_exclusive_group()
+    instead.add_argument("--joints", nargs="+", metavar="[NAME=]Q", help="go to joint positions instead, rad or m")
+    instead.add_argument("--posture", metavar="NAME", help="go to a posture of the node's parameter file instead")
+    instead.add_argument("--stop", action="store_true", help="brake the arm instead of sending a goal")
     parser.add_argument("--node", default="diffik", help="the node's name, such as /left/diffik (default: diffik)")
     parser.add_argument("--timeout", type=float, default=60.0, help="seconds to wait for the outcome (default: 60)")
     parser.add_argument("--wait", type=float, default=10.0, help="seconds to wait for the node (default: 10)")
@@ -38,48 +51,84 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    goal = _goal(args)
+    goal, joints = _goal(args), _joints(args.joints) if args.joints else args.posture
     wait, timeout = as_positive(args.wait, "--wait"), as_positive(args.timeout, "--timeout")
 
     from diffik_ros.ros.client import Client, Outcome
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the client stops the arm on its way out
+    _handle_signals(args.preview)
     with Client(name=args.node) as client:
-        if goal is None:
+        if args.stop:
             client.stop(wait)
             _print(Outcome("stopped"), args.json)
             return 0
         client.wait_until_ready(wait)
-        if args.rpy is None and args.quaternion is None:
-            goal[:3, :3] = _present_rotation(client, args.frame, wait)
-        outcome = client.move_to(goal, args.frame, timeout)
+        if goal is None:
+            outcome = client.move_joints(joints, timeout)
+        else:
+            if args.rpy is None and args.quaternion is None:
+                goal[:3, :3] = _present_rotation(client, args.frame, wait)
+            if args.preview:
+                way = client.preview(goal, args.frame, wait)
+                _print_way(way, client.status["joints"].split(","), args.json)
+                return EXIT_STATUS[way.state]
+            outcome = client.move_to(goal, args.frame, timeout)
     _print(outcome, args.json)
     return EXIT_STATUS[outcome.state]
 
 
-def _goal(args: argparse.Namespace) -> Array | None:
-    from diffik_ros.kinematics.poses import pose_from_quaternion, pose_from_rpy
+def _handle_signals(preview: bool) -> None:
+    """Have each raise KeyboardInterrupt, so that the client stops the arm on its way out.
 
-    if args.stop:
+    That goes for SIGINT too, which a script's background job inherits as ignored. A preview has nothing to stop, and
+    may be in numba's compiler, which swallows the exception.
+    """
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # respect nohup
+            signal.signal(number, signal.SIG_DFL if preview else signal.default_int_handler)
+
+
+def _goal(args: argparse.Namespace) -> Array | None:
+    """The pose, unless another kind of command is asked for."""
+    other = "--stop" if args.stop else "--joints" if args.joints else "--posture" if args.posture is not None else ""
+    if other:
         if args.position or args.rpy or args.quaternion:
-            raise InputError("--stop takes no goal")
+            raise InputError(f"{other} takes no goal pose")
+        if args.preview:
+            raise InputError(f"--preview is for a pose, and cannot go with {other}")
         return None
     if len(args.position) != 3:
-        raise InputError(f"expected a position X Y Z, or --stop; got {len(args.position)} numbers")
+        raise InputError(f"expected a position X Y Z, --joints, --posture or --stop; got {len(args.position)} numbers")
     position = as_array(args.position, "position", (3,))
     if args.quaternion is not None:
         return pose_from_quaternion(position, args.quaternion)
     return pose_from_rpy(position, args.rpy or (0.0, 0.0, 0.0))
 
 
-def _present_rotation(client: "Client", frame: str, wait: float) -> Array | list[list[int]]:
-    """The tool's orientation in `frame`, which from outside the node is known for two frames."""
-    base, tip = client.status["base_link"], client.status["tip_link"]
-    if frame.lstrip("/") in ("", base):
+def _joints(words: list[str]) -> Array | dict[str, float]:
+    names, _, numbers = zip(*(word.rpartition("=") for word in words), strict=True)
+    positions = as_array(numbers, "--joints", (len(words),))
+    if not any(names):
+        return positions
+    if not all(names) or len(set(names)) < len(names):
+        raise InputError("--joints: name each position, and each joint only once; or name none")
+    return dict(zip(names, positions.tolist(), strict=True))
+
+
+def _present_rotation(client: "Client", frame: str, wait: float) -> Array:
+    """The tool's orientation in `frame`, which from outside the node is known only for a few frames."""
+    status, name = client.status, frame.lstrip("/")
+    base, tip = status["base_link"], status["tip_link"]
+    if name in ("", base):
         return client.pose(wait)[:3, :3]
-    if frame.lstrip("/") == tip:
-        return [[1, 0, 0], [0, 1, 0], [0, 0, 1]]
-    raise InputError(f"a goal in {frame!r} needs --rpy or --quaternion; only one in {base} or {tip} can do without")
+    if name in (TOOL_FRAME, GOAL_FRAME):
+        return np.eye(3)
+    if name == tip:
+        return np.eye(3)
+    raise InputError(
+        f"a goal in {frame!r} needs --rpy or --quaternion; "
+        f"only one in {base}, {tip}, {TOOL_FRAME} or {GOAL_FRAME} can do without"
+    )
 
 
 def _print(outcome: "Outcome", as_json: bool) -> None:
@@ -97,3 +146,15 @@ def _print(outcome: "Outcome", as_json: bool) -> None:
         line += f", {outcome.position_error * 1e3:.2f} mm and {outcome.orientation_error:.4f} rad from the goal"
     reason = outcome.reason.removeprefix(f"{outcome.state}: ")
     print(f"{line}: {reason}" if reason else line)
+
+
+def _print_way(way: "Way", joints: list[str], as_json: bool) -> None:
+    if as_json:
+        told = {"state": way.state, "reason": way.reason, "duration": way.duration, "joints": joints}
+        print(json.dumps({**told, "positions": way.positions.tolist(), "points": way.points.tolist()}))
+        return
+    print(f"would end {way.state} after {way.duration:.2f} s{': ' if way.reason else ''}{way.reason}")
+    chosen = np.unique(np.linspace(0, len(way.positions) - 1, _ROWS).round().astype(int))
+    labels = [*joints, "tool x", "tool y", "tool z"]
+    for label, values in zip(labels, np.hstack([way.positions, way.points])[chosen].T, strict=True):
+        print(label.ljust(max(map(len, labels))), *(f"{value:7.3f}" for value in values))

@@ -1,86 +1,53 @@
-"""Send the node a goal from Python, and learn how that goal ended."""
+"""Command the node from Python, and learn how each command ended. docs/scripting.md shows how."""
 
+import itertools
 import math
 import threading
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
-import rclpy
-from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import PoseStamped
+import numpy as np
+from geometry_msgs.msg import PoseStamped, TwistStamped
+from nav_msgs.msg import Path
 from numpy.typing import ArrayLike
-from rclpy.exceptions import NameValidationException
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
-from rclpy.time import Time
-from std_srvs.srv import Trigger
+from rclpy.parameter import Parameter
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Header
+from visualization_msgs.msg import MarkerArray
 
-from diffik_ros.checks import Array, as_positive
-from diffik_ros.errors import DiffikError, InputError
-from diffik_ros.ros import qos
-from diffik_ros.ros.convert import goal_id, pose_from_message, stamped_pose
+from diffik_ros.checks import Array, as_array, as_number, as_pose, as_poses, as_positive
+from diffik_ros.collision import Floor, Obstacle
+from diffik_ros.errors import InputError
+from diffik_ros.ros import names
+from diffik_ros.ros.connection import Connection, NodeUnavailable
+from diffik_ros.ros.convert import pose_from_message, pose_to_message, stamped_pose, stamped_twist
+from diffik_ros.ros.drawing import obstacle_markers
+from diffik_ros.ros.exchanges import Outcome, Stream, send_once
+from diffik_ros.ros.mirror import Mirror, Way
+from diffik_ros.ros.snapshot import Snapshot
 
-_SILENCE = 5.0  # s without a status, which comes at 10 Hz, after which the node counts as gone
+__all__ = ["Client", "NodeUnavailable", "Outcome", "Way"]
+
 _DISCOVERY = 3.0  # s
+_JOG_PERIOD = 0.02  # s: a tenth of the default jog_timeout, so that a busy caller does not make the arm stutter
+_NAMESPACE = "client"  # of the markers: a script replaces those of its last run, and leaves a camera's
 
-
-class NodeUnavailable(DiffikError, TimeoutError):
-    """The node did not answer, or is not ready."""
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """How one goal ended. It is true if the goal was reached."""
-
-    state: str  # reached, blocked, fault, refused, superseded, stopped or timeout
-    reason: str = ""
-    position_error: float = math.nan  # m; NaN if the node had gone on to another command
-    orientation_error: float = math.nan  # rad
-
-    def __bool__(self) -> bool:
-        return self.state == "reached"
+Joints = ArrayLike | Mapping[str, float]  # all, from base to tip, or some by name
 
 
 class Client:
     """A connection to the node called `name`, which is relative to `node`'s namespace if a node is given.
 
     It has its own ROS context and thread, so it needs no `rclpy.init` and no spinning, may be called from any
-    callback or thread, and can still stop the arm after Ctrl-C.
+    callback or thread, and can still stop the arm after Ctrl-C. Each command waits for the node, and then for its
+    `Outcome`. If the time runs out or the wait is interrupted, the arm is stopped.
     """
 
     def __init__(self, node: Node | None = None, name: str = "diffik") -> None:
-        self._changed = threading.Condition()
-        self._status: dict[str, str] = {}
-        self._heard = -math.inf
-        self._tool: PoseStamped | None = None
-        self._outcomes: dict[str, Outcome | None] = {}
-        self._closed = False
-
-        self._context = rclpy.Context()
-        domain = None if node is None else node.context.get_domain_id()
-        self._context.init([], initialize_logging=False, domain_id=domain)
-        self._node = Node(
-            f"_diffik_client_{time.time_ns()}",
-            context=self._context,
-            namespace=None if node is None else node.get_namespace(),
-            enable_rosout=False,
-            start_parameter_services=False,
-        )
-        try:
-            self._goals = self._node.create_publisher(PoseStamped, f"{name}/goal_pose", qos.RELIABLE)
-        except NameValidationException:
-            self._node.destroy_node()
-            self._context.shutdown()
-            raise InputError(f"name: expected a node's name such as diffik or /left/diffik, got {name!r}") from None
-        self._name = self._goals.topic_name.removesuffix("/goal_pose")
-        self._stop = self._node.create_client(Trigger, f"{name}/stop")
-        self._node.create_subscription(DiagnosticStatus, f"{name}/status", self._on_status, qos.LATCHED_ALL)
-        self._node.create_subscription(PoseStamped, f"{name}/tool_pose", self._on_tool_pose, qos.RELIABLE)
-        self._executor = SingleThreadedExecutor(context=self._context)
-        self._executor.add_node(self._node)
-        self._thread = threading.Thread(target=self._spin, daemon=True)
-        self._thread.start()
+        self._link = Connection(node, name)
+        self._mirror, self._previewing = Mirror(), threading.Lock()
 
     def __enter__(self) -> "Client":
         return self
@@ -90,115 +57,181 @@ class Client:
 
     def close(self) -> None:
         """Release the connection. The arm is left as it is."""
-        if not self._closed:
-            self._closed = True
-            self._executor.wake()
-            self._thread.join()
-            self._executor.shutdown()
-            self._node.destroy_node()
-            self._context.shutdown()
+        self._link.close()
 
     @property
     def status(self) -> dict[str, str]:
         """The values of the latest ~/status, with its message under "state". Empty before the first."""
-        return dict(self._status)
+        return dict(self._link.status)
+
+    @property
+    def postures(self) -> list[str]:
+        """The names of the node's postures. Empty before the first status."""
+        return list(filter(None, self._link.status.get("postures", "").split(",")))
 
     def wait_until_ready(self, timeout: float = 60.0) -> None:
         """Wait until the node takes goals, or raise `NodeUnavailable` with what is missing."""
-
-        def ready() -> bool:
-            return self._alive() and self._status["state"] != "waiting" and self._goals.get_subscription_count() > 0
-
-        if not self._wait(ready, as_positive(timeout, "timeout")):
-            raise self._unavailable()
-        # Discovery may not have found the arm's controller yet, and can hold up the joint states as this client joins.
-        self._wait(self._is_connected_to_arm, min(_DISCOVERY, timeout))
-
-    def move_to(self, pose: ArrayLike, frame: str = "", timeout: float = 60.0) -> Outcome:
-        """Send a 4x4 pose in `frame` (by default the base) and wait for its outcome.
-
-        If the time runs out or the wait is interrupted before the goal has ended, the arm is stopped.
-        """
-        message = stamped_pose(pose, frame)
-        deadline = time.monotonic() + as_positive(timeout, "timeout")
-        self.wait_until_ready(timeout)
-        # The stamp only names the goal. Wall time is unique even while a simulated clock stands still.
-        message.header.stamp = Time(nanoseconds=time.time_ns()).to_msg()
-        goal = goal_id(message.header.stamp)
-        self._outcomes[goal] = None
-        try:
-            self._goals.publish(message)
-            self._wait(lambda: self._outcomes[goal] is not None or not self._alive(), deadline - time.monotonic())
-        finally:
-            with self._changed:
-                outcome = self._outcomes.pop(goal)
-            if outcome is None:
-                self.stop(_SILENCE if self._alive() else 0.5)  # raises if the node has gone
-        if outcome is None:
-            return Outcome("timeout", f"timeout: no outcome within {timeout:g} s, so the arm was stopped")
-        return outcome
-
-    def stop(self, timeout: float = 10.0) -> None:
-        """Brake the arm. Returns once the node has taken the request, which is before the arm is at rest."""
-        deadline = time.monotonic() + as_positive(timeout, "timeout")
-        # An answer is lost if the node has not yet discovered this client, and asking twice does no harm.
-        while self._wait(self._stop.service_is_ready, deadline - time.monotonic()):
-            answer = self._stop.call_async(Trigger.Request())
-            if self._wait(answer.done, min(1.0, deadline - time.monotonic())):
-                return
-            self._stop.remove_pending_request(answer)
-            if time.monotonic() >= deadline:
-                break
-        raise self._unavailable()
+        self._await_node("goal_pose", timeout)
 
     def pose(self, timeout: float = 10.0) -> Array:
         """The tool's measured 4x4 pose in the base frame, from a message that arrives after this call."""
-        before = self._tool
-        if not self._wait(lambda: self._tool is not before, as_positive(timeout, "timeout")) or self._tool is None:
-            raise self._unavailable()
-        return pose_from_message(self._tool.pose)
+        link, before = self._link, self._link.tool
+        if not link.wait(lambda: link.tool is not before, as_positive(timeout, "timeout")) or link.tool is None:
+            raise link.unavailable()
+        return pose_from_message(link.tool.pose)
 
-    def _spin(self) -> None:
-        while not self._closed:
-            self._executor.spin_once(0.1)
-            with self._changed:
-                self._changed.notify_all()
+    def joints(self, timeout: float = 10.0) -> Array:
+        """The measured joints, from base to tip."""
+        return np.array(self._snapshot(timeout).joints)
 
-    def _wait(self, condition: Callable[[], bool], timeout: float) -> bool:
-        if self._closed:
-            raise DiffikError("this client is closed; make a new one")
-        with self._changed:
-            return self._changed.wait_for(condition, min(max(timeout, 0.0), threading.TIMEOUT_MAX))
+    def preview(self, pose: ArrayLike, frame: str = "", timeout: float = 10.0) -> Way:
+        """How `move_to` would go from rest. It moves nothing, and is worked out here; `timeout` is for the node."""
+        goal = as_pose(pose, "pose")
+        with self._previewing:
+            return self._mirror.preview(self._snapshot(timeout), goal, frame)
 
-    def _alive(self) -> bool:
-        return time.monotonic() - self._heard < _SILENCE
+    def move_to(self, pose: ArrayLike, frame: str = "", timeout: float = 60.0) -> Outcome:
+        """Move the tool straight to a 4x4 pose in `frame`, by default the base."""
+        return self._send("goal_pose", stamped_pose(pose, frame), timeout)
 
-    def _is_connected_to_arm(self) -> bool:
-        return self._status["listeners"] != "0" and self._status["position_error"] != "nan"
+    def follow(self, poses: ArrayLike, frame: str = "", timeout: float = 60.0) -> Outcome:
+        """Pass through n x 4 x 4 poses, and stop at the last."""
+        stops = [PoseStamped(pose=pose_to_message(pose)) for pose in as_poses(poses, "poses")]
+        return self._send("path", Path(header=Header(frame_id=frame), poses=stops), timeout)
 
-    def _unavailable(self) -> NodeUnavailable:
-        if self._alive():
-            status = self._status
-            return NodeUnavailable(f"{self._name} is not ready ({status['state']}): {status.get('reason', '')}")
-        return NodeUnavailable(f"{self._name} does not answer; check that it runs, its name and ROS_DOMAIN_ID")
+    def move_joints(self, goal: Joints | str, timeout: float = 60.0) -> Outcome:
+        """Move straight in joint space, to a posture's name or to positions. Joints that are left out stay."""
+        if isinstance(goal, str):
+            return self._send("joint_goal", JointState(name=[goal]), timeout)
+        joints, positions = self._by_name(goal, "goal", timeout)
+        return self._send("joint_goal", JointState(name=joints, position=positions), timeout)
 
-    def _on_tool_pose(self, message: PoseStamped) -> None:
-        self._tool = message
+    def jog(self, twist: ArrayLike, duration: float, frame: str = "", timeout: float = 60.0) -> Outcome:
+        """Move at a twist in the axes of `frame` for `duration` seconds, and come to rest."""
+        return self._jog("twist", stamped_twist(twist, frame), TwistStamped(), duration, timeout)
 
-    def _on_status(self, message: DiagnosticStatus) -> None:
-        status = {"state": message.message, **{entry.key: entry.value for entry in message.values}}
-        with self._changed:
-            self._status, self._heard = status, time.monotonic()
-            for goal, outcome in list(self._outcomes.items()):
-                if outcome is None:
-                    self._outcomes[goal] = _outcome_of(goal, status)
+    def jog_joints(self, velocities: Joints, duration: float, timeout: float = 60.0) -> Outcome:
+        """Move joints at these velocities for `duration` seconds, and come to rest."""
+        joints, speeds = self._by_name(velocities, "velocities", timeout)
+        return self._jog("joint_jog", JointState(name=joints, velocity=speeds), JointState(), duration, timeout)
+
+    def track(self, poses: Iterable[ArrayLike], frame: str = "", rate: float = 50.0, timeout: float = 60.0) -> Outcome:
+        """Follow a moving target, taking at most `rate` poses a second from `poses`, and end on the last as a goal."""
+        period, last = 1.0 / as_number(rate, "rate", 2.0), None
+
+        def targets() -> Iterator[PoseStamped]:
+            nonlocal last
+            for last in poses:
+                yield stamped_pose(last, frame)
+
+        deadline = self._await_node("target_pose", timeout)
+        stream = Stream(self._link, "target_pose", names.TARGET, stamped_pose(np.eye(4), names.RELEASE_FRAME))
+        outcome = stream.run(targets(), period, deadline - time.monotonic(), until_rest=False)
+        if outcome is not None and outcome.state in ("done", "blocked"):
+            if last is None:
+                raise InputError("poses: expected at least one")
+            goal = stamped_pose(last, frame)
+            outcome = send_once(self._link, "goal_pose", goal, goal.header, deadline - time.monotonic())
+        return _or_timeout(outcome, timeout)
+
+    def stop(self, timeout: float = 10.0) -> None:
+        """Brake the arm. Returns once the node has taken the request, which is before the arm is at rest."""
+        self._link.call("stop", as_positive(timeout, "timeout"))
+
+    def enable(self, enabled: bool = True, timeout: float = 10.0) -> Outcome:
+        """With false, brake and have the node refuse every command until it is enabled again."""
+        answer = self._link.call("enable", as_positive(timeout, "timeout"), data=bool(enabled))
+        return Outcome("done") if answer.success else Outcome("refused", answer.message)
+
+    def set_obstacles(self, obstacles: Sequence[Obstacle], timeout: float = 10.0) -> Outcome:
+        """Replace the obstacles that clients have set, with shapes in the base frame. Done once they are in force."""
+        message = _scene_message(obstacles, "obstacles")
+        return self._send("obstacles", message, timeout, message.markers[0].header)
+
+    def set_held_objects(self, objects: Sequence[Obstacle], timeout: float = 10.0) -> Outcome:
+        """The same for what the tool holds, in the tool's frame. An empty list puts it down."""
+        message = _scene_message(objects, "objects")
+        return self._send("held_objects", message, timeout, message.markers[0].header)
+
+    def set_tool(self, offset: ArrayLike, timeout: float = 10.0) -> Outcome:
+        """Put the tool point at x, y, z, roll, pitch, yaw from the tip link. It is refused while the arm moves."""
+        offset = as_array(offset, "offset", (6,))
+        self.wait_until_ready(timeout)
+        if outcome := self.set_parameters(timeout, tool_offset=offset):
+            self.pose(timeout)  # one that is on its way may still be the old tool's
+        return outcome
+
+    def set_parameters(self, timeout: float = 10.0, **values: Any) -> Outcome:
+        """Change live parameters, all or none."""
+        parameters = [_parameter(name, value) for name, value in values.items()]
+        answer = self._link.call("set_parameters_atomically", as_positive(timeout, "timeout"), parameters=parameters)
+        return Outcome("done") if answer.result.successful else Outcome("refused", f"invalid: {answer.result.reason}")
+
+    def _await_node(self, topic: str, timeout: float) -> float:
+        """Wait until the node listens to a topic. Gives the time at which `timeout` runs out."""
+        link, deadline = self._link, time.monotonic() + as_positive(timeout, "timeout")
+
+        def ready() -> object:
+            return link.alive and link.status["state"] != "waiting" and link.publishers[topic].get_subscription_count()
+
+        if not link.wait(ready, timeout):
+            raise link.unavailable()
+        # Discovery may not have found the arm's controller yet, and can hold up the joint states as this client joins.
+        link.wait(
+            lambda: link.status["listeners"] != "0" and link.status["position_error"] != "nan", min(_DISCOVERY, timeout)
+        )
+        return deadline
+
+    def _send(self, topic: str, message: Any, timeout: float, header: Header | None = None) -> Outcome:
+        deadline = self._await_node(topic, timeout)
+        outcome = send_once(self._link, topic, message, header or message.header, deadline - time.monotonic())
+        return _or_timeout(outcome, timeout)
+
+    def _jog(self, topic: str, message: Any, zero: Any, duration: float, timeout: float) -> Outcome:
+        duration, deadline = as_positive(duration, "duration"), self._await_node(topic, timeout)
+        period, end = duration / math.ceil(duration / _JOG_PERIOD), time.monotonic() + duration
+        messages = itertools.takewhile(lambda _: time.monotonic() < end, itertools.repeat(message))
+        outcome = Stream(self._link, topic, topic, zero).run(messages, period, deadline - time.monotonic(), True)
+        return _or_timeout(outcome, timeout)
+
+    def _by_name(self, values: Joints, name: str, timeout: float) -> tuple[list[str], list[float]]:
+        if isinstance(values, Mapping):
+            return [str(joint) for joint in values], [as_number(value, str(joint)) for joint, value in values.items()]
+        self.wait_until_ready(timeout)
+        joints = self._link.status["joints"].split(",")
+        return joints, as_array(values, name, (len(joints),)).tolist()
+
+    def _snapshot(self, timeout: float) -> Snapshot:
+        deadline = self._await_node("goal_pose", timeout)
+        answer = self._link.call("snapshot", deadline - time.monotonic())
+        if not answer.success:
+            raise self._link.unavailable()
+        return Snapshot.from_json(answer.message)
 
 
-def _outcome_of(goal: str, status: dict[str, str]) -> Outcome | None:
-    ending = status.get(f"ended {goal}")
-    if ending is None:
-        return None
-    state, _, reason = ending.partition(" ")
-    if status["goal"] != goal or status["state"] != state:
-        return Outcome(state, reason)
-    return Outcome(state, reason, float(status["position_error"]), float(status["orientation_error"]))
+def _or_timeout(outcome: Outcome | None, timeout: float) -> Outcome:
+    if outcome is None:
+        return Outcome("timeout", f"timeout: no outcome within {timeout:g} s, so the arm was stopped")
+    return outcome
+
+
+def _scene_message(shapes: Sequence[Obstacle], name: str) -> MarkerArray:
+    """Markers that replace those of the clients' namespace, and ask for an outcome."""
+    if not isinstance(shapes, Sequence) or not all(isinstance(shape, Obstacle) for shape in shapes):
+        raise InputError(f"{name}: expected a list of Sphere, Box and Cylinder, got {shapes!r:.80}")
+    if any(isinstance(shape, Floor) for shape in shapes):
+        raise InputError(f"{name}: a Floor cannot be sent; start the node with the parameters floor and floor_height")
+    message = obstacle_markers(shapes, base="", reach=0.0)
+    for marker, text in zip(message.markers, [names.CONFIRM, *(shape.name for shape in shapes)], strict=True):
+        marker.ns, marker.text, marker.frame_locked = _NAMESPACE, text, False
+    return message
+
+
+def _parameter(name: str, value: Any) -> Any:
+    try:
+        plain = np.asarray(value)
+        if plain.dtype.kind in "iu":  # no parameter is a whole number, and Humble would not convert one
+            plain = plain.astype(float)
+        return Parameter(name, value=plain.tolist()).to_parameter_msg()
+    except (TypeError, ValueError):
+        raise InputError(f"{name}: expected a number, text, true or false, or a list; got {value!r:.80}") from None

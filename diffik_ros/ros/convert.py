@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from builtin_interfaces.msg import Duration, Time
-from geometry_msgs.msg import Pose, PoseStamped, Transform, Twist
+from geometry_msgs.msg import Pose, PoseStamped, Transform, Twist, TwistStamped
 from numpy.typing import ArrayLike
 
 from diffik_ros.checks import Array, as_array, as_pose
@@ -16,13 +16,29 @@ from diffik_ros.kinematics.vectors import load_pose
 def pose_from_message(message: Pose) -> Array:
     """The 4x4 pose, its quaternion normalised. NaN or a zero quaternion is an `InputError`."""
     p, q = message.position, message.orientation
-    return pose_from_quaternion((p.x, p.y, p.z), (q.x, q.y, q.z, q.w))
+    return pose_from_numbers(p.x, p.y, p.z, q.x, q.y, q.z, q.w)
 
 
 def pose_from_transform(message: Transform) -> Array:
     """The 4x4 pose of the child frame in the parent."""
     p, q = message.translation, message.rotation
-    return pose_from_quaternion((p.x, p.y, p.z), (q.x, q.y, q.z, q.w))
+    return pose_from_numbers(p.x, p.y, p.z, q.x, q.y, q.z, q.w)
+
+
+def pose_from_numbers(x: float, y: float, z: float, i: float, j: float, k: float, w: float) -> Array:
+    """`pose_from_quaternion`, in plain floats for the usual case, since a stream pays for it at every message."""
+    square = i * i + j * j + k * k + w * w
+    if not (0.5 < square < 2.0 and math.isfinite(x + y + z)):
+        return pose_from_quaternion((x, y, z), (i, j, k, w))
+    s = 2.0 / square
+    return np.array(
+        (
+            (1.0 - s * (j * j + k * k), s * (i * j - k * w), s * (i * k + j * w), x),
+            (s * (i * j + k * w), 1.0 - s * (i * i + k * k), s * (j * k - i * w), y),
+            (s * (i * k - j * w), s * (j * k + i * w), 1.0 - s * (i * i + j * j), z),
+            (0.0, 0.0, 0.0, 1.0),
+        )
+    )
 
 
 def pose_to_message(pose: Array, message: Pose | None = None) -> Pose:
@@ -43,6 +59,15 @@ def stamped_pose(pose: ArrayLike, frame: str = "", stamp: Time | None = None) ->
     message.header.frame_id = frame
     if stamp is not None:
         message.header.stamp = stamp
+    return message
+
+
+def stamped_twist(twist: ArrayLike, frame: str = "") -> TwistStamped:
+    """The message for a linear and then an angular velocity, in the axes of `frame`."""
+    message = TwistStamped()
+    v, w = message.twist.linear, message.twist.angular
+    v.x, v.y, v.z, w.x, w.y, w.z = as_array(twist, "twist", (6,)).tolist()
+    message.header.frame_id = frame
     return message
 
 

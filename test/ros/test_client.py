@@ -83,6 +83,36 @@ def test_a_timeout_stops_the_arm(rig, client):
     assert not rig.is_at(FAR, 0.1, 1.0) and not rig.arm.velocity.any()
 
 
+def test_a_path_and_a_jog(rig, client):
+    steps = [pose_from_rpy(position, (0, 0, 0)) for position in [(0.02, 0, 0), (0.02, 0.02, 0)]]
+    assert client.follow(steps, "diffik_tool").state == "reached" and rig.is_at(HOME @ steps[1])
+    outcome = client.jog([0, 0, -0.1, 0, 0, 0], 0.3, "diffik_tool")
+    assert outcome and outcome.state == "done" and client.status["state"] == "idle"
+    travel = (np.linalg.inv(HOME @ steps[1]) @ CHAIN.pose(rig.arm.q))[:3, 3]
+    assert np.abs(travel[:2]).max() < 0.002 and travel[2] < -0.01
+
+
+def test_a_jog_tells_how_it_ended_and_the_next_one_is_obeyed(rig, client, background):
+    slowly = [0, 0, 0.01, 0, 0, 0]
+    refused = client.jog(slowly, 20.0, "nowhere")
+    assert refused.state == "refused" and "nowhere" in refused.reason
+    assert client.jog(slowly, 20.0, timeout=0.2).state == "timeout"
+    rig.until_state("idle")
+    outcome = background(client.jog, slowly, 20.0)
+    rig.until_state("moving")
+    rig.stop()
+    assert outcome.result(30).state == "stopped"
+    assert client.enable(False) and client.jog(slowly, 0.1).reason.startswith("disabled")
+    assert client.enable() and client.jog(slowly, 0.1)
+
+
+def test_parameters_are_changed_or_refused_by_name(rig, client):
+    assert "max_linear_speed" in client.set_parameters(max_linear_speed=-1).reason
+    assert client.set_parameters(max_joint_velocity=1, reconfigure=False)
+    with pytest.raises(InputError, match="weights: expected"):
+        client.set_parameters(weights={})
+
+
 def test_a_node_that_is_not_there(ros):
     with Client(name="/nobody/diffik") as client:
         for call in (lambda: client.move_to(NEAR, timeout=0.2), lambda: client.stop(0.2), lambda: client.pose(0.2)):
@@ -92,9 +122,9 @@ def test_a_node_that_is_not_there(ros):
         Client(name="not a name!")
 
 
-def send(rig, *words):
+def send(rig, *words, prelude=""):
     node = ["--node", f"{rig.namespace}/diffik", "--wait", "60"]
-    return rig.processes.start([*command_of("diffik"), "send", *node, *map(str, words)])
+    return rig.processes.start([*command_of("diffik", prelude), "send", *node, *map(str, words)])
 
 
 def test_send_keeps_the_orientation_unless_given_one(rig):
@@ -115,8 +145,10 @@ def test_the_exit_status_of_send_tells_the_outcome(rig):
 
 
 def test_ctrl_c_in_send_stops_the_arm(rig):
-    process = send(rig, *FAR[:3, 3].round(3))
-    rig.until(lambda: np.abs(rig.arm.velocity).max() > 0.15, START_UP)
+    as_a_background_job = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
+    process = send(rig, *FAR[:3, 3].round(3), prelude=as_a_background_job)
+    # The arm's thread may see the motion before this one has read the status that names its goal.
+    rig.until(lambda: rig.status["state"] == "moving" and rig.arm.velocity.any(), START_UP)
     goal = rig.status["goal"]
     process.send_signal(signal.SIGINT)
     assert process.wait(30) == 130 and "Traceback" not in process.output
@@ -131,6 +163,11 @@ def test_ctrl_c_in_send_stops_the_arm(rig):
         ("1 2 3 --quaternion 0 0 0 0", "zero quaternion"),
         ("1 2 3 --timeout 0", "--timeout"),
         ("1 2 3 --stop", "--stop takes no goal"),
+        ("1 2 3 --posture home", "--posture takes no goal"),
+        ("--preview --joints 1", "--preview is for a pose"),
+        ("--joints a=1 2", "name each position"),
+        ("--joints a=1 a=2", "only once"),
+        ("--joints a=one", "--joints: expected 1 real numbers"),
     ],
 )
 def test_send_explains_bad_arguments(words, message, capsys):

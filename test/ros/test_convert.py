@@ -3,8 +3,19 @@ import pytest
 
 pytest.importorskip("rclpy")
 
+from builtin_interfaces.msg import Time
+from rclpy.serialization import serialize_message
+
 from diffik_ros.kinematics.poses import pose_from_quaternion
-from diffik_ros.ros.convert import duration, pose_from_message, pose_to_message, seconds
+from diffik_ros.ros.convert import (
+    duration,
+    pose_from_message,
+    pose_from_numbers,
+    pose_to_message,
+    seconds,
+    stamped_pose,
+)
+from diffik_ros.ros.node.serialized import read_stamped_pose
 from diffik_ros.ros.spin import Pace
 
 
@@ -16,6 +27,16 @@ def test_poses_survive_the_round_trip_at_zero_and_at_half_a_turn():
         q = message.orientation
         assert np.linalg.norm([q.x, q.y, q.z, q.w]) == pytest.approx(1.0, abs=1e-12)
         assert np.allclose(pose_from_message(message), pose, rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("frame", ["", "a", "tool0", "base_link", "a_long_name/é"])
+def test_a_pose_is_read_from_its_bytes(frame):
+    pose = pose_from_quaternion((1, -2, 3), (0.1, -0.5, 0.3, 0.8))
+    read = read_stamped_pose(serialize_message(stamped_pose(pose, frame, Time(sec=7, nanosec=9))))
+    assert read[:3] == (7, 9, frame)
+    for scale in (1.0, 1.2, 1e-3, 1e200):
+        quaternion = [scale * number for number in read.numbers[3:]]
+        assert np.allclose(pose_from_numbers(*read.numbers[:3], *quaternion), pose, rtol=0, atol=1e-12)
 
 
 def test_a_duration_carries_into_whole_seconds():

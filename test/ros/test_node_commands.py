@@ -73,6 +73,27 @@ def test_a_goal_in_a_frame_of_the_urdf(rig, frame, frame_pose):
     assert rig.is_at(goal)
 
 
+def test_a_stream_of_small_steps_from_the_goal_covers_its_whole_travel(rig):
+    for _ in range(20):
+        for _ in range(5):  # within one tick, most times
+            last = rig.send(shifted(z=-0.003), "diffik_goal")
+        rig.until(lambda last=last: rig.status["goal"] == last)
+    assert rig.outcome(last) == "reached" and rig.is_at(HOME @ shifted(z=-0.3))
+
+
+def test_a_step_starts_from_the_tool_once_the_goal_is_no_longer_in_force(rig):
+    rig.under_way()
+    rig.stop()
+    rig.until_state("idle")
+    rig.until_silent()
+    stopped = tool(rig)
+    assert rig.go(shifted(x=0.005), "diffik_goal") == "reached" and rig.is_at(stopped @ shifted(x=0.005))
+    rig.until_silent()
+    rig.arm.place(START)
+    rig.until_seen()
+    assert rig.go(shifted(x=0.005), "diffik_goal") == "reached" and rig.is_at(HOME @ shifted(x=0.005))
+
+
 def test_a_goal_in_a_frame_of_tf2(rig):
     tf2_ros = pytest.importorskip("tf2_ros", reason="tf2_ros comes only with a ROS install")
     from geometry_msgs.msg import TransformStamped

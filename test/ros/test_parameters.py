@@ -6,6 +6,7 @@ import pytest
 
 pytest.importorskip("rclpy")
 
+import yaml
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
@@ -14,6 +15,7 @@ from diffik_ros.errors import InputError
 from diffik_ros.ros.node.parameters import Options, Parameters
 
 DOCS = Path(__file__).parents[2] / "docs"
+RELEASED = Path(__file__).parent / "released"  # the first release's parameter files, which never change
 
 
 @pytest.fixture
@@ -47,6 +49,8 @@ def test_integers_serve_as_floats_and_lists_may_be_empty(read):
         ({"output": "effort"}, "output: expected one of"),
         ({"joints": "a, b"}, "joints: expected a list"),
         ({"weights": [1.0, 1.0]}, "weights"),
+        ({"servo_scale": [0.4, 0.0, 0.5]}, "servo_scale: expected three speeds above 0"),
+        ({"servo_command_in_type": "si"}, "servo_command_in_type: expected one of"),
         ({"avoid_collision": True}, "did you mean avoid_collisions"),
         ({"limits.max_linear_speed": 0.1}, "did you mean max_linear_speed"),
     ],
@@ -55,6 +59,30 @@ def test_integers_serve_as_floats_and_lists_may_be_empty(read):
 def test_a_bad_parameter_is_named(read, given, message):
     with pytest.raises(InputError, match=message):
         read(**given)
+
+
+@pytest.mark.parametrize("name", ["tool_offsets", "joint_limits.elbow.max_jerk", "servo_nodes", "posture.a"])
+def test_a_name_near_one_that_was_added_since_the_first_release_only_gets_a_warning(read, name):
+    assert read(**{name: 1.0}).settings == Settings()
+
+
+def test_postures_are_read_and_what_is_no_posture_is_left_out(read):
+    given = {"postures.home": [0, 1, 2], "postures.floor": [0.5], "postures.arm": "up", "postures.none": None}
+    assert read(**given).postures == {"home": (0.0, 1.0, 2.0), "floor": (0.5,)}
+
+
+@pytest.mark.parametrize(
+    "file", [*sorted(RELEASED.glob("*.yaml")), DOCS.parent / "config" / "servo.yaml"], ids=lambda f: f.name
+)
+def test_a_parameter_file_sets_all_that_it_names(ros, file):
+    node = Node("diffik", cli_args=["--ros-args", "--params-file", str(file)], start_parameter_services=False)
+    try:
+        parameters = Parameters(node, lambda settings: None)
+    finally:
+        node.destroy_node()
+    values = {**vars(parameters.options), **vars(parameters.settings)}
+    written = yaml.safe_load(file.read_text())["/**"]["ros__parameters"]
+    assert written == {name: list(values[name]) if type(values[name]) is tuple else values[name] for name in written}
 
 
 def as_documented(value):
@@ -77,8 +105,9 @@ def test_the_manual_lists_every_parameter_as_it_is():
 
 
 def test_the_manual_explains_every_reason_that_the_node_gives():
-    package = Path(Options.__init__.__globals__["__file__"]).parent
-    files = [package / f"{name}.py" for name in ("node", "drive", "commands", "description", "joint_states", "client")]
+    package = DOCS.parent / "diffik_ros" / "ros"
+    parts = ("main", "drive", "commands", "status", "servo", "description", "joint_states")
+    files = [package / "client.py", *(package / "node" / f"{name}.py" for name in parts)]
     codes = {code for file in files for code in re.findall(r'"([a-z_]+): [a-z{~N]', file.read_text())}
     explained = set(re.findall(r"`([a-z_]+)`", (DOCS / "reasons.md").read_text()))
-    assert len(codes) > 10 and codes - {"exception", "path", "joints", "name"} <= explained
+    assert len(codes) > 10 and codes - {"exception", "joints", "poses", "servo_node"} <= explained

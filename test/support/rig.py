@@ -14,6 +14,7 @@ from processes import Processes
 from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.parameter import Parameter
 from scripted_arm import ScriptedArm
+from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from std_srvs.srv import SetBool, Trigger
 from visualization_msgs.msg import MarkerArray
@@ -67,16 +68,18 @@ class Remote:
         self.until(lambda: self.status["state"] not in (None, "waiting") and self.status["listeners"] != "0", START_UP)
 
     def publish(self, topic, message):
+        """A topic without a slash is one of the node's own."""
         if topic not in self._publishers:
             profile = qos.EDITS if topic == "obstacles" else qos.RELIABLE
-            self._publishers[topic] = self.probe.connect(type(message), f"{self.name}/{topic}", profile)
+            name = topic if "/" in topic else f"{self.name}/{topic}"
+            self._publishers[topic] = self.probe.connect(type(message), name, profile)
         self._publishers[topic].publish(message)
 
     def send(self, goal, frame=""):
-        """Send a 4x4 pose, a PoseStamped or a Path, and return the name that the status gives it."""
-        message = goal if isinstance(goal, PoseStamped | Path) else stamped_pose(goal, frame)
+        """Send a 4x4 pose, a PoseStamped, a Path or a JointState, and return the name that the status gives it."""
+        message = goal if isinstance(goal, PoseStamped | Path | JointState) else stamped_pose(goal, frame)
         message.header.stamp = Time(sec=next(_numbers))
-        self.publish("path" if isinstance(message, Path) else "goal_pose", message)
+        self.publish({Path: "path", JointState: "joint_goal"}.get(type(message), "goal_pose"), message)
         return goal_id(message.header.stamp)
 
     def outcome(self, goal):
@@ -87,13 +90,17 @@ class Remote:
         return self.outcome(self.send(goal, frame))
 
     def jog(self, twist, until, frame="", stamp=None):
-        """Stream a twist at 50 Hz until a condition holds."""
+        """Stream a twist until a condition holds."""
         message = TwistStamped()
         message.header.frame_id, message.header.stamp = frame, stamp or Time()
         v, w = message.twist.linear, message.twist.angular
         v.x, v.y, v.z, w.x, w.y, w.z = map(float, twist)
-        self.publish("twist", message)
-        timer = self.probe.create_timer(0.02, lambda: self.publish("twist", message))
+        self.stream("twist", message, until)
+
+    def stream(self, topic, message, until):
+        """Repeat a message at 50 Hz until a condition holds."""
+        self.publish(topic, message)
+        timer = self.probe.create_timer(0.02, lambda: self.publish(topic, message))
         try:
             self.until(until)
         finally:

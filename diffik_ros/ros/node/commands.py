@@ -1,131 +1,142 @@
-"""Goals, paths and twists: each is checked, brought into the base frame and handed on, or refused by name."""
+"""The command topics. This decides which message is obeyed, and gives every other its outcome or its refusal."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Path
 from rclpy.node import Node
+from sensor_msgs.msg import JointState
 
 from diffik_ros.errors import InputError
 from diffik_ros.ros import qos
-from diffik_ros.ros.convert import goal_id, pose_from_message, twist_from_message
-from diffik_ros.ros.node.drive import Drive
-from diffik_ros.ros.node.frames import FrameError, Frames
+from diffik_ros.ros.convert import goal_id
+from diffik_ros.ros.names import GOAL_FRAME
+from diffik_ros.ros.node.frames import FrameError
 from diffik_ros.ros.node.inbox import Inbox
-from diffik_ros.ros.node.serialized import MAX_POSES, SerializedPath
-from diffik_ros.ros.node.status import JOG, Status
+from diffik_ros.ros.node.interpreter import POSES_IN_MOTION, Interpreter
+from diffik_ros.ros.node.serialized import SerializedPath, read_stamped_pose
+from diffik_ros.ros.node.status import Status
+from diffik_ros.ros.node.streams import JOINT_JOG, TARGET, TWIST, Send, Stream
 
-_RELEASE = 0.5  # s without a twist, after which the joystick counts as let go
-_POSES_IN_MOTION = 5_000  # reading more would make a tick late
-
-Send = Callable[[Any, Drive, Frames], None]
+_RELEASE = 0.5  # s without a message, after which the sender of a stream counts as having let go
+_HELD = "held: this stream began before a stop or a fault; let go, then start again"
 
 
 class Commands:
-    """The three command topics. While `closed` holds a reason, every command is refused with it."""
+    """While `closed` holds a reason, every command is refused with it. So it is while there is no `interpreter`."""
 
     def __init__(self, node: Node, status: Status, rate: float) -> None:
         self._status = status
         self.closed = ""
+        self.interpreter: Interpreter | None = None
         self._unstamped = itertools.count(1)
-        # Counted in reads, not on a clock, so that a stall of the node is not taken for a gap in the twists.
-        self._release_reads, self._reads_to_release = round(_RELEASE * rate), 0
-        self._held = False  # the twists that are coming began before a stop or a fault
+        # Counted in reads, not on a clock, so that a stall of the node is not taken for a gap in a stream.
+        self._release_reads = round(_RELEASE * rate)
         self._paths = Inbox(node, Path, "~/path", qos.RELIABLE, raw=True)
         self._goals = Inbox(node, PoseStamped, "~/goal_pose", qos.RELIABLE)
-        self._twists = Inbox(node, TwistStamped, "~/twist", qos.NEWEST)
+        self._joint_goals = Inbox(node, JointState, "~/joint_goal", qos.RELIABLE)
+        self.streams = [
+            Stream(TARGET, Inbox(node, PoseStamped, "~/target_pose", qos.NEWEST, raw=True), read_stamped_pose),
+            Stream(TWIST, Inbox(node, TwistStamped, "~/twist", qos.NEWEST)),
+            Stream(JOINT_JOG, Inbox(node, JointState, "~/joint_jog", qos.NEWEST)),
+        ]
+        self._obeyed: Stream | None = None  # the stream that gave the last command
 
-    def read(self, drive: Drive | None, frames: Frames | None) -> bool:
+    def read(self) -> bool:
         """Act on what has arrived since the last call. False if that took too long for this tick to go on."""
         if messages := self._paths.take():
             paths = [SerializedPath(data) for data in messages]
-            self._take_newest([(self._name(path.stamp), path) for path in paths], _follow, drive, frames)
-            if drive and not drive.output.moving and any(path.length > _POSES_IN_MOTION for path in paths):
+            self._take_newest([(self._name(path.stamp), path) for path in paths], Interpreter.follow)
+            at_rest = self.interpreter and not self.interpreter.drive.output.moving
+            if at_rest and any(path.length > POSES_IN_MOTION for path in paths):
                 return False
         if messages := self._goals.take():
-            self._take_newest([(self._name(goal.header.stamp), goal) for goal in messages], _move_to, drive, frames)
-        if messages := self._twists.take():
-            self._take_twist(messages[-1], drive, frames)
-        elif self._reads_to_release:
-            self._reads_to_release -= 1
+            self._take_goals(self._named(messages))
+        if messages := self._joint_goals.take():
+            self._take_newest(self._named(messages), Interpreter.move_joints)
+        for stream in self.streams:
+            if messages := stream.inbox.take():
+                self._take_sample(stream, stream.convert(messages[-1]))
+            elif stream.reads_to_release:
+                stream.reads_to_release -= 1
         return True
 
     def discard(self, outcome: str, reason: str) -> None:
         """End the commands that have arrived but not been read, which would otherwise start the arm afterwards."""
         stamps = [SerializedPath(data).stamp for data in self._paths.take()]
-        for stamp in (*stamps, *(goal.header.stamp for goal in self._goals.take())):
+        stamps += [goal.header.stamp for goal in (*self._goals.take(), *self._joint_goals.take())]
+        for stamp in stamps:
             self._status.record(self._name(stamp), outcome, reason)
-        for twist in self._twists.take():
-            self._reads_to_release = self._release_reads if _asks_for_motion(twist) else 0
-        self._held = True  # a joystick that is still held is not a new command
+        for stream in self.streams:
+            for message in stream.inbox.take():
+                stream.reads_to_release = 0 if stream.kind.lets_go(stream.convert(message)) else self._release_reads
+            stream.held = True  # a joystick that is still held is not a new command
+        if self.interpreter:
+            self.interpreter.forget_goal()
+
+    def let_go(self, stream: Stream) -> None:
+        """End the motion, if it is this stream's. Joysticks send zeros all day, and those must cancel nothing else."""
+        if self.interpreter and self._obeyed is stream and self._status.state in ("moving", "blocked"):
+            stream.kind.end(self.interpreter)
+        stream.reads_to_release = 0
 
     def _name(self, stamp: Time) -> str:
         return goal_id(stamp) if stamp.sec or stamp.nanosec else f"#{next(self._unstamped)}"
 
-    def _take_newest(
-        self, commands: Sequence[tuple[str, Any]], send: Send, drive: Drive | None, frames: Frames | None
-    ) -> None:
+    def _named(self, messages: Sequence[Any]) -> list[tuple[str, Any]]:
+        return [(self._name(message.header.stamp), message) for message in messages]
+
+    def _take_goals(self, goals: Sequence[tuple[str, PoseStamped]]) -> None:
+        if any(goal.header.frame_id.lstrip("/") == GOAL_FRAME for _, goal in goals):
+            for name, goal in goals:  # each step counts, since the next starts from it
+                self._offer(name, goal, Interpreter.move_to)
+        else:
+            self._take_newest(goals, Interpreter.move_to)
+
+    def _take_newest(self, commands: Sequence[tuple[str, Any]], send: Send) -> None:
         for index in reversed(range(len(commands))):
             name, message = commands[index]
-            if self._offer(name, message, send, drive, frames):
+            if not self._offer(name, message, send):
                 for older, _ in commands[:index]:
                     if older != name:
                         self._status.record(older, "superseded", f"superseded: by {name}")
                 return
 
-    def _take_twist(self, message: TwistStamped, drive: Drive | None, frames: Frames | None) -> None:
-        if not _asks_for_motion(message):
-            # Joysticks send zeros all day. Those end a jog, but must not cancel goals or break the silence at rest.
-            if drive and self._status.goal == JOG and self._status.state in ("moving", "blocked"):
-                drive.controller.jog(np.zeros(6))
-            self._reads_to_release = 0
+    def _take_sample(self, stream: Stream, message: Any) -> None:
+        kind, continued, refusal = stream.kind, stream.reads_to_release > 0, ""
+        if kind.lets_go(message):
+            self.let_go(stream)
+            self._status.note_sample(kind.stamp(message), "", urgent=continued)
             return
-        continued, self._reads_to_release = self._reads_to_release > 0, self._release_reads
-        self._held = continued and (self._held or self._status.state == "fault")
-        if self._held and not self.closed:
-            self._status.refuse(JOG, "held: these twists began before a stop or a fault; let go, then jog again")
+        stream.reads_to_release = self._release_reads
+        stream.held = continued and (stream.held or self._status.state == "fault")
+        drive = self.interpreter.drive if self.interpreter else None
+        if refusal := self.closed or stream.closed or (_HELD if stream.held else ""):
+            self._status.refuse(kind.name, refusal)
         elif not (drive and drive.ready and drive.paused):  # or it would be obeyed whenever the clock runs again
-            self._offer(JOG, message, _jog, drive, frames)
+            refusal = self._offer(kind.name, message, kind.send, stream)
+        self._status.note_sample(kind.stamp(message), refusal, urgent=not continued)
 
-    def _offer(self, name: str, message: Any, send: Send, drive: Drive | None, frames: Frames | None) -> bool:
-        if self.closed:
-            self._status.refuse(name, self.closed)
-        elif drive is None or frames is None or not drive.ready:
-            self._status.refuse(name, self._status.reason)
-        elif fault := drive.check():
+    def _offer(self, name: str, message: Any, send: Send, stream: Stream | None = None) -> str:
+        """Hand a command to the controller. Gives the reason if it was not taken."""
+        interpreter = self.interpreter
+        if self.closed or interpreter is None or not interpreter.drive.ready:
+            refusal = self.closed or self._status.reason
+        elif fault := interpreter.drive.check():
             self._status.record(name, "fault", fault)
+            return fault
         else:
             try:
-                send(message, drive, frames)
+                send(interpreter, message)
             except InputError as error:
-                self._status.refuse(name, f"{'frame' if isinstance(error, FrameError) else 'invalid'}: {error}")
+                refusal = f"{'frame' if isinstance(error, FrameError) else 'invalid'}: {error}"
             else:
-                drive.resume()
+                interpreter.drive.resume()
                 self._status.begin(name)
-                return True
-        return False
-
-
-def _asks_for_motion(message: TwistStamped) -> bool:
-    v, w = message.twist.linear, message.twist.angular
-    return any((v.x, v.y, v.z, w.x, w.y, w.z))
-
-
-def _move_to(goal: PoseStamped, drive: Drive, frames: Frames) -> None:
-    pose = pose_from_message(goal.pose)
-    drive.controller.move_to(frames.pose(goal.header.frame_id) @ pose)
-
-
-def _follow(path: SerializedPath, drive: Drive, frames: Frames) -> None:
-    if drive.output.moving and _POSES_IN_MOTION < path.length <= MAX_POSES:
-        raise InputError(f"path: one of over {_POSES_IN_MOTION} poses is taken only at rest; stop first, or thin it")
-    drive.controller.follow(path.poses(frames.pose))
-
-
-def _jog(message: TwistStamped, drive: Drive, frames: Frames) -> None:
-    twist, axes = twist_from_message(message.twist), frames.pose(message.header.frame_id)[:3, :3]
-    drive.controller.jog(np.concatenate([axes @ twist[:3], axes @ twist[3:]]))
+                self._obeyed = stream
+                return ""
+        self._status.refuse(name, refusal)
+        return refusal

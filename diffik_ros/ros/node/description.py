@@ -22,6 +22,7 @@ from diffik_ros.ros.node.parameters import Options
 class Arm:
     """What a description yields."""
 
+    text: str
     chain: Chain
     controller: Controller
     joints: tuple[str, ...]  # in the order of commands
@@ -79,7 +80,7 @@ class Description:
             chain = Chain.from_urdf_string(text, base, tip, joint_limits=self._options.joint_limits_file)
             joints = _command_order(self._options.joints, tuple(chain.joint_names))
             warm_up(settings)
-            result.set_result(Arm(chain, Controller(chain, settings), joints))
+            result.set_result(Arm(text, chain, Controller(chain, settings), joints))
         except Exception as error:
             result.set_exception(error)
 

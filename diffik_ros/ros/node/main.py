@@ -21,10 +21,12 @@ from diffik_ros.ros.node.description import Arm, Description
 from diffik_ros.ros.node.drive import Drive
 from diffik_ros.ros.node.frames import Frames, Transforms
 from diffik_ros.ros.node.inbox import Inbox, PollingNode
+from diffik_ros.ros.node.interpreter import Interpreter
 from diffik_ros.ros.node.joint_states import JointStates
 from diffik_ros.ros.node.log import ThrottledLog
 from diffik_ros.ros.node.outputs import OUTPUTS
 from diffik_ros.ros.node.parameters import Parameters
+from diffik_ros.ros.node.servo import Servo
 from diffik_ros.ros.node.status import Status
 from diffik_ros.ros.spin import Pace, run_node
 
@@ -67,6 +69,7 @@ class DiffikNode(PollingNode):
         self._joint_inbox = Inbox(self, JointState, "joint_states", qos.SENSOR, raw=True)
         self._avoidance = Avoidance(self, options, settings.avoid_collisions)
         self._commands = Commands(self, self._status, options.rate)
+        self._servo = Servo(self, options, self._commands, self._status) if options.servo_node else None
         self.create_service(Trigger, "~/stop", self._on_stop)
         self.create_service(SetBool, "~/enable", self._on_enable)
         self._load()
@@ -120,7 +123,7 @@ class DiffikNode(PollingNode):
         drive = self._drive
         if drive is None or drive.sense(now):
             self._avoidance.read(now, self._frames if drive and drive.ready else None)
-            if self._commands.read(drive, self._frames) and drive is not None:
+            if self._commands.read() and drive is not None:
                 drive.act()
         if self._ticks % self._ticks_per_pose == 0:
             self._publish_tool_pose()
@@ -128,12 +131,14 @@ class DiffikNode(PollingNode):
 
     def _slow_tick(self) -> None:
         self._status.publish()
+        if self._servo is not None:
+            self._servo.publish_status()
         if self._ticks == self._ticks_seen:  # simulated time stands still, or the controller is being built
             self._tick()
         self._ticks_seen = self._ticks
         self._description.listen()
         if self._drive is not None and self._description.changed and self._drive.retire(_REDESCRIBED):
-            self._arm = self._drive = self._frames = None
+            self._arm = self._drive = self._frames = self._commands.interpreter = None
             self._started = time.monotonic()
             self._load()
         drive = self._drive
@@ -158,6 +163,7 @@ class DiffikNode(PollingNode):
         self._avoidance.attach(arm)
         self._arm, self._frames = arm, Frames(chain, joints, self._transforms)
         self._drive = Drive(arm.controller, joints, self._joint_inbox, self._output, self._status, options)
+        self._commands.interpreter = Interpreter(self._drive, self._frames, self._status, self._parameter_set.postures)
         for note in chain.robot.notes:
             self.get_logger().warning(f"description: {note}")
         settings = arm.controller.settings
@@ -216,6 +222,7 @@ class DiffikNode(PollingNode):
             "base_link": arm.chain.base if arm else "",
             "tip_link": arm.chain.tip if arm else "",
             "joints": ",".join(arm.chain.joint_names) if arm else "",
+            "postures": ",".join(self._parameter_set.postures),
             "clock": "steady" if not self._simulated else "paused" if drive and drive.paused else "simulated",
             "listeners": str(self._output.listeners),
             "obstacles": str(self._avoidance.count),

@@ -12,7 +12,7 @@ from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParam
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from diffik_ros.checks import as_number
+from diffik_ros.checks import as_array, as_choice, as_number
 from diffik_ros.control.settings import Settings
 from diffik_ros.errors import InputError
 
@@ -35,16 +35,35 @@ class Options:
     joints: tuple[str, ...] = _option((), "The order of the joints in commands. Empty: base to tip.")
     floor: bool = _option(False, "Whether avoid_collisions keeps the arm above a floor.")
     floor_height: float = _option(0.0, "The floor's height in the base frame, m.", range=(-100.0, 100.0))
+    servo_node: str = _option("", "Offer MoveIt Servo's topics and services under this name. Empty: do not.")
+    servo_command_in_type: str = _option(
+        "unitless", "Whether Servo's twists and jogs are scaled.", choices=("unitless", "speed_units")
+    )
+    servo_scale: tuple[float, ...] = _option((0.4, 0.8, 0.5), "A unitless 1 as linear, angular and joint speed.")
 
     def __post_init__(self) -> None:
         for option in dataclasses.fields(self):
             if "range" in option.metadata:
                 as_number(getattr(self, option.name), option.name, *option.metadata["range"])
+            elif "choices" in option.metadata:
+                as_choice(getattr(self, option.name), option.name, option.metadata["choices"])
+        if as_array(self.servo_scale, "servo_scale", (3,)).min() <= 0.0:
+            raise InputError(f"servo_scale: expected three speeds above 0, got {list(self.servo_scale)}")
 
 
 _TYPES = {**get_type_hints(Options), **get_type_hints(Settings)}
 _FIELDS = {entry.name: entry for entry in (*dataclasses.fields(Options), *dataclasses.fields(Settings))}
 _WORDS = {float: "a number", bool: "true or false", str: "text"}
+_POSTURES = "postures."
+_LIKENESS = 0.7  # of an unknown name to one of ours, from which it counts as misspelt
+
+# A near miss of one of these ends the program. The list never grows, or files that start today would cease to.
+_GUARDED = """
+    robot_description base_link tip_link rate joint_state_timeout command_topic joints floor floor_height
+    max_joint_velocity max_joint_acceleration max_linear_speed max_angular_speed output method damping pose_error
+    position_tolerance orientation_tolerance weights rest_posture max_lead stall_timeout jog_timeout reconfigure
+    avoid_collisions collision_margin link_radius ignored_pairs use_sim_time
+""".split()
 
 
 class Parameters:
@@ -54,8 +73,9 @@ class Parameters:
         self._apply = apply
         # rclpy has no public way to see a parameter that was given but not declared.
         given = {name: parameter.value for name, parameter in node._parameter_overrides.items()}
+        self.postures = _declare_postures(node, given)
         _report_unknown(node, [name for name in given if name not in _FIELDS and not node.has_parameter(name)])
-        if "--params-file" in sys.argv and not given.keys() & _FIELDS.keys():
+        if "--params-file" in sys.argv and not self.postures and not given.keys() & _FIELDS.keys():
             name = node.get_fully_qualified_name()
             node.get_logger().warning(
                 f"the parameter file sets nothing for this node; its top key must be {name} or /**"
@@ -94,9 +114,24 @@ def _build(group: type, given: dict[str, Any]) -> Any:
     return group(**{name: _convert(name, given[name]) for name in names if given.get(name) is not None})
 
 
+def _declare_postures(node: Node, given: dict[str, Any]) -> dict[str, tuple[float, ...]]:
+    """Whether a posture fits the arm is checked when it is asked for."""
+    postures = {}
+    descriptor = ParameterDescriptor(description="A named posture: joint positions, base to tip.", read_only=True)
+    for name in filter(lambda name: name.startswith(_POSTURES), given):
+        try:
+            posture = _convert(name, given[name])
+        except InputError as error:
+            node.get_logger().warning(str(error))
+        else:
+            postures[name.removeprefix(_POSTURES)] = posture
+            node.declare_parameter(name, list(posture), descriptor, ignore_override=True)
+    return postures
+
+
 def _convert(name: str, value: Any) -> Any:
-    """A parameter's value as the type of its field."""
-    kind = _TYPES[name]
+    """A parameter's value as the type of its field, or as a posture."""
+    kind = _TYPES.get(name, tuple[float, ...])
     if get_origin(kind) is not tuple:
         return _scalar(name, value, kind)
     if isinstance(value, str) or not hasattr(value, "__len__"):
@@ -142,10 +177,12 @@ def _report_unknown(node: Node, names: Sequence[str]) -> None:
     for name in names:
         if name.startswith("qos_overrides."):
             continue
-        near = difflib.get_close_matches(name.rpartition(".")[2].lower(), [*_FIELDS, "use_sim_time"], 1, 0.7)
-        if near:
-            misspelt.append(f"unknown parameter {name!r}: did you mean {near[0]}?")
+        word = name.rpartition(".")[2].lower()
+        near = difflib.get_close_matches(word, [*_FIELDS, "use_sim_time"], 1, _LIKENESS)
+        hint = f": did you mean {near[0]}?" if near else ""
+        if difflib.get_close_matches(word, _GUARDED, 1, _LIKENESS):
+            misspelt.append(f"unknown parameter {name!r}{hint}")
         else:
-            node.get_logger().warning(f"unknown parameter {name!r} is ignored")
+            node.get_logger().warning(f"unknown parameter {name!r} is ignored{hint}")
     if misspelt:
         raise InputError(" ".join(misspelt))

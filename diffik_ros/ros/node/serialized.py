@@ -1,11 +1,12 @@
-"""Read two kinds of message from their bytes, because rclpy's Python objects cost too much.
+"""Read three kinds of message from their bytes, because rclpy's Python objects cost too much.
 
-Joint states would be a quarter of each tick, and a long path would stop the tick for seconds.
+Joint states or a target would each be a quarter of the tick, and a long path would stop the tick for seconds.
 """
 
 import functools
 import struct
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from builtin_interfaces.msg import Time
@@ -37,6 +38,24 @@ def read_joint_state(message: bytes) -> tuple[tuple[str, ...], tuple[float, ...]
     (count,) = read_size(data, offset)
     offset += 4 + -(offset + 4) % 8
     return _texts(tuple(names)), struct.unpack_from(f"{order}{count}d", data, offset) if count else ()
+
+
+class StampedPose(NamedTuple):
+    """A geometry_msgs/PoseStamped."""
+
+    sec: int
+    nanosec: int
+    frame: str
+    numbers: tuple[float, ...]  # x, y, z, and the quaternion's x, y, z, w
+
+
+def read_stamped_pose(message: bytes) -> StampedPose:
+    """All that is in a geometry_msgs/PoseStamped."""
+    order = _byte_order(message)
+    sec, nanosec, size = struct.unpack_from(f"{order}iII", message, _PREAMBLE)
+    end = _PREAMBLE + _STAMP + 4 + size
+    numbers = struct.unpack_from(f"{order}7d", message, end + -(end - _PREAMBLE) % 8)
+    return StampedPose(sec, nanosec, _text(message[end - size : end]), numbers)
 
 
 class SerializedPath:

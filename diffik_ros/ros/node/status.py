@@ -4,13 +4,14 @@ import math
 import time
 from collections.abc import Callable
 
+from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from diffik_ros.ros import qos
+from diffik_ros.ros.convert import goal_id
+from diffik_ros.ros.names import STREAMS
 from diffik_ros.ros.node.log import ThrottledLog
-
-JOG = "twist"  # the name of every jog; unlike a goal it has no outcome
 
 _ENDINGS = 10  # how many outcomes the status keeps
 _HOLD_OFF = 0.02  # s between messages that differ only in their goal, which a stream of goals changes every tick
@@ -31,6 +32,7 @@ class Status:
         self._told = "", ""  # the state and reason last published
         self._under_way = False
         self._refusal = ""
+        self._sample: tuple[Time, str] | None = None
         self._endings: dict[str, str] = {}
         self._due = self._sent = self._diagnosed = -math.inf
 
@@ -50,11 +52,12 @@ class Status:
 
     def begin(self, goal: str) -> None:
         """A command has been accepted."""
-        if goal != JOG or self.goal != JOG or self._refusal:
-            self._note_change()
+        if goal in STREAMS and goal == self.goal and self.state in ("moving", "blocked") and not self._refusal:
+            return  # the stream goes on
+        self._note_change()
         self.end("superseded", f"superseded: by {goal}")
         self._endings.pop(goal, None)  # a sender may use one stamp again
-        self.goal, self._under_way, self._refusal = goal, goal != JOG, ""
+        self.goal, self._under_way, self._refusal = goal, goal not in STREAMS, ""
         self.show("moving")
 
     def end(self, outcome: str, reason: str) -> None:
@@ -66,16 +69,26 @@ class Status:
     def refuse(self, goal: str, reason: str) -> None:
         """A command has been turned down. The state, and any motion, stay as they were."""
         self._refusal = reason
-        self._log.warning(f"{reason} ({'twist' if goal == JOG else 'goal'} refused)")
+        self._log.warning(f"{reason} ({goal if goal in STREAMS else 'goal'} refused)")
         self.record(goal, "refused", reason)
 
     def record(self, goal: str, outcome: str, reason: str) -> None:
         """Note the outcome of any goal."""
-        if goal != JOG:
+        if goal not in STREAMS:
             self._endings.pop(goal, None)
             self._endings[goal] = f"{outcome} {reason}".rstrip()
             if len(self._endings) > _ENDINGS:
                 del self._endings[next(iter(self._endings))]
+            self._note_change()
+
+    def confirm(self, stamp: Time, problem: str) -> None:
+        """Give an edit of the scene its outcome."""
+        self.record(goal_id(stamp), *(("refused", f"scene: {problem}") if problem else ("done", "")))
+
+    def note_sample(self, stamp: Time, refusal: str, urgent: bool) -> None:
+        """Note the latest message of a stream. Only its first and last are worth a status of their own."""
+        self._sample = stamp, refusal
+        if urgent:
             self._note_change()
 
     def publish_changes(self) -> None:
@@ -84,6 +97,7 @@ class Status:
 
     def publish(self) -> None:
         values = {"reason": self.reason, "goal": self.goal, "refusal": self._refusal, **self._details()}
+        values["sample"] = f"{goal_id(self._sample[0])} {self._sample[1]}".rstrip() if self._sample else ""
         values.update((f"ended {goal}", ending) for goal, ending in self._endings.items())
         self._entries += [KeyValue() for _ in range(len(values) - len(self._entries))]
         for entry, pair in zip(self._entries, values.items(), strict=False):

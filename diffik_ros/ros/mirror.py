@@ -1,0 +1,80 @@
+"""A controller like a running node's, in this process, on which a move can be tried without holding up the node."""
+
+import contextlib
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from diffik_ros.checks import Array
+from diffik_ros.control import Controller, Settings
+from diffik_ros.errors import InputError
+from diffik_ros.kinematics.chain import Chain
+from diffik_ros.kinematics.poses import inverse
+from diffik_ros.ros.names import GOAL_FRAME, TOOL_FRAME
+from diffik_ros.ros.snapshot import Snapshot, build_chain
+
+_ANY_TICK = 0.01  # s, for the one step that shows the controller the arm
+
+
+@dataclass(frozen=True, eq=False)
+class Way:
+    """How a move would go. It is true if the goal would be reached."""
+
+    goal: Array  # 4x4, in the base frame
+    state: str  # reached or blocked; from a `Previewer` also refused or unavailable
+    reason: str = ""
+    duration: float = 0.0  # s
+    positions: Array = field(default_factory=lambda: np.empty((0, 0)))  # n x joints
+    points: Array = field(default_factory=lambda: np.empty((0, 3)))  # n x 3: the tool point in the base frame
+
+    def __bool__(self) -> bool:
+        return self.state == "reached"
+
+
+class Mirror:
+    """Keeps its controller from one snapshot to the next, since building one takes far longer than a preview."""
+
+    def __init__(self) -> None:
+        self._arm: dict[str, Any] = {}
+        self._controller: Controller | None = None
+
+    def preview(self, snapshot: Snapshot, pose: Array, frame: str = "") -> Way:
+        """The move to `pose` in `frame`, from rest at the snapshot's joints."""
+        controller = self._match(snapshot)
+        goal = _place(frame.lstrip("/"), controller, snapshot) @ pose
+        told = controller.preview(goal)
+        points = np.array([controller.tool_pose(q)[:3, 3] for q in told.positions]).reshape(-1, 3)
+        return Way(goal, str(told.state), told.reason, told.duration, told.positions, points)
+
+    def _match(self, snapshot: Snapshot) -> Controller:
+        settings, controller = Settings(**snapshot.settings), self._controller
+        if controller is not None and snapshot.arm == self._arm:
+            controller.reset()
+            with contextlib.suppress(InputError):  # the node has been started again, with other fixed settings
+                controller.settings = settings
+        if controller is None or snapshot.arm != self._arm or controller.settings != settings:
+            controller = Controller(build_chain(snapshot.arm), settings)
+            self._arm, self._controller = snapshot.arm, controller
+        if settings.avoid_collisions:
+            controller.set_other_joints(snapshot.other_joints)
+            controller.set_obstacles(snapshot.obstacles)
+            controller.set_held_objects(snapshot.held)
+        controller.step(snapshot.joints, _ANY_TICK)
+        return controller
+
+
+def _place(frame: str, controller: Controller, snapshot: Snapshot) -> Array:
+    """The pose of a frame in the base."""
+    chain: Chain = controller.chain
+    if frame in ("", chain.base):
+        return np.eye(4)
+    if frame == TOOL_FRAME:
+        return controller.tool_pose(snapshot.joints)
+    if frame == GOAL_FRAME:
+        return np.array(snapshot.goal)
+    if frame not in chain.robot.links:
+        raise InputError(f"frame: {frame[:80]!r} is not a link of the URDF; a preview cannot use the frames of tf2")
+    positions = dict(zip(chain.joint_names, snapshot.joints, strict=True))
+    poses = chain.robot.link_poses({**snapshot.other_joints, **positions})
+    return inverse(poses[chain.base]) @ poses[frame]

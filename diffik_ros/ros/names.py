@@ -1,0 +1,10 @@
+"""Words that the node and its clients agree on. docs/node.md explains each."""
+
+TOOL_FRAME = "diffik_tool"  # the measured tool point
+GOAL_FRAME = "diffik_goal"  # the goal in force, so that steps add up
+RELEASE_FRAME = "diffik_release"  # on ~/target_pose: the sender lets go
+
+# What the status calls each stream. Unlike a goal, a stream has no outcome.
+TWIST, JOINT_JOG, TARGET = STREAMS = ("twist", "joint_jog", "target")
+
+CONFIRM = "confirm"  # as the text of an array's first marker: give this edit of the scene an outcome
