@@ -8,22 +8,27 @@ from typing import Any
 
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.robot import Robot
-from diffik_ros.kinematics.urdf import read_urdf
+from diffik_ros.kinematics.urdf import read_urdf, with_joint_limits
 
 
-def add_arm_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("urdf", metavar="ARM.urdf", help="a .urdf or .xacro file")
+def add_arm_arguments(parser: argparse.ArgumentParser, optional: bool = False) -> None:
+    parser.add_argument("urdf", nargs="?" if optional else None, metavar="ARM.urdf", help="a .urdf or .xacro file")
     parser.add_argument("--base", metavar="LINK", help="the link that poses are given in (default: the root)")
     parser.add_argument("--tip", metavar="LINK", help="the tool's link (default: inferred)")
     parser.add_argument(
         "--arg", action="append", default=[], metavar="NAME:=VALUE", help="an argument for xacro; may be repeated"
     )
+    parser.add_argument("--joint-limits", metavar="FILE", help="a MoveIt joint_limits.yaml, whose tighter limits hold")
 
 
 def read_robot(args: argparse.Namespace) -> Robot:
     if malformed := [word for word in args.arg if ":=" not in word]:
         raise InputError(f"--arg: expected NAME:=VALUE, got {malformed[0]!r}")
-    return read_urdf(args.urdf, dict(word.split(":=", 1) for word in args.arg))
+    return with_named_limits(read_urdf(args.urdf, dict(word.split(":=", 1) for word in args.arg)), args)
+
+
+def with_named_limits(robot: Robot, args: argparse.Namespace) -> Robot:
+    return with_joint_limits(robot, args.joint_limits) if args.joint_limits else robot
 
 
 def print_json(value: Any) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from diffik_ros.checks import Array, as_array, as_choice
+from diffik_ros.checks import Array, as_array, as_choice, as_number
 from diffik_ros.errors import InputError, UrdfError
 from diffik_ros.kinematics import dh
 from diffik_ros.kinematics.forward import MAX_JOINTS, Arm, evaluate
@@ -33,7 +33,8 @@ class Chain:
         robot, base, tip: the description, and the links at the two ends.
     """
 
-    def __init__(self, robot: Robot, base: str | None = None, tip: str | None = None) -> None:
+    def __init__(self, robot: Robot, base: str | None = None, tip: str | None = None, *, margin: float = 0.0) -> None:
+        """`margin` keeps each joint that far inside the range in its <limit>."""
         self.robot = robot
         self.base, self.tip = choose_ends(robot, base, tip)
         self._hinges: list[Joint] = []
@@ -42,7 +43,7 @@ class Chain:
         self._walk()
         self._follows = [joint.mimic or Mimic(joint.name) for joint in self._hinges]
         self.joint_names = tuple(dict.fromkeys(follows.joint for follows in self._follows))
-        self._stated = {name: self._limits(name) for name in self.joint_names}
+        self._stated = {name: self._limits(name, as_number(margin, "margin", 0.0)) for name in self.joint_names}
         limits = np.array([[getattr(tightest(each, kind), kind) for each in self._stated.values()] for kind in KINDS])
         limits.flags.writeable = False
         self.lower, self.upper, self.max_velocity, self.max_acceleration, self.max_jerk = limits
@@ -171,7 +172,7 @@ class Chain:
                 f"choose a base and a tip with 1 to {MAX_JOINTS} between them"
             )
 
-    def _limits(self, name: str) -> list[Limits]:
+    def _limits(self, name: str, margin: float) -> list[Limits]:
         """All that is stated of a joint, and of the chain's joints that mimic it."""
         stated = list(self.robot.joints[name].limits)
         for joint in self._hinges:
@@ -180,6 +181,11 @@ class Chain:
                     limits = own.on_leader(joint.name, joint.mimic.multiplier, joint.mimic.offset)
                     # A mimic's range is often left at zero.
                     stated.append(limits if limits.leaves_room(stated) else limits.without_range())
+        if margin:
+            inside = Limits("margin", stated[0].lower + margin, stated[0].upper - margin)
+            if not inside.leaves_room(stated):
+                raise InputError(f"margin: {margin:g} leaves the joint {name!r} no room; choose a smaller one")
+            stated.append(inside)
         return stated
 
 

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 import yaml
-from descriptions import mount, robot, serial
+from descriptions import mount, robot, serial, shape
 
 from diffik_ros import Chain, Settings
 from diffik_ros.cli.main import main
@@ -26,6 +26,9 @@ FIVE = robot(
     mount("l3", "l4", axis="1 0 0"),
     mount("l4", "tool", kind="fixed"),
 )
+WAIST = mount("base", "waist", axis="0 0 1")
+INDUSTRIAL = robot(WAIST, serial("waist", 3), mount("l3", "l4", axis="0 0 1"), mount("l4", "tool0", kind="fixed"))
+THREE = robot(WAIST, serial("waist", 2), mount("l2", "tool", kind="fixed"))
 TWO_ARMS = robot(serial("base", 4, "a"), serial("base", 4, "b"))
 
 
@@ -33,7 +36,8 @@ TWO_ARMS = robot(serial("base", 4, "a"), serial("base", 4, "b"))
 def diffik(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     broken = robot(mount("base", "l1", axis="0 0 0"))
-    for name, text in {"scara": SCARA, "five": FIVE, "two": TWO_ARMS, "broken": broken}.items():
+    arms = {"scara": SCARA, "five": FIVE, "industrial": INDUSTRIAL, "three": THREE, "two": TWO_ARMS, "broken": broken}
+    for name, text in arms.items():
         (tmp_path / f"{name}.urdf").write_text(text)
     return lambda *words: (main([str(word) for word in words]), *capsys.readouterr())
 
@@ -58,7 +62,9 @@ def test_check_reports_the_chain_and_what_is_suspect(diffik):
     [
         ([ARM], "tool0", (1, 1, 1, 1, 1, 1)),
         (["five.urdf"], "tool", (1, 1, 1, 1, 1, 0)),
-        ([ARM, "--tip", "wrist_1_link"], "wrist_1_link", (1, 1, 1, 0, 0, 0)),
+        (["industrial.urdf"], "tool0", (1, 1, 1, 1, 1, 1)),  # no weights: freeing any turn would give one away
+        (["five.urdf", "--tip", "l2"], "l2", (1, 1, 1, 1, 1, 1)),
+        (["three.urdf"], "tool", (1, 1, 1, 0, 0, 0)),
         (["scara.urdf"], "l4", (1, 1, 1, 0, 0, 1)),
     ],
 )
@@ -67,6 +73,25 @@ def test_check_writes_parameters_that_suit_the_arm(diffik, words, tip, weights):
     chain = Chain.from_urdf(words[0], parameters.pop("base_link"), parameters.pop("tip_link"))
     assert (chain.tip, list(chain.joint_names)) == (tip, parameters.pop("joints"))
     assert Settings(**parameters).weights == weights
+
+
+def test_check_says_whence_each_limit_came(diffik, tmp_path):
+    (tmp_path / "moveit.yaml").write_text("joint_limits: {to_l1: {max_velocity: 1, max_acceleration: 2}}")
+    words = "check", "five.urdf", "--joint-limits", "moveit.yaml"
+    out = diffik(*words)[1]
+    assert "moveit.yaml: speed, acceleration of to_l1" in out and f'joint_limits_file: "{tmp_path}/moveit.yaml"' in out
+    limits = json.loads(diffik(*words, "--json")[1])["chains"][0]["limits"]["to_l1"]
+    assert limits["upper"] == {"value": 2, "source": "limit"}
+    assert limits["max_acceleration"] == {"value": 2, "source": "moveit.yaml"}
+
+
+def test_check_finds_collision_meshes_that_cannot_be_read(diffik, tmp_path):
+    names = "package://nowhere/a.stl", "package://nowhere/b.stl", "cut.stl"
+    (tmp_path / "cut.stl").write_text("solid cut")
+    (tmp_path / "arm.urdf").write_text(robot(mount("base", "l1", *(shape(f'mesh filename="{n}"') for n in names))))
+    lost, cut = json.loads(diffik("check", "arm.urdf", "--json")[1])["notes"]
+    assert all(word in lost for word in ("a.stl", "b.stl", "ROS_PACKAGE_PATH"))
+    assert "cut.stl" in cut and "export it again" in cut
 
 
 def test_check_reports_each_candidate_for_the_tip(diffik):
@@ -119,6 +144,8 @@ def test_compare_prints_a_table(diffik, tmp_path):
     ("words", "message"),
     [
         (["check", "absent.urdf"], "absent.urdf: cannot read"),
+        (["check"], "or --live"),
+        (["check", ARM, "--joint-limits", "absent.yaml"], "absent.yaml: cannot read"),
         (["check", "broken.urdf"], "joint 'to_l1': its axis is zero"),
         (["check", "two.urdf", "--parameters"], "name one of a4, b4"),
         (["check", ARM, "--tip", "tool"], "did you mean 'tool0'"),

@@ -2,11 +2,12 @@
 
 import math
 
+import numpy as np
 import pytest
 from descriptions import mount, robot
 
 from diffik_ros import Chain
-from diffik_ros.errors import UrdfError
+from diffik_ros.errors import InputError, UrdfError
 from diffik_ros.kinematics.limits import KINDS
 
 INF = math.inf
@@ -84,6 +85,30 @@ def test_the_tightest_wins_and_its_source_is_known(saved):
     assert limits_of(chain) == (-1.5, 1, 1.5, 2, INF)
     assert list(chain.limit_sources("j").values()) == ["soft limit", "ros2_control", "limit", "joint_limits.yaml"]
     assert "lacks: finger" in chain.robot.notes[0]
+
+
+def stopping_speed(chain, q):
+    return np.sqrt(2 * chain.max_acceleration[0] * np.maximum(chain.upper[0] - q, 0))
+
+
+def test_braking_stays_just_under_frankas_speed_envelope():
+    chain = chain_of(extra='<position_based_velocity_limits velocity_offset="0.3" deceleration_limit="4"/>')
+    q = np.linspace(-2, chain.upper[0], 10_000)
+    assert (np.sqrt(8 * (2 - q)) - 0.3 - stopping_speed(chain, q)).min() == pytest.approx(0, abs=1e-4)
+    assert chain.lower[0] == -chain.upper[0]
+
+
+def test_a_margin_counts_from_the_hard_limit():
+    description = chain_of(extra=soft(-1, 2)).robot
+    assert limits_of(Chain(description, margin=0.25))[:2] == (-1, 1.75)
+    with pytest.raises(InputError, match="margin: 2 leaves the joint 'j' no room"):
+        Chain(description, margin=2)
+
+
+def test_the_file_may_be_in_a_package(saved, tmp_path, monkeypatch):
+    saved("joint_limits: {j: {max_jerk: 7}}")
+    monkeypatch.setenv("ROS_PACKAGE_PATH", str(tmp_path.parent))
+    assert chain_of(joint_limits=f"package://{tmp_path.name}/joint_limits.yaml").max_jerk[0] == 7
 
 
 def test_a_mimic_passes_its_limits_to_its_leader():

@@ -1,4 +1,4 @@
-"""The limits that a URDF states: in <limit>, in <safety_controller>, and on the interfaces in <ros2_control>."""
+"""The limits that a URDF states: in a joint's <limit> and the tags beside it, and in <ros2_control>."""
 
 import math
 from collections.abc import Sequence
@@ -11,6 +11,7 @@ from diffik_ros.kinematics.robot import Joint
 from diffik_ros.kinematics.urdf.text import number, numbers
 
 _DEGREES = (20.0, 720.0)  # a revolute joint's limit between these is too large for radians, and likely in degrees
+_BRAKING_SHARE = 0.75  # of the envelope's deceleration; more would cost range, and less would slow each move
 _RATE_INTERFACES = {"velocity": "max_velocity", "acceleration": "max_acceleration", "jerk": "max_jerk"}
 
 
@@ -39,9 +40,9 @@ def with_limits(joint: Joint, element: Element, interfaces: Sequence[Element], n
         max_jerk=_rate(limit, "jerk"),
         max_effort=effort,
     )
-    for source in (*element.findall("safety_controller"), *interfaces):
+    for source in (*(part for part in element if part.tag in _READERS), *interfaces):
         try:
-            stated = _soft_limits(source, joint) if source.tag == "safety_controller" else _interface_limits(source)
+            stated = _READERS[source.tag](source, joint)
             if joint.lower == joint.upper:
                 stated = stated.without_range()
             elif not stated.leaves_room(joint.limits):
@@ -86,7 +87,19 @@ def _soft_limits(safety: Element, joint: Joint) -> Limits:
     return Limits("soft limit", lower, upper)
 
 
-def _interface_limits(interface: Element) -> Limits:
+def _speed_envelope(envelope: Element, joint: Joint) -> Limits:
+    """Franka allows the speed sqrt(2 D x) - offset at a distance x from a limit.
+
+    A joint that brakes at a < D toward a point offset^2 / (2 (D - a)) short of the limit stays under that everywhere.
+    """
+    most, offset = _rate(envelope, "deceleration_limit"), number(envelope, "velocity_offset", 0.0)
+    if math.isinf(most):
+        raise UrdfError("it has no deceleration_limit above 0")
+    margin = offset * offset / most / (2.0 * (1.0 - _BRAKING_SHARE))
+    return Limits(envelope.tag, joint.lower + margin, joint.upper - margin, max_acceleration=_BRAKING_SHARE * most)
+
+
+def _interface_limits(interface: Element, _: Joint) -> Limits:
     name = interface.get("name", "").strip()
     if name not in ("position", *_RATE_INTERFACES):
         return Limits("ros2_control")
@@ -100,3 +113,10 @@ def _interface_limits(interface: Element) -> Limits:
 
 def _limits_enabled(element: Element) -> bool:
     return all(limits.get("enable", "").strip().lower() != "false" for limits in element.findall("limits"))
+
+
+_READERS = {
+    "safety_controller": _soft_limits,
+    "position_based_velocity_limits": _speed_envelope,
+    "command_interface": _interface_limits,
+}

@@ -10,6 +10,7 @@ from typing import Any
 from diffik_ros.errors import InputError, UrdfError
 from diffik_ros.kinematics.limits import Limits
 from diffik_ros.kinematics.robot import MOVABLE, Joint, Robot
+from diffik_ros.kinematics.urdf.packages import find_package
 from diffik_ros.kinematics.urdf.yaml_files import read_yaml
 
 _RATES = ("velocity", "acceleration", "deceleration", "jerk")
@@ -24,12 +25,13 @@ _DEEPEST = 4  # a parameter file has the table under a node's name, ros__paramet
 
 
 def with_joint_limits(robot: Robot, path: str | os.PathLike[str]) -> Robot:
-    """The robot, with the limits in this file beside those of its URDF."""
+    """The robot, with the limits in this file beside those of its URDF. The path may begin with package://."""
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise InputError(f"joint_limits: expected the path of a joint_limits.yaml, got {path!r:.80}")
-    file, joints = Path(os.path.expanduser(path)), dict(robot.joints)
+    joints = dict(robot.joints)
     movable = [name for name, joint in joints.items() if joint.kind in MOVABLE]
     try:
+        file = _locate(os.fspath(path), robot)
         table = _table(read_yaml(file))
         if not table.keys() & set(movable):
             raise UrdfError(
@@ -44,6 +46,13 @@ def with_joint_limits(robot: Robot, path: str | os.PathLike[str]) -> Robot:
     foreign = [name for name in table if name not in joints]
     notes = [f"{file.name} has limits for joints that the robot lacks: {', '.join(foreign)}."] if foreign else []
     return replace(robot, joints=joints, notes=(*robot.notes, *notes))
+
+
+def _locate(name: str, robot: Robot) -> Path:
+    if not name.startswith("package://"):
+        return Path(os.path.expanduser(name))
+    package, _, inside = name.removeprefix("package://").partition("/")
+    return find_package(package, robot.directory) / inside
 
 
 def _table(document: Any) -> dict[str, Any]:

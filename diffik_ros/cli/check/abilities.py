@@ -1,0 +1,72 @@
+"""What an arm's joints can do with its tool: how far it reaches, and how much of a pose it controls."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from diffik_ros.checks import Array
+from diffik_ros.kinematics import Chain
+
+_USABLE = 0.01  # smallest over largest singular value, in a good posture, of a task that the arm can really do
+_ON_AXIS = 0.02  # m from the last joint's axis, within which that joint only rolls the tool
+
+
+class Task(NamedTuple):
+    """What a goal may ask of an arm. There are weights only where they free just what the arm cannot do."""
+
+    words: str | None  # None for less than position
+    weights: tuple[int, ...] | None = None
+
+
+_POSITION = Task("position only", (1, 1, 1, 0, 0, 0))
+_POINTING = Task("position and the direction of the tool's z axis", (1, 1, 1, 1, 1, 0))
+_SPINNING = Task("position and the turn about the tool's z axis", (1, 1, 1, 0, 0, 1))
+
+
+def task_of(chain: Chain) -> Task:
+    """The most that this arm's joints can control at once."""
+    postures = _postures(chain, 50)
+    jacobians = np.array([chain.jacobian(q) for q in postures])
+    rotations = np.array([chain.pose(q)[:3, :3] for q in postures])
+    rolls = np.linalg.norm(jacobians[0, :3, -1]) < _ON_AXIS
+    jacobians[:, 3:] = chain.length * rotations.transpose(0, 2, 1) @ jacobians[:, 3:]
+    jacobians /= np.maximum(np.linalg.norm(jacobians, axis=1, keepdims=True), 1e-12)  # slides and hinges alike
+
+    def freedoms(*rows: int) -> int:
+        values = np.linalg.svd(jacobians[:, list(rows)], compute_uv=False)
+        return int((np.median(values - _USABLE * values[:, :1], axis=0) > 0.0).sum())
+
+    if freedoms(0, 1, 2) < 3:
+        return Task(None)
+    turns = freedoms(*range(6)) - 3
+    if turns <= 0:
+        return _POSITION
+    if turns == 3:
+        return Task("position and orientation")
+    if np.abs(jacobians[:, 3:5]).max() < 1e-3:  # the tool's axis stays put, as a SCARA's does
+        return _SPINNING
+    if turns == 2 and not rolls and freedoms(0, 1, 2, 3, 4) == 5:
+        return _POINTING
+    return Task(f"position and {'one' if turns == 1 else 'two'} of the tool's three turns")
+
+
+def reach_of(chain: Chain) -> float:
+    """How far the tip gets from the first joint's axis: the best of many postures, then of ever nearer ones."""
+    onward = [chain.robot.joints[name] for name in chain.joint_names[1:]]
+    if any(joint.kind == "prismatic" and math.isinf(joint.upper - joint.lower) for joint in onward):
+        return math.inf
+    first, postures = chain.robot.joints[chain.joint_names[0]], _postures(chain, 1000)
+    spread = postures - postures.mean(axis=0)
+    for step in 0.7 ** np.arange(12):
+        poses = chain.robot.link_poses(dict(zip(chain.joint_names, postures.T, strict=True)))
+        tips = np.linalg.solve(poses[first.child], poses[chain.tip])[:, :3, 3]
+        distances = np.linalg.norm(np.cross(tips, first.axis), axis=1)
+        postures = np.clip(postures[distances.argmax()] + step * spread, chain.lower, chain.upper)
+    return float(distances.max())
+
+
+def _postures(chain: Chain, count: int) -> Array:
+    low = np.where(np.isfinite(chain.lower), chain.lower, np.minimum(chain.upper, math.pi) - math.tau)
+    high = np.where(np.isfinite(chain.upper), chain.upper, low + math.tau)
+    return np.random.default_rng(0).uniform(low, high, (count, len(low)))

@@ -1,0 +1,171 @@
+"""Looks at a running robot. It subscribes and asks, and has no publisher, so it can move nothing."""
+
+import os
+import posixpath
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import rclpy
+from rclpy.exceptions import InvalidNamespaceException
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
+from rclpy.validate_namespace import validate_namespace
+from sensor_msgs.msg import JointState
+from std_msgs.msg import String
+
+from diffik_ros.cli.check.survey import Listener, Stream, Survey
+from diffik_ros.errors import DiffikError, InputError
+from diffik_ros.ros import qos
+from diffik_ros.ros.controllers import ask_controller, list_controllers, read_parameter
+
+_LISTEN = 2.0  # s: ten reports of the slowest drivers, and time for discovery to finish
+_LEAP = 0.05  # rad or m from one message to the next, which no joint makes back and forth
+_BACKLOG = QoSProfile(depth=4096, reliability=ReliabilityPolicy.BEST_EFFORT)  # so that a busy computer counts all
+_COMMANDS = {
+    "trajectory_msgs/msg/JointTrajectory": ("joint_trajectory", "trajectory"),
+    "std_msgs/msg/Float64MultiArray": ("commands", ""),
+}
+
+
+def listen(namespace: str | None, wait: float, needs_description: bool) -> Survey:
+    """The robot in this namespace, or else in the root or the only one that has a robot."""
+    if namespace is not None:
+        namespace = f"/{namespace.strip('/')}"
+        try:
+            validate_namespace(namespace)
+        except InvalidNamespaceException:
+            raise InputError(f"--namespace: expected a name such as /left, got {namespace!r:.80}") from None
+    context = rclpy.Context()
+    rclpy.init(args=[], context=context)
+    try:
+        node = Node(f"diffik_check_{os.getpid()}", context=context, enable_rosout=False, start_parameter_services=False)
+        try:
+            return _Ear(node).survey(namespace, wait, needs_description)
+        finally:
+            node.destroy_node()
+    finally:
+        rclpy.try_shutdown(context=context)
+
+
+class _Ear:
+    """Subscribes to each description and each topic of joint states as it is discovered."""
+
+    def __init__(self, node: Node) -> None:
+        self._node, self._executor = node, SingleThreadedExecutor(context=node.context)
+        self._subscribed: set[str] = set()
+        self._descriptions: dict[str, str] = {}  # by namespace
+        self._messages: dict[str, list[tuple[float, bytes]]] = defaultdict(list)
+
+    def survey(self, namespace: str | None, wait: float, needs_description: bool) -> Survey:
+        def found() -> bool:
+            described = namespace in self._descriptions if namespace else bool(self._descriptions)
+            return bool(self._messages) and (described or not needs_description)
+
+        self._executor.add_node(self._node)
+        self._spin(wait, found)
+        self._spin(_LISTEN, lambda: False)
+        self._executor.shutdown()  # the questions below poll for their answers
+        survey = Survey(namespace or self._only_namespace())
+        if needs_description and survey.namespace not in self._descriptions:
+            raise DiffikError(self._why_undescribed(survey))
+        streams = [self._stream(topic) for topic in self._messages if topic.startswith(survey.absolute(""))]
+        managers = [
+            posixpath.dirname(service)
+            for service, _ in self._node.get_service_names_and_types()
+            if service.startswith(survey.absolute("")) and service.endswith("/list_controllers")
+        ]
+        manager = min(managers, key=len, default="")
+        return replace(
+            survey,
+            description=self._descriptions.get(survey.namespace, ""),
+            streams=streams,
+            listeners=self._listeners(survey, manager),
+            manager=manager,
+            update_rate=read_parameter(self._node, manager, "update_rate") if manager else None,
+            simulated_time=self._node.count_publishers("/clock") > 0,
+        )
+
+    def _spin(self, seconds: float, done: Callable[[], bool]) -> None:
+        deadline, looked = time.monotonic() + seconds, 0.0
+        while (now := time.monotonic()) < deadline and not done():
+            if now - looked > 0.1:
+                self._subscribe()
+                looked = now
+            self._executor.spin_once(0.02)
+
+    def _subscribe(self) -> None:
+        for topic, kinds in self._node.get_topic_names_and_types():
+            folder, name = posixpath.split(topic)
+            if topic in self._subscribed:
+                continue
+            self._subscribed.add(topic)
+            if name == "robot_description" and "std_msgs/msg/String" in kinds:
+                self._node.create_subscription(String, topic, self._keeping(folder), qos.LATCHED)
+            # By name too, as commands may have this type.
+            elif "joint_state" in name and "desired" not in name and "sensor_msgs/msg/JointState" in kinds:
+                self._node.create_subscription(JointState, topic, self._recording(topic), _BACKLOG, raw=True)
+
+    def _keeping(self, namespace: str) -> Callable[[String], None]:
+        return lambda message: self._descriptions.update({namespace: message.data})
+
+    def _recording(self, topic: str) -> Callable[[bytes], None]:
+        return lambda data: self._messages[topic].append((time.monotonic(), data))
+
+    def _only_namespace(self) -> str:
+        found = sorted(self._descriptions or {posixpath.dirname(topic) for topic in self._messages})
+        if len(found) > 1 and "/" not in found:
+            raise DiffikError(f"there are robots in {', '.join(found)}; choose one with --namespace")
+        return found[0] if found else "/"
+
+    def _why_undescribed(self, survey: Survey) -> str:
+        if self._descriptions:
+            cure = f"there is one in {', '.join(sorted(self._descriptions))}, so correct --namespace"
+        elif len(self._node.get_node_names()) > 1:
+            cure = "start robot_state_publisher, or name the URDF file"
+        else:
+            domain = os.environ.get("ROS_DOMAIN_ID") or "0"
+            cure = f"no node at all is in ROS_DOMAIN_ID {domain}, so start the arm's driver, or use its domain"
+        return f"there is no description on {survey.absolute('robot_description')}; {cure}"
+
+    def _stream(self, topic: str) -> Stream:
+        heard: dict[str, list[tuple[float, float]]] = defaultdict(list)
+        for arrival, data in self._messages[topic]:
+            message = deserialize_message(data, JointState)
+            if len(message.position) == len(message.name):
+                for name, position in zip(message.name, message.position, strict=True):
+                    heard[name].append((arrival, position))
+        rates, contested = {}, []
+        for name, reports in heard.items():
+            times, positions = np.array(reports).T
+            rates[name] = (len(times) - 1) / (times[-1] - times[0]) if times[-1] > times[0] else 0.0
+            with np.errstate(invalid="ignore"):
+                steps = np.remainder(np.diff(positions) + np.pi, 2.0 * np.pi) - np.pi  # a wrap is no leap
+            leaps = steps[np.abs(steps) > _LEAP]
+            if (leaps[1:] * leaps[:-1] < 0.0).sum() > 2:
+                contested.append(name)
+        last = {name: reports[-1][1] for name, reports in heard.items()}
+        stamped = bool(message.header.stamp.sec or message.header.stamp.nanosec)
+        return Stream(topic, self._publishers(topic), rates, last, tuple(contested), stamped)
+
+    def _listeners(self, survey: Survey, manager: str) -> list[Listener]:
+        found = {}
+        for topic, kinds in self._node.get_topic_names_and_types():
+            name, suffix = posixpath.split(topic)
+            wanted, output = _COMMANDS.get(kinds[0], ("", ""))
+            if suffix == wanted and topic.startswith(survey.absolute("")) and self._node.count_subscribers(topic):
+                found[name] = Listener(name, topic, output, publishers=self._publishers(topic))
+                if told := ask_controller(self._node, name):
+                    found[name] = replace(found[name], output=told.output or output, joints=told.joints)
+        for listed in (list_controllers(self._node, manager) if manager else None) or ():
+            name = posixpath.join(posixpath.dirname(manager), listed.name)
+            claims = tuple(interface.rpartition("/")[0] for interface in listed.claimed_interfaces)
+            found[name] = replace(found.get(name, Listener(name)), state=listed.state, claims=claims)
+        return list(found.values())
+
+    def _publishers(self, topic: str) -> tuple[str, ...]:
+        return tuple(info.node_name for info in self._node.get_publishers_info_by_topic(topic))

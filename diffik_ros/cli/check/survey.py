@@ -1,0 +1,47 @@
+"""What was seen of a running robot, as plain values. Names of topics and nodes are absolute."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Stream:
+    """A topic of joint states."""
+
+    topic: str
+    publishers: tuple[str, ...]  # their nodes' names
+    rates: dict[str, float]  # Hz, at which each joint's position came
+    positions: dict[str, float]  # the last of each
+    contested: tuple[str, ...] = ()  # joints whose position leapt back and forth
+    stamped: bool = True
+
+
+@dataclass(frozen=True)
+class Listener:
+    """A controller, or whatever else listens for joint commands."""
+
+    name: str
+    topic: str = ""  # empty if it takes no command of ours
+    output: str = ""  # the kind of command that it takes; empty if it does not say
+    joints: tuple[str, ...] = ()  # in its order; empty if it does not say
+    state: str = ""  # empty if no manager says
+    claims: tuple[str, ...] = ()  # the joints that it holds while active
+    publishers: tuple[str, ...] = ()  # the nodes that command it already
+
+
+@dataclass(frozen=True)
+class Survey:
+    """One robot's namespace."""
+
+    namespace: str = "/"
+    description: str = ""
+    streams: list[Stream] = field(default_factory=list)
+    listeners: list[Listener] = field(default_factory=list)
+    manager: str = ""  # empty if there is none
+    update_rate: float | None = None  # Hz, the manager's
+    simulated_time: bool = False  # something publishes /clock
+
+    def absolute(self, name: str) -> str:
+        return f"{self.namespace.rstrip('/')}/{name}"
+
+    def relative(self, name: str) -> str:
+        return name.removeprefix(self.absolute(""))

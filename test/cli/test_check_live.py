@@ -1,0 +1,99 @@
+"""diffik check --live: its verdicts on what it saw, and its eyes on a running simulator."""
+
+import json
+from dataclasses import replace
+
+import pytest
+import yaml
+from descriptions import robot, serial
+
+from diffik_ros import Chain
+from diffik_ros.cli.check.diagnosis import diagnose
+from diffik_ros.cli.check.survey import Listener, Stream, Survey
+from diffik_ros.cli.main import main
+
+TEXT = robot(serial("base", 2))
+JOINTS = ("to_l1", "to_l2")
+ARM = Listener("/arm", "/arm/joint_trajectory", "trajectory", ("to_l2", "jaw", "to_l1"), "active", JOINTS)
+FORWARD = Listener("/forward", "/forward/commands", "position", JOINTS, "active", JOINTS)
+
+
+def stream(topic="/joint_states", rate=100.0, at=0.0, source="driver", names=JOINTS, **others):
+    return Stream(topic, (source,), dict.fromkeys(names, rate), dict.fromkeys(names, at), **others)
+
+
+def verdict(**changes):
+    sound = Survey("/", TEXT, [stream()], [replace(FORWARD, state="inactive", claims=()), ARM], "/manager", 1000)
+    return diagnose(replace(sound, **changes), Chain.from_urdf_string(TEXT))
+
+
+def test_a_sound_robot_gets_its_controller_and_that_ones_order():
+    found = verdict()
+    assert found.problems == [] and "also drives jaw" in found.notes[0]
+    assert found.parameters == {
+        "output": "trajectory",
+        "command_topic": "arm/joint_trajectory",
+        "joints": ["to_l2", "to_l1"],
+    }
+
+
+def test_the_active_controller_is_preferred_and_sets_the_rate():
+    found = verdict(listeners=[replace(ARM, state="inactive", claims=()), FORWARD], simulated_time=True)
+    assert [found.parameters[name] for name in ("output", "rate", "use_sim_time")] == ["position", 500.0, True]
+
+
+@pytest.mark.parametrize(
+    ("streams", "chosen"),
+    [
+        ([stream(), stream("/other/joint_states", 150)], "/joint_states"),
+        ([stream(rate=30), stream("/fast/joint_states", 1000)], "/fast/joint_states"),
+        ([stream(rate=10, source="joint_state_publisher"), stream("/own/joint_states", 5)], "/own/joint_states"),
+        ([stream(rate=30), stream("/leader/joint_states", 1000, at=0.5)], "/joint_states"),
+    ],
+    ids=["usual", "faster", "not relayed", "another arm"],
+)
+def test_the_best_joint_states_of_this_arm_are_chosen(streams, chosen):
+    found = verdict(streams=streams)
+    assert [one["name"] for one in found.joint_states if one["chosen"]] == [chosen]
+    assert (f"joint_states:={chosen[1:]}" in found.command) == (chosen != "/joint_states")
+
+
+@pytest.mark.parametrize(
+    ("changes", "problem"),
+    [
+        ({"description": ""}, "Start robot_state_publisher"),
+        ({"streams": []}, "joint_state_broadcaster"),
+        ({"streams": [stream(names=("to_l1", "a_to_l2"))]}, "lacks to_l2. It has a_to_l2"),
+        ({"streams": [stream(at=90.0)]}, "reports radians"),
+        ({"streams": [stream(at=float("nan"))]}, "is at nan"),
+        ({"streams": [stream(contested=JOINTS)]}, "Stop the publisher"),
+        ({"listeners": []}, "Load a joint_trajectory_controller"),
+        ({"listeners": [replace(FORWARD, output="effort")]}, "Load a joint_trajectory_controller"),
+        ({"listeners": [replace(ARM, joints=("to_l1",), claims=())]}, "/arm does not drive to_l2"),
+        ({"listeners": [replace(ARM, joints=("a", "b"), claims=())]}, "prefix"),
+        (
+            {"listeners": [replace(ARM, state="inactive", claims=()), Listener("/own", state="active", claims=JOINTS)]},
+            "/arm is inactive. Run: ros2 control switch_controllers -c /manager --deactivate own --activate arm",
+        ),
+    ],
+    ids=lambda value: value[:20] if isinstance(value, str) else "",
+)
+def test_a_fault_is_named_with_its_cure(changes, problem):
+    assert problem in verdict(**changes).problems[0]
+
+
+def test_a_running_arm_is_found_and_sent_nothing(processes, probe, namespace, capsys):
+    pytest.importorskip("mujoco")
+    from trajectory_msgs.msg import JointTrajectory
+
+    topic = "joint_trajectory_controller/joint_trajectory"
+    commands = probe.record(JointTrajectory, topic)
+    processes.node("diffik_sim", robot_description=TEXT, rate=50.0)
+    status = main(["check", "--live", "--namespace", namespace, "--wait", "60", "--json"])
+    (chain,) = json.loads(capsys.readouterr().out)["chains"]
+    assert (status, chain["live"]["problems"]) == (0, [])
+    assert chain["live"]["joint_states"][0]["rate"] == pytest.approx(50, rel=0.5)
+    parameters = yaml.safe_load(chain["parameters"])["/**"]["ros__parameters"]
+    assert (parameters["command_topic"], parameters["tip_link"]) == (topic, "l2")
+    probe.watch(0.1)
+    assert not commands
