@@ -15,7 +15,7 @@ NUMBA = (
     " or (sys_platform == 'win32' and platform_machine == 'AMD64'))"
 )
 # colcon runs these commands and pip does not. The scripts that they write can refuse to start while a requirement
-# is missing, so there numba is left to package.xml.
+# is missing, so there numba is left out, and the node says how to get it.
 UNDER_COLCON = bool({"install", "develop"} & set(sys.argv))
 
 TOOLS = [NUMBA, "matplotlib", "mujoco>=3.3", "pycollada", "pyyaml", "trimesh", "viser>=1.1,<2", "xacro"]

@@ -15,6 +15,8 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
+from diffik_ros.installing import pip_command
+
 F = TypeVar("F", bound=Callable[..., Any])
 S = TypeVar("S", bound="Struct")
 
@@ -28,7 +30,7 @@ def _import_numba() -> Any:
         try:
             import numba
         except ImportError as error:
-            cause = f"numba is not usable ({error}); install it with pip or apt (python3-numba)"
+            cause = f"numba is not usable ({error}); to make it fast, run: {pip_command('numba')}"
         else:
             return None if getattr(numba.config, "DISABLE_JIT", False) else numba
     _log.warning("diffik_ros runs uncompiled, with the same results but a much slower tick: %s", cause)
