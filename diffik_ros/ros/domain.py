@@ -1,4 +1,4 @@
-"""Confine ROS to this machine and to a domain that nothing else uses, so that a demo never reaches a real arm."""
+"""Confine ROS and Gazebo to this machine and to a domain that nothing else uses, so that no demo reaches a real arm."""
 
 import os
 import random
@@ -18,6 +18,9 @@ _WAYS_OUT = (
     "FASTRTPS_DEFAULT_PROFILES_FILE",
     "FASTDDS_DEFAULT_PROFILES_FILE",
     "CYCLONEDDS_URI",
+    "GZ_RELAY",
+    "IGN_RELAY",
+    "GZ_TRANSPORT_IMPLEMENTATION",
 )
 
 _claims: list[socket.socket] = []
@@ -34,7 +37,20 @@ def confine(domain: int | None = None) -> int:
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     else:
         os.environ.pop("ROS_LOCALHOST_ONLY", None)  # deprecated after Humble, and overrides the range
+    # Zenoh has no such range: it talks to all that this machine's router is joined to.
+    if "zenoh" in os.environ.get("RMW_IMPLEMENTATION", ""):
+        os.environ["RMW_IMPLEMENTATION"] = "rmw_fastrtps_cpp"
+    # Gazebo has a network of its own, which knows nothing of ROS. Fortress's names begin with IGN.
+    for prefix in ("GZ", "IGN"):
+        os.environ.update({f"{prefix}_IP": "127.0.0.1", f"{prefix}_PARTITION": f"diffik_{domain}"})
     return domain
+
+
+def how_to_join() -> str:
+    """The shell command by which another terminal joins what `confine` has set up."""
+    # Humble's nodes that are held to this machine see only others that are.
+    names = ("ROS_DOMAIN_ID", "ROS_LOCALHOST_ONLY", "RMW_IMPLEMENTATION")
+    return "export " + " ".join(f"{name}={os.environ[name]}" for name in names if name in os.environ)
 
 
 def _claim_domain() -> int:
