@@ -7,3 +7,5 @@
     floor: true
     # The arm is simulated, on a desktop that may hold its joint states up for longer than the default.
     joint_state_timeout: 0.5
+    postures:
+      home: [0.0, -1.5708, 1.5708, -1.5708, -1.5708, 0.0]

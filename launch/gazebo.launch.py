@@ -1,15 +1,9 @@
-"""Our arm in Gazebo Harmonic through gz_ros2_control, with the node, the marker and RViz."""
+"""An arm in Gazebo (Fortress or later) through gz_ros2_control, with the node, the marker and RViz."""
 
 import shlex
 
 from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import (
-    DeclareLaunchArgument,
-    IncludeLaunchDescription,
-    OpaqueFunction,
-    RegisterEventHandler,
-    SetEnvironmentVariable,
-)
+from launch.actions import IncludeLaunchDescription, LogInfo, OpaqueFunction, RegisterEventHandler
 from launch.event_handlers import OnProcessExit
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import PathJoinSubstitution
@@ -18,15 +12,14 @@ from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.substitutions import FindPackageShare
 
 from diffik_ros.ros import launching
+from diffik_ros.ros.completion import gazebo_model
 
 
 def generate_launch_description() -> LaunchDescription:
     return LaunchDescription(
         [
-            DeclareLaunchArgument("world", default_value="empty.sdf", description="Gazebo's world."),
-            DeclareLaunchArgument(
-                "gui", default_value="true", choices=["true", "false"], description="Open Gazebo's window."
-            ),
+            launching.text("world", "Gazebo's world.", "empty.sdf"),
+            launching.choice("gui", "Open Gazebo's window.", "true", "false"),
             *launching.shared_arguments(),
             OpaqueFunction(function=nodes),
         ]
@@ -42,21 +35,21 @@ def nodes(context: LaunchContext) -> list[Action]:
         ),
         launch_arguments=[("gz_args", f"{options} {shlex.quote(given['world'])}"), ("on_exit_shutdown", "true")],
     )
-    description = ParameterValue(launching.description(context, "gazebo"), value_type=str)
+    arm = launching.simulated_arm(context, "gazebo")
+    model, notes = gazebo_model(arm.description, arm.robot)
+    description = ParameterValue(arm.description, value_type=str)
     clock = {"use_sim_time": True}
     create = Node(
         package="ros_gz_sim",
         executable="create",
-        arguments=["-topic", "robot_description", "-name", "diffik_arm"],
+        arguments=["-file", launching.temporary_file("arm.urdf", model), "-name", arm.robot.name],
         output="screen",
     )
     return [
         launching.require("ros_gz_sim", "ros_gz_bridge", "gz_ros2_control", "robot_state_publisher"),
         launching.confinement(context),
-        launching.diffik(use_sim_time=True),
-        # Gazebo has a network of its own, which knows nothing of ROS domains.
-        SetEnvironmentVariable("GZ_IP", "127.0.0.1"),
-        SetEnvironmentVariable("GZ_PARTITION", f"diffik_{given['domain']}"),
+        launching.diffik(arm, use_sim_time=True),
+        *(LogInfo(msg=f"For Gazebo: {note}") for note in notes),
         gazebo,
         Node(
             package="robot_state_publisher",
@@ -70,7 +63,7 @@ def nodes(context: LaunchContext) -> list[Action]:
         ),
         # The model's plugin hosts the controller manager, so there is none until the model is in.
         RegisterEventHandler(
-            OnProcessExit(target_action=create, on_exit=[launching.spawner(context, use_sim_time=True)])
+            OnProcessExit(target_action=create, on_exit=[launching.spawner(context, arm, use_sim_time=True)])
         ),
         create,
     ]

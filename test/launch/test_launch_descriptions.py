@@ -1,11 +1,13 @@
-"""The launch files as descriptions, with nothing started. For Gazebo that is all that is tested."""
+"""The launch files as descriptions, with nothing started."""
 
 import os
 import runpy
+from pathlib import Path
 from unittest import mock
 from xml.etree import ElementTree
 
 import pytest
+import yaml
 
 pytest.importorskip("launch_ros", reason="needs launch_ros, from a ROS 2 install")
 
@@ -17,6 +19,7 @@ from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.resources import share_path
 from diffik_ros.ros import launching
 
+RVIZ = "config/diffik.rviz"
 FILES = ["diffik.launch.py", "demo.launch.py", "gazebo.launch.py"]
 
 
@@ -65,8 +68,29 @@ def test_simulations_are_confined_to_this_machine_and_their_own_domain(name):
 def test_gazebo_gets_the_arm_the_clock_and_the_controllers():
     context, actions = expand("gazebo.launch.py", output="velocity")
     assert executables(actions) == ["robot_state_publisher", "parameter_bridge", "create"]
-    robot = ElementTree.fromstring(launching.description(context, "gazebo"))
-    assert robot.findtext("gazebo/plugin/parameters") == str(share_path("config/controllers.yaml"))
+    arm = launching.simulated_arm(context, "gazebo")
+    controllers = Path(ElementTree.fromstring(arm.description).findtext("gazebo/plugin/parameters"))
+    assert yaml.safe_load(controllers.read_text()) == yaml.safe_load(share_path("config/controllers.yaml").read_text())
+
+
+def test_another_arm_gets_its_own_controllers_parameters_and_view(tmp_path):
+    (tmp_path / "my arm.xacro").write_text(
+        f"""<robot name="short" xmlns:xacro="http://www.ros.org/wiki/xacro">
+        <xacro:include filename="{share_path("urdf/diffik_arm.urdf")}"/><link name="$(arg name)"/>
+        <joint name="mount" type="fixed"><parent link="forearm_link"/><child link="$(arg name)"/></joint></robot>"""
+    )
+    (tmp_path / "own.yaml").write_text("/**: {ros__parameters: {tip_link: probe}}")
+    given = {"urdf": f"{tmp_path}/my arm.xacro name:=probe", "params_file": f"{tmp_path}/own.yaml"}
+    arm = launching.simulated_arm(expand("demo.launch.py", **given)[0], "mock")
+    joints = ["shoulder_pan_joint", "shoulder_lift_joint", "elbow_joint"]
+    assert launching.last_value([Path(arm.controllers_file)], "joints") == list(arm.start) == joints
+    files = list(map(Path, arm.arguments["params_file"].split(":")))
+    assert files[-1] == tmp_path / "own.yaml" and arm.arguments["tip_link"] == "probe"
+    assert launching.last_value(files, "postures") == {"home": list(arm.start.values())}
+    assert launching.last_value(files, "scale") < 0.15
+    views = [yaml.safe_load(Path(file).read_text()) for file in (arm.arguments["rviz_config"], share_path(RVIZ))]
+    near, far = (view["Visualization Manager"]["Views"]["Current"]["Distance"] for view in views)
+    assert near < 0.75 * far
 
 
 def test_rviz_starts_only_when_asked_for():
@@ -77,7 +101,7 @@ def test_rviz_starts_only_when_asked_for():
 def test_rviz_is_fixed_to_the_presets_base():
     context, actions = expand("diffik.launch.py", rviz="true", preset="fr3")
     words = ["".join(part.perform(context) for part in word) for word in actions[0].cmd[1:5]]
-    assert words == ["-d", str(share_path("config/diffik.rviz")), "-f", "fr3_link0"]
+    assert words == ["-d", str(share_path(RVIZ)), "-f", "fr3_link0"]
 
 
 @pytest.mark.parametrize(

@@ -98,7 +98,7 @@ def test_presets_hold_only_valid_parameters(preset):
     given = config(f"{preset}.yaml")["/**"]["ros__parameters"]
     settings = {field.name for field in dataclasses.fields(Settings)}
     Settings(**{name: value for name, value in given.items() if name in settings})
-    assert set(given) - settings <= {"base_link", "tip_link", "joints", "floor", "joint_state_timeout"}
+    assert set(given) - settings <= {"base_link", "tip_link", "joints", "floor", "joint_state_timeout", "postures"}
 
 
 def test_rviz_can_drag_the_marker():

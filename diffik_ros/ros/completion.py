@@ -1,0 +1,153 @@
+"""Completes any arm's URDF with what ros2_control and Gazebo need to simulate it. Nothing here imports ROS."""
+
+import math
+from collections.abc import Mapping
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import numpy as np
+
+from diffik_ros.checks import Array
+from diffik_ros.errors import UrdfError
+from diffik_ros.kinematics.chain import Chain
+from diffik_ros.kinematics.robot import MOVABLE, Inertial, Joint, Robot
+from diffik_ros.kinematics.urdf.meshes import find_mesh
+from diffik_ros.kinematics.urdf.text import number, parse_xml
+
+HARDWARE = {"mock": "mock_components/GenericSystem", "gazebo": "gz_ros2_control/GazeboSimSystem"}
+
+_TURNS = np.radians([-90.0, -45.0, 0.0, 45.0, 90.0])  # further, an arm may fold into itself
+_CANDIDATES = 400  # start postures that are compared
+_ROOM = 0.2  # of its range, that a joint starts from each limit
+_LOWEST_TOOL = 0.25  # of the reach, so that there is room to move down
+_ASSUMED_MASS, _ASSUMED_MOMENT = "0.1", "1e-4"  # kg and kg m^2: a ball of 5 cm radius
+_UNLIMITED = "1e6"  # a velocity or an effort; Gazebo takes the zero that means "not given" at its word
+
+
+def start_posture(chain: Chain) -> Array:
+    """The one in the URDF's ros2_control tag, or else a dexterous one above the floor.
+
+    Zero will not do: most arms are singular there, and some lie on the floor or are outside their limits.
+    """
+    document = parse_xml(chain.robot.xml)
+    stated = {
+        joint.get("name"): joint.findtext("state_interface[@name='position']/param[@name='initial_value']")
+        for joint in document.iterfind("ros2_control/joint")
+    }
+    try:
+        posture = np.array([float(stated.get(name) or "nan") for name in chain.joint_names])
+    except ValueError as error:
+        raise UrdfError(f"an initial_value in <ros2_control> is not a number: {error}") from None
+    if posture.any() and ((chain.lower <= posture) & (posture <= chain.upper)).all():
+        return posture
+    room = _ROOM * np.minimum(chain.upper - chain.lower, math.pi)
+    turns = np.random.default_rng(0).choice(_TURNS, (_CANDIDATES, len(room)))
+    turns[:, 0] = 0.0  # the first joint changes only where the arm faces
+    return max(np.clip(turns, chain.lower + room, chain.upper - room), key=lambda q: _merit(chain, q))
+
+
+def with_ros2_control(robot: Robot, start: Mapping[str, float], hardware: str, controllers: str) -> str:
+    """The URDF fixed to `world`, with every joint on simulated `hardware`.
+
+    Its own hardware is taken out, since that may be the driver of a real arm.
+    """
+    document = parse_xml(robot.xml)
+    if not any(link.get("name") == "world" for link in document.iterfind("link")):
+        SubElement(document, "link", name="world")
+    if "world" not in robot.links:
+        mount = SubElement(document, "joint", name=f"world_to_{robot.root}", type="fixed")
+        SubElement(mount, "parent", link="world")
+        SubElement(mount, "child", link=robot.root)
+    commands = {  # kept for the limits that they may state
+        (joint.get("name"), interface.get("name")): interface
+        for joint in document.iterfind("ros2_control/joint")
+        for interface in joint.iterfind("command_interface")
+    }
+    for driver in document.findall("ros2_control"):
+        document.remove(driver)
+    for extension in document.iterfind("gazebo"):
+        for plugin in extension.findall("plugin"):
+            if "ros2_control" in plugin.get("filename", "") or "ros_control" in plugin.get("filename", ""):
+                extension.remove(plugin)
+    for mesh in document.iter("mesh"):
+        mesh.set("filename", _located(mesh, robot) or mesh.get("filename", ""))
+
+    system = SubElement(document, "ros2_control", name=robot.name, type="system")
+    driver = SubElement(system, "hardware")
+    SubElement(driver, "plugin").text = HARDWARE[hardware]
+    if hardware == "mock":
+        SubElement(driver, "param", name="calculate_dynamics").text = "true"  # or a velocity command moves nothing
+    else:
+        names = {"filename": "gz_ros2_control-system", "name": "gz_ros2_control::GazeboSimROS2ControlPlugin"}
+        SubElement(SubElement(SubElement(document, "gazebo"), "plugin", names), "parameters").text = controllers
+    for joint in (joint for joint in robot.joints.values() if joint.kind in MOVABLE):
+        element = SubElement(system, "joint", name=joint.name)
+        for kind, value in (("position", _start_of(joint, robot, start)), ("velocity", 0.0)):
+            if not joint.mimic:
+                element.append(commands.get((joint.name, kind), Element("command_interface", name=kind)))
+            state = SubElement(element, "state_interface", name=kind)
+            SubElement(state, "param", name="initial_value").text = str(value)
+    return tostring(document, encoding="unicode")
+
+
+def gazebo_model(description: str, robot: Robot) -> tuple[str, list[str]]:
+    """A description from `with_ros2_control` less what Gazebo stumbles over, and a sentence on each kind of change."""
+    document = parse_xml(description)
+    moved = {joint.child for joint in robot.joints.values() if joint.kind in MOVABLE} | {robot.root} - {"world"}
+    bare, weighed = [], []
+    for link in document.iterfind("link"):
+        name = link.get("name", "")
+        for shape in [*link.findall("visual"), *link.findall("collision")]:
+            if (mesh := shape.find("geometry/mesh")) is not None and not _located(mesh, robot):
+                link.remove(shape)
+                bare.append(name)
+        if name in robot.links and not _is_physical(robot.links[name].inertial):
+            for inertial in link.findall("inertial"):
+                link.remove(inertial)
+            if name in moved:  # Gazebo drops a link without mass, and all that hangs from it
+                link.append(_assumed_inertial())
+                weighed.append(name)
+    for limit in document.iterfind("joint/limit"):
+        limit.attrib.update({kind: _UNLIMITED for kind in ("velocity", "effort") if number(limit, kind, 0.0) <= 0.0})
+    changes = {"Meshes that were not found are left out of": bare, f"{_ASSUMED_MASS} kg is assumed for": weighed}
+    notes = [f"{change} {', '.join(dict.fromkeys(links))}." for change, links in changes.items() if links]
+    return tostring(document, encoding="unicode"), notes
+
+
+def _merit(chain: Chain, q: Array) -> tuple[bool, float]:
+    """First whether the arm stands clear of the floor, then how far it is from a singularity."""
+    poses = chain.robot.link_poses(dict(zip(chain.joint_names, q, strict=True)))
+    heights = [poses[joint.child][2, 3] - poses[chain.base][2, 3] for joint in chain.robot.joints_above(chain.tip)]
+    jacobian = chain.jacobian(q)
+    jacobian[:3] /= chain.length
+    clear = min(heights[len(chain.robot.joints_above(chain.base)) :], default=0.0) >= 0.0
+    return clear and heights[-1] >= _LOWEST_TOOL * chain.reach, np.linalg.svd(jacobian, compute_uv=False)[-1]
+
+
+def _start_of(joint: Joint, robot: Robot, start: Mapping[str, float]) -> float:
+    if joint.mimic:
+        return joint.mimic.multiplier * _start_of(robot.joints[joint.mimic.joint], robot, start) + joint.mimic.offset
+    room = _ROOM * min(joint.upper - joint.lower, math.pi)
+    return start.get(joint.name, min(max(0.0, joint.lower + room), joint.upper - room))
+
+
+def _located(mesh: Element, robot: Robot) -> str | None:
+    """Its absolute URL. Gazebo and RViz know nothing of the URDF's folder."""
+    try:
+        return f"file://{find_mesh(mesh.get('filename', ''), robot.directory).resolve()}"
+    except UrdfError:
+        return None
+
+
+def _is_physical(inertial: Inertial | None) -> bool:
+    if inertial is None or inertial.mass <= 0.0:
+        return False
+    least, middle, most = np.linalg.eigvalsh(inertial.inertia)
+    return bool(least > 0.0 and least + middle >= most)
+
+
+def _assumed_inertial() -> Element:
+    inertial = Element("inertial")
+    SubElement(inertial, "mass", value=_ASSUMED_MASS)
+    moments = dict.fromkeys(("ixx", "iyy", "izz"), _ASSUMED_MOMENT) | dict.fromkeys(("ixy", "ixz", "iyz"), "0")
+    SubElement(inertial, "inertia", moments)
+    return inertial
