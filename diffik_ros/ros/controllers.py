@@ -95,7 +95,8 @@ class Question:
     """A service that is asked without waiting. Only the answer to the latest request counts."""
 
     def __init__(self, node: Node, kind: Any, service: str) -> None:
-        self._node, self._client = node, node.create_client(kind, service, callback_group=POLLED)
+        self._node, self._kind = node, kind
+        self._client = node.create_client(kind, service, callback_group=POLLED)
         self._sequence: int | None = None
         self.asked = -math.inf  # when the latest request went out, on our steady clock
         self.answered = 0.0  # when the latest answer went out, on the system clock of the computer that sent it
@@ -111,14 +112,14 @@ class Question:
     def ask(self, **fields: Any) -> None:
         """Send a request, unless one is pending or nobody offers the service."""
         if not self.pending and self.offered:
-            request = self._client.srv_type.Request(**fields)
+            request = self._kind.Request(**fields)
             self.asked = time.monotonic()
             self._sequence = self._client.handle.send_request(request)
 
     def take(self) -> Any:
         """The response, once; until then None."""
         while self._sequence is not None:
-            header, response = self._client.handle.take_response(self._client.srv_type.Response)
+            header, response = self._client.handle.take_response(self._kind.Response)
             if header is None:
                 break
             if header.request_id.sequence_number == self._sequence:
@@ -139,6 +140,10 @@ class ControllerQuery:
         self._listing = Question(node, ListParameters, f"{name}/list_parameters")
         self.values = Question(node, GetParameters, f"{name}/get_parameters")
         self._names: list[str] | None = None
+
+    @property
+    def pending(self) -> bool:
+        return self._listing.pending or self.values.pending
 
     def ask(self) -> None:
         if self._names is None:

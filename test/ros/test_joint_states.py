@@ -63,3 +63,29 @@ def test_what_one_publisher_can_do_is_believed(joints, period, positions):
         joints.update(*state(a=position, b=0), tick * period)
         assert joints.measured(tick * period) is not None
     assert joints.measured(tick * period)[0] == positions[-1]
+
+
+@pytest.mark.parametrize(("interval", "patience"), [(0.01, 0.26), (0.2, 0.45), (5.0, 0.75)])
+def test_a_report_is_late_by_the_timeout_after_it_was_due(joints, interval, patience):
+    for tick in range(-5, 1):
+        joints.update(*state(a=1, b=2), tick * interval)
+    assert joints.measured(patience - 0.005) is not None
+    assert joints.measured(patience + 0.005) is None and "fell silent" in joints.problem(patience + 0.005)
+
+
+def test_one_hold_up_and_another_joints_slow_publisher_earn_no_patience(joints):
+    for now in (-0.6, -0.4, -0.2, 0.0):
+        joints.update(*state(finger=0.4), now)
+    for now in (-0.37, -0.36, -0.35, -0.34, -0.33, 0.0):
+        joints.update(*state(a=1, b=2), now)
+    assert joints.measured(0.27) is None and "lacks a, b" in joints.problem(0.27)
+    assert joints.others() == {"finger": 0.4}
+
+
+def test_joints_at_a_stamp_are_interpolated_the_short_way_if_it_is_recent_on_their_clock(joints):
+    for tick in range(30):
+        joints.update(*state(a=0.1 * tick, b=math.remainder(0.1 + 0.11 * tick, math.tau)), 0.1 * tick, 500 + 0.1 * tick)
+    assert joints.by_name(502.75) == pytest.approx({"a": 2.75, "b": 3.125})
+    assert joints.is_recent(502.75) and joints.clock_offset == pytest.approx(500)
+    for stamp in (0.0, 2.75, 500.5, 502.95, 1.8e9):
+        assert joints.by_name(stamp) == joints.by_name() and joints.by_name()["a"] == pytest.approx(2.9)

@@ -8,11 +8,12 @@ import pytest
 pytest.importorskip("rclpy")
 
 from nav_msgs.msg import Path
-from rig import ACCELERATION, CHAIN, NEAR, START, URDF, Rig
+from rig import ACCELERATION, CHAIN, NEAR, START, URDF, Rig, values_of
 from rosgraph_msgs.msg import Clock
 from scripted_arm import whole
 
 from diffik_ros.ros.convert import seconds, stamped_pose
+from diffik_ros.ros.node.parameters import Options
 
 # Makes Controller.step raise for as long as a file exists.
 BREAKABLE = """
@@ -76,6 +77,29 @@ def test_bad_joint_states_stop_the_arm(rig, report, reason):
     rig.assert_braked()
     assert rig.go(NEAR).startswith("fault joint_states")
     assert_recovers_only_on_command(rig, "joint_states")
+
+
+def test_joint_states_at_5_hz_and_a_hold_up_at_rest_on_the_default_timeout(ros):
+    def hold_up(length):
+        rig.arm.report = lambda joints: []
+        rig.probe.watch(length)
+        rig.arm.report = whole
+
+    with Rig("position", joint_state_timeout=Options().joint_state_timeout) as rig:
+        rig.arm.report_period = 0.2
+        rig.probe.watch(1.0)
+        rig.statuses[:-1] = []
+        hold_up(0.34)
+        goal = rig.send(NEAR)
+        outcome = rig.outcome(goal)
+        assert outcome == "reached" or outcome.startswith("fault stall")  # which is the computer's load
+        assert not any("joint_states" in values_of(status)["reason"] for status in rig.statuses)
+
+        rig.stop()
+        rig.arm.report = lambda joints: []
+        rig.until_state("fault", "fell silent")
+        rig.arm.report = whole
+        rig.until_state("idle")
 
 
 def test_an_arm_that_stops_obeying(rig):

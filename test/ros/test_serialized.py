@@ -21,12 +21,13 @@ def test_joint_states_of_every_alignment():
         positions = tuple(rng.normal(size=rng.integers(5)).tolist())
         message = JointState(name=names, position=positions, velocity=[np.nan] * rng.integers(3))
         message.header.frame_id = "f" * rng.integers(9)
-        assert read_joint_state(serialize_message(message)) == (names, positions)
+        message.header.stamp.sec, message.header.stamp.nanosec = 12, 500_000_000
+        assert read_joint_state(serialize_message(message)) == (names, positions, 12.5)
 
 
 def test_a_big_endian_joint_state():
     words = "00000000 00000000 00000000 00000001 00000000 00000001 00000002 61000000 00000001 3ff8000000000000"
-    assert read_joint_state(bytes.fromhex(words)) == (("a",), (1.5,))
+    assert read_joint_state(bytes.fromhex(words)) == (("a",), (1.5,), 0.0)
 
 
 def frame_pose(frame):

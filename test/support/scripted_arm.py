@@ -6,6 +6,8 @@ import time
 import numpy as np
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.parameter import Parameter
+from rclpy.time import Time
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
@@ -35,7 +37,8 @@ class ScriptedArm:
         self.behave()
         self._node = Node("arm", namespace=namespace, start_parameter_services=False, enable_rosout=False)
         self._states = self._node.create_publisher(JointState, "joint_states", qos.SENSOR)
-        self._listener = None
+        self._listener = self._controller = None
+        self._executor = SingleThreadedExecutor()
         self._stepped = self._reported = time.monotonic()
         self._node.create_timer(0.01, self._step)
         self._running = True
@@ -46,20 +49,39 @@ class ScriptedArm:
         """Undo all misbehaviour."""
         self.report = whole  # from {joint: position} to the list of such dicts that is published
         self.report_period = 0.0
+        self.clock = lambda: 0.0  # stamps the joint states
         self.obeys = self.listens = True
+        self.from_array = np.array  # picks the arm's joints from a position command
 
     def place(self, q):
         """Move the arm by hand."""
         self._placed = np.array(q, dtype=float)
         self.q, self.velocity, self._plan = self._placed, np.zeros(len(q)), None
 
+    def describe_controller(self, **parameters):
+        """Have a node with the controller's name and these parameters, as ros2_control does."""
+        if self._controller is None:
+            name = TOPICS[self.output][1].partition("/")[0]
+            self._controller = Node(
+                name,
+                namespace=self._node.get_namespace(),
+                enable_rosout=False,
+                allow_undeclared_parameters=True,
+                parameter_overrides=[Parameter(name, value=value) for name, value in parameters.items()],
+                automatically_declare_parameters_from_overrides=True,
+            )
+            self._executor.add_node(self._controller)
+        self._controller.set_parameters_atomically([Parameter(name, value=value) for name, value in parameters.items()])
+
     def close(self):
         self._running = False
         self._thread.join()
         self._node.destroy_node()
+        if self._controller is not None:
+            self._controller.destroy_node()
 
     def _spin(self):
-        executor = SingleThreadedExecutor()
+        executor = self._executor
         executor.add_node(self._node)
         while self._running:
             executor.spin_once(0.1)
@@ -85,17 +107,23 @@ class ScriptedArm:
         if self._stepped - self._reported >= self.report_period:
             self._reported = self._stepped
             for joints in self.report(dict(zip(self.names, self.q.tolist(), strict=True))):
-                self._states.publish(JointState(name=list(joints), position=list(joints.values())))
+                message = JointState(name=list(joints), position=list(joints.values()))
+                message.header.stamp = Time(seconds=self.clock()).to_msg()
+                self._states.publish(message)
 
     def _on_command(self, message):
         self._advance()
         if self.output == "velocity":
             self.velocity = np.array(message.data)
         elif self.output == "position":
-            self.q = np.array(message.data) if self.obeys else self.q
+            self.q = self.from_array(message.data) if self.obeys else self.q
         else:
             order = [message.joint_names.index(name) for name in self.names]
-            times = [0.0, *(seconds(point.time_from_start) for point in message.points)]
-            points = [self.q, *(np.array(point.positions)[order] for point in message.points)]
+            stamp = seconds(message.header.stamp)
+            begins = stamp - time.time() if stamp else 0.0
+            times = [begins + seconds(point.time_from_start) for point in message.points]
+            points = [np.array(point.positions)[order] for point in message.points]
+            if times[0] > 0.0:
+                times, points = [0.0, *times], [self.q, *points]
             self._plan = self._stepped + np.array(times), np.array(points)
         self.commands.append(message)

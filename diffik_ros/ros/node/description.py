@@ -78,7 +78,7 @@ class Description:
         try:
             base, tip = self._options.base_link or None, self._options.tip_link or None
             chain = Chain.from_urdf_string(text, base, tip, joint_limits=self._options.joint_limits_file)
-            joints = _command_order(self._options.joints, tuple(chain.joint_names))
+            joints = _command_order(self._options.joints, chain)
             warm_up(settings)
             result.set_result(Arm(text, chain, Controller(chain, settings), joints))
         except Exception as error:
@@ -93,12 +93,17 @@ def _is_same(text: str, known: str | None) -> bool:
         return False
 
 
-def _command_order(given: tuple[str, ...], names: tuple[str, ...]) -> tuple[str, ...]:
+def _command_order(given: tuple[str, ...], chain: Chain) -> tuple[str, ...]:
     """A command of the wrong length deactivates a forward controller, and one in the wrong order is far worse."""
+    names = tuple(chain.joint_names)
+    known = {
+        *names,
+        *(name for name, joint in chain.robot.joints.items() if joint.kind != "fixed"),
+    }  # a gripper is held
     mistakes = [
-        *(f"{name} is not in the chain" for name in given if name not in names),
+        *(f"{name} is not in the chain" for name in given if name not in known),
         *(f"{name} is missing" for name in names if given and name not in given),
-        *(f"{name} is repeated" for name in names if given.count(name) > 1),
+        *(f"{name} is repeated" for name in dict.fromkeys(given) if given.count(name) > 1),
     ]
     if mistakes:
         raise InputError(f"joints: {', '.join(mistakes)}; list each of {', '.join(names)} once")

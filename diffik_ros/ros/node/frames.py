@@ -10,8 +10,8 @@ from diffik_ros.checks import Array
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.poses import inverse
-from diffik_ros.ros.convert import pose_from_transform
-from diffik_ros.ros.node.joint_states import JointStates
+from diffik_ros.ros.convert import pose_from_transform, seconds
+from diffik_ros.ros.node.joint_states import RECENT, JointStates
 
 try:
     import tf2_ros
@@ -27,17 +27,23 @@ class Transforms:
     """What tf2 has heard. Without tf2_ros it knows no frame."""
 
     def __init__(self, node: Node) -> None:
+        self._clock = node.get_clock()
         self._buffer = None if tf2_ros is None else tf2_ros.Buffer()
         self._listener = None if tf2_ros is None else tf2_ros.TransformListener(self._buffer, node)
 
-    def latest(self, frame: str, base: str) -> Array | None:
-        """The pose of `frame` in `base`, if they are connected."""
+    def find(self, frame: str, base: str, stamp: float = 0.0) -> tuple[Array, float] | None:
+        """The pose of `frame` in `base` and its stamp, which is zero for a fixed one. Without `stamp`, the latest."""
         if self._buffer is None:
             return None
         try:
-            return pose_from_transform(self._buffer.lookup_transform(base, frame, Time()).transform)
+            found = self._buffer.lookup_transform(base, frame, Time(nanoseconds=round(stamp * 1e9)))
         except tf2_ros.TransformException:
             return None
+        return pose_from_transform(found.transform), seconds(found.header.stamp)
+
+    def age(self, stamp: float) -> float:
+        """On the node's ROS clock."""
+        return float(self._clock.now().nanoseconds) * 1e-9 - stamp
 
     def forget(self) -> None:
         """Drop the moving frames, which after a clock reset would outrank every new message."""
@@ -49,16 +55,19 @@ class Frames:
     """The frames around one chain. The URDF comes first, since tf2 lags the joints."""
 
     def __init__(self, chain: Chain, joints: JointStates, transforms: Transforms) -> None:
-        self._chain, self._joints, self._transforms = chain, joints, transforms
+        self._chain, self.joints, self._transforms = chain, joints, transforms
 
-    def pose(self, frame: str) -> Array:
-        """The present 4x4 pose of `frame` in the base. An empty name is the base."""
+    def pose(self, frame: str, stamp: float = 0.0) -> Array:
+        """The 4x4 pose of `frame` in the base. An empty name is the base.
+
+        It is the pose at `stamp` if that is recent on the joint states' clock, and otherwise the present one.
+        """
         frame, chain = frame.lstrip("/"), self._chain
         if frame in ("", chain.base):
             return np.eye(4)
         unheard: list[str] = []
         if frame in chain.robot.links:
-            positions = self._joints.by_name()
+            positions = self.joints.by_name(stamp)
             if frame == chain.tip and all(name in positions for name in chain.joint_names):
                 return chain.pose([positions[name] for name in chain.joint_names])
             unheard = [name for name in self._joints_between(frame) if name not in positions]
@@ -66,10 +75,23 @@ class Frames:
                 known = {name: value for name, value in positions.items() if name in chain.robot.joints}
                 poses = chain.robot.link_poses(known)
                 return inverse(poses[chain.base]) @ poses[frame]
-        pose = self._transforms.latest(frame, chain.base)
-        if pose is None:
+        elif (mount := self._transforms.find(frame, chain.tip)) is not None and not mount[1]:
+            return self.pose(chain.tip, stamp) @ mount[0]  # fixed to the tool, as a wrist camera's driver has it
+        return self._look_up(frame, stamp, unheard)
+
+    def _look_up(self, frame: str, stamp: float, unheard: list[str]) -> Array:
+        base, transforms = self._chain.base, self._transforms
+        latest = transforms.find(frame, base)
+        if latest is None:
             raise FrameError(self._explain(frame, unheard))
-        return pose
+        pose, heard = latest
+        if heard and transforms.age(heard) > RECENT and not self.joints.is_recent(heard):
+            raise FrameError(
+                f"the transform from {base} to {frame[:80]!r} is stale, by over {RECENT:g} s; "
+                "check that its publisher runs and has the same clock, or publish it as static"
+            )
+        then = transforms.find(frame, base, stamp) if stamp < heard and self.joints.is_recent(stamp) else None
+        return pose if then is None else then[0]
 
     def _joints_between(self, frame: str) -> list[str]:
         """The joints whose positions move `frame` relative to the base."""

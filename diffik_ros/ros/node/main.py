@@ -60,7 +60,7 @@ class DiffikNode(PollingNode):
 
         self._log = ThrottledLog(self)
         self._status = Status(self, self._log, self._details)
-        self._output = OUTPUTS[settings.output](self, options.command_topic, period, settings.max_joint_acceleration)
+        self._output = OUTPUTS[settings.output](self, options)
         self._tool_pose = self.create_publisher(PoseStamped, "~/tool_pose", qos.RELIABLE)
         self._tool_message = PoseStamped()
 
@@ -159,7 +159,7 @@ class DiffikNode(PollingNode):
             return
         chain, options = arm.chain, self._parameter_set.options
         joints = JointStates(chain.joint_names, options.joint_state_timeout, self._joint_inbox.topic)
-        self._output.set_joints(list(chain.joint_names), arm.joints)
+        self._output.attach(joints, arm.joints)
         self._avoidance.attach(arm)
         self._arm, self._frames = arm, Frames(chain, joints, self._transforms)
         self._drive = Drive(arm.controller, joints, self._joint_inbox, self._output, self._status, options)
@@ -176,7 +176,6 @@ class DiffikNode(PollingNode):
     def _apply(self, settings: Settings) -> None:
         if self._arm is not None:
             self._arm.controller.settings = settings
-        self._output.deceleration = settings.max_joint_acceleration
 
     def _halt(self, reason: str) -> None:
         self._status.end("stopped", reason)
@@ -225,6 +224,7 @@ class DiffikNode(PollingNode):
             "postures": ",".join(self._parameter_set.postures),
             "clock": "steady" if not self._simulated else "paused" if drive and drive.paused else "simulated",
             "listeners": str(self._output.listeners),
+            "trajectory_form": self._output.form,
             "obstacles": str(self._avoidance.count),
             "obstacle_problem": self._avoidance.problem,
         }

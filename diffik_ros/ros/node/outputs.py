@@ -5,69 +5,114 @@ import time
 from abc import ABC, abstractmethod
 from array import array
 from collections.abc import Sequence
-from typing import Any
 
 from rclpy.duration import Duration
 from rclpy.exceptions import NameValidationException
 from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray
-from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
+from trajectory_msgs.msg import JointTrajectory
 
-from diffik_ros.checks import Array
+from diffik_ros.control.controller import MAX_DT
 from diffik_ros.errors import InputError
 from diffik_ros.ros import qos
+from diffik_ros.ros.node.joint_states import JointStates
+from diffik_ros.ros.node.layout import Layout
+from diffik_ros.ros.node.listener import Listener
+from diffik_ros.ros.node.parameters import Options
+from diffik_ros.ros.node.trajectory_writer import TrajectoryWriter
+from diffik_ros.ros.node.window import Knot, Window, sample, since
 
 # The controllers may subscribe best-effort, so the last command goes out several times before the silence.
 _REPEATS = 5
-_HORIZON = 0.03  # s to a trajectory's first point; nearer, and the trajectory controller's speed ripples
+_HORIZON = 0.03  # s from a command to its point in a trajectory; nearer, and a late tick shows in the arm's speed
+_DELIVERY = 0.01  # s of the horizon that a message needs to take effect: one cycle of a slow controller manager
 _SHORTEST_TAIL = 0.001  # s; the times of a trajectory must increase
+_SAME_CLOCK = 0.5  # s by which a joint state's stamp may differ from the controller's clock, and still bear it out
+_SLEW = 0.01  # s/s at which a moving window takes up a better estimate of that clock; its speed is off by as much
+_CLOCK_STEP = 0.02  # s; a larger change of the estimate is the clock's own, and is followed at once
 
 
 class Output(ABC):
-    """Publishes commands while there is motion, and nothing at rest."""
+    """Publishes commands while there is motion, and nothing at rest.
 
+    A command comes as its `stop`: a knot at time zero, and then those of its braking tail, in the chain's order.
+    """
+
+    name: str
     kind: type
     default_topic: str
-    horizon = 0.0  # s for which a command says where the arm is to go
+    form = ""  # of the last trajectory
+    horizon = 0.0  # s between two ticks, up to which the arm does not leave the last command for its tail
 
-    def __init__(self, node: Node, topic: str, period: float, deceleration: float) -> None:
+    def __init__(self, node: Node, options: Options) -> None:
         try:
-            self._publisher = node.create_publisher(self.kind, topic or self.default_topic, qos.RELIABLE)
+            self._publisher = node.create_publisher(
+                self.kind, options.command_topic or self.default_topic, qos.RELIABLE
+            )
         except NameValidationException as error:
             raise InputError(f"command_topic: {' '.join(str(error).split()).rstrip(' ^')}") from None
         self.topic: str = self._publisher.topic_name
-        self.deceleration = deceleration  # the joint acceleration limit
+        self.listener = Listener(node, self._publisher)
         self.moving = False  # the last command was not one of rest
-        self._period = period
-        self._message: Any = self.kind()
-        self._order: list[int] = []
-        self._position: list[float] = []
-        self._velocity: list[float] = []
+        self._logger, self._period = node.get_logger(), 1.0 / options.rate
+        self.longest_step = min(2.0 * self._period, MAX_DT)  # s that a late tick counts for
+        self._stop: list[Knot] = []  # the last command, in the message's order
         self._sent = -math.inf
         self._repeats = 0
 
     @property
     def listeners(self) -> int:
-        return int(self._publisher.get_subscription_count())
+        """A controller counts once it has been asked what it takes."""
+        return self.listener.count if self.listener.known else 0
 
     @property
     def silent(self) -> bool:
         return not self.moving and not self._repeats
 
-    def set_joints(self, chain_order: Sequence[str], message_order: Sequence[str]) -> None:
-        self._order = [chain_order.index(name) for name in message_order]
+    def attach(self, joints: JointStates, order: Sequence[str]) -> None:
+        """Start on a newly loaded arm. `order` serves unless the controller gives its own."""
+        self._joints, self._order = joints, tuple(order)
+        self._use(Layout(joints.names, order))
 
-    def send(self, position: Array, velocity: Array, at_rest: bool) -> None:
-        """Call this every tick, with the joints in the chain's order."""
-        if not at_rest or self.moving:
-            self._publish(position.tolist(), velocity.tolist())
-            self.moving, self._repeats = not at_rest, _REPEATS
-        elif self._repeats:
+    def problem(self) -> str:
+        """Why the subscriber would not obey, as a reason. Empty if it would, as far as can be told."""
+        listener = self.listener
+        if not listener.known:
+            return "" if self.moving else f"controller: {listener.name} has not said yet what it takes; try again"
+        if listener.state not in ("", "active"):
+            return f"controller: {listener.name} is {listener.state}; activate it with ros2 control switch_controllers"
+        if listener.info is not None and (mismatch := listener.info.mismatch(self._joints.names, self.name)):
+            return f"controller: {mismatch}"
+        others = [name for name in self._names() if name not in self._joints.names]
+        if others and self.name != "velocity" and not self.moving:
+            measured = self._joints.by_name()
+            if unheard := ", ".join(name for name in others if name not in measured):
+                return f"controller: commands must hold {unheard} too, for which there is no joint state; publish one"
+        return ""
+
+    def send(self, stop: list[Knot], now: float, step: float) -> None:
+        """Publish a command of motion that is `step` seconds after the last. `rest` must follow the last of these."""
+        if not self.moving:
+            self._begin(now)
+        self._publish(self._layout.arrange(stop), now, step)
+        self.moving, self._repeats = True, _REPEATS
+
+    def rest(self, stop: list[Knot], now: float, step: float) -> None:
+        """Publish the command that ends a move, or that tells a resting arm to stay."""
+        self.send(stop, now, step)
+        self.moving = False
+        self._stop = [(0.0, *self._stop[-1][1:])]
+
+    def repeat(self, now: float, step: float) -> None:
+        """Call this in every tick at rest."""
+        if self._repeats:
             self._repeats -= 1
-            self._publisher.publish(self._message)
+            self._publish(self._stop, now, step)
+            if not self._repeats and self._layout.others:
+                self._layout.release(self._joints.by_name())
 
     def brake(self) -> None:
-        """Bring the arm to rest from the last command, with neither the controller nor ROS time. Blocks until then."""
+        """Bring the arm to rest along the last tail, with neither the controller nor ROS time. Blocks until then."""
         if self.moving:
             self._brake()
         self.let_go()
@@ -80,73 +125,131 @@ class Output(ABC):
         """Give the last command a moment to be delivered, before the process ends."""
         self._publisher.wait_for_all_acked(Duration(nanoseconds=200_000_000))
 
-    def _publish(self, position: list[float], velocity: list[float]) -> None:
-        if not math.isfinite(sum(position) + sum(velocity)):
-            raise FloatingPointError("the joint command is not finite")
-        self._fill([position[joint] for joint in self._order], [velocity[joint] for joint in self._order])
-        self._publisher.publish(self._message)
-        self._position, self._velocity, self._sent = position, velocity, time.monotonic()
+    def _names(self) -> tuple[str, ...]:
+        """The joints that a message must have now, in order."""
+        info = self.listener.info
+        return info.joints if info is not None and info.joints else self._order
 
-    def _braking_time(self, velocity: list[float]) -> float:
-        return max(map(abs, velocity)) / self.deceleration
+    def _use(self, layout: Layout) -> None:
+        self._layout = layout
+
+    def _begin(self, now: float) -> None:
+        """What is settled here lasts for the whole move."""
+        if self._names() != self._layout.names and set(self._joints.names) <= set(self._names()):
+            self._use(Layout(self._joints.names, self._names()))
+            self._logger.info(f"{self.listener.name} takes {', '.join(self._layout.names)}; commands now follow that")
+        elif self._repeats:  # the last move's hold is still on
+            return
+        if self._layout.others:
+            self._layout.hold(self._joints.by_name())
+
+    def _publish(self, stop: list[Knot], now: float, step: float) -> None:
+        if not math.isfinite(sum(stop[0][1]) + sum(stop[0][2]) + sum(stop[-1][1])):
+            raise FloatingPointError("the joint command is not finite")
+        self._publisher.publish(self._message(stop, now, step))
+        self._stop, self._sent = stop, time.monotonic()
 
     def _brake(self) -> None:
-        """Slow all joints together, which keeps the tool near its path."""
-        position, start = self._position, self._velocity
-        steps = max(math.ceil(self._braking_time(start) / self._period), 1)
-        for step in range(1, steps + _REPEATS + 1):
-            velocity = [speed * max(1.0 - step / steps, 0.0) for speed in start]
-            position = [place + speed * self._period for place, speed in zip(position, velocity, strict=True)]
-            self._publish(position, velocity)
+        stop = self._stop
+        for tick in range(1, math.ceil(stop[-1][0] / self._period) + _REPEATS + 1):
+            self._publisher.publish(self._message([sample(stop, tick * self._period)], 0.0, self._period))
             time.sleep(self._period)
+        self._stop = stop[-1:]
 
     @abstractmethod
-    def _fill(self, position: list[float], velocity: list[float]) -> None:
-        """Write a command, in the message's order, into the reused message."""
+    def _message(self, stop: list[Knot], now: float, step: float) -> object:
+        """What to publish for a command that is in the message's order."""
 
 
 class TrajectoryOutput(Output):
-    """Each message holds the command and then a stop, so the arm brakes by itself if no other message follows."""
+    """Each message ends in a stop, so the arm brakes by itself if no other follows. docs/outputs.md has the forms."""
 
-    kind = JointTrajectory
+    name, kind = "trajectory", JointTrajectory
     default_topic = "joint_trajectory_controller/joint_trajectory"
 
-    def __init__(self, node: Node, topic: str, period: float, deceleration: float) -> None:
-        super().__init__(node, topic, period, deceleration)
-        self.horizon = max(_HORIZON, 1.5 * period)
-        # The stamp stays zero, which means "now" on any clock.
-        self._first, self._last = self._message.points = [JointTrajectoryPoint(), JointTrajectoryPoint()]
-        self._first.time_from_start.nanosec = round(self.horizon * 1e9)
+    def __init__(self, node: Node, options: Options) -> None:
+        super().__init__(node, options)
+        self._wanted, self._simulated = options.trajectory_form, bool(node.get_parameter("use_sim_time").value)
+        self.longest_step = max(self.longest_step, _HORIZON - _DELIVERY)
+        self._ahead = max(_HORIZON, 1.5 * self._period)
+        self._lead = max(self.longest_step, 1.5 * self._period) + _DELIVERY  # a step reshapes half of the last
+        self._window, self._rolling = Window(self._lead), False
+        self._offset = math.inf  # the controller's clock less the node's, as the stamps have it
 
-    def set_joints(self, chain_order: Sequence[str], message_order: Sequence[str]) -> None:
-        super().set_joints(chain_order, message_order)
-        self._message.joint_names = list(message_order)
-        self._last.velocities = [0.0] * len(message_order)
+    def let_go(self) -> None:
+        super().let_go()
+        self._window.clear()
 
-    def _fill(self, position: list[float], velocity: list[float]) -> None:
-        # The spline through these two points is exactly a constant deceleration.
-        tail = max(self._braking_time(velocity), _SHORTEST_TAIL)
-        rest = [place + 0.5 * tail * speed for place, speed in zip(position, velocity, strict=True)]
-        self._first.positions, self._first.velocities = array("d", position), array("d", velocity)
-        self._last.positions = array("d", rest)
-        end = self._last.time_from_start
-        end.sec, end.nanosec = divmod(math.ceil((self.horizon + tail) * 1e9), 10**9)
+    def _names(self) -> tuple[str, ...]:
+        # Left out, a gripper keeps its own command, and so its grip.
+        partial = self.listener.info is not None and self.listener.info.takes_partial
+        return tuple(name for name in super()._names() if not partial or name in self._joints.names)
+
+    def _use(self, layout: Layout) -> None:
+        super()._use(layout)
+        self._writer = TrajectoryWriter(layout.names)
+        self._window.clear()
+
+    def _begin(self, now: float) -> None:
+        super()._begin(now)
+        info = self.listener.info
+        stock = info is not None and info.output == "trajectory"
+        blends = info is not None and info.blends
+        if blends and not self.form:
+            self._logger.warning(
+                f"{self.listener.name} blends each trajectory into the last, which makes a stream of them uneven; "
+                "set its allow_trajectory_replacement to false"
+            )
+        self._rolling = self._wanted == "window" or (self._wanted == "auto" and stock and not blends)
+        self.horizon = 0.0 if self._rolling else self._ahead
+        if self._window.is_spent(now):
+            self._window.clear()
+            self._offset = math.inf
+
+    def _message(self, stop: list[Knot], now: float, step: float) -> bytes:
+        if not self._rolling:
+            self.form = "ahead"
+            knots = stop if len(stop) > 1 else [stop[0], (_SHORTEST_TAIL, *stop[0][1:])]
+            return self._writer.write(0.0, knots, -self._ahead)
+        knots = self._window.advance(now, step, stop)
+        stamp = self._stamp(knots[0][0], step)
+        self.form = "stamped window" if stamp else "window"
+        if stamp:
+            return self._writer.write(stamp, knots, knots[0][0])
+        return self._writer.write(0.0, since(knots, now), now)
+
+    def _stamp(self, moment: float, step: float) -> float:
+        """A moment on the controller's clock. Zero, which means "now" on any clock, unless that is known for sure."""
+        info = self.listener.info
+        if info is None or info.own_clock or info.blends or info.sim_time != self._simulated:
+            return 0.0
+        offset = 0.0 if self._simulated else self.listener.clock.offset
+        if not abs(offset - self._joints.clock_offset) <= _SAME_CLOCK:
+            return 0.0
+        change, most = offset - self._offset, _SLEW * step
+        self._offset = offset if abs(change) > _CLOCK_STEP else self._offset + min(max(change, -most), most)
+        return max(moment + self._offset, 0.0)
 
     def _brake(self) -> None:
-        time.sleep(max(self._sent + self.horizon + self._braking_time(self._velocity) - time.monotonic(), 0.0))
+        time.sleep(max(self._sent + max(self._lead, self._ahead) + self._stop[-1][0] - time.monotonic(), 0.0))
 
 
 class PositionOutput(Output):
     """Joint positions, without names."""
 
-    kind = Float64MultiArray
+    name, kind = "position", Float64MultiArray
     default_topic = "forward_position_controller/commands"
 
-    def _fill(self, position: list[float], velocity: list[float]) -> None:
-        self._message.data = array("d", position)
+    def __init__(self, node: Node, options: Options) -> None:
+        super().__init__(node, options)
+        self._array = Float64MultiArray()
+
+    def _message(self, stop: list[Knot], now: float, step: float) -> Float64MultiArray:
+        self._array.data = array("d", stop[0][1])
+        return self._array
 
     def _brake(self) -> None:
-        # After a longer gap the arm already stands at the last position, and a ramp would start it again.
+        # After a longer gap the arm already stands at the last position, and the tail would start it again.
         if time.monotonic() - self._sent < _HORIZON + 2.0 * self._period:
             super()._brake()
 
@@ -154,21 +257,24 @@ class PositionOutput(Output):
 class VelocityOutput(Output):
     """Joint velocities, without names. The controller has no timeout, so every way out must end on zeros."""
 
-    kind = Float64MultiArray
+    name, kind = "velocity", Float64MultiArray
     default_topic = "forward_velocity_controller/commands"
+
+    def __init__(self, node: Node, options: Options) -> None:
+        super().__init__(node, options)
+        self._array = Float64MultiArray()
 
     def let_go(self) -> None:
         if not self.silent:
             for _ in range(_REPEATS):
-                self._publish(self._position, [0.0] * len(self._velocity))
+                self._publish(self._stop[-1:], 0.0, self._period)
         super().let_go()
 
-    def _fill(self, position: list[float], velocity: list[float]) -> None:
-        self._message.data = array("d", velocity)
+    def _message(self, stop: list[Knot], now: float, step: float) -> Float64MultiArray:
+        self._array.data = array("d", stop[0][2])
+        return self._array
 
 
 OUTPUTS: dict[str, type[Output]] = {
-    "trajectory": TrajectoryOutput,
-    "position": PositionOutput,
-    "velocity": VelocityOutput,
+    output.name: output for output in (TrajectoryOutput, PositionOutput, VelocityOutput)
 }

@@ -30,9 +30,16 @@ class Options:
     tip_link: str = _option("", "The link that is moved to goals. Empty: inferred.")
     joint_limits_file: str = _option("", "The path of a MoveIt joint_limits.yaml, whose tighter limits then hold.")
     rate: float = _option(100.0, "Ticks per second.", range=(20.0, 2000.0))
-    joint_state_timeout: float = _option(0.25, "Longest wait for a joint's position, s.", range=(0.01, 10.0))
+    joint_state_timeout: float = _option(
+        0.25, "Longest wait for a joint's position after it was due, s.", range=(0.01, 10.0)
+    )
     command_topic: str = _option("", "Where joint commands go. Empty: the usual topic for the output.")
-    joints: tuple[str, ...] = _option((), "The order of the joints in commands. Empty: base to tip.")
+    trajectory_form: str = _option(
+        "auto", "auto: a window for a stock controller, else one point ahead.", choices=("auto", "window", "ahead")
+    )
+    joints: tuple[str, ...] = _option(
+        (), "The joints in commands, in order, unless the controller names its own. Empty: base to tip."
+    )
     floor: bool = _option(False, "Whether avoid_collisions keeps the arm above a floor.")
     floor_height: float = _option(0.0, "The floor's height in the base frame, m.", range=(-100.0, 100.0))
     servo_node: str = _option("", "Offer MoveIt Servo's topics and services under this name. Empty: do not.")

@@ -23,11 +23,12 @@ _POSE = 7 * 8
 _SIZE_READERS = {order: struct.Struct(f"{order}I").unpack_from for order in "<>"}
 
 
-def read_joint_state(message: bytes) -> tuple[tuple[str, ...], tuple[float, ...]]:
-    """The names and the positions in a sensor_msgs/JointState."""
+def read_joint_state(message: bytes) -> tuple[tuple[str, ...], tuple[float, ...], float]:
+    """The names, the positions and the stamp's seconds in a sensor_msgs/JointState."""
     order, data = _byte_order(message), message[_PREAMBLE:]
     read_size = _SIZE_READERS[order]
-    offset = _STAMP + 4 + read_size(data, _STAMP)[0]  # past the frame
+    sec, nanosec, size = struct.unpack_from(f"{order}iII", data)
+    offset = _STAMP + 4 + size  # past the frame
     offset += -offset % 4 + 4
     names = []
     for _ in range(read_size(data, offset - 4)[0]):
@@ -37,7 +38,8 @@ def read_joint_state(message: bytes) -> tuple[tuple[str, ...], tuple[float, ...]
         offset += -offset % 4
     (count,) = read_size(data, offset)
     offset += 4 + -(offset + 4) % 8
-    return _texts(tuple(names)), struct.unpack_from(f"{order}{count}d", data, offset) if count else ()
+    positions = struct.unpack_from(f"{order}{count}d", data, offset) if count else ()
+    return _texts(tuple(names)), positions, sec + nanosec * 1e-9
 
 
 class StampedPose(NamedTuple):

@@ -1,0 +1,121 @@
+"""The node before a controller that says what it takes, and an arm that reports as real ones do."""
+
+import time
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+
+from probe import START_UP
+from rig import CHAIN, START, URDF, Rig
+from scripted_arm import whole
+
+from diffik_ros.ros.controllers import ControllerInfo, ask_controller, read_parameter
+from diffik_ros.ros.convert import seconds
+
+JOINTS = ["finger_joint", *CHAIN.joint_names[::-1]]
+STOCK = {"joints": JOINTS, "interpolation_method": "splines", "allow_partial_joints_goal": False, "use_sim_time": False}
+NUDGE = CHAIN.pose(START + 0.02)
+
+
+@pytest.fixture(scope="module")
+def shared(ros):
+    with Rig(ready=False) as rig:
+        rig.arm.describe_controller(**STOCK)
+        rig.describe(URDF.read_text())
+        rig.until_ready()
+        yield rig
+
+
+@pytest.fixture
+def rig(shared):
+    shared.reset()
+    shared.arm.clock = time.time
+    return shared
+
+
+def nudge_until(rig, condition):
+    """The controller is asked twice a second, so a change in it shows in one of the next moves. Gives the outcome."""
+    for attempt in range(1, 100):
+        rig.until_silent()
+        rig.arm.commands.clear()
+        outcome = rig.go(CHAIN.pose(START + 0.02 * (attempt % 2)))
+        if condition(outcome):
+            return outcome
+    raise AssertionError(f"the last outcome was {outcome}")
+
+
+def is_stamped(rig):
+    return {seconds(message.header.stamp) > 0 for message in rig.arm.commands}
+
+
+def test_a_stock_controller_gets_a_stamped_window_in_its_order_with_its_gripper_held(rig):
+    began = time.time()
+    assert rig.go(NUDGE) == "reached" and rig.is_at(NUDGE)
+    for message in rig.arm.commands:
+        assert message.joint_names == JOINTS and not any(message.points[-1].velocities)
+        assert {(point.positions[0], point.velocities[0]) for point in message.points} == {(0.4, 0.0)}
+        assert began - 0.03 < seconds(message.header.stamp) < time.time()
+    assert rig.status["trajectory_form"] == "stamped window"
+
+
+def test_joint_states_on_another_clock_get_a_window_that_begins_now(rig):
+    rig.arm.clock = lambda: time.time() + 5000.0
+    rig.until_silent()
+    assert rig.go(NUDGE) == "reached" and rig.is_at(NUDGE)
+    assert is_stamped(rig) == {False}
+    assert {seconds(message.points[0].time_from_start) for message in rig.arm.commands} == {0.0}
+
+
+def test_a_change_in_the_controller_is_noticed(rig):
+    rig.arm.describe_controller(allow_partial_joints_goal=True, use_sim_time=True)
+    nudge_until(rig, lambda _: rig.arm.commands and "finger_joint" not in rig.arm.commands[-1].joint_names)
+    assert is_stamped(rig) == {False}
+
+    for joints, complaint in (
+        (JOINTS[:-1], "does not drive shoulder_pan_joint, only finger_joint, wrist_3_joint"),
+        ([*JOINTS, "thumb"], "must hold thumb too"),
+    ):
+        rig.arm.describe_controller(**{**STOCK, "joints": joints})
+        assert nudge_until(rig, lambda outcome, text=complaint: text in outcome).startswith("fault controller")
+        assert not rig.arm.commands
+    rig.arm.describe_controller(**STOCK)
+    nudge_until(rig, lambda outcome: outcome == "reached")
+
+
+def test_a_forward_controller_of_the_wrong_kind_is_refused_and_the_right_one_gives_the_order(ros):
+    with Rig("position", ready=False) as rig:
+        rig.arm.from_array = lambda data: np.array(data)[:0:-1]
+        rig.arm.describe_controller(joints=JOINTS, interface_name="velocity")
+        rig.describe(URDF.read_text())
+        rig.until_state("waiting", "takes velocity commands, and output is position", START_UP)
+        assert rig.go(NUDGE).startswith("refused controller") and not rig.arm.commands
+        rig.arm.describe_controller(interface_name="position")
+        rig.until_state("idle")
+        for finger in (0.4, 0.1):
+            rig.until_silent()
+            rig.arm.report = lambda joints, at=finger: [{**whole(joints)[0], "finger_joint": at}]
+            rig.arm.place(START)
+            rig.until_seen()
+            rig.arm.commands.clear()
+            assert rig.go(NUDGE) == "reached" and rig.is_at(NUDGE)
+            assert {message.data[0] for message in rig.arm.commands} == {finger}
+
+
+def test_a_controller_can_be_asked_without_an_executor(shared, ros):
+    node = ros.create_node("asker", namespace=shared.namespace)
+    try:
+        info = ask_controller(node, "joint_trajectory_controller", START_UP)
+        assert (info.joints, info.topic) == (tuple(JOINTS), "joint_trajectory_controller/joint_trajectory")
+        assert read_parameter(node, "joint_trajectory_controller", "interpolation_method", START_UP) == "splines"
+        assert ask_controller(node, "no_such_controller", 0.05) is None
+    finally:
+        node.destroy_node()
+
+
+def test_controllers_that_would_misread_a_stamp_are_told_by_their_parameters():
+    scaled = {"interpolation_method": "splines", "speed_scaling_interface_name": "speed_scaling/speed_scaling_factor"}
+    assert not ControllerInfo.from_parameters("jazzy", scaled).own_clock
+    assert ControllerInfo.from_parameters("humble", {**scaled, "state_publish_rate": 100.0}).own_clock
+    assert ControllerInfo.from_parameters("newest", {"allow_trajectory_replacement": True}).blends
