@@ -8,16 +8,25 @@ from numpy.typing import ArrayLike
 from diffik_ros.checks import Array, as_array
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.robot import Robot
-from diffik_ros.sim.model import SERVO_LAG, build_model, moving_joints, mujoco
+from diffik_ros.sim.model import build_model, heaviest_weight, moving_joints, mujoco
+from diffik_ros.sim.options import Options
 
 
 class Arm:
     """A robot of which `joints` take commands. Mimic joints follow theirs, and the rest hold still.
 
-    Without `initial_positions`, each joint starts as near zero as its limits allow.
+    Without `initial_positions`, each joint starts as near zero as its limits allow. `options` gives the servos'
+    lag, sag and play.
     """
 
-    def __init__(self, robot: Robot, joints: Sequence[str], initial_positions: ArrayLike | None = None) -> None:
+    def __init__(
+        self,
+        robot: Robot,
+        joints: Sequence[str],
+        initial_positions: ArrayLike | None = None,
+        options: Options | None = None,
+    ) -> None:
+        options = options or Options()
         moving = moving_joints(robot)
         free = [joint.name for joint in moving if joint.mimic is None]
         if not joints or len(set(joints)) != len(joints) or not set(joints) <= set(free):
@@ -38,21 +47,33 @@ class Arm:
             else:
                 self._offset[row] += multiplier * np.clip(0.0, leader.lower, leader.upper)
 
-        self.model = build_model(robot)
+        self.model = build_model(robot, options.lag)
         self.data = mujoco.MjData(self.model)
         self._all = np.array([self.model.joint(name).id for name in self.all_joints])
         self._commanded = np.array([self.model.joint(name).id for name in joints])
+        self._lag, self._half_play = options.lag, 0.5 * options.play
+        weight = heaviest_weight(self.model) if options.sag else 0.0
+        self._compliance = options.sag / weight if weight else 0.0
         self.reset()
 
     def reset(self) -> None:
         """Back to the start, at rest, at time zero."""
         mujoco.mj_resetData(self.model, self.data)
         self.data.qpos[self._all] = self.data.ctrl[:] = self._coupling @ self._start + self._offset
+        self._geared = self._start
         mujoco.mj_forward(self.model, self.data)
 
-    def step(self, position: Array, velocity: Array) -> None:
-        """Advance by one time step toward this setpoint. A servo does not push past its joint's limit."""
-        control = np.minimum(np.maximum(position + SERVO_LAG * velocity, self.lower), self.upper)
+    def step(self, position: Array, velocity: Array | None = None) -> None:
+        """Advance by one time step toward this setpoint, which the arm lags unless it is told the velocity too.
+
+        A servo does not push past its joint's limit.
+        """
+        control = position if velocity is None else position + self._lag * velocity
+        if self._half_play:
+            control = self._geared = np.clip(self._geared, control - self._half_play, control + self._half_play)
+        if self._compliance:
+            control = control - self._compliance * self.data.qfrc_gravcomp[self._commanded]
+        control = np.minimum(np.maximum(control, self.lower), self.upper)
         self.data.ctrl[:] = self._coupling @ control + self._offset
         mujoco.mj_step(self.model, self.data)
 

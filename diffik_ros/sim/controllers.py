@@ -18,9 +18,9 @@ class Controllers:
     _position: Array
     _velocity: Array
 
-    def __init__(self, arm: Arm, interpolate_from_desired_state: bool = False) -> None:
+    def __init__(self, arm: Arm, interpolate_from_desired_state: bool = False, feedforward: bool = False) -> None:
         self.arm = arm
-        self._from_desired = interpolate_from_desired_state
+        self._from_desired, self._feedforward = interpolate_from_desired_state, feedforward
         self.reset()
 
     def reset(self) -> None:
@@ -32,7 +32,7 @@ class Controllers:
         self._hold()
 
     def follow(self, points: Sequence[Point]) -> None:
-        """Replace the trajectory. As on a stock controller, the new one starts from the measured state."""
+        """Replace the trajectory. As on a stock controller, the way to its first point starts from the arm."""
         from_desired = self._from_desired and self._active == "trajectory"
         position, velocity = (self._position, self._velocity) if from_desired else self.arm.state()
         self._trajectory, self._started = Trajectory(points, position, velocity), self.arm.time
@@ -65,8 +65,16 @@ class Controllers:
                 self._position, self._velocity = self._trajectory.sample(self.arm.time + TIMESTEP - self._started)
             elif self._active == "velocity":
                 self._position = np.clip(self._position + self._velocity * TIMESTEP, self.arm.lower, self.arm.upper)
-            # The servo acts on the state at the start of the step, so give it the setpoint of that moment.
-            self.arm.step(self._position - self._velocity * TIMESTEP, self._velocity)
+            if self._active == "velocity" or self._feedforward:
+                # The servo acts on the state at the start of the step, so give it the setpoint of that moment.
+                self.arm.step(self._position - self._velocity * TIMESTEP, self._velocity)
+            else:  # a position interface carries no velocity
+                self.arm.step(self._position)
+
+    @property
+    def setpoint(self) -> Array:
+        """What the servos were last told."""
+        return self._position
 
     def beyond_limits(self) -> list[str]:
         """The joints whose setpoint is past a limit. The real controllers would pass that on unchecked."""

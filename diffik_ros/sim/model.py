@@ -5,6 +5,7 @@ geometry, so nothing in it makes contact.
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,6 @@ except ImportError as error:
     raise MissingDependency("the simulator needs MuJoCo: pip install mujoco") from error
 
 TIMESTEP = 0.002  # s; the 500 Hz of a usual controller manager
-SERVO_LAG = 0.02  # s, behind a position command that comes without its velocity
 
 _VELOCITY_BANDWIDTH = 400.0  # 1/s, of each servo's inner loop at its heaviest load
 _ASSUMED = Inertial(mass=1.0, origin=np.eye(4), inertia=1e-3 * np.eye(3))  # a ball of 5 cm radius
@@ -31,10 +31,10 @@ def moving_joints(robot: Robot) -> list[Joint]:
     return [joint for joint in robot.joints.values() if joint.kind in ("revolute", "continuous", "prismatic")]
 
 
-def build_model(robot: Robot) -> Any:
+def build_model(robot: Robot, lag: float) -> Any:
     """An `mjModel` with one actuator for each of `moving_joints`, in that order.
 
-    An actuator's control is the wanted position plus `SERVO_LAG` times the wanted velocity.
+    An actuator's control is the wanted position plus `lag` times the wanted velocity.
     """
     spec = mujoco.MjSpec()
     spec.compiler.degree = False
@@ -60,13 +60,18 @@ def build_model(robot: Robot) -> Any:
         model = spec.compile()
     except ValueError as error:
         raise UrdfError(f"MuJoCo cannot simulate {robot.name}: {error}") from None
-    _tune_servos(model)
+    _tune_servos(model, lag)
     return model
 
 
 def body_name(link: str) -> str:
     """A link's name in the model. MuJoCo keeps the bare name `world` for itself."""
     return f"link/{link}"
+
+
+def heaviest_weight(model: Any) -> float:
+    """The largest torque or force that gravity puts on any joint, over a spread of postures."""
+    return max(float(np.abs(data.qfrc_bias).max()) for data in _postures(model))
 
 
 def _set_inertia(body: Any, inertial: Inertial) -> None:
@@ -92,22 +97,28 @@ def _add_joint(spec: Any, body: Any, joint: Joint) -> None:
     spec.add_actuator(trntype=mujoco.mjtTrn.mjTRN_JOINT, target=joint.name, biastype=mujoco.mjtBias.mjBIAS_AFFINE)
 
 
-def _tune_servos(model: Any) -> None:
+def _tune_servos(model: Any, lag: float) -> None:
     """Gains in proportion to each joint's load, so that a desk arm and a painting robot respond alike."""
     damping = _VELOCITY_BANDWIDTH * _heaviest_loads(model)[model.actuator_trnid[:, 0]]
-    model.actuator_gainprm[:, 0] = damping / SERVO_LAG
-    model.actuator_biasprm[:, 1] = -damping / SERVO_LAG
+    model.actuator_gainprm[:, 0] = damping / lag
+    model.actuator_biasprm[:, 1] = -damping / lag
     model.actuator_biasprm[:, 2] = -damping
 
 
 def _heaviest_loads(model: Any) -> Array:
     """The largest diagonal of the mass matrix over a spread of postures."""
-    data, loads, column = mujoco.MjData(model), np.zeros(model.nv), np.zeros(model.nv)
-    for posture in np.random.default_rng(0).uniform(-2.0, 2.0, (16, model.nq)):
-        slides = model.jnt_type == mujoco.mjtJoint.mjJNT_SLIDE
-        data.qpos[:] = np.where(slides, np.clip(posture, *model.jnt_range.T), posture)
-        mujoco.mj_forward(model, data)
+    loads, column = np.zeros(model.nv), np.zeros(model.nv)
+    for data in _postures(model):
         for index, unit in enumerate(np.eye(model.nv)):
             mujoco.mj_mulM(model, data, column, unit)
             loads[index] = max(loads[index], column[index])
     return loads
+
+
+def _postures(model: Any) -> Iterator[Any]:
+    """One `mjData`, at rest in each of a fixed spread of postures."""
+    data, slides = mujoco.MjData(model), model.jnt_type == mujoco.mjtJoint.mjJNT_SLIDE
+    for posture in np.random.default_rng(0).uniform(-2.0, 2.0, (16, model.nq)):
+        data.qpos[:] = np.where(slides, np.clip(posture, *model.jnt_range.T), posture)
+        mujoco.mj_forward(model, data)
+        yield data

@@ -1,9 +1,11 @@
 """`diffik_sim`: a simulated arm behind the topics of ros2_control."""
 
+import math
 import sys
 import time
 from functools import partial
 
+import numpy as np
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
@@ -19,10 +21,12 @@ from diffik_ros.errors import InputError
 from diffik_ros.ros.qos import LATCHED, RELIABLE
 from diffik_ros.ros.spin import run_node
 from diffik_ros.sim.options import Options, describe, portable_description, read_options
+from diffik_ros.sim.parameters import offer_parameters
 from diffik_ros.sim.trajectory import read_points
 
 _COMMANDS = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)  # as the real controllers subscribe
 _LONGEST_CATCH_UP = 0.25  # s; after a longer stall the simulation falls behind the wall clock instead
+_LEAST_RATE = 100.0  # Hz of /clock and the catching up, however seldom the joints are reported
 
 
 class Simulator(Node):
@@ -36,8 +40,10 @@ class Simulator(Node):
         super().__init__("diffik_sim")
         options = self._read_parameters()
         robot, joints, start = options.load()
-        self._arm = Arm(robot, joints, start)
-        self._controllers = Controllers(self._arm, options.interpolate_from_desired_state)
+        self._arm = Arm(robot, joints, start, options)
+        self._controllers = Controllers(self._arm, options.interpolate_from_desired_state, options.feedforward)
+        self._noise, self._chance = options.noise, np.random.default_rng(0)
+        self._ticks, self._ticks_per_report = 0, math.ceil(_LEAST_RATE / options.rate)
         self._paused = False
         self._stepped = time.monotonic()
 
@@ -47,12 +53,19 @@ class Simulator(Node):
         self._states = self.create_publisher(JointState, "joint_states", RELIABLE)
         self._clock_out = self.create_publisher(ClockMessage, "/clock", RELIABLE) if options.publish_clock else None
         # A steady clock, or use_sim_time would make this node wait for itself.
-        self.create_timer(1.0 / options.rate, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        period = 1.0 / (options.rate * self._ticks_per_report)
+        self.create_timer(period, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self.create_service(SetBool, "~/pause", self._on_pause)
         self.create_service(Trigger, "~/reset", self._on_reset)
+        shared = {
+            "joints": list(joints),
+            "use_sim_time": options.publish_clock or self.get_parameter("use_sim_time").value,
+        }
+        offer_parameters(self, "joint_trajectory_controller", {**shared, "interpolation_method": "splines"})
         topic = "joint_trajectory_controller/joint_trajectory"
         self.create_subscription(JointTrajectory, topic, self._on_trajectory, _COMMANDS)
         for interface in ("position", "velocity"):
+            offer_parameters(self, f"forward_{interface}_controller", {**shared, "interface_name": interface})
             topic = f"forward_{interface}_controller/commands"
             self.create_subscription(Float64MultiArray, topic, partial(self._on_array, interface), _COMMANDS)
         self.get_logger().info(f"Simulating {robot.name}; commands drive {', '.join(joints)}")
@@ -73,9 +86,12 @@ class Simulator(Node):
         stamp = self._now().to_msg()
         if self._clock_out is not None:
             self._clock_out.publish(ClockMessage(clock=stamp))
-        if self._paused:
+        self._ticks += 1
+        if self._paused or self._ticks % self._ticks_per_report:
             return
         position, velocity = self._arm.full_state()
+        if self._noise:
+            position += self._chance.normal(0.0, self._noise, len(position))
         message = JointState(name=self._arm.all_joints, position=position.tolist(), velocity=velocity.tolist())
         message.header.stamp = stamp
         self._states.publish(message)
@@ -92,7 +108,11 @@ class Simulator(Node):
             self._controllers.advance(steps)
 
     def _now(self) -> Time:
-        return self.get_clock().now() if self._clock_out is None else Time(nanoseconds=round(self._arm.time * 1e9))
+        """The time that the physics has reached, which is up to a step ago."""
+        if self._clock_out is not None:
+            return Time(nanoseconds=round(self._arm.time * 1e9))
+        behind = round((time.monotonic() - self._stepped) * 1e9)
+        return Time(nanoseconds=max(self.get_clock().now().nanoseconds - behind, 0))
 
     def _on_trajectory(self, message: JointTrajectory) -> None:
         self._catch_up()

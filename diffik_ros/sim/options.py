@@ -20,8 +20,8 @@ OWN_ARM = "urdf/diffik_arm.urdf"
 OWN_START = (0.0, -math.pi / 2, math.pi / 2, -math.pi / 2, -math.pi / 2, 0.0)
 
 
-def _option(default: Any, description: str) -> Any:
-    return field(default=default, metadata={"description": description})
+def _option(default: Any, description: str, *limits: float) -> Any:
+    return field(default=default, metadata={"description": description, "limits": limits})
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,15 @@ class Options:
     base_link: str = _option("", "Where the commanded joints begin. Empty: inferred")
     tip_link: str = _option("", "Where the commanded joints end. Empty: inferred")
     initial_positions: tuple[float, ...] = _option((), "Of the commanded joints. Empty: as near zero as limits allow")
-    rate: float = _option(100.0, "Of joint_states and /clock, from 1 to 500 Hz")
+    rate: float = _option(100.0, "Of joint_states, Hz", 1.0, 500.0)
     publish_clock: bool = _option(False, "Publish simulated time on /clock, and stamp joint_states with it")
     interpolate_from_desired_state: bool = _option(False, "Start a trajectory from the last setpoint, not the arm")
+    feedforward: bool = _option(False, "Give the servos a trajectory's velocity too, so that they do not lag it")
+    # Below 0.01 s the servos would overshoot.
+    lag: float = _option(0.02, "By how long the servos trail a moving position, s", 0.01, 1.0)
+    sag: float = _option(0.0, "How far a joint hangs under the arm's heaviest load, rad", 0.0, 0.5)
+    play: float = _option(0.0, "The backlash of each joint, from end to end, rad", 0.0, 0.5)
+    noise: float = _option(0.0, "The standard deviation of the reported positions, rad", 0.0, 0.1)
 
     def load(self) -> tuple[Robot, tuple[str, ...], tuple[float, ...] | None]:
         """The robot, its commanded joints, and their initial positions if any are known."""
@@ -81,11 +87,11 @@ def describe() -> dict[str, tuple[Any, str]]:
 
 def read_options(given: Mapping[str, Any]) -> Options:
     """Options from the values of ROS parameters, with their types checked."""
-    values = {}
+    values, limits = {}, {option.name: option.metadata["limits"] for option in fields(Options)}
     for name, value in given.items():
         default = describe()[name][0]
-        if name == "rate":
-            value = as_number(value, name, 1.0, 500.0)
+        if limits[name]:
+            value = as_number(value, name, *limits[name])
         elif default == () and value is not None and not isinstance(value, str | int | float):
             value = tuple(value)
         elif not isinstance(value, type(default)):

@@ -9,7 +9,7 @@ from diffik_ros.errors import InputError
 from diffik_ros.kinematics.urdf import parse_urdf
 from diffik_ros.sim.arm import Arm
 from diffik_ros.sim.controllers import Controllers
-from diffik_ros.sim.model import SERVO_LAG, TIMESTEP, body_name
+from diffik_ros.sim.model import TIMESTEP, body_name
 from diffik_ros.sim.options import OWN_START, Options, read_options
 from diffik_ros.sim.trajectory import Point
 
@@ -74,12 +74,32 @@ def test_an_awkward_description_is_simulated(mass):
         np.testing.assert_allclose(np.column_stack([body.xmat.reshape(3, 3), body.xpos]), pose[:3], atol=1e-6)
 
 
-def test_a_position_ramp_is_followed_with_the_servos_lag(controllers):
-    for step in range(250):
-        controllers.forward("position", START + 0.5 * step * TIMESTEP)
-        controllers.advance(1)
-    lag = 0.5 - (controllers.arm.state()[0] - START) / 0.5
-    np.testing.assert_allclose(lag, SERVO_LAG, atol=1e-3)
+def with_servos(**servos):
+    options = Options(**servos)
+    return Controllers(Arm(*options.load(), options), options.interpolate_from_desired_state, options.feedforward)
+
+
+@pytest.mark.parametrize(("servos", "lag"), [({}, 0.02), ({"lag": 0.1}, 0.1), ({"feedforward": True}, 0.0)])
+def test_a_trajectory_is_followed_with_the_servos_lag(servos, lag):
+    controllers = with_servos(**servos)
+    controllers.follow([Point(2.0, START + 1.0)])
+    seen = 1.0 - (run(controllers, 1.0)[0] - START) / 0.5
+    np.testing.assert_allclose(seen, lag, atol=1.5 * TIMESTEP)
+
+
+def test_sag_lowers_the_tool_and_spares_the_joints_that_bear_no_weight():
+    controllers = with_servos(sag=0.06)
+    height = controllers.arm.data.body(body_name("tool0")).xpos[2]
+    hang = np.abs(run(controllers, 0.5)[0] - START)
+    assert 0.01 < hang.max() <= 0.06 and hang[0] < 1e-5
+    assert controllers.arm.data.body(body_name("tool0")).xpos[2] < height - 0.005
+
+
+def test_play_is_lost_at_each_reversal():
+    controllers = with_servos(play=0.02)
+    for command, reached in ((0.1, 0.09), (0.085, 0.09), (0.0, 0.01)):
+        controllers.forward("position", START + command)
+        np.testing.assert_allclose(run(controllers, 0.4)[0] - START, reached, atol=1e-4)
 
 
 def test_a_velocity_has_no_timeout_and_ends_at_the_joints_limit(controllers):
@@ -115,9 +135,20 @@ def test_empty_and_nan_commands_leave_the_last_one_running(controllers):
     np.testing.assert_allclose(run(controllers, 0.5)[1], 0.1, atol=1e-4)
 
 
-@pytest.mark.parametrize("from_desired", [False, True])
-def test_a_stream_of_trajectories_is_smooth_and_brakes_along_its_last_tail(from_desired):
-    controllers, speed = Controllers(Arm(*Options().load()), from_desired), np.full(6, 0.5)
+def test_a_first_point_ahead_pulls_a_lagging_arms_setpoint_back():
+    controllers, speed, setpoints = with_servos(lag=0.1), np.full(6, 0.5), []
+    for tick in range(50):
+        ahead = START + speed * tick * 0.01
+        controllers.follow([Point(0.03, ahead, speed), Point(0.13, ahead + speed * 0.05, np.zeros(6))])
+        for _ in range(5):
+            controllers.advance(1)
+            setpoints.append(controllers.setpoint[0])
+    assert np.diff(setpoints).min() / TIMESTEP < -5.0
+
+
+@pytest.mark.parametrize("servos", [{"feedforward": True}, {"interpolate_from_desired_state": True}], ids=str)
+def test_a_stream_of_first_points_ahead_is_smooth_only_with_help_and_brakes_along_its_last_tail(servos):
+    controllers, speed = with_servos(**servos), np.full(6, 0.5)
     speeds = []
     for tick in range(100):
         ahead = START + speed * tick * 0.01
@@ -131,6 +162,7 @@ def test_a_stream_of_trajectories_is_smooth_and_brakes_along_its_last_tail(from_
     ("given", "cause"),
     [
         ({"rate": 0}, "rate: expected a finite number from 1 to 500"),
+        ({"lag": 0}, "lag: expected a finite number from 0.01 to 1"),
         ({"publish_clock": "yes please"}, "publish_clock: expected true or false"),
         ({"joints": "elbow_joint"}, "joints: expected a list"),
         ({"joints": ["knee"]}, "expected some of shoulder_pan_joint"),
