@@ -1,7 +1,8 @@
 """One-shot inverse kinematics: random reachable goals from random starts, all judged by the same test."""
 
+import os
 import time
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -27,7 +28,6 @@ def run(arm: Arm, quick: bool, seed: int) -> list[Target]:
     matched = {f"ik_LM, k={k:g}": _each(partial(ik_lm, tol=_RESIDUAL, k=k)) for k in (1.0, 0.1, 0.01)}
     solvers: dict[str, Solver] = {
         US: _each(partial(solve, chain)),
-        f"{US}, {_BATCH} goals a call": lambda goals, starts: solve(chain, goals, starts).q,
         **matched,
         "ik_LM, its own looser tolerance": _each(ik_lm),
     }
@@ -36,7 +36,7 @@ def run(arm: Arm, quick: bool, seed: int) -> list[Target]:
     seconds: dict[str, list[float]] = defaultdict(list)
     errors: dict[str, list[float]] = defaultdict(list)
     for _ in range(5 if quick else 50):
-        goals = np.array([chain.pose(q) for q in arm.random_postures(rng, _BATCH)])
+        goals = chain.pose(arm.random_postures(rng, _BATCH))
         starts = arm.random_postures(rng, _BATCH)
         for name, solver in solvers.items():
             own_starts = starts.copy()  # ik_LM may write into them
@@ -60,10 +60,38 @@ def run(arm: Arm, quick: bool, seed: int) -> list[Target]:
     print_wins(["solved", "time"], {name: (100.0 - solved[name], mean[name]) for name in (US, *matched)})
     return [
         Target(f"solve: % solved, {arm.name}", solved[US], 99.9, at_least=True),
-        Target(
-            f"solve / ik_LM's time at its best k, {arm.name}", mean[US] / min(map(mean.__getitem__, matched)), 1 / 3
-        ),
+        Target(f"solve / ik_LM's time at its best k, {arm.name}", mean[US] / min(map(mean.__getitem__, matched)), 0.2),
+        *_stacks(arm, quick, rng),
     ]
+
+
+def _stacks(arm: Arm, quick: bool, rng: np.random.Generator) -> list[Target]:
+    """A stack in one call against a Python loop: in CPU time on one core, and in elapsed time on all."""
+    chain, rows, targets = arm.chain, [], []
+    postures = arm.random_postures(rng, 40_000)
+    goals, starts = chain.pose(postures[:4000]), arm.random_postures(rng, 4000)
+    for name, job, stacks in (("pose", chain.pose, [postures]), ("solve", partial(solve, chain), [goals, starts])):
+        rounds = [_stack_round(job, stacks) for _ in range(3 if quick else 11)]
+        loop, alone, shared = 1e6 * np.median(rounds, axis=0) / len(stacks[0])
+        rows.append([f"{name}, {len(stacks[0])} at once", *(f"{value:.2f}" for value in (loop, alone, shared))])
+        targets.append(Target(f"{name}: a stack's time / a loop's on one core, {arm.name}", alone / loop, 0.5))
+    print_table(f"Stacks, {arm.name}, us an entry", ["", "loop", "one call, one core", "one call, all cores"], rows)
+    return targets
+
+
+def _stack_round(job: Callable[..., Any], stacks: list[Array]) -> tuple[float, float, float]:
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    loop = _seconds(time.thread_time, lambda: deque(map(job, *stacks), 0))
+    alone = _seconds(time.thread_time, partial(job, *stacks))
+    os.sched_setaffinity(0, cores)
+    return loop, alone, _seconds(time.perf_counter, partial(job, *stacks))
+
+
+def _seconds(clock: Callable[[], float], job: Callable[[], Any]) -> float:
+    began = clock()
+    job()
+    return clock() - began
 
 
 def _each(solver: Callable[[Array, Array], Any]) -> Solver:

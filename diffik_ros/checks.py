@@ -13,6 +13,8 @@ Array = np.ndarray
 
 # Lets through a rotation printed to four decimals; anything worse is a mistake, not rounding.
 _ROTATION_TOLERANCE = 1e-3
+_EXACT = 1e-12  # a pose that is this near to rigid is left as it is
+_MOST_AXES = 4  # more than any argument has; a list may hold itself
 
 
 def as_floats(value: ArrayLike, name: str, shape: Sequence[int | None]) -> Array:
@@ -38,6 +40,16 @@ def as_array(value: ArrayLike, name: str, shape: Sequence[int | None]) -> Array:
         where = tuple(int(index) for index in np.argwhere(~np.isfinite(array))[0])
         raise InputError(f"{name}: expected finite numbers, got {array[where]} at index {list(where)}")
     return array
+
+
+def dimensions(value: ArrayLike) -> int:
+    """How many axes the value has as an array, going by its first entries. The check that follows sees the rest."""
+    if type(value) is np.ndarray:
+        return value.ndim
+    count = 0
+    while isinstance(value, list | tuple) and value and count < _MOST_AXES:
+        value, count = value[0], count + 1
+    return count + getattr(value, "ndim", 0)
 
 
 def as_number(value: Any, name: str, low: float = -math.inf, high: float = math.inf) -> float:
@@ -79,20 +91,23 @@ def as_rotation(value: ArrayLike, name: str) -> Array:
 def as_pose(value: ArrayLike, name: str) -> Array:
     """A new 4x4 rigid transform, with rounding errors removed."""
     pose = as_floats(value, name, (4, 4))
-    return pose if _is_exactly_rigid(pose) else _rigid(as_array(pose, name, (4, 4))[None], name)[0]
+    return pose if _misfit(pose.tolist()) < _EXACT else _rigid(as_array(pose, name, (4, 4))[None], name)[0]
 
 
 def as_poses(value: ArrayLike, name: str) -> Array:
     """A new n x 4 x 4 array of rigid transforms."""
-    return _rigid(as_array(value, name, (None, 4, 4)), name)
+    poses = as_array(value, name, (None, 4, 4))
+    with np.errstate(over="ignore", invalid="ignore"):
+        exact = (_misfit(poses.transpose(1, 2, 0)) < _EXACT).all()
+    return poses if exact else _rigid(poses, name)
 
 
-def _is_exactly_rigid(pose: Array) -> bool:
-    """The usual case, in plain floats: NumPy's calls would cost more than solving for the pose."""
-    (a, b, c, x), (d, e, f, y), (g, h, i, z), last = pose.tolist()
+def _misfit(rows: Any) -> Any:
+    """How far a pose is from rigid. Its entries are floats, which beat NumPy's calls, or arrays over many poses."""
+    (a, b, c, x), (d, e, f, y), (g, h, i, z), (j, k, m, n) = rows
     unit = abs(a * a + b * b + c * c - 1.0) + abs(d * d + e * e + f * f - 1.0) + abs(a * d + b * e + c * f)
     handed = abs(b * f - c * e - g) + abs(c * d - a * f - h) + abs(a * e - b * d - i)
-    return unit + handed < 1e-12 and math.isfinite(x + y + z) and last == [0.0, 0.0, 0.0, 1.0]
+    return unit + handed + abs(j) + abs(k) + abs(m) + abs(n - 1.0) + 0.0 * (x + y + z)  # the last is NaN unless finite
 
 
 def _rigid(poses: Array, name: str) -> Array:
@@ -116,7 +131,7 @@ def _straightened(rotations: Array, name: str) -> Array:
             f"{_entry(name, wrong)} is not a rigid transform: its rotation scales, shears or mirrors; "
             "expected orthonormal, right-handed columns"
         )
-    if (skew > 1e-12).any():
+    if (skew > _EXACT).any():
         u, _, vt = np.linalg.svd(rotations)
         return u @ vt
     return rotations

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 
 from diffik_ros.checks import Array
 from diffik_ros.ik.error import Task, task_error, weigh
-from diffik_ros.ik.steps import System, damped_step, invert, load_system
 from diffik_ros.jit import Struct, floats, inner, kernel
 from diffik_ros.kinematics.forward import MAX_JOINTS, Arm, place
 from diffik_ros.kinematics.vectors import (
@@ -18,16 +17,21 @@ from diffik_ros.kinematics.vectors import (
     largest,
     linear,
     load_pose,
+    load_twist,
     norm,
     store_twist,
+    twist_add,
     twist_dot,
 )
 
 SEARCHING, SOLVED, GAVE_UP = range(3)
 
 _MODULUS = 2147483647
-_MAX_STEP = 1.0  # rad
-_PATIENCE = 3  # iterations without a tenth off the cost, after which a descent is dropped
+# Over seven arms, these four take about the fewest iterations that do not cost more restarts.
+_MAX_STEP = 2.0  # rad
+_DAMPING = 0.03  # l^2 for each unit of cost
+_PROGRESS = 0.8  # of the cost, under which an iteration has gained something
+_PATIENCE = 2  # iterations without a gain, after which a descent is dropped
 _POLISH = 30  # the same for the last descent, which refines the best effort
 
 
@@ -36,7 +40,6 @@ class Search(Struct):
 
     arm: Arm
     task: Task
-    system: System
 
     goal: Array = floats(4, 4)
     start: Array = floats(MAX_JOINTS)
@@ -49,6 +52,8 @@ class Search(Struct):
     descents: int
     q: Array = floats(MAX_JOINTS)
     step: Array = floats(MAX_JOINTS)
+    jacobian: Array = floats(MAX_JOINTS, 6)  # weighted and transposed
+    normal: Array = floats(6, 7)  # J J^T + l^2 I, and beside it the error
     cost_to_beat: float
     idle: int
 
@@ -90,18 +95,44 @@ def _restart(search: Search) -> None:
 
 
 @inner
+def _force(search: Search, error: Twist, damping_squared: float) -> Twist:
+    """(J J^T + l^2 I)^-1 e. Each matrix serves one error, so elimination beats inverting; it needs no pivoting."""
+    m = search.normal
+    r0 = r1 = r2 = r3 = r4 = r5 = STILL  # rows as tuples, which stay in registers
+    for j in range(search.arm.dof):
+        t = load_twist(search.jacobian[j])
+        r0, r1, r2 = twist_add(r0, t, t[0]), twist_add(r1, t, t[1]), twist_add(r2, t, t[2])
+        r3, r4, r5 = twist_add(r3, t, t[3]), twist_add(r4, t, t[4]), twist_add(r5, t, t[5])
+    rows = r0, r1, r2, r3, r4, r5
+    for i in range(6):
+        store_twist(m[i], rows[i])
+        m[i, i] += damping_squared
+        m[i, 6] = error[i]
+    for k in range(6):
+        m[k, k] = 1.0 / m[k, k]
+        for i in range(k + 1, 6):
+            share = m[k, i] * m[k, k]
+            for column in range(i, 7):
+                m[i, column] -= share * m[k, column]
+    for k in range(5, -1, -1):
+        m[k, 6] *= m[k, k]
+        for i in range(k):
+            m[i, 6] -= m[i, k] * m[k, 6]
+    return m[0, 6], m[1, 6], m[2, 6], m[3, 6], m[4, 6], m[5, 6]
+
+
+@inner
 def _descend(search: Search, error: Twist, damping_squared: float) -> None:
     """One Levenberg-Marquardt step. A joint that presses on its limit is left out, so the others make up for it."""
-    arm, system, q, step = search.arm, search.system, search.q, search.step
+    arm, jacobian, q, step = search.arm, search.jacobian, search.q, search.step
     pressing = True
     while pressing:
-        invert(system, damping_squared)
-        damped_step(system, error, 1, step)
-        pressing = False
+        force, pressing = _force(search, error, damping_squared), False
         for j in range(arm.dof):
-            at_limit = (step[j] > 0.0 and q[j] >= arm.upper[j]) or (step[j] < 0.0 and q[j] <= arm.lower[j])
+            step[j] = twist_dot(load_twist(jacobian[j]), force)
+            at_limit = (q[j] >= arm.upper[j] and step[j] > 0.0) or (q[j] <= arm.lower[j] and step[j] < 0.0)
             if at_limit and not (arm.periodic[j] and arm.upper[j] - arm.lower[j] >= math.tau):
-                store_twist(system.jacobian[j], STILL)
+                store_twist(jacobian[j], STILL)
                 pressing = True
     amount = _MAX_STEP / max(largest(step, arm.dof), _MAX_STEP)
     for j in range(arm.dof):
@@ -144,13 +175,14 @@ def advance(memory: Sequence[Search], iterations: int) -> int:
             return SOLVED
 
         search.idle += 1
-        if cost < 0.9 * search.cost_to_beat:
+        if cost < _PROGRESS * search.cost_to_beat:
             search.cost_to_beat, search.idle = cost, 0
         if search.idle > (_POLISH if polishing else _PATIENCE) or cost > 1e100:
             _restart(search)
             continue
         # The longer a descent has gained nothing, the more its steps are damped, down to plain gradient steps.
-        damping_squared = 0.05 * cost + 0.02 * search.idle * math.sqrt(cost) + 1e-11
-        load_system(search.system, arm, search.task, pose[0])
+        damping_squared = _DAMPING * cost + 0.02 * search.idle * math.sqrt(cost) + 1e-11
+        for j in range(arm.dof):
+            store_twist(search.jacobian[j], weigh(search.task, pose[0], load_twist(arm.jacobian[j])))
         _descend(search, weighed, damping_squared)
     return SEARCHING

@@ -2,18 +2,23 @@
 
 import threading
 import weakref
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from diffik_ros.checks import Array, as_array, as_count, as_pose, as_poses, as_positive
+from diffik_ros.checks import Array, as_array, as_count, as_pose, as_poses, as_positive, dimensions
 from diffik_ros.ik.error import as_weights
 from diffik_ros.ik.search import SOLVED, Search, advance, begin
+from diffik_ros.jit import kernel
 from diffik_ros.kinematics import Chain
+from diffik_ros.kinematics.stacks import on_all_cores, stack_kernel
+from diffik_ros.kinematics.vectors import load_pose, store_pose
 
 RESTART_SPREAD = 1.0  # rad
 _EVEN = (1.0,) * 6
+_SHARE = 256  # goals for a thread at a time: 2 ms of work, or a second if all are out of reach
 
 
 class Solution(NamedTuple):
@@ -23,6 +28,31 @@ class Solution(NamedTuple):
     success: Any
     position_error: Any  # m
     orientation_error: Any  # rad
+
+
+@kernel
+def _solve_one(
+    memory: Sequence[Search], goal: Array, q: Array, tolerance: float, restarts: int, seed: int
+) -> tuple[bool, float, float]:
+    """Search from `q`, and leave the answer in it. Gives whether that is a solution, and its two errors."""
+    search = memory[0]
+    store_pose(search.goal, load_pose(goal))
+    for j in range(len(q)):
+        search.start[j] = q[j]
+    begin(memory, tolerance, restarts, RESTART_SPREAD, seed)
+    solved = advance(memory, 1 << 62) == SOLVED
+    for j in range(len(q)):
+        q[j] = search.best[j]
+    return solved, search.position_error, search.orientation_error
+
+
+@stack_kernel
+def _solve_stack(
+    memory: Sequence[Search], goals: Array, q: Array, outcomes: Array, tolerance: float, restarts: int, seed: int
+) -> None:
+    for k in range(len(goals)):
+        solved, distance, angle = _solve_one(memory, goals[k], q[k], tolerance, restarts, seed)
+        outcomes[k, 0], outcomes[k, 1], outcomes[k, 2] = solved, distance, angle
 
 
 class _Solver:
@@ -35,18 +65,20 @@ class _Solver:
         self.weights: tuple[float, ...] = ()
         self.middle = (np.clip(-np.pi, chain.lower, chain.upper) + np.clip(np.pi, chain.lower, chain.upper)) / 2
 
-    def run(
-        self, goal: Array, start: Array, weights: tuple[float, ...], tolerance: float, restarts: int, seed: int
-    ) -> Solution:
-        search, dof = self.search, len(start)
-        with self.lock:
-            if weights != self.weights:
-                search.task.assign(np.array(weights), self.length)
-                self.weights = weights
-            search.goal[...], search.start[:dof] = goal, start
-            begin(search.memory, tolerance, restarts, RESTART_SPREAD, seed)
-            success = advance(search.memory, 1 << 62) == SOLVED
-            return Solution(search.best[:dof].copy(), success, search.position_error, search.orientation_error)
+    def weigh(self, weights: tuple[float, ...]) -> None:
+        if weights != self.weights:
+            self.search.task.assign(np.array(weights), self.length)
+            self.weights = weights
+
+    def solve_stack(self, goals: Array, q0: ArrayLike, options: tuple[float, int, int]) -> Solution:
+        q, outcomes = np.empty((len(goals), len(self.middle))), np.empty((len(goals), 3))
+        q[:] = as_array(q0, "q0", q.shape if dimensions(q0) == 2 else self.middle.shape)
+
+        def work(memory: Any, rows: slice) -> None:
+            _solve_stack(memory, goals[rows], q[rows], outcomes[rows], *options)
+
+        on_all_cores(work, self.search, len(goals), _SHARE)
+        return Solution(q, outcomes[:, 0] > 0.0, outcomes[:, 1].copy(), outcomes[:, 2].copy())
 
 
 _solvers: "weakref.WeakKeyDictionary[Chain, _Solver]" = weakref.WeakKeyDictionary()
@@ -66,32 +98,20 @@ def solve(
 
     It descends from `q0` (by default the middle of the limits), then from seeded postures ever farther from it, so
     a solution near `q0` is found first. `weights` are those of `Settings`. With k x 4 x 4 goals, `q0` is one posture
-    or k of them.
+    or k of them; the goals are shared among the cores, and each gets the answer that it would get alone.
     """
     solver = _solvers.get(chain) or _solvers.setdefault(chain, _Solver(chain))
+    weights = _EVEN if weights is None else tuple(as_weights(weights))
     options = (
-        _EVEN if weights is None else tuple(as_weights(weights)),
         0.99 * as_positive(tolerance, "tolerance"),  # so that the caller's own rounding agrees
-        as_count(restarts, "restarts"),
+        min(as_count(restarts, "restarts"), 1 << 61),
         as_count(seed, "seed") % (1 << 31),
     )
-    dof, q0 = len(chain.joint_names), solver.middle if q0 is None else q0
-    if _depth(goal) != 3:
-        return solver.run(as_pose(goal, "goal"), as_array(q0, "q0", (dof,)), *options)
-    goals = as_poses(goal, "goal")
-    shape = (len(goals), dof)
-    starts = np.broadcast_to(as_array(q0, "q0", shape if _depth(q0) == 2 else (dof,)), shape)
-    found = [solver.run(one, start, *options) for one, start in zip(goals, starts, strict=True)]
-    return Solution(
-        np.array([one.q for one in found]).reshape(shape),
-        np.array([one.success for one in found], dtype=bool),
-        np.array([one.position_error for one in found]),
-        np.array([one.orientation_error for one in found]),
-    )
-
-
-def _depth(value: ArrayLike) -> int:
-    try:
-        return np.ndim(value)
-    except ValueError:  # ragged: the check that follows says so
-        return 0
+    q0 = solver.middle if q0 is None else q0
+    with solver.lock:
+        solver.weigh(weights)
+        if dimensions(goal) == 3:
+            return solver.solve_stack(as_poses(goal, "goal"), q0, options)
+        pose, q = as_pose(goal, "goal"), as_array(q0, "q0", solver.middle.shape)
+        solved, distance, angle = _solve_one(solver.search.memory, pose, q, *options)
+    return Solution(q, solved, distance, angle)

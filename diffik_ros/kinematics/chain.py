@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from diffik_ros.checks import Array, as_array, as_choice, as_number
+from diffik_ros.checks import Array, as_array, as_choice, as_number, dimensions
 from diffik_ros.errors import InputError, UrdfError
 from diffik_ros.kinematics import dh
 from diffik_ros.kinematics.forward import MAX_JOINTS, Arm, evaluate
 from diffik_ros.kinematics.limits import KINDS, Limits, tightest
 from diffik_ros.kinematics.robot import Joint, Mimic, Robot
+from diffik_ros.kinematics.stacks import evaluate_stack, on_all_cores
 from diffik_ros.kinematics.urdf import parse_urdf, read_urdf, with_joint_limits
 from diffik_ros.kinematics.urdf.ends import choose_ends
+
+_SHARE = 8192  # postures for a thread at a time, about 2 ms of work
 
 # A chain may be shared between threads, and its kernel writes into it.
 _evaluating = threading.Lock()
@@ -91,12 +94,15 @@ class Chain:
         return cls(dh.robot_from_dh(d, a, alpha, **options), dh.BASE, dh.TIP)
 
     def pose(self, q: ArrayLike) -> Array:
-        """The tip in the base frame, 4x4."""
-        return self._evaluate(q)[0]
+        """The tip in the base frame, 4x4. For k x n postures, k x 4 x 4."""
+        return self._evaluate_stack(q, jacobians=False) if dimensions(q) == 2 else self._evaluate(q)[0]
 
     def jacobian(self, q: ArrayLike) -> Array:
-        """6 x n: the tip's twist per joint velocity, in base axes, about the tip's origin, linear rows first."""
-        return self._evaluate(q)[1]
+        """6 x n: the tip's twist per joint velocity, in base axes, about the tip's origin, linear rows first.
+
+        For k x n postures, k x 6 x n.
+        """
+        return self._evaluate_stack(q, jacobians=True) if dimensions(q) == 2 else self._evaluate(q)[1]
 
     @property
     def length(self) -> float:
@@ -137,6 +143,19 @@ class Chain:
         with _evaluating:
             evaluate(self._arm.memory, values, pose, jacobian)
         return pose, jacobian
+
+    def _evaluate_stack(self, q: ArrayLike, jacobians: bool) -> Array:
+        postures = as_array(q, "q", (None, len(self.joint_names)))
+        found = np.zeros((len(postures), 6, len(self.joint_names)) if jacobians else (len(postures), 4, 4))
+
+        def work(memory: Any, rows: slice) -> None:
+            outputs = (found[:0], found[rows]) if jacobians else (found[rows], found[:0])
+            evaluate_stack(memory, postures[rows], *outputs)
+
+        arm = Arm()  # of its own, so that single calls in other threads need not wait
+        self.describe(arm)
+        on_all_cores(work, arm, len(postures), _SHARE)
+        return found
 
     def _walk(self) -> None:
         """Go from the base up to where it joins the tip's branch, then down to the tip."""

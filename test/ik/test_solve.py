@@ -3,6 +3,7 @@ import pytest
 from plants import HOME, seven_joints, shifted, six_joints
 
 from diffik_ros import InputError, solve
+from diffik_ros.jit import COMPILED
 from diffik_ros.kinematics.poses import pose_distance
 
 SIX, SEVEN = six_joints(lower=[-2.5] * 6, upper=[2.5] * 6), seven_joints()
@@ -16,6 +17,16 @@ def test_reachable_goals_are_solved_inside_the_limits(chain):
     assert found.success.all() and (found.q >= chain.lower).all() and (found.q <= chain.upper).all()
     assert max(max(pose_distance(chain.pose(q), goal)) for q, goal in zip(found.q, goals, strict=True)) <= 1e-5
     assert np.array_equal(found.q[7], solve(chain, goals[7], starts[7]).q)
+
+
+@pytest.mark.skipif(not COMPILED, reason="only compiled kernels are shared among threads")
+def test_goals_that_are_shared_among_threads_get_the_answers_that_they_get_alone():
+    ends, starts = np.random.default_rng(1).uniform(SIX.lower, SIX.upper, (2, 1500, 6))
+    goals, options = SIX.pose(ends), {"weights": (1, 1, 1, 1, 1, 0), "restarts": 1, "seed": 3}
+    found = solve(SIX, goals, starts, **options)
+    alone = [solve(SIX, goal, start, **options) for goal, start in zip(goals, starts, strict=True)]
+    assert 0 < found.success.sum() < 1500
+    assert all(map(np.array_equal, found, zip(*alone, strict=True)))
 
 
 def test_the_solution_near_the_start_is_preferred():
@@ -48,6 +59,8 @@ def test_no_goals_give_no_solutions():
     ("arguments", "words"),
     [
         ({"goal": np.ones((4, 4))}, "goal"),
+        ({"goal": [np.eye(4), 2 * np.eye(4)]}, r"goal\[1\] is not a rigid"),
+        ({"goal": [np.eye(4)] * 3, "q0": np.zeros((2, 6))}, "q0: expected 3 x 6"),
         ({"q0": [0, 0]}, "q0"),
         ({"tolerance": 0}, "tolerance"),
         ({"seed": -1}, "seed"),

@@ -4,6 +4,7 @@ from plants import our_arm, six_joints
 
 from diffik_ros import Chain, InputError, UrdfError, analyze
 from diffik_ros.ik import pose_error
+from diffik_ros.jit import COMPILED
 from diffik_ros.kinematics.forward import Arm, place, tip_acceleration
 from diffik_ros.kinematics.poses import pose_from_rpy
 
@@ -77,6 +78,16 @@ def test_dh_tables_follow_their_definition(modified):
         x = pose_from_rpy((a[i], 0, 0), (alpha[i], 0, 0))
         expected = expected @ (x @ z if modified else z @ x)
     assert np.allclose(Chain.from_dh(d, a, alpha, theta=theta, modified=modified, prismatic=[1]).pose(q), expected)
+
+
+def test_a_stack_of_postures_gives_a_stack_of_answers():
+    chain = Chain.from_urdf_string(random_urdf(0, MIMIC), "l0", "l7")
+    postures = np.random.default_rng(0).uniform(-2, 2, (20_000 if COMPILED else 200, 4))  # enough for three threads
+    for function, shape in ((chain.pose, (4, 4)), (chain.jacobian, (6, 4))):
+        assert np.array_equal(function(postures)[::97], [function(q) for q in postures[::97]])
+        assert function(postures[:1].tolist()).shape == (1, *shape) and function(postures[:0]).shape == (0, *shape)
+    with pytest.raises(InputError, match=r"nan at index \[1, 2\]"):
+        chain.pose([[0, 0, 0, 0], [0, 0, np.nan, 0]])
 
 
 def test_the_tip_stays_within_reach():
