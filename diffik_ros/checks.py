@@ -11,15 +11,18 @@ from diffik_ros.errors import InputError
 
 Array = np.ndarray
 
+_FLOAT = np.dtype(float)
+
 # Lets through a rotation printed to four decimals; anything worse is a mistake, not rounding.
 _ROTATION_TOLERANCE = 1e-3
 _EXACT = 1e-12  # a pose that is this near to rigid is left as it is
+_FEW = 32  # numbers, up to which Python's floats are quicker than a call of NumPy's
 _MOST_AXES = 4  # more than any argument has; a list may hold itself
 
 
 def as_floats(value: ArrayLike, name: str, shape: Sequence[int | None]) -> Array:
     """A new C-ordered float array of this shape, in which `None` stands for any length."""
-    if type(value) is np.ndarray and value.shape == shape and value.dtype == float:
+    if type(value) is np.ndarray and value.shape == shape and value.dtype is _FLOAT:
         return value.copy()
     wanted = " x ".join("n" if size is None else str(size) for size in shape)
     try:
@@ -36,7 +39,9 @@ def as_floats(value: ArrayLike, name: str, shape: Sequence[int | None]) -> Array
 def as_array(value: ArrayLike, name: str, shape: Sequence[int | None]) -> Array:
     """The same as `as_floats`, with every entry finite."""
     array = as_floats(value, name, shape)
-    if not (all(map(math.isfinite, array.ravel().tolist())) if array.size <= 16 else np.isfinite(array).all()):
+    if array.ndim == 1 and len(array) <= _FEW and math.isfinite(sum(array.tolist())):
+        return array
+    if not np.isfinite(array).all():
         where = tuple(int(index) for index in np.argwhere(~np.isfinite(array))[0])
         raise InputError(f"{name}: expected finite numbers, got {array[where]} at index {list(where)}")
     return array

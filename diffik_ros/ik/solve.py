@@ -1,5 +1,6 @@
 """One-shot inverse kinematics."""
 
+import functools
 import threading
 import weakref
 from collections.abc import Sequence
@@ -84,6 +85,15 @@ class _Solver:
 _solvers: "weakref.WeakKeyDictionary[Chain, _Solver]" = weakref.WeakKeyDictionary()
 
 
+@functools.lru_cache(maxsize=16, typed=True)  # checking them anew would be a tenth of a call
+def _options(tolerance: float, restarts: int, seed: int) -> tuple[float, int, int]:
+    return (
+        0.99 * as_positive(tolerance, "tolerance"),  # so that the caller's own rounding agrees
+        min(as_count(restarts, "restarts"), 1 << 61),
+        as_count(seed, "seed") % (1 << 31),
+    )
+
+
 def solve(
     chain: Chain,
     goal: ArrayLike,
@@ -102,11 +112,10 @@ def solve(
     """
     solver = _solvers.get(chain) or _solvers.setdefault(chain, _Solver(chain))
     weights = _EVEN if weights is None else tuple(as_weights(weights))
-    options = (
-        0.99 * as_positive(tolerance, "tolerance"),  # so that the caller's own rounding agrees
-        min(as_count(restarts, "restarts"), 1 << 61),
-        as_count(seed, "seed") % (1 << 31),
-    )
+    try:
+        options = _options(tolerance, restarts, seed)
+    except TypeError:  # one cannot be hashed, and the checks say which
+        options = _options.__wrapped__(tolerance, restarts, seed)
     q0 = solver.middle if q0 is None else q0
     with solver.lock:
         solver.weigh(weights)

@@ -63,6 +63,8 @@ def test_no_goals_give_no_solutions():
         ({"goal": [np.eye(4)] * 3, "q0": np.zeros((2, 6))}, "q0: expected 3 x 6"),
         ({"q0": [0, 0]}, "q0"),
         ({"tolerance": 0}, "tolerance"),
+        ({"restarts": [3]}, "restarts"),
+        ({"seed": False}, "seed"),
         ({"seed": -1}, "seed"),
     ],
 )
