@@ -9,7 +9,7 @@ from sensor_msgs.msg import JointState
 
 from diffik_ros.checks import Array, as_array
 from diffik_ros.errors import InputError
-from diffik_ros.ros.convert import pose_from_message, pose_from_numbers, twist_from_message
+from diffik_ros.ros.convert import pose_from_message, pose_from_numbers, seconds, twist_from_message
 from diffik_ros.ros.names import GOAL_FRAME, TOOL_FRAME
 from diffik_ros.ros.node.drive import Drive
 from diffik_ros.ros.node.frames import FrameError, Frames
@@ -30,14 +30,14 @@ class Interpreter:
 
     def move_to(self, message: PoseStamped) -> None:
         pose = pose_from_message(message.pose)
-        goal = self.frame(message.header.frame_id) @ pose
+        goal = self.frame(message.header.frame_id, seconds(message.header.stamp)) @ pose
         self._controller.move_to(goal)
         self._goal = goal
 
     def follow(self, path: SerializedPath) -> None:
         if self.drive.output.moving and POSES_IN_MOTION < path.length <= MAX_POSES:
             raise InputError(f"path: one of over {POSES_IN_MOTION} poses is taken only at rest; stop first, or thin it")
-        poses = path.poses(self.frame)
+        poses = path.poses(lambda name: self.frame(name, seconds(path.stamp)))
         self._controller.follow(poses)
         self._goal = poses[-1]
 
@@ -46,7 +46,7 @@ class Interpreter:
         if message.frame == GOAL_FRAME:
             raise FrameError(f"a target may be dropped, so steps in {GOAL_FRAME} would not add up; send them as goals")
         if message.frame not in ("", self._chain.base):
-            target = self.frame(message.frame) @ target
+            target = self.frame(message.frame, message.sec + message.nanosec * 1e-9) @ target
         self._controller.track(target)
         self._goal = target
 
@@ -91,14 +91,14 @@ class Interpreter:
             raise InputError(f"posture: {name[:80]!r} is not among the parameters postures.<name>; {known}")
         return as_array(self._postures[name], f"postures.{name}", (len(self._chain.joint_names),))
 
-    def frame(self, name: str) -> Array:
-        """The present 4x4 pose of a frame in the base."""
+    def frame(self, name: str, stamp: float = 0.0) -> Array:
+        """The 4x4 pose of a frame in the base: at `stamp` if that is recent, and otherwise now."""
         name = name.lstrip("/")
         if name == GOAL_FRAME and self._goal is not None and self._is_on_goal():
             return self._goal
         if name in (TOOL_FRAME, GOAL_FRAME):
-            return self._frames.pose(self._chain.tip)
-        return self._frames.pose(name)
+            return self._frames.pose(self._chain.tip, stamp)
+        return self._frames.pose(name, stamp)
 
     def _is_on_goal(self) -> bool:
         """Steps must not pile up behind a wall, nor start from a goal that the arm has since been moved away from."""
