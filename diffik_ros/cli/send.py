@@ -16,6 +16,7 @@ import argparse
 import json
 import math
 import signal
+import sys
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -62,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
             client.stop(wait)
             _print(Outcome("stopped"), args.json)
             return 0
-        client.wait_until_ready(wait)
+        _await_node(client, wait, timeout)
         if goal is None:
             outcome = client.move_joints(joints, timeout)
         else:
@@ -86,6 +87,19 @@ def _handle_signals(preview: bool) -> None:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # respect nohup
             signal.signal(number, signal.SIG_DFL if preview else signal.default_int_handler)
+
+
+def _await_node(client: "Client", wait: float, timeout: float) -> None:
+    """A node that is loading will be ready, but on its first start not within `wait`."""
+    from diffik_ros.ros.client import NodeUnavailable
+
+    try:
+        client.wait_until_ready(wait)
+    except NodeUnavailable as error:
+        if not client.status.get("reason", "").startswith("loading:"):
+            raise
+        print(f"{error}; waiting {timeout:g} s more", file=sys.stderr)
+        client.wait_until_ready(timeout)
 
 
 def _goal(args: argparse.Namespace) -> Array | None:
