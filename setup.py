@@ -42,12 +42,14 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
         *map(shared, ["launch", "config", "urdf"]),
     ],
-    install_requires=["numpy>=1.21", "transforms3d", *([] if UNDER_COLCON else [NUMBA])],
+    install_requires=["numpy>=1.21", "scipy>=1.8", "transforms3d", *([] if UNDER_COLCON else [NUMBA])],
     extras_require={
         "tools": TOOLS,  # beside a ROS install
         "standalone": [*TOOLS, *ROS_WHEELS],  # in place of one
         # launch_testing's plugin breaks pytest 9.
         "test": [
+            "coal",
+            "example-robot-data",
             "hypothesis",
             "mypy",
             "pin",

@@ -1,6 +1,6 @@
 """A Cartesian controller for robot arms that needs only a URDF."""
 
-from diffik_ros.collision import Box, Cylinder, Floor, Sphere
+from diffik_ros.collision import Box, Cylinder, Floor, Mesh, Sphere
 from diffik_ros.control import Command, Controller, Settings, State
 from diffik_ros.errors import DiffikError, InputError, UrdfError
 from diffik_ros.ik import Solution, solve, waypoints
@@ -15,6 +15,7 @@ __all__ = [
     "DiffikError",
     "Floor",
     "InputError",
+    "Mesh",
     "Settings",
     "Solution",
     "Sphere",

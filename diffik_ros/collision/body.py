@@ -1,29 +1,28 @@
-"""The arm's own body: capsules around its collision geometry, and the pairs of them that can meet."""
+"""The robot's own body: the shapes of its links, and the pairs of them to keep apart."""
 
-import itertools
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from diffik_ros.checks import Array, as_number, as_positive
-from diffik_ros.collision.enclosing import Piece, as_balls, enclose
-from diffik_ros.collision.fitting import absorb, closest_two, fit_shape
-from diffik_ros.collision.pairs import choose_pairs
-from diffik_ros.collision.sweeping import sweep
-from diffik_ros.errors import DiffikError, InputError
+from diffik_ros.collision.branches import RIGID, Branches
+from diffik_ros.collision.cache import cached, digest
+from diffik_ros.collision.enclosing import enclose
+from diffik_ros.collision.forms import Shape, transformed
+from diffik_ros.collision.ignoring import Names, read_ignored, read_srdf
+from diffik_ros.collision.pairs import CLOSE_LEEWAY, Survey, close_distance, sample_positions
+from diffik_ros.collision.parts import Part, Parts, find_parts
+from diffik_ros.collision.scene import CELLS, MAX_TABLES, NEAR_LEEWAYS, Stage
+from diffik_ros.collision.tables import tabulate
+from diffik_ros.errors import InputError
+from diffik_ros.jit import COMPILED
 from diffik_ros.kinematics.chain import Chain
-from diffik_ros.kinematics.robot import MOVABLE, Joint, Link
+from diffik_ros.kinematics.forward import Arm
 
-MAX_CAPSULES = 128
-MAX_PAIRS = 4096
-
-_CAPSULES_WITHIN_MAX_PAIRS = 91  # 91 * 90 / 2 pairs
-# As shares of the arm's size:
-_TOLERANCE = 0.03  # the bulge above which a shape is worth splitting
-_MOST_SWEEP = 0.2  # the growth above which a part that moves by itself would be more phantom than body
+_MOST_BULGE = 0.005  # m, beyond which a mesh's fit is noted
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,209 +36,146 @@ class Capsule:
     radius: float
 
 
-class _Owned(NamedTuple):
-    link: str
-    part: str
-    piece: Piece
-
-
 class Body:
-    """Capsules that enclose a chain, all that hangs off it, and all that is fixed to its base.
+    """The collision geometry of a whole robot, as one of its chains moves it.
 
-    `capsules` lists them, `pairs` (k x 2) indexes those to check against each other, and `notes` says what was assumed.
-    `link_radius` stands in for missing geometry. `ignored_pairs` holds strings "link_a:link_b". `margin` is the
-    clearance that the controller will keep, in metres.
+    `capsules` is an outline of it, one around each shape that is avoided while no other joint is measured. `pairs`
+    (k x 2) indexes those that are checked against each other. `notes` says what was assumed, and `problems` what could
+    not be read. `link_radius` stands in for missing geometry. `ignored_pairs` holds strings "link_a:link_b", and `srdf`
+    names a file with more. `margin` is the clearance that the controller will keep, in metres.
     """
 
     def __init__(
-        self, chain: Chain, link_radius: float = 0.05, ignored_pairs: Iterable[str] = (), margin: float = 0.02
+        self,
+        chain: Chain,
+        link_radius: float = 0.05,
+        ignored_pairs: Iterable[str] = (),
+        margin: float = 0.02,
+        *,
+        srdf: str | os.PathLike[str] = "",
     ) -> None:
         if not isinstance(chain, Chain):
             raise InputError(f"chain: expected a Chain, got {chain!r:.80}")
+        if not isinstance(srdf, str | os.PathLike):
+            raise InputError(f"srdf: expected a path, got {srdf!r:.80}")
         link_radius, margin = as_positive(link_radius, "link_radius"), as_number(margin, "margin", 0.0)
-        ignored = _read_ignored(ignored_pairs, list(chain.robot.links))
-        builder = _Builder(chain, link_radius)
-        owned = builder.build()
-        for most in (MAX_CAPSULES, _CAPSULES_WITHIN_MAX_PAIRS):
-            owned = _merged(owned, most)
-            named = [itertools.product(builder.named(a, owned), builder.named(b, owned)) for a, b in ignored]
-            skipped = set(map(frozenset, itertools.chain(*named)))
-            pairs = choose_pairs(chain, [(item.link, item.piece) for item in owned], skipped, margin, builder.size)
-            if len(pairs.checked) <= MAX_PAIRS:
-                break
-        notes = builder.notes()
-        for found, sentence in (
-            (pairs.too_close, "These links may touch, but are too close together to check"),
-            (pairs.hindering, "These links will often block a move; if they cannot touch, add them to ignored_pairs"),
-        ):
-            if names := dict.fromkeys(f"{owned[a].part}:{owned[b].part}" for a, b in found):
-                notes.append(f"{sentence}: {', '.join(names)}.")
-        self.capsules = tuple(
-            Capsule(link, part, piece.ends[0].copy(), piece.ends[1].copy(), piece.radius) for link, part, piece in owned
-        )
-        self.pairs: Array = np.array(pairs.checked, dtype=np.int64).reshape(-1, 2)
-        self.notes = tuple(notes)
+        ignored, disabled = read_ignored(ignored_pairs, chain.robot.links), read_srdf(srdf, chain.robot) if srdf else []
+        self._chain, self.margin, self.branches = chain, margin, Branches(chain)
+        found = find_parts(chain, self.branches, link_radius)
+        self.parts = tuple(sorted(found.parts, key=lambda part: part.branch != RIGID))
+        self._outlined = sum(part.branch == RIGID for part in self.parts)
+        self.loose = np.arange(self._outlined, len(self.parts))  # the parts that other joints move
+        self._loose_branches = np.array([self.parts[index].branch for index in self.loose], dtype=int)
+        self._loose_poses = np.array([self.parts[index].pose for index in self.loose]).reshape(-1, 4, 4)
 
+        carriers = np.array([part.carrier for part in self.parts])
+        pairs = np.argwhere(carriers[:, None] > carriers)
+        rooms, table, self.tables = cached(self._digest(margin), lambda: self._survey(pairs, margin))
+        # An SRDF lists frames and empty links too, and does not mean their whole rigid bodies by them.
+        solid = {part.name for part in self.parts}
+        wanted = ~self.is_named(pairs, self.parts, [*ignored, *filter(solid.issuperset, disabled)])
+        # Links on either side of a joint are built to nest, and a guessed rod may be all air.
+        guessed = np.array([part.guessed for part in self.parts], dtype=bool)[pairs].any(axis=1)
+        joined = carriers[pairs[:, 0]] - carriers[pairs[:, 1]] == 1
+        hopeless = (rooms == 0.0) | (np.isfinite(rooms) & (joined | guessed))
+        self.checked, self.rooms, self.table = (values[wanted & ~hopeless] for values in (pairs, rooms, table))
+        self.pairs: Array = self.checked[(self.checked < self._outlined).all(axis=1)][:, ::-1].copy()
 
-class _Builder:
-    """Finds what carries each link, and encloses it there."""
+        rod = f"a rod of radius {link_radius:g} m (link_radius) between its joints, which may not cover it"
+        self.problems = tuple(f"Link '{link}' is taken as {rod}: {cause}." for link, cause in found.unreadable.items())
+        self.notes = tuple(self._notes(found, rod, pairs[wanted & hopeless & ~joined]))
 
-    def __init__(self, chain: Chain, link_radius: float) -> None:
-        self.robot, self.base, self.link_radius = chain.robot, chain.base, link_radius
-        above_base = self.robot.joints_above(chain.base)
-        self.path = [joint for joint in self.robot.joints_above(chain.tip) if joint not in above_base]
-        self.moving = [joint for joint in self.path if joint.kind in MOVABLE]
-        onward = self.path[self.path.index(self.moving[0]) + 1 :]
-        strokes = [min(joint.upper - joint.lower, 1.0) for joint in self.moving if joint.kind == "prismatic"]
-        self.size = max(0.3, float(sum(np.linalg.norm(joint.origin[:3, 3]) for joint in onward)) + sum(strokes))
-        # Each link's carrier, and the joints down to it from there. The base's start at the top of its rigid body.
-        self.top = chain.base
-        for joint in reversed(above_base):
-            if joint.kind != "fixed" or joint.fault:
-                break
-            self.top = joint.parent
-        self.mounts: dict[str, tuple[str, list[Joint]]] = {self.top: (chain.base, [])}
-        for joint in self.robot.joints.values():
-            if joint in self.moving:
-                self.mounts[joint.child] = (joint.child, [])
-            elif joint.parent in self.mounts and joint.kind in (*MOVABLE, "fixed") and not joint.fault:
-                carrier, joints = self.mounts[joint.parent]
-                self.mounts[joint.child] = (carrier, [*joints, joint])
-        self.modelled = {
-            carrier
-            for name, (carrier, joints) in self.mounts.items()
-            if _has_substance(self.robot.links[name]) and _is_rigid(joints)
-        }
-        self.guessed: dict[str, str] = {}  # link: why
-        self.swept: list[str] = []
-        self.left_out: list[str] = []
+    @cached_property
+    def capsules(self) -> tuple[Capsule, ...]:
+        joints = [joint for joint in self._chain.robot.joints_above(self._chain.tip) if joint.kind != "fixed"]
+        carried = [joint.child for joint in joints if joint.child in self.branches.mounts]
+        links = {**{self.branches.mounts[link].carrier: link for link in carried}, 0: self._chain.base}
+        capsules = []
+        for part in self.parts[: self._outlined]:
+            link = links[part.carrier]
+            ends, radius = enclose(part.form.outline)
+            start, end = transformed(np.linalg.solve(self._chain.mount(link)[1], part.pose), ends)
+            capsules.append(Capsule(link, part.name, start, end, radius + part.form.radius))
+        return tuple(capsules)
 
-    def build(self) -> list[_Owned]:
-        poses = self.robot.link_poses({})
-        top_in_base = np.linalg.solve(poses[self.base], poses[self.top])
-        carried: dict[str, list[_Owned]] = defaultdict(list)
-        for name, link in self.robot.links.items():
-            if name not in self.mounts:
-                self.left_out += [name] if _has_substance(link) else []
-                continue
-            carrier, _ = self.mounts[name]
-            for piece in self._mounted(link):
-                carried[carrier].append(
-                    _Owned(carrier, name, piece.moved(top_in_base) if carrier == self.base else piece)
-                )
-        return [
-            items[index]._replace(piece=piece)
-            for items in carried.values()
-            for index, piece in absorb([item.piece for item in items]).items()
+    def loose_poses(self, positions: Mapping[str, float]) -> Array:
+        """Where the `loose` parts are on their carriers, with the other joints at these positions."""
+        return self.branches.frames(positions)[self._loose_branches] @ self._loose_poses
+
+    def is_named(self, pairs: Array, shapes: Sequence[Shape], names: Iterable[Names]) -> Array:
+        """Which pairs of `shapes` are among these. A link with no shape, such as a tool frame, means its rigid body."""
+        mounts, indices = self.branches.mounts, dict[str, list[int]]()
+        for index, shape in enumerate(shapes):
+            indices.setdefault(shape.name, []).append(index)
+
+        def meant(name: str) -> list[int]:
+            if name in indices or name not in mounts:
+                return indices.get(name, [])
+            return [index for index, part in enumerate(self.parts) if mounts[part.name][:2] == mounts[name][:2]]
+
+        table = np.zeros((len(shapes), len(shapes)), dtype=bool)
+        for a, b in names:
+            table[np.ix_(meant(a), meant(b))] = table[np.ix_(meant(b), meant(a))] = True
+        return table[pairs[:, 0], pairs[:, 1]]
+
+    def _digest(self, margin: float) -> str:
+        chain, forms = self._chain, [part.form for part in self.parts]
+        joints = [
+            (joint.parent, joint.kind, joint.lower, joint.upper, joint.mimic) for joint in chain.robot.joints.values()
         ]
+        frames = np.array([[*joint.origin.ravel(), *joint.axis] for joint in chain.robot.joints.values()])
+        shapes = np.array([[*part.pose.ravel(), part.carrier, part.branch, part.form.radius] for part in self.parts])
+        points = [form.hulls.vertices if form.hulls else form.outline for form in forms]
+        return digest(
+            ("body", "pairs", "tables", "measuring", "distance"),
+            repr((chain, joints, margin, COMPILED)),
+            frames,
+            shapes,
+            *points,
+        )
 
-    def named(self, link: str, owned: Sequence[_Owned]) -> list[int]:
-        """A link's capsules. One with none of its own, such as a tool frame, stands for its whole rigid body."""
-        own = [index for index, item in enumerate(owned) if item.part == link]
-        if own or link in self.left_out or link not in self.mounts:
-            return own
-        return [index for index, item in enumerate(owned) if item.link == self.mounts[link][0]]
+    def _survey(self, pairs: Array, margin: float) -> tuple[Array, Array, Array]:
+        """Each pair's room and the index of its table, and the tables."""
+        stage, drivers = Stage(), self.branches.drivers
+        stage.set_shapes(self.parts, len(pairs))
+        others = sample_positions([self._chain.robot.joints[name] for name in drivers], self._chain.length, 1)
 
-    def notes(self) -> list[str]:
-        notes = []
-        if guessed := [name for name in self.guessed if name not in self.left_out]:
-            causes = [self.guessed[name] for name in guessed if self.guessed[name]]
-            notes.append(
-                f"These links lack usable collision geometry, so each is taken as a rod of radius "
-                f"{self.link_radius:g} m (link_radius) between its joints, which may not cover it: "
-                f"{', '.join(guessed)}." + (f" The first cause: {causes[0]}." if causes else "")
-            )
-        if self.swept:
-            notes.append(
-                f"These links move by themselves, and are enclosed over their whole range: {', '.join(self.swept)}."
-            )
-        if self.left_out:
-            notes.append(
-                "These links are NOT avoided, since their place depends on joints outside the chain; "
-                f"give them as obstacles: {', '.join(self.left_out)}."
-            )
-        return notes
+        def move_others(posture: int) -> None:
+            stage.move(self.loose, self.loose_poses(dict(zip(drivers, others[posture], strict=True))))
 
-    def _mounted(self, link: Link) -> list[Piece]:
-        """A link's pieces, in the link at the head of its mount."""
-        carrier, joints = self.mounts[link.name]
-        in_hand = carrier == self.moving[-1].child  # what the tool carries is never left out
-        pieces = []
-        for piece in self._pieces(link):
-            swept = sweep(piece, joints, self.robot)
-            if swept is None or (not in_hand and swept.radius - piece.radius > _MOST_SWEEP * self.size):
-                self.left_out.append(link.name)
-                return []
-            pieces.append(swept)
-        if pieces and not _is_rigid(joints):
-            self.swept.append(link.name)
-        return pieces
+        rooms = Survey(self._chain, stage, margin).rooms(pairs, move_others)
+        nesting = [pair for pair in np.flatnonzero(np.isfinite(rooms) & (rooms > 0.0)) if self._nests(*pairs[pair])]
+        nesting = nesting[: MAX_TABLES if COMPILED else 0]  # uncompiled, a table would take minutes
+        near = close_distance(rooms, margin) * (1.0 + NEAR_LEEWAYS * CLOSE_LEEWAY)
+        tables = np.array([tabulate(self._chain, stage, int(pair), near[pair]) for pair in nesting])
+        table = np.full(len(pairs), -1)
+        table[nesting] = np.arange(len(nesting))
+        return rooms, table, tables.reshape(-1, CELLS, CELLS)
 
-    def _pieces(self, link: Link) -> list[Piece]:
-        carrier, joints = self.mounts[link.name]
-        most = 1 if not _is_rigid(joints) else 32 if carrier == self.base else 8  # a table takes many
-        pieces = []
-        for shape in link.collisions:
-            try:
-                pieces += fit_shape(shape, link.collisions, self.robot, _TOLERANCE * self.size, most)
-            except DiffikError as error:
-                self.guessed.setdefault(link.name, str(error))
-        if not link.collisions_complete or (not link.collisions and (link.visuals or self._bare_span(link.name))):
-            self.guessed.setdefault(link.name, "")
-        return pieces + (self._rods(link.name) if link.name in self.guessed else [])
+    def _nests(self, first: int, second: int) -> bool:
+        """Whether two parts are just two turning joints apart, and one at least is a mesh that is not convex."""
+        parts, arm = (self.parts[first], self.parts[second]), Arm()
+        self._chain.describe(arm)
+        turning = arm.slides[parts[1].carrier : parts[0].carrier].tolist() == [0, 0]
+        return turning and max(first, second) < self._outlined and any(_leaf_bulges(part).size > 1 for part in parts)
 
-    def _bare_span(self, name: str) -> bool:
-        """Whether the arm runs through this link, and nothing in its rigid body has geometry."""
-        carrier, _ = self.mounts[name]
-        if carrier in self.modelled:
-            return False
-        if carrier == self.base and name != self.moving[0].parent:
-            return False  # a frame such as `world`
-        onward = [joint for joint in self.path if joint.parent == name]
-        return any(joint.origin[:3, 3].any() for joint in onward) or name == self.moving[-1].child
-
-    def _rods(self, name: str) -> list[Piece]:
-        """From a link's origin to each of its joints. What lies inside is a guess: the inner half of the radius."""
-        joints = self.path if self.mounts[name][0] == self.base else self.robot.joints.values()
-        tips = [joint.origin[:3, 3] for joint in joints if joint.parent == name] or [np.zeros(3)]
-        segments = [np.array([np.zeros(3), tip]) for tip in tips]
-        return [Piece(ends, self.link_radius, as_balls(ends, self.link_radius), solidity=0.5) for ends in segments]
+    def _notes(self, found: Parts, rod: str, unchecked: Array) -> Iterable[str]:
+        swept = [part.name for part in self.parts if part.swept]
+        waiting = [part.name for part in self.parts if part.joints and part.name not in swept]
+        rough = [part.name for part in self.parts if _leaf_bulges(part).max() > _MOST_BULGE]
+        touching = [f"{self.parts[b].name}:{self.parts[a].name}" for a, b in unchecked]
+        for names, sentence in (
+            (found.bare, f"These links have no collision geometry, so each is taken as {rod}"),
+            (rough, f"These links' meshes are too intricate to follow within {_MOST_BULGE:g} m, so they seem fatter"),
+            (swept, "Until their own joints are measured, these links are enclosed over their whole range"),
+            (waiting, "Until their own joints are measured, these links are NOT avoided"),
+            (found.unplaced, "These links hang from a floating, planar or faulty joint, and are NOT avoided"),
+            (touching, "These links may touch, but are too close together to check"),
+        ):
+            if names:
+                yield f"{sentence}: {', '.join(dict.fromkeys(names))}."
 
 
-def _is_rigid(joints: Sequence[Joint]) -> bool:
-    return all(joint.kind == "fixed" for joint in joints)
-
-
-def _has_substance(link: Link) -> bool:
-    return bool(link.collisions or link.visuals) or not link.collisions_complete
-
-
-def _merged(owned: list[_Owned], most: int) -> list[_Owned]:
-    """At most `most` capsules: neighbours on the most crowded link share one."""
-    carried: dict[str, list[_Owned]] = defaultdict(list)
-    for item in owned:
-        carried[item.link].append(item)
-    if len(carried) > most:
-        raise InputError(f"avoid_collisions: the chain has {len(carried)} links, and at most {most} can be checked")
-    for _ in range(len(owned) - most):
-        items = max(carried.values(), key=len)
-        first, second = closest_two([item.piece for item in items])
-        balls = np.vstack([items[first].piece.balls, items.pop(second).piece.balls])
-        items[first] = items[first]._replace(piece=enclose(balls))
-    return [item for items in carried.values() for item in items]
-
-
-def _read_ignored(entries: Iterable[str], links: list[str]) -> list[tuple[str, str]]:
-    if isinstance(entries, str) or not isinstance(entries, Iterable):
-        raise InputError(f'ignored_pairs: expected a list of "link_a:link_b", got {entries!r:.80}')
-    pairs = []
-    for entry in entries:
-        if not isinstance(entry, str) or ":" not in entry:
-            raise InputError(f'ignored_pairs: expected "link_a:link_b", got {entry!r:.80}')
-        # A link's name may hold colons too.
-        splits = [(entry[:at].strip(), entry[at + 1 :].strip()) for at, letter in enumerate(entry) if letter == ":"]
-        pair = max(splits, key=lambda names: sum(name in links for name in names))
-        if unknown := [name for name in pair if name not in links]:
-            raise InputError(f"ignored_pairs: no link is named {unknown[0]!r}; the links are {', '.join(links)}")
-        pairs.append(pair)
-    return pairs
+def _leaf_bulges(part: Part) -> Array:
+    hulls = part.form.hulls
+    return hulls.bulge[hulls.child == 0] if hulls else np.zeros(1)

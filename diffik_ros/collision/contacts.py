@@ -1,83 +1,220 @@
-"""What the controller asks of a scene: which pairs are near, and whether a joint move keeps them apart."""
+"""What the controller asks of a scene: which pairs are near, and whether a joint move keeps them apart. Kernels.
+
+Both pass over a pair whose last distance, less what its two carriers have travelled since, is still enough.
+"""
 
 import math
 
 from diffik_ros.checks import Array
-from diffik_ros.collision.scene import (
-    CAPSULE,
-    MAX_CONTACTS,
-    SPHERE,
-    Scene,
-    bound_travel,
-    is_beyond,
-    is_clear_at,
-    place_capsules,
-    segment_to_shape,
-    watch_way,
-)
+from diffik_ros.collision.distance import PRECISION, Gap, Piece, parting
+from diffik_ros.collision.measuring import load_gap, measure, run_odometers, whole
+from diffik_ros.collision.scene import MAX_CONTACTS, NEAR_LEEWAYS, Scene
+from diffik_ros.collision.tables import is_free
 from diffik_ros.jit import inner
-from diffik_ros.kinematics.forward import Arm
-from diffik_ros.kinematics.vectors import Vec, cross, dot, load_pose, load_vec, sub
+from diffik_ros.kinematics.forward import Arm, place
+from diffik_ros.kinematics.vectors import (
+    ZERO,
+    Vec,
+    add,
+    add_scaled,
+    cross,
+    dot,
+    load_pose,
+    load_vec,
+    norm,
+    scale,
+    store_vec,
+    sub,
+    transform,
+    unrotate,
+)
+
+_BAND = 0.003  # m: other places of a near pair count too, if they are no more than this further off than the nearest
+_SAME_PLACE = 0.01  # m: contacts of one pair that are closer together than this are one
+_TILT = 0.1  # rad: faces that are this near to parallel get contacts at their corners
+_NO_LEVER = 1e-4  # m/rad: a distance that no joint changes faster is not the arm's to keep
+_ROUNDING = 20.0 * PRECISION
+_LEAST_STRIDE = 0.001  # m of travel between two looks at a pair, which bounds the work
 
 
 @inner
-def _add_gradient(arm: Arm, hinge: int, point: Vec, normal: Vec, sign: float, gradient: Array) -> None:
-    """Add how fast each joint moves a point on `hinge` along `normal`."""
-    for h in range(hinge + 1):
-        r, origin = load_pose(arm.frame[h])
-        axis = r[0][2], r[1][2], r[2][2]
-        rate = dot(normal, axis if arm.slides[h] else cross(axis, sub(point, origin)))
-        gradient[arm.driver[h]] += sign * arm.multiplier[h] * rate
+def _axis(arm: Arm, hinge: int) -> tuple[Vec, Vec]:
+    """Its direction, and a point on it."""
+    m = arm.frame
+    return (m[hinge, 0, 2], m[hinge, 1, 2], m[hinge, 2, 2]), (m[hinge, 0, 3], m[hinge, 1, 3], m[hinge, 2, 3])
 
 
 @inner
-def _slot(scene: Scene, clearance: float) -> int:
-    """Where to list a contact: a new place, or that of the farthest if it is nearer. Otherwise -1."""
-    if scene.contacts < MAX_CONTACTS:
-        scene.contacts += 1
-        return scene.contacts - 1
-    farthest = 0
-    for k in range(MAX_CONTACTS):
-        if scene.clearance[k] > scene.clearance[farthest]:
-            farthest = k
-    return farthest if clearance < scene.clearance[farthest] else -1
+def _estimate_closing(scene: Scene, arm: Arm, rates: Array) -> None:
+    """How fast each carrier moves at this instant, as seen from each one below it."""
+    for carrier in range(1, arm.hinges + 1):
+        center, velocity, spin = (
+            transform(load_pose(arm.frame[carrier - 1]), load_vec(scene.center, carrier)),
+            ZERO,
+            ZERO,
+        )
+        for h in range(carrier - 1, -1, -1):
+            axis, origin = _axis(arm, h)
+            axis = scale(axis, arm.multiplier[h] * rates[arm.driver[h]])
+            if arm.slides[h]:
+                velocity = add(velocity, axis)
+            else:
+                velocity, spin = add(velocity, cross(axis, sub(center, origin))), add(spin, axis)
+            scene.closing[carrier, h] = norm(velocity) + norm(spin) * scene.bound[carrier]
+
+
+@inner
+def _bound_closing(scene: Scene, arm: Arm, rates: Array, amount: float) -> None:
+    """A speed that it does not exceed anywhere along `amount` * `rates`. A lever grows by what is beyond it moving."""
+    for carrier in range(1, arm.hinges + 1):
+        center, speed = transform(load_pose(arm.frame[carrier - 1]), load_vec(scene.center, carrier)), 0.0
+        for h in range(carrier - 1, -1, -1):
+            axis, origin = _axis(arm, h)
+            lever = norm(cross(axis, sub(center, origin))) + scene.bound[carrier] + speed * amount
+            speed += abs(arm.multiplier[h] * rates[arm.driver[h]]) * (1.0 if arm.slides[h] else lever)
+            scene.closing[carrier, h] = speed
+
+
+@inner
+def _list(scene: Scene, arm: Arm, pair: int, gap: Gap) -> bool:
+    """Make a gap a contact, in place of the furthest if need be. False if it is needless."""
+    distance, normal, point = gap
+    clearance = min(distance - scene.required[pair], (distance - scene.required[pair]) * scene.share[pair])
+    slot, furthest = scene.contacts, 0
+    for k in range(scene.contacts):
+        if scene.contact_pair[k] == pair and norm(sub(load_vec(scene.contact_point, k), point)) < _SAME_PLACE:
+            return False
+        if scene.clearance[k] > scene.clearance[furthest]:
+            furthest = k
+    if slot == MAX_CONTACTS:
+        if clearance >= scene.clearance[furthest]:
+            return False
+        slot = furthest
+    gradient, lever = scene.sample, 0.0
+    for j in range(arm.dof):
+        gradient[j] = 0.0
+    for h in range(scene.carrier[scene.second[pair]], scene.carrier[scene.first[pair]]):
+        axis, origin = _axis(arm, h)
+        rate = arm.multiplier[h] * dot(normal, axis if arm.slides[h] else cross(axis, sub(point, origin)))
+        gradient[arm.driver[h]] += rate
+        lever = max(lever, abs(rate))
+    if lever < _NO_LEVER:
+        return False
+    for j in range(arm.dof):
+        scene.gradient[slot, j] = gradient[j]
+    scene.contact_pair[slot], scene.clearance[slot], scene.leeway[slot] = pair, clearance, scene.most_leeway[pair]
+    store_vec(scene.contact_point, slot, point)
+    scene.contacts = max(scene.contacts, slot + 1)
+    return True
+
+
+@inner
+def _list_corners(scene: Scene, arm: Arm, pair: int, a: Piece, b: Piece, gap: Gap, far: float) -> None:
+    """A flat face would rock about one contact. Where it would come down if it were tilted, four ways, are more."""
+    distance, normal, point = gap
+    (r, origin), pad = a[2], scene.radius[a[0]] + scene.radius[b[0]]
+    lift = _TILT * scene.width[a[0]] + max(-distance - pad, 0.0)
+    slope = cross(normal, (0.6, 0.8, 0.0) if abs(normal[2]) > 0.5 else (0.0, 0.28, 0.96))  # along no likely edge
+    slope = scale(slope, _TILT / max(norm(slope), 1e-9))
+    for _ in range(4):
+        slope = cross(normal, slope)
+        shear = unrotate(r, slope)
+        rows = (
+            add_scaled(r[0], shear, normal[0]),
+            add_scaled(r[1], shear, normal[1]),
+            add_scaled(r[2], shear, normal[2]),
+        )
+        tilted = a[0], a[1], (rows, add_scaled(origin, normal, dot(slope, sub(origin, point)) + lift))
+        apart, across, corner = parting(scene, tilted, b, normal, distance, math.inf)
+        under = add_scaled(corner, across, -apart - pad)
+        corner = add_scaled(corner, normal, -dot(slope, sub(corner, point)) - lift)
+        apart = max(dot(normal, sub(corner, under)) - pad, distance)
+        if apart < far and norm(cross(normal, sub(under, point))) > _SAME_PLACE:  # else it only rolls on the other
+            _list(scene, arm, pair, (apart, normal, corner))
 
 
 @inner
 def find_contacts(scene: Scene, arm: Arm, rates: Array, seconds: float, near: float) -> None:
     """List the pairs whose clearance is under `near`, plus what `seconds` of the joint `rates` could close."""
-    place_capsules(scene, arm)
-    bound_travel(scene, arm, rates, seconds)
-    scene.contacts, near = 0, scene.margin + near
+    run_odometers(scene, arm)
+    _estimate_closing(scene, arm, rates)
+    scene.contacts = 0
     for pair in range(scene.pairs):
-        i, other = scene.first[pair], scene.second[pair]
-        within = near + scene.travel[i] + scene.travel[other]
-        if is_beyond(scene, pair, within):
+        upper, lower = scene.carrier[scene.first[pair]], scene.carrier[scene.second[pair]]
+        required, travelled = scene.required[pair], scene.odometer[upper] + scene.odometer[lower]
+        close = required + min(near, NEAR_LEEWAYS * scene.most_leeway[pair]) / scene.share[pair]
+        far = close + seconds * scene.closing[upper, lower] / scene.share[pair]
+        known = scene.known[pair] - (travelled - scene.known_at[pair])
+        if known > far or is_free(scene, arm, pair, rates, seconds):
             continue
-        start, end = load_vec(scene.start, i), load_vec(scene.end, i)
-        for part in range(3):
-            distance, point, normal = segment_to_shape(
-                scene, end if part == 2 else start, start if part == 1 else end, other
-            )
-            distance -= scene.radius[i]
-            k = _slot(scene, distance - scene.margin) if distance < within else -1
-            if k >= 0:
-                scene.contact_pair[k], scene.clearance[k], scene.leeway[k] = pair, distance - scene.margin, math.inf
-                for j in range(arm.dof):
-                    scene.gradient[k, j] = 0.0
-                _add_gradient(arm, scene.hinge[i], point, normal, 1.0, scene.gradient[k])
-                _add_gradient(arm, scene.hinge[other], point, normal, -1.0, scene.gradient[k])
-            # A capsule that lies along a face would rock about one nearest point, so its ends count too.
-            if (part == 0 and distance > near) or scene.kind[other] == CAPSULE or scene.kind[other] == SPHERE:
-                break
+        scene.known[pair] = measure(scene, arm, pair, -math.inf, required, far, _BAND if known < close else 0.0)
+        scene.known_at[pair] = travelled
+        for k in range(scene.features):
+            gap = load_gap(scene, k)
+            if gap[0] <= scene.known[pair] + _BAND and _list(scene, arm, pair, gap) and gap[0] < close:
+                a, b = whole(scene, arm, scene.first[pair]), whole(scene, arm, scene.second[pair])
+                _list_corners(
+                    scene, arm, pair, (a[0], scene.nodes[k, 0], a[2]), (b[0], scene.nodes[k, 1], b[2]), gap, far
+                )
+
+
+@inner
+def _next_look(scene: Scene, k: int, distance: float, speed: float, now: float, first: float, amount: float) -> float:
+    """Where along the way a watched pair has to be measured again: never, if it is sure to the end.
+
+    Between two looks it may come inside its required distance by half of that, and so cannot touch.
+    """
+    sure = now + (distance - scene.least[k]) / speed
+    if sure >= amount:
+        return math.inf
+    if now < first and sure < first:
+        return first
+    return min(sure + max(scene.required[scene.watched[k]], _LEAST_STRIDE) / speed, amount)
 
 
 @inner
 def is_way_clear(scene: Scene, arm: Arm, q: Array, rates: Array, first: float, amount: float) -> bool:
-    """Whether the arm, placed at `q`, keeps the margin at `first` times `rates` from there, and on to `amount`."""
-    place_capsules(scene, arm)
-    watched, samples = watch_way(scene, arm, rates, amount)
-    for k in range(samples + 1 if watched else 0):
-        if not is_clear_at(scene, arm, watched, q, rates, first + (amount - first) * k / samples):
-            return False
+    """Whether every pair keeps its distance at q + s * rates, for s from `first` to `amount`.
+
+    A pair that starts nearer must get no nearer. `arm` is placed at `q`, and may be left anywhere on the way.
+    """
+    amount = max(first, amount)
+    run_odometers(scene, arm)
+    _bound_closing(scene, arm, rates, amount)
+    watched, now = 0, math.inf
+    for pair in range(scene.pairs):
+        upper, lower = scene.carrier[scene.first[pair]], scene.carrier[scene.second[pair]]
+        required, travelled = scene.required[pair], scene.odometer[upper] + scene.odometer[lower]
+        speed = scene.closing[upper, lower]
+        far = required + speed * amount / scene.share[pair]
+        if scene.known[pair] - (travelled - scene.known_at[pair]) > far:
+            continue
+        if not speed > 0.0 or is_free(scene, arm, pair, rates, amount):
+            continue
+        if travelled != scene.known_at[pair] or scene.known[pair] == -math.inf:
+            scene.known[pair], scene.known_at[pair] = (
+                measure(scene, arm, pair, -math.inf, required, far, 0.0),
+                travelled,
+            )
+        distance = scene.known[pair]
+        scene.watched[watched] = pair
+        scene.least[watched] = distance - max(distance - required, 0.0) * scene.share[pair] - _ROUNDING
+        scene.due[watched] = _next_look(scene, watched, distance, speed, 0.0, first, amount)
+        watched, now = watched + 1, min(now, scene.due[watched])
+    while now <= amount:
+        for j in range(arm.dof):
+            scene.sample[j] = q[j] + now * rates[j]
+        place(arm, scene.sample)
+        soonest = math.inf
+        for k in range(watched):
+            if scene.due[k] <= now:
+                pair, least = scene.watched[k], scene.least[k]
+                speed = scene.closing[scene.carrier[scene.first[pair]], scene.carrier[scene.second[pair]]]
+                distance = measure(scene, arm, pair, least, least, least + speed * (amount - now), 0.0)
+                if distance < least:
+                    scene.blamed = pair
+                    return False
+                scene.due[k] = _next_look(scene, k, distance, speed, now, first, amount)
+            soonest = min(soonest, scene.due[k])
+        now = soonest
     return True

@@ -1,134 +1,97 @@
-"""Which pairs of capsules need checking, worked out once from seeded samples of the joints.
+"""How much room a pair of shapes has by construction, from seeded samples of the joints.
 
-A pair is checked unless its capsules stay well apart, or checking it could only get in the way: when it is within the
-margin nearly always, or often although the geometry inside never touches.
+The samples never decide that a pair cannot touch. They only find the pairs that could not keep the margin.
 """
 
-import itertools
 import math
-from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.collision.enclosing import Piece, transformed
+from diffik_ros.collision.measuring import measure_at
+from diffik_ros.collision.scene import Stage
 from diffik_ros.kinematics.chain import Chain
-from diffik_ros.kinematics.robot import MOVABLE
+from diffik_ros.kinematics.forward import Arm
+from diffik_ros.kinematics.robot import Joint
 
-_SAMPLES = 2000
-_UNSEEN = 0.2  # share of a pair's range of clearance by which it may come closer than any sample did
-_ALWAYS = 0.9  # share of the samples within the margin that rules a pair out
-_ALWAYS_IF_JOINED = 0.5  # links that are one or two joints apart are built to nest
-_HINDERING = 0.25
-_OFTEN = 0.05
-_FEW_JOINTS = 3  # between two links, for the samples to be dense enough to show that they never touch
-_CLEAR = 1e-3  # m
-_CLOSEST_SAMPLES = 200
-
-
-class Pairs(NamedTuple):
-    """Pairs of indices into the capsules."""
-
-    checked: list[tuple[int, int]]
-    hindering: list[tuple[int, int]]  # checked, and within the margin in much of the joints' range
-    too_close: list[tuple[int, int]]  # not checked, although they share no joint and may touch
+_POSTURES = 128
+_FIRST_LOOK = 16  # postures, after which a pair that was never near, or never apart, is settled
+_NEAR = 0.015  # m beyond the margin: less room than this leaves little to move in
+_OFTEN = 0.3  # of the postures: a pair that is near in more is close by construction
+_ALWAYS = 0.9  # a pair that touches in more overlaps by construction
+# Such a pair has few joints and short levers between its shapes, and so little tracking error.
+_CLOSE_KEEPS = 0.2  # of the margin, or of its room if that is less
+CLOSE_LEEWAY = 0.5  # of that, which it can be asked to keep on top
+_LEVEL = 0.25  # a part whose greatest distance is about the same in this many is held there by its joints
+_STANDOFF = 0.003  # m outside the margin that the controller likes to keep
 
 
-def choose_pairs(
-    chain: Chain, pieces: Sequence[tuple[str, Piece]], ignored: Collection[frozenset[int]], margin: float, size: float
-) -> Pairs:
-    """Sort the pairs of `pieces`, each of which comes with the link that carries it, in whose frame it is."""
-    poses = chain.robot.link_poses(_samples(chain, size))
-    frames = {link: np.broadcast_to(poses[link], (_SAMPLES, 4, 4)) for link, _ in pieces}
-    depth = {link: sum(joint.kind in MOVABLE for joint in chain.robot.joints_above(link)) for link in frames}
-    ends = [np.ascontiguousarray(transformed(frames[link], piece.ends).transpose(1, 2, 0)) for link, piece in pieces]
-    pairs = Pairs([], [], [])
-    for a, b in itertools.combinations(range(len(pieces)), 2):
-        (link_a, piece_a), (link_b, piece_b) = pieces[a], pieces[b]
-        if link_a == link_b or frozenset((a, b)) in ignored:
-            continue
-        clearance = _segment_distances(ends[a], ends[b]) - piece_a.radius - piece_b.radius
-        if clearance.min() - _UNSEEN * np.ptp(clearance) > margin:
-            continue
-        joints_between, near = abs(depth[link_a] - depth[link_b]), (clearance <= margin).mean()
-        if joints_between == 1 and near > _ALWAYS_IF_JOINED:
-            continue
-        if near > (_OFTEN if joints_between > _FEW_JOINTS else 0.0):
-            closest = _closest(clearance)
-            b_in_a = np.linalg.solve(frames[link_a][closest], frames[link_b][closest])
-            if _always_apart(piece_a, piece_b, b_in_a):
-                continue
-        always = _ALWAYS_IF_JOINED if joints_between == 2 else _ALWAYS
-        if near > always or (near > _OFTEN and clearance.max() < margin + _doubt(piece_a, piece_b, joints_between)):
-            pairs.too_close.append((a, b))
-            continue
-        pairs.checked.append((a, b))
-        if near > _HINDERING:
-            pairs.hindering.append((a, b))
-    return pairs
+class Survey:
+    """Measures pairs of a stage's shapes. It overwrites the stage's own pairs."""
+
+    def __init__(self, chain: Chain, stage: Stage, margin: float) -> None:
+        self._stage, self._margin, self._arm = stage, margin, Arm()
+        chain.describe(self._arm)
+        joints = [chain.robot.joints[name] for name in chain.joint_names]
+        self._postures = sample_positions(joints, chain.length, 0)
+        self._measure(self._postures[0], np.zeros(0, dtype=np.int64), 0.0)  # compiles
+
+    def rooms(self, pairs: Array, prepare: Callable[[int], None] | None = None) -> Array:
+        """For pairs of the robot's own: inf, or the usual distance of one that is close by construction, or 0.
+
+        `prepare` is told each posture's number, and may move other joints.
+        """
+        self._stage.set_pairs(pairs)
+        near, distances = self._margin + _NEAR, np.full((_POSTURES, len(pairs)), np.inf)
+        unsettled = np.arange(len(pairs))
+        for index in range(_POSTURES):
+            if index == _FIRST_LOOK:
+                touching = (distances[:index] <= 0.0).all(axis=0)
+                distances[:, touching] = 0.0
+                unsettled = np.flatnonzero((distances[:index] < near).any(axis=0) & ~touching)
+            if prepare is not None:
+                prepare(index)
+            distances[index, unsettled] = self._measure(self._postures[index], unsettled, near)
+        rooms = np.full(len(pairs), np.inf)
+        for pair in np.flatnonzero((distances < near).mean(axis=0) > _OFTEN):
+            apart = distances[distances[:, pair] > 0.0, pair]
+            rooms[pair] = min(np.median(apart), near) if len(apart) > (1.0 - _ALWAYS) * _POSTURES else 0.0
+        return rooms
+
+    def rooms_to_obstacles(self, pairs: Array) -> Array:
+        """Inf, or the distance of a part that stays within the margin whatever the arm does, or 0 if it touches."""
+        self._stage.set_pairs(pairs)
+        enough, distances = self._margin + _STANDOFF, np.full((2 * _FIRST_LOOK, len(pairs)), np.inf)
+        unsettled = np.arange(len(pairs))
+        for index in range(len(distances)):
+            if len(unsettled):
+                distances[index, unsettled] = self._measure(self._postures[index], unsettled, enough)
+                unsettled = unsettled[distances[index, unsettled] < enough]
+        rooms = np.full(len(pairs), np.inf)
+        for pair in unsettled:
+            most, usual = np.quantile(distances[:, pair], [1.0, 1.0 - _LEVEL])
+            rooms[pair] = 0.0 if most <= 0.0 else usual if usual > 0.5 * most else np.inf
+        return rooms
+
+    def _measure(self, q: Array, pairs: Array, far: float) -> Array:
+        distances = np.empty(len(pairs))
+        measure_at(self._stage.scene.memory, self._arm.memory, q, pairs, 0.0, far, distances)
+        return distances
 
 
-def _doubt(a: Piece, b: Piece, joints_between: int) -> float:
-    """How clear two capsules must get at times for their overlap at other times to mean anything, m.
-
-    A guessed rod may be all air, and so may the hull of a mesh where a short link sits in it, as in a wrist's fork.
-    """
-    if guessed := [piece.radius for piece in (a, b) if piece.solidity < 1.0]:
-        return max(guessed)
-    return min(a.radius, b.radius) if joints_between <= 2 and not (a.convex and b.convex) else 0.0
+def close_distance(rooms: Array, margin: float) -> Array:
+    """What pairs that are close by construction, with these rooms, have to keep."""
+    return _CLOSE_KEEPS * np.minimum(rooms, margin)
 
 
-def _samples(chain: Chain, size: float) -> dict[str, Array]:
-    rng = np.random.default_rng(0)
-    samples = {}
-    for name, low, high in zip(chain.joint_names, chain.lower, chain.upper, strict=True):
-        span = 2.0 * (size if chain.robot.joints[name].kind == "prismatic" else math.pi)
+def sample_positions(joints: Sequence[Joint], length: float, seed: int) -> Array:
+    """A row for each posture. A slide without limits is given a few times the arm's `length`."""
+    rng, columns = np.random.default_rng(seed), []
+    for joint in joints:
+        low, high, span = joint.lower, joint.upper, 5.0 * length if joint.kind == "prismatic" else 2.0 * math.pi
         if math.isinf(high - low):
             low = low if math.isfinite(low) else high - span if math.isfinite(high) else -span / 2.0
             high = low + span
-        # Links come closest at the limits, so a narrow joint's samples spill over and pile up there.
-        spill = 0.05 * (high - low) if high - low < 0.99 * span else 0.0
-        samples[name] = np.clip(rng.uniform(low - spill, high + spill, _SAMPLES), low, high)
-    return samples
-
-
-def _closest(clearance: Array) -> Array:
-    """The samples in which the geometry could touch: the very closest, and a spread of the others that overlap."""
-    order = np.argsort(clearance)
-    half = _CLOSEST_SAMPLES // 2
-    overlapping = order[half : int((clearance <= _CLEAR).sum())]
-    return np.concatenate([order[:half], overlapping[:: len(overlapping) // (2 * half) + 1]])
-
-
-def _segment_distances(first: Array, second: Array) -> Array:
-    """`distance.segment_segment` for many samples at once, with no compiling. Each argument is 2 x 3 x samples."""
-    u, v, w = first[1] - first[0], second[1] - second[0], first[0] - second[0]
-    uu, vv, uv, uw, vw = (np.einsum("is,is->s", x, y) for x, y in ((u, u), (v, v), (u, v), (u, w), (v, w)))
-    s = np.clip((uv * vw - vv * uw) / np.maximum(uu * vv - uv**2, 1e-30), 0.0, 1.0)
-    t = np.clip((uv * s + vw) / np.maximum(vv, 1e-30), 0.0, 1.0)
-    s = np.clip((uv * t - uw) / np.maximum(uu, 1e-30), 0.0, 1.0)
-    return np.linalg.norm(w + s * u - t * v, axis=0)
-
-
-def _always_apart(a: Piece, b: Piece, b_in_a: Array) -> bool:
-    """Whether a plane is found between the two hulls in every one of these poses (Gilbert's algorithm)."""
-    points_a, radii_a = a.outline[:, :3], a.outline[:, 3] * a.solidity
-    points_b, radii_b = transformed(b_in_a, b.outline[:, :3]), b.outline[:, 3] * b.solidity
-    nearest = points_a.mean(axis=0) - points_b.mean(axis=1)  # of a minus b, to the origin
-    for _ in range(100):
-        lengths = np.linalg.norm(nearest, axis=1, keepdims=True)
-        if lengths.min() <= _CLEAR:
-            return False
-        normals = nearest / lengths
-        low_a = (normals @ points_a.T - radii_a).argmin(axis=1)
-        high_b = ((points_b @ normals[:, :, None])[:, :, 0] + radii_b).argmax(axis=1)
-        support = points_a[low_a] - points_b[np.arange(len(normals)), high_b]
-        support -= (radii_a[low_a] + radii_b[high_b])[:, None] * normals
-        open_ = (support * normals).sum(axis=1) <= _CLEAR / 2.0
-        if not open_.any():
-            return True
-        nearest, step, points_b = nearest[open_], (support - nearest)[open_], points_b[open_]
-        share = -(nearest * step).sum(axis=1) / (step * step).sum(axis=1)
-        nearest = nearest + np.clip(share, 0.0, 1.0)[:, None] * step
-    return False
+        columns.append(low + (high - low) * (rng.permutation(_POSTURES) + 0.5) / _POSTURES)
+    return np.array(columns).reshape(-1, _POSTURES).T.copy()

@@ -67,7 +67,7 @@ def deflect(core: Core, avoider: Avoider) -> float:
             for j in range(n):
                 gradient[j] = 0.0 if course.locked[j] else gradient[j]
             lever = math.sqrt(_opening(core, avoider, k, gradient))
-            wanted = min((_STANDOFF - avoider.scene.clearance[k]) / ahead, _PUSH * lever)
+            wanted = min((min(_STANDOFF, avoider.scene.leeway[k]) - avoider.scene.clearance[k]) / ahead, _PUSH * lever)
             short = wanted - _opening(core, avoider, k, course.direction)
             if lever < 1e-6 or abs(short) < 1e-5 or (short < 0.0 and avoider.force[k] == 0.0):
                 continue

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from diffik_ros.checks import as_array, as_floats, as_number, as_pose, as_poses, as_positive
 from diffik_ros.collision import Body, Obstacle
-from diffik_ros.collision.scene import Surroundings, as_obstacles
+from diffik_ros.collision.shapes import as_obstacles
+from diffik_ros.collision.surroundings import Surroundings
 from diffik_ros.control.avoidance import Avoider
 from diffik_ros.control.command import Command, Progress, State
 from diffik_ros.control.configuring import make_core, set_speeds

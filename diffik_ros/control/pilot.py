@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 
 from diffik_ros.checks import Array
-from diffik_ros.collision.scene import Surroundings
+from diffik_ros.collision.surroundings import Surroundings
 from diffik_ros.control import core as events
 from diffik_ros.control.avoidance import Avoider
 from diffik_ros.control.command import State

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.collision.scene import is_clear_at, place_capsules, watch_way
+from diffik_ros.collision.contacts import is_way_clear
 from diffik_ros.control.avoidance import Avoider
 from diffik_ros.control.core import Core
 from diffik_ros.control.guide import Leg
@@ -45,15 +45,10 @@ class Way(NamedTuple):
 def _check_stretch(
     memory: Sequence[Core], avoiders: Sequence[Avoider], q: Array, travel: Array, done: int, work: int
 ) -> int:
-    """Check `work` more samples of a joint move. Gives how many are then done: 0 for all of them, -1 if one fails."""
+    """0 if a joint move is clear, or its end alone if `work` is 1. Otherwise -1."""
     arm, scene = memory[0].arm, avoiders[0].scene
     place(arm, q)
-    place_capsules(scene, arm)
-    watched, samples = watch_way(scene, arm, travel, 1.0)
-    for k in range(done, min(done + work, samples)):
-        if not is_clear_at(scene, arm, watched, q, travel, 1.0 - k / samples):  # the far end fails most often
-            return -1
-    return done + work if done + work < samples else 0
+    return 0 if is_way_clear(scene, arm, q, travel, 1.0 if work <= 1 else 0.0, 1.0) else -1
 
 
 class Scout:
@@ -192,7 +187,7 @@ class Scout:
         done = 0
         while self._avoiders is not None:
             yield
-            done = _check_stretch(self._core.memory, self._avoiders, q, end - q, done, self._work())
+            done = _check_stretch(self._core.memory, self._avoiders, q, end - q, done, 2)
             if done <= 0:
                 break
         return done == 0

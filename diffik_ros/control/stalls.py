@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.collision.scene import Surroundings
+from diffik_ros.collision.surroundings import Surroundings
 from diffik_ros.control.core import Core
 from diffik_ros.control.guide import Leg
 from diffik_ros.control.scout import Scout, Steps, Way

@@ -1,4 +1,4 @@
-"""Fitting, sweeping and the choice of pairs, as they show in a Body."""
+"""What a body is made of, where its parts are, and which pairs of them are checked."""
 
 import itertools
 import math
@@ -8,11 +8,10 @@ import numpy as np
 import pytest
 import trimesh
 from descriptions import mount, robot, serial, shape
+from gauge import Gauge
 
-from diffik_ros import Chain
-from diffik_ros.collision import Body
-from diffik_ros.collision.body import MAX_CAPSULES, MAX_PAIRS
-from diffik_ros.collision.distance import segment_segment
+from diffik_ros import Box, Chain, Floor, Sphere
+from diffik_ros.collision import Body, cache, hulls
 from diffik_ros.errors import InputError
 from diffik_ros.resources import share_path
 
@@ -33,6 +32,10 @@ def arm(count, parent="base", prefix="l", length=0.2, **options):
 def body_of(*parts, base=None, tip=None, **options):
     chain = Chain.from_urdf_string(robot(*parts), base, tip)
     return chain, Body(chain, **options)
+
+
+def gauge_of(*parts, base=None, tip=None, **options):
+    return Gauge(Chain.from_urdf_string(robot(*parts), base, tip), **options)
 
 
 def placed(pose, points):
@@ -78,54 +81,43 @@ def checked(body):
 
 
 @pytest.mark.parametrize(
-    ("geometry", "most", "widest"),
+    ("geometry", "widest"),
     [
-        ('sphere radius="0.1"', 1, 0.1),
-        ('cylinder radius="0.03" length="0.5"', 1, 0.031),
-        ('cylinder radius="0.15" length="0.01"', 8, 0.06),
-        ('box size="0.02 0.3 0.02"', 1, 0.0145),
-        ('box size="0.4 0.3 0.01"', 8, 0.02),
-        ('box size="0.3 0.3 0"', 8, 0.02),
-        ('box size="0.2 0.2 0.2"', 8, 0.174),
-        ('box size="0 0 0"', 1, 0.0),
+        ('sphere radius="0.1"', 0.1),
+        ('cylinder radius="0.03" length="0.5"', 0.031),
+        ('box size="0.02 0.3 0.02"', 0.0145),
+        ('box size="0.3 0.3 0"', 0.22),
+        ('box size="0 0 0"', 0.0),
     ],
 )
-def test_primitives_are_enclosed_tightly(geometry, most, widest):
+def test_a_capsule_outlines_each_shape(geometry, widest):
     chain, body = body_of(mount("base", "l1", shape(geometry, "0.1 0.2 0.3", "0.4 0.5 0.6"), xyz="0 0 0"))
     assert_encloses(chain, body, 1)
-    assert len(body.capsules) <= most
-    assert max(capsule.radius for capsule in body.capsules) <= widest
-    assert body.notes == ()
+    assert len(body.capsules) == 1 and body.capsules[0].radius <= widest
+    assert body.notes == body.problems == ()
 
 
-def test_a_capsule_written_as_three_shapes_is_one_and_swallows_what_is_inside():
-    inner = mount("l1", "motor", shape('box size="0.05 0.05 0.2"', "0 0 0.1"), kind="fixed", xyz="0 0 0")
-    chain, body = body_of(mount("base", "l1", ball(0.05), rod(0.2, 0.05), ball(0.05, "0 0 0.2"), xyz="0 0 0"), inner)
+def test_a_capsule_written_as_three_shapes_is_one():
+    chain, body = body_of(mount("base", "l1", ball(0.05), rod(0.2, 0.05), ball(0.05, "0 0 0.2"), xyz="0 0 0"))
     (capsule,) = body.capsules
     assert (capsule.part, capsule.radius) == ("l1", pytest.approx(0.05))
     assert_encloses(chain, body, 1)
 
 
-@pytest.mark.parametrize(
-    ("boxes", "widest"),
-    [
-        ([([0, 0, 0], [0.4, 0.04, 0.04]), ([0, 0, 0], [0.04, 0.4, 0.04])], 0.04),  # an L
-        ([([0, 0, 0], [0.5, 0.5, 0.5])], 0.44),  # cut so often that some pieces lie wholly inside
-    ],
-)
-def test_a_mesh_is_enclosed_as_a_solid(tmp_path, boxes, widest):
-    mesh = trimesh.util.concatenate([trimesh.creation.box(bounds=1000 * np.array(bounds)) for bounds in boxes])
-    turn = trimesh.transformations.euler_matrix(0.3, 0.7, 1.1)
-    mesh.apply_transform(turn).export(tmp_path / "part.stl")
-    part = shape(f'mesh filename="file://{tmp_path}/part.stl" scale="0.001 0.001 0.001"')
-    chain, body = body_of(mount("base", "part", part, kind="fixed", xyz="0 0 0"), arm(1, length=0.01), tip="l1")
-    shares = np.clip(np.random.default_rng(0).uniform(-0.2, 1.2, (5000, 3)), 0, 1)
-    points = placed(turn, np.vstack([shares * high for _, high in boxes]))
-    assert sticks_out(points, body, chain.robot.link_poses({})) < 1e-6
-    assert max(capsule.radius for capsule in body.capsules) < widest
+def test_a_mesh_is_fitted_once_even_if_the_cache_is_damaged_or_cannot_be_written(tmp_path, monkeypatch):
+    fits, decompose, cube = [], hulls._decompose, trimesh.creation.box((0.02, 0.02, 0.02)).triangles
+    monkeypatch.setattr(hulls, "_decompose", lambda triangles: fits.append(1) or decompose(triangles))
+    monkeypatch.setattr(cache, "folder", lambda: tmp_path)
+    first = hulls.fit(cube)
+    assert np.array_equal(hulls.fit(cube).vertices, first.vertices) and len(fits) == 1
+    (file,) = tmp_path.iterdir()
+    file.write_bytes(file.read_bytes()[:300])
+    assert np.array_equal(hulls.fit(cube).vertices, hulls.fit(cube).vertices) and len(fits) == 2
+    monkeypatch.setattr(cache, "folder", lambda: file)
+    assert np.array_equal(hulls.fit(cube).vertices, first.vertices)
 
 
-def test_fingers_are_enclosed_over_their_whole_range():
+def test_unmeasured_fingers_are_enclosed_over_their_whole_range():
     slide = {"kind": "prismatic", "limit": '<limit lower="0" upper="0.04"/>'}
     swing = {"xyz": "0 0 0.04", "limit": '<limit lower="-0.2" upper="1.2"/>'}
     chain, body = body_of(
@@ -138,7 +130,7 @@ def test_fingers_are_enclosed_over_their_whole_range():
     )
     assert_encloses(chain, body, 100)
     fingers = [capsule for capsule in body.capsules if capsule.part in ("left_finger", "right_finger", "pad")]
-    assert all(capsule.link == "l3" and capsule.radius < 0.05 for capsule in fingers)
+    assert all(capsule.link == "l3" and capsule.radius < 0.07 for capsule in fingers)
     assert "whole range: left_finger, right_finger, knuckle, pad" in " ".join(body.notes)
 
 
@@ -149,23 +141,89 @@ def test_a_table_is_part_of_the_body_even_above_the_base():
     )
     assert_encloses(chain, body)
     assert {capsule.link for capsule in body.capsules if capsule.part == "table"} == {"foot"}
-    assert max(capsule.radius for capsule in body.capsules) < 0.04
     assert "table:l3" in checked(body)
 
 
-def test_a_second_arm_is_avoided_only_where_its_place_is_known():
+def test_measured_fingers_are_where_their_joints_say():
+    slide = {"kind": "prismatic", "axis": "1 0 0", "limit": '<limit lower="0" upper="0.1"/>'}
+    gauge = gauge_of(
+        arm(2),
+        mount("l2", "left", rod(0.05, 0.01), **slide),
+        mount("l2", "right", rod(0.05, 0.01), extra='<mimic joint="to_left" multiplier="-1"/>', **slide),
+        tip="l2",
+    )
+    gauge.replace([Sphere((-0.125, 0, 0.64), 0.01)])
+    assert gauge.contacts([0, 0], 0.1)[0][:2] == (
+        "link 'right' and obstacle 'sphere 0'",
+        pytest.approx(0.005, abs=1e-3),
+    )
+    for opening in (0.0, 0.09, 0.02):
+        gauge.set_other_joints({"to_left": opening})
+        assert gauge.is_clear([0, 0], [-0.01, 0]) == (not gauge.contacts([0, 0], 0.001)) == (opening != 0.09)
+    assert gauge.contacts([0, 0], 0.1)[0].distance == pytest.approx(0.085, abs=1e-3)
+
+
+def two_arms():
     other = mount("base", "m0", rod(), kind="fixed", xyz="0.5 0 0") + arm(4, "m0", "m", 0.3)
-    _, body = body_of(arm(4), other, tip="l4")
-    assert {capsule.part for capsule in body.capsules} >= {"m0", "l4"}
-    assert "l4:m0" in checked(body)
-    assert any("NOT avoided" in note and "m2, m3, m4" in note for note in body.notes)
+    return gauge_of(arm(4), other, tip="l4")
+
+
+def test_a_second_arm_is_avoided_where_its_joints_say():
+    gauge, upright = two_arms(), np.zeros(4)
+    assert "m0:l4" in gauge.checked() and "m4:l4" not in gauge.checked()
+    assert any("NOT avoided" in note and "m2, m3, m4" in note for note in gauge.body.notes)
+    gauge.set_other_joints({f"to_m{number}": 0.0 for number in range(1, 5)})
+    assert "m4:l4" in gauge.checked() and not gauge.contacts(upright, 0.05)
+    gauge.set_other_joints({"to_m2": -math.pi / 2, "to_m3": math.pi / 2})  # it reaches over by 0.3 m
+    contact = gauge.contacts(upright, 0.1)[0]
+    assert "link 'm" in contact.name and contact.distance == pytest.approx(0.16, abs=2e-3)
+    # It leaves the other arm as much of the gap as it may take itself.
+    assert gauge.is_clear(upright, (0.05, 0, 0, 0)) and not gauge.is_clear(upright, (0.1, 0, 0, 0))
+
+
+def test_what_is_above_the_base_is_avoided_once_the_joint_between_is_measured():
+    cart = mount("base", "cart", ball(0.1, "0.5 0 0.3"), kind="fixed", xyz="0 0 0")
+    lift = mount("cart", "foot", kind="prismatic", axis="1 0 0", xyz="0 0 0")
+    gauge = gauge_of(cart, lift, arm(1, "foot"), base="foot", tip="l1")
+    assert "cart:l1" not in gauge.checked()
+    gauge.set_other_joints({"to_foot": 0.35})
+    assert gauge.contacts([0.0])[0][:2] == ("link 'l1' and link 'cart'", pytest.approx(0.03, abs=1e-4))
+
+
+@pytest.mark.parametrize(
+    ("positions", "message"),
+    [
+        ({"to_m1": 1.0, "elbow": 0.0}, "no joint is named 'elbow'; they are to_m1"),
+        ({"to_m1": 1.0, "to_l1": 0.0}, "chain's own"),
+        ({"to_m1": 1.0, "to_m2": math.nan}, "to_m2.*finite"),
+        ([1.0], "by name"),
+    ],
+)
+def test_bad_other_joints_change_nothing(positions, message):
+    gauge = two_arms()
+    before = gauge.scene.pose.copy()
+    with pytest.raises(InputError, match=message):
+        gauge.set_other_joints(positions)
+    assert np.array_equal(gauge.scene.pose, before)
+
+
+def test_a_copy_starts_the_same_and_goes_its_own_way():
+    gauge = two_arms()
+    gauge.set_other_joints({"to_m1": -1.0, "to_m2": 0.0})
+    gauge.replace([Sphere((0.06, 0, 0.7), 0.02)])
+    twin, before = gauge.copy(), [contact[:3] for contact in gauge.contacts(np.zeros(4), 0.2)]
+    assert [contact[:3] for contact in twin.contacts(np.zeros(4), 0.2)] == before != []
+    twin.replace([])
+    twin.set_other_joints({"to_m1": 1.0})
+    gauge.ignore([])
+    assert [contact[:3] for contact in gauge.contacts(np.zeros(4), 0.2)] == before
 
 
 @pytest.mark.parametrize(
     ("geometry", "cause"),
     [
-        (shape('mesh filename="package://nowhere/a.stl"'), "cannot find the package 'nowhere'"),
-        (shape('box size="1 1"') + ball(0.01), ""),
+        (shape('mesh filename="package://nowhere/a.stl"'), "a.stl': cannot find the package 'nowhere'"),
+        (shape('box size="1 1"') + ball(0.01), "<collision> elements is faulty"),
         (shape('box size="1 1 1"', tag="visual"), ""),
         ("", ""),
     ],
@@ -173,14 +231,15 @@ def test_a_second_arm_is_avoided_only_where_its_place_is_known():
 def test_missing_geometry_becomes_a_rod_between_joints(geometry, cause):
     parts = arm(1), mount("l1", "l2", geometry), mount("l2", "l3", rod(), xyz="0.1 0 0.3")
     _, body = body_of(*parts, link_radius=0.07)
-    (capsule,) = [capsule for capsule in body.capsules if capsule.part == "l2"]
-    assert (capsule.start.tolist(), capsule.end.tolist(), capsule.radius) == ([0, 0, 0], [0.1, 0, 0.3], 0.07)
-    assert "0.07 m" in body.notes[0] and "l2" in body.notes[0] and cause in body.notes[0]
+    capsule = [capsule for capsule in body.capsules if capsule.part == "l2"][-1]
+    ends = sorted([capsule.start.tolist(), capsule.end.tolist()])
+    assert np.allclose(ends, [[0, 0, 0], [0.1, 0, 0.3]]) and capsule.radius == pytest.approx(0.07)
+    said = body.problems[0] if cause else body.notes[0]
+    assert "0.07 m" in said and "l2" in said and cause in said and bool(body.problems) == bool(cause)
 
 
-def test_only_pairs_that_can_meet_are_checked():
-    assert checked(body_of(arm(4))[1]) == {"base:l2", "base:l3", "base:l4", "l1:l3", "l1:l4", "l2:l4"}
-    assert checked(body_of(arm(4, limit='<limit lower="-0.3" upper="0.3"/>'))[1]) == set()
+def test_all_pairs_are_checked_but_those_that_nest_at_a_joint():
+    assert checked(body_of(arm(4))[1]) == {"l1:l3", "l1:l4", "l2:l4", "base:l2", "base:l3", "base:l4"}
 
 
 def test_a_link_is_checked_against_a_post_on_its_neighbour():
@@ -188,13 +247,22 @@ def test_a_link_is_checked_against_a_post_on_its_neighbour():
     assert "post:l1" in checked(body_of(post, arm(1), tip="l1")[1])
 
 
-@pytest.mark.parametrize(("height", "expected"), [(0.05, False), (0.03, True)])
-def test_a_pair_that_passes_close_is_checked_only_if_it_can_touch(height, expected):
-    """One bar swings over another: 10 mm above it, where their capsules still overlap, or into it."""
-    bar = shape('box size="0.2 0.04 0.04"', "0.2 0 0")
-    turn = {"xyz": f"0 0 {height}", "axis": "0 0 1"}
-    _, body = body_of(mount("base", "l1", bar, xyz="0 0 0"), mount("l1", "l2", bar, **turn))
-    assert ("l1:l2" in checked(body)) == expected
+def test_links_that_are_close_by_construction_keep_some_of_their_room():
+    """A bar swings 6 mm over a plate, and at the end of its range into a post on it."""
+    plate = shape('cylinder radius="0.3" length="0.02"'), shape('box size="0.02 0.02 0.2"', "0 0.2 0")
+    bar, turn = shape('box size="0.2 0.02 0.02"', "0.15 0 0.026"), {"xyz": "0 0 0", "axis": "0 0 1"}
+    gauge = gauge_of(mount("base", "l1", *plate, **turn), mount("l1", "l2", **turn), mount("l2", "l3", bar, **turn))
+    assert gauge.is_clear([0, 0, 0], [1.0, 0.5, 0.5]) and not gauge.is_clear([0, 0, 0], [0, 1.0, 1.0])
+    assert not [contact for contact in gauge.contacts([0, 0, 0], travel=0.1) if contact.clearance < contact.leeway < 1]
+
+
+def test_a_first_link_that_stands_in_the_floor_or_just_over_it_does_not_block():
+    puck = mount("base", "l1", shape('box size="0.1 0.1 0.1"'), xyz="0 0 0.05", axis="0 0 1")
+    drum = mount("l1", "l2", shape('cylinder radius="0.04" length="0.1"', "0 0.1 0.002", "1.5708 0 0"), xyz="0 0 0")
+    gauge = gauge_of(puck, drum, tip="l2")
+    gauge.replace([Floor(0.001)])
+    assert gauge.is_clear([0, 0], [1.0, 2.0])
+    assert all(contact.clearance > contact.leeway for contact in gauge.contacts([0, 2.0], travel=0.1))
 
 
 def test_links_that_are_always_too_close_to_check_are_noted():
@@ -208,23 +276,14 @@ def test_links_that_are_always_too_close_to_check_are_noted():
     assert "too close together to check: l1:l3" in body.notes[-1]
 
 
-def test_a_wrist_may_bend_inside_a_fork(tmp_path):
-    cheeks = [trimesh.creation.box(bounds=[[-0.04, y, 0], [0.04, y + 0.01, 0.2]]) for y in (-0.04, 0.03)]
-    trimesh.util.concatenate(cheeks).export(tmp_path / "fork.stl")
+def test_a_wrist_may_bend_inside_a_fork_until_it_meets_the_yoke(tmp_path):
+    boxes = [[[-0.04, y, 0], [0.04, y + 0.01, 0.2]] for y in (-0.04, 0.03)] + [[[-0.04, -0.04, 0], [0.04, 0.04, 0.08]]]
+    trimesh.util.concatenate([trimesh.creation.box(bounds=bounds) for bounds in boxes]).export(tmp_path / "fork.stl")
     fork = mount("base", "fork", shape(f'mesh filename="{tmp_path}/fork.stl"'), axis="0 0 1", xyz="0 0 3")
-    bend = mount("fork", "bend", limit='<limit lower="-2.8" upper="2.8"/>')
-    flange = mount("bend", "flange", ball(0.025), axis="0 0 1", xyz="0 0 0.11")
-    far_tool = mount("flange", "tool0", kind="fixed", xyz="0 0 5")  # on so long an arm, the fork is not split
-    _, body = body_of(fork, bend, flange, far_tool)
-    assert "fork:flange" not in checked(body)
-    assert any("too close together to check: fork:flange" in note for note in body.notes)
-
-
-def test_a_pair_that_is_often_in_the_way_is_noted():
-    wall = mount("base", "wall", ball(0.18), kind="fixed", xyz="0.25 0 0.2")
-    _, body = body_of(wall, arm(1), tip="l1")
-    assert "wall:l1" in checked(body)
-    assert "add them to ignored_pairs: wall:l1" in body.notes[-1]
+    bend = mount("fork", "bend", xyz="0 0 0.15", limit='<limit lower="-3.1" upper="3.1"/>')
+    gauge = gauge_of(fork, bend, mount("bend", "flange", ball(0.024), axis="0 0 1", xyz="0 0 0.06"), link_radius=0.001)
+    assert gauge.is_clear([0, -2.2, 0], [0, 4.4, 1.0]) and not gauge.is_clear([0, 0, 0], [0, 2.6, 0])
+    assert gauge.name(gauge.scene.blamed) == "link 'flange' and link 'fork'"
 
 
 def test_ignored_pairs():
@@ -236,12 +295,44 @@ def test_ignored_pairs():
             body_of(*parts, ignored_pairs=entries)
 
 
-def test_a_crowded_body_stays_within_its_bounds():
-    beads = [ball(0.01, f"0 0 {height}") for height in np.linspace(0.05, 0.15, 10)]
-    names = ["base", *(f"l{number}" for number in range(1, 15))]
-    chain, body = body_of(*(mount(a, b, *beads) for a, b in itertools.pairwise(names)))
-    assert 14 < len(body.capsules) <= MAX_CAPSULES and 1000 < len(body.pairs) <= MAX_PAIRS
-    assert_encloses(chain, body, 1)
+def test_ignored_pairs_may_name_obstacles_and_held_objects_and_be_taken_back():
+    gauge = gauge_of(arm(4, prefix="link"))
+    gauge.ignore(["/link4:cube", "tray:table", "link1:link3"])
+    gauge.replace([Sphere((1, 0, 0), 0.1, "cube"), Floor(-1.0, "table")])
+    gauge.hold([Box(np.eye(4), (0.1, 0.1, 0.1), "tray")], np.eye(4))
+    some = gauge.checked()
+    with pytest.raises(InputError, match="did you mean 'link4'"):
+        gauge.ignore(["link_4:cube"])
+    assert gauge.checked() == some
+    gauge.ignore([])
+    assert gauge.checked() - some == {"cube:link4", "table:tray", "link1:link3"}
+
+
+def test_an_srdf_disables_pairs(tmp_path):
+    path, parts = tmp_path / "arm.srdf", (arm(4), mount("l4", "tool0", kind="fixed"))
+    path.write_text(
+        '<robot name="arm"><disable_collisions link1="l3" link2="l1" reason="Never"/>'
+        '<disable_collisions link1="tool0" link2="l2"/><disable_collisions link1="camera" link2="l2"/>'
+        '<disable_default_collisions link="base"/><enable_collisions link1="l4" link2="base"/></robot>'
+    )
+    assert checked(body_of(*parts, srdf=path)[1]) == {"l1:l4", "l2:l4", "base:l4"}
+    for text, message in [
+        ("<robot", "cannot read"),
+        ('<robot xmlns:xacro="http://www.ros.org/wiki/xacro"><xacro:arm/></robot>', "expand it"),
+        ('<robot><disable_collisions link1="a" link2="b"/></robot>', "another robot's"),
+    ]:
+        path.write_text(text)
+        with pytest.raises(InputError, match=f"srdf: .*{message}"):
+            body_of(*parts, srdf=path)
+
+
+def test_more_than_fits_is_refused_and_changes_nothing():
+    beads = [ball(0.001, f"0 0 {height}") for height in np.linspace(0.05, 0.15, 600)]
+    gauge = gauge_of(mount("base", "l1", *beads))
+    gauge.replace([Floor(-1.0)])
+    with pytest.raises(InputError, match="pairs of shapes, and 131072 fit"):
+        gauge.replace([Sphere((3, 0, 0), 0.1)] * 256)
+    assert "floor:l1" in gauge.checked()
 
 
 def test_a_description_with_no_geometry_has_a_body_that_repeats():
@@ -259,7 +350,7 @@ def test_our_own_arm_is_enclosed_with_nothing_assumed():
 
 def test_every_self_contact_of_our_own_arm_shows_in_a_checked_pair():
     chain = Chain.from_urdf(share_path("urdf/diffik_arm.urdf"))
-    body, spec = Body(chain), mujoco.MjSpec.from_string(chain.robot.xml)
+    gauge, spec = Gauge(chain), mujoco.MjSpec.from_string(chain.robot.xml)
     spec.compiler.fusestatic = False
     model = spec.compile()
     data, touching = mujoco.MjData(model), 0
@@ -271,10 +362,5 @@ def test_every_self_contact_of_our_own_arm_shows_in_a_checked_pair():
         if all(abs(np.diff(model.geom_bodyid[contact.geom])) == 1 for contact in data.contact):
             continue
         touching += 1
-        poses = chain.robot.link_poses(dict(zip(chain.joint_names, q, strict=True)))
-        ends = [[*map(tuple, placed(poses[item.link], [item.start, item.end]))] for item in body.capsules]
-        assert any(
-            math.dist(*segment_segment(*ends[a], *ends[b])) < body.capsules[a].radius + body.capsules[b].radius
-            for a, b in body.pairs
-        ), q
+        assert gauge.contacts(q)[0].distance < 0.0, q
     assert touching > 100

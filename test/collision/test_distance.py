@@ -1,113 +1,136 @@
+"""Distances and contacts between single shapes, against Coal and against finite differences."""
+
+import itertools
+
 import numpy as np
 import pytest
+from descriptions import mount, robot
+from gauge import Gauge
 
-from diffik_ros.collision import distance
-from diffik_ros.jit import kernel
+from diffik_ros import Box, Chain, Cylinder, Floor, Mesh, Sphere
+from diffik_ros.kinematics.poses import pose_from_rpy
 
-HALF = (0.3, 0.2, 0.1)
-RADIUS, HALF_LENGTH = 0.2, 0.1
+pytest.importorskip("coal", reason="Coal judges the distances")
+from published import as_coal, distance
 
-
-def outside_box(points):
-    return np.linalg.norm(np.maximum(np.abs(points) - HALF, 0), axis=-1)
-
-
-def outside_cylinder(points):
-    beside, beyond = np.linalg.norm(points[..., :2], axis=-1) - RADIUS, np.abs(points[..., 2]) - HALF_LENGTH
-    return np.hypot(np.maximum(beside, 0), np.maximum(beyond, 0))
+MARGIN = 0.02
+KINDS = "sphere", "box", "cylinder"
+REST = np.zeros(6)
 
 
-def outside_sphere(points):
-    return np.maximum(np.linalg.norm(points, axis=-1) - RADIUS, 0)
+@pytest.fixture(scope="module")
+def gauge():
+    """Three slides and three hinges at one point, which carry whatever they are given to hold."""
+    names, axes = ["base", *"abcdef"], ["1 0 0", "0 1 0", "0 0 1"] * 2
+    kinds = ["prismatic"] * 3 + ["revolute"] * 3
+    parts = [mount(names[k], names[k + 1], kind=kinds[k], axis=axes[k], xyz="0 0 0") for k in range(6)]
+    gauge = Gauge(Chain.from_urdf_string(robot(*parts), "base", "f"), MARGIN, link_radius=0.001)
+    gauge.ignore(["f:thing"])
+    return gauge
 
 
-# The kernel, its shape, a point's distance from that, and how far the shape reaches along a direction.
-SHAPES = {
-    "sphere": (distance.segment_sphere, (RADIUS,), outside_sphere, lambda n: RADIUS),
-    "box": (distance.segment_box, (HALF,), outside_box, lambda n: np.abs(n) @ HALF),
-    "cylinder": (
-        distance.segment_cylinder,
-        (RADIUS, HALF_LENGTH),
-        outside_cylinder,
-        lambda n: RADIUS * np.hypot(n[:, 0], n[:, 1]) + HALF_LENGTH * np.abs(n[:, 2]),
-    ),
-}
+def solid(kind, rng, center, name=""):
+    pose, size = pose_from_rpy(center, rng.uniform(-3, 3, 3)), rng.uniform(0.02, 0.3, 3)
+    shapes = Sphere(center, size[0] / 2, name), Box(pose, size, name), Cylinder(pose, size[0] / 2, size[1], name)
+    return shapes[KINDS.index(kind)]
 
 
-def segments(seed, count=1000):
-    """At random; on a grid, so parallel to faces, touching them and through the centre; nearly so; and points."""
-    rng = np.random.default_rng(seed)
-    loose, grid = rng.uniform(-0.6, 0.6, (count, 2, 3)), rng.integers(-4, 5, (count, 2, 3)) / 10
-    grid[:, 1] = np.where(rng.random((count, 3)) < 0.5, grid[:, 0], grid[:, 1])
-    nudged = grid + rng.normal(size=grid.shape) * 10.0 ** rng.integers(-14, -2, (count, 1, 1))
-    return np.vstack([loose, grid, nudged, loose[:50, [0, 0]], 100 * loose[:50]]).transpose(1, 0, 2)
+def meet(gauge, held, obstacle):
+    gauge.hold([held], np.eye(4))
+    gauge.replace([obstacle])
 
 
-def least_along(a, b, measure):
-    """The minimum of a convex function on each segment, by ternary search."""
-    for _ in range(70):
-        left, right = a + (b - a) / 3, b - (b - a) / 3
-        falling = (measure(left) > measure(right))[:, None]
-        a, b = np.where(falling, left, a), np.where(falling, b, right)
-    return measure(a)
+@pytest.mark.parametrize(("first", "second"), itertools.product(KINDS, KINDS))
+def test_near_distances_are_exact_and_far_ones_never_too_great(gauge, first, second):
+    rng, apart, overlapping = np.random.default_rng(0), 0, 0
+    for _ in range(60):
+        held, obstacle = solid(first, rng, np.zeros(3)), solid(second, rng, rng.normal(0, 0.12, 3), "thing")
+        meet(gauge, held, obstacle)
+        true, found = distance(as_coal(held), as_coal(obstacle)), gauge.contacts(REST, 1.0)[0].distance
+        assert found <= max(true, -0.009) + 1e-6  # Coal is not exact on deep overlaps
+        if true > 0.0:
+            apart += 1
+            assert found >= true - 2e-6 - 0.03 * max(true - MARGIN, 0.0) ** 2
+        elif true > -0.01:
+            overlapping += 1
+            assert found == pytest.approx(true, abs=1e-4)
+    assert apart > 10 and overlapping
 
 
-def from_segments(points, a, b):
-    share = ((points - a) * (b - a)).sum(axis=1) / np.maximum(((b - a) ** 2).sum(axis=1), 1e-300)
-    return np.linalg.norm(a + np.clip(share, 0, 1)[:, None] * (b - a) - points, axis=1)
-
-
-def run(function, ends, *shape):
-    results = [function(*map(tuple, row), *shape) for row in np.stack(ends, axis=1).tolist()]
-    return [np.array(column) for column in zip(*results, strict=True)]
-
-
-@pytest.fixture(params=[kernel, lambda function: function], ids=["compiled", "plain"])
-def prepare(request):
-    return request.param
-
-
-@pytest.mark.parametrize("name", SHAPES)
-def test_obstacle_distances_match_a_search(name, prepare):
-    function, shape, outside, extent = SHAPES[name]
-    a, b = segments(0)
-    signed, points, normals = run(prepare(function), (a, b), *shape)
-    assert (signed < -0.01).sum() > 100 and (signed > 0.01).sum() > 100
-    assert np.maximum(signed, 0) == pytest.approx(least_along(a, b, outside), abs=1e-8)
-    assert outside(points)[signed > 1e-8] == pytest.approx(signed[signed > 1e-8])
-    assert from_segments(points, a, b).max() < 1e-9
-    assert np.linalg.norm(normals, axis=1) == pytest.approx(1)
-    # Inside or out, the whole segment lies `signed` beyond the plane that touches the shape across the normal.
-    beyond = np.minimum((normals * a).sum(axis=1), (normals * b).sum(axis=1)) - extent(normals)
-    clear_cut = np.abs(signed) > 1e-6
-    assert beyond[clear_cut] == pytest.approx(signed[clear_cut], abs=1e-6)
+@pytest.mark.parametrize(("first", "second"), itertools.combinations_with_replacement(KINDS, 2))
+def test_the_gradient_is_the_slope_of_the_distance(gauge, first, second):
+    rng, tried = np.random.default_rng(1), 0
+    while tried < 10:
+        meet(gauge, solid(first, rng, np.zeros(3)), solid(second, rng, rng.normal(0, 0.12, 3), "thing"))
+        contact, step = gauge.contacts(REST, 1.0)[0], 1e-4 * rng.normal(size=6)
+        if 0.005 < contact.distance < MARGIN:
+            tried += 1
+            ahead, behind = (gauge.contacts(sign * step, 1.0)[0].distance for sign in (1, -1))
+            assert contact.gradient @ step == pytest.approx((ahead - behind) / 2, abs=2e-6)
 
 
 @pytest.mark.parametrize(
-    ("name", "a", "b", "depth", "normal"),
+    ("under", "levers"),
     [
-        ("sphere", (-1, 0.15, 0), (1, 0.15, 0), 0.05, (0, 1, 0)),
-        ("box", (0, 0, 0.08), (0, 0.1, 1), 0.02, (0, 0, 1)),
-        ("box", (-1, -0.19, 0), (1, -0.19, 0), 0.01, (0, -1, 0)),
-        ("box", (-0.61, 0, 1), (1.39, 0, -1), 0.01 / 2**0.5, (2**-0.5, 0, 2**-0.5)),
-        ("cylinder", (0.19, -1, 0), (0.19, 1, 0), 0.01, (1, 0, 0)),
-        ("cylinder", (0, 0, -0.07), (0, 0, -1), 0.03, (0, 0, -1)),
-        ("cylinder", (-0.71, 0, 1), (1.29, 0, -1), 0.01 / 2**0.5, (2**-0.5, 0, 2**-0.5)),
+        (Floor(-0.075, "thing"), (0.2, 0.1)),
+        (Box(pose_from_rpy((0, 0, -0.125), (0, 0, 0)), (0.1, 0.06, 0.1), "thing"), (0.05, 0.03)),  # a smaller face
+        (Box(pose_from_rpy((0, 0, -0.125), (0, 0, 0)), (0.1, 2.0, 0.1), "thing"), (0.05, 0.1)),  # a beam across
     ],
 )
-def test_the_way_out_is_the_short_one(name, a, b, depth, normal):
-    function, shape, outside, _ = SHAPES[name]
-    signed, point, found = function(a, b, *shape)
-    assert signed == pytest.approx(-depth)
-    assert found == pytest.approx(normal)
-    assert outside(np.array(point)) < 1e-9
+def test_a_flat_face_is_held_at_the_corners_of_what_it_covers(gauge, under, levers):
+    meet(gauge, Box(np.eye(4), (0.4, 0.2, 0.1)), under)
+    contacts = gauge.contacts(REST)
+    assert [contact.clearance for contact in contacts] == pytest.approx([0.005] * len(contacts), abs=1e-4)
+    places = np.array([(-contact.gradient[4], contact.gradient[3]) for contact in contacts])
+    for signs in itertools.product((-1, 1), repeat=2):
+        assert np.linalg.norm(places - np.multiply(signs, levers), axis=1).min() < 0.015
 
 
-def test_segment_pairs_match_a_search(prepare):
-    (a0, a1), (b0, b1) = segments(1), segments(2)
-    b1[::5] = (b0 + 0.7 * (a1 - a0))[::5]  # parallel
-    b0[::7], b1[::7] = a1[::7], (a1 + 0.3 * (a0 - a1))[::7]  # on one line
-    on_a, on_b = run(prepare(distance.segment_segment), (a0, a1, b0, b1))
-    expected = least_along(a0, a1, lambda points: from_segments(points, b0, b1))
-    assert np.linalg.norm(on_a - on_b, axis=1) == pytest.approx(expected, abs=1e-8)
-    assert max(from_segments(on_a, a0, a1).max(), from_segments(on_b, b0, b1).max()) < 1e-9
+def test_a_face_may_roll_on_a_ball(gauge):
+    meet(gauge, Box(np.eye(4), (0.4, 0.2, 0.1)), Sphere((0, 0, -0.575), 0.5, "thing"))
+    assert len(gauge.contacts(REST)) == 1
+
+
+def test_contacts_look_as_far_ahead_as_the_joints_move(gauge):
+    meet(gauge, Sphere((0, 0, 0), 0.05), Floor(-0.2, "thing"))
+    assert not gauge.contacts(REST) and not gauge.contacts(REST, travel=(0, 0, -0.03, 0, 0, 0))
+    assert gauge.contacts(REST, travel=(0, 0, -0.13, 0, 0, 0))[0].clearance == pytest.approx(0.13, abs=1e-3)
+
+
+def test_the_nearest_contacts_are_kept_when_there_are_too_many(gauge):
+    gauge.hold([Sphere((0, 0, 0), 0.05)], np.eye(4))
+    gaps = np.random.default_rng(0).permutation(100) * 1e-4
+    gauge.replace([Sphere((0.1 + gap, 0, 0), 0.03, "thing") for gap in gaps])
+    assert [contact.clearance for contact in gauge.contacts(REST)] == pytest.approx(np.arange(64) * 1e-4, abs=1e-5)
+
+
+def test_a_way_is_not_clear_through_a_sheet_however_thin(gauge):
+    meet(gauge, Sphere((0, 0, 0), 0.001), Box(pose_from_rpy((0.77, 0, 0), (0, 0, 0)), (1e-4, 1, 1), "thing"))
+    assert gauge.is_clear(REST, (0.748, 0, 0, 0, 0, 0)) and not gauge.is_clear(REST, (0.75, 0, 0, 0, 0, 0))
+    assert not gauge.is_clear(REST, (1.9, 0, 0, 0, 0, 0))
+    assert gauge.name(gauge.scene.blamed) == "held object 'sphere 0' and obstacle 'thing'"
+
+
+@pytest.mark.parametrize("depth", [-0.005, 0.0, 0.01])
+def test_what_starts_too_near_may_leave_or_slide_but_get_no_nearer(gauge, depth):
+    meet(gauge, Box(np.eye(4), (0.1, 0.1, 0.1)), Floor(depth - 0.05, "thing"))
+    assert gauge.is_clear(REST, (0, 0, 0.1, 0, 0, 0)) and gauge.is_clear(REST, (0.1, 0, 0, 0, 0, 1.0))
+    assert not gauge.is_clear(REST, (0, 0, -1e-4, 0, 0, 0)) and not gauge.is_clear(REST, (0, 0, 0, 0.01, 0, 0))
+
+
+def open_bin():
+    """A box of 0.4 m without a lid, whose walls have no thickness."""
+    ring = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)]) * 0.2
+    low, high = (np.column_stack([ring, [height] * 4]) for height in (-0.2, 0.2))
+    quads = [low, *([low[k - 1], low[k], high[k], high[k - 1]] for k in range(4))]
+    return np.array([[quad[0], quad[k], quad[k + 1]] for quad in quads for k in (1, 2)])
+
+
+def test_a_mesh_is_followed_into_its_hollow(gauge):
+    rng, mesh = np.random.default_rng(2), Mesh(np.eye(4), open_bin(), "thing")
+    mesh = mesh.moved(pose_from_rpy((0, 0, 0), (0.2, 0.1, 0.3)))
+    gauge.replace([mesh])
+    for center in rng.uniform(-0.15, 0.15, (40, 3)):
+        ball = Sphere(center, distance(as_coal(Sphere(center, 0.001)), as_coal(mesh)) - 0.004)
+        gauge.hold([ball], np.eye(4))
+        assert 0.003 < gauge.contacts(REST)[0].distance <= 0.005 + 1e-6

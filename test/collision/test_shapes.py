@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from diffik_ros.collision import Box, Cylinder, Floor, Sphere
+from diffik_ros.collision import Box, Cylinder, Floor, Mesh, Sphere
 from diffik_ros.errors import InputError
 
 
@@ -18,6 +18,9 @@ from diffik_ros.errors import InputError
         (Box, (2 * np.eye(4), [1, 1, 1]), "pose"),
         (Box, (np.eye(4), [1, -1, 1]), "size"),
         (Cylinder, (np.eye(4), 1, math.inf), "length"),
+        (Mesh, (np.eye(4), np.zeros((0, 3, 3))), "triangles"),
+        (Mesh, (np.eye(4), np.zeros((4, 3))), "triangles"),
+        (Mesh, (np.eye(4), [500 * np.eye(3)]), "triangles.*scale to metres"),
         (Floor, ("low",), "height"),
     ],
 )

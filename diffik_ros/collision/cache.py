@@ -1,0 +1,47 @@
+"""Arrays that take long to work out, kept on disk under a digest of all that they depend on."""
+
+import contextlib
+import functools
+import hashlib
+import os
+import tempfile
+import zipfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from diffik_ros.checks import Array
+
+
+def digest(modules: tuple[str, ...], *things: Array | str) -> str:
+    """A name for these values, and for the source of the modules here that turn them into something."""
+    total = hashlib.sha256(_source(modules))
+    for thing in things:
+        total.update(thing.tobytes() if isinstance(thing, np.ndarray) else thing.encode())
+    return total.hexdigest()[:32]
+
+
+def cached(key: str, make: Callable[[], Sequence[Array]]) -> Sequence[Array]:
+    """What `make` gave the last time for this key. Without a sound file or a writable folder, it is made again."""
+    path = folder() / f"{key}.npz"
+    with contextlib.suppress(OSError, ValueError, EOFError, zipfile.BadZipFile), open(path, "rb") as file:
+        return list(np.load(file).values())
+    arrays = make()
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as partial:
+            np.savez(partial, *arrays)
+        os.replace(partial.name, path)  # another process may be reading it
+    return arrays
+
+
+def folder() -> Path:
+    """Beside the compiled kernels."""
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache, "diffik_ros", "bodies")
+
+
+@functools.cache
+def _source(modules: tuple[str, ...]) -> bytes:
+    return b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in modules)

@@ -1,0 +1,128 @@
+"""Published arms' meshes, with Coal as the judge."""
+
+import numpy as np
+import pytest
+from gauge import Gauge
+
+from diffik_ros import Box, Controller, Floor, Settings, Sphere, solve
+from diffik_ros.jit import COMPILED
+from diffik_ros.kinematics.poses import pose_from_rpy
+
+pytest.importorskip("coal", reason="Coal judges the distances")
+from published import as_coal, distance, published
+
+pytestmark = pytest.mark.skipif(not COMPILED, reason="meshes are slow without numba")
+MARGIN = 0.01
+
+
+@pytest.fixture(scope="module", params=["ur5_robot", "panda"])
+def arm(request):
+    return published(request.param)
+
+
+@pytest.fixture
+def gauge(arm):
+    gauge = Gauge(arm.chain, MARGIN)
+    gauge.set_other_joints(dict.fromkeys(gauge.other_joints, 0.0))
+    return gauge
+
+
+def run(controller, q, goal):
+    controller.reset()
+    controller.step(q, 0.01)
+    controller.move_to(goal)
+    postures = [q]
+    while not (command := controller.step(postures[-1], 0.01)).at_rest:
+        postures.append(command.position)
+        assert len(postures) < 6000
+    return command, postures
+
+
+def test_the_body_is_within_5_mm_of_the_meshes_and_never_inside_them(arm, gauge):
+    rng, errors = np.random.default_rng(0), []
+    while len(errors) < 150:
+        q = arm.posture(rng)
+        shapes = [shape for shape, depth in zip(arm.shapes(q), arm.depths, strict=True) if depth > 2]
+        center = shapes[rng.integers(len(shapes))][1].getTranslation() + rng.normal(0, 0.05, 3)
+        away = min(distance(shape, as_coal(Sphere(center, 0.001))) for shape in shapes) + 0.001
+        gauge.replace([Sphere(center, max(away - 0.008, 0.001))])
+        links = {link for link, depth in zip(arm.links, arm.depths, strict=True) if depth > 2}
+        found = [near for near in gauge.contacts(q) if "obstacle" in near.name and near.name.split("'")[1] in links]
+        if away > 0.01 and not is_inside(shapes, center):
+            errors.append(0.008 - found[0].distance)
+    assert min(errors) > -1e-6 and max(errors) < 0.005
+
+
+def is_inside(shapes, point):
+    """Coal measures to a mesh's surface from either side. From inside, every ray meets it."""
+    rays = [Box(pose_from_rpy(point + 0.5 * way, (0, 0, 0)), np.abs(way) + 1e-4) for way in (*np.eye(3), *-np.eye(3))]
+    return all(any(distance(shape, as_coal(ray)) <= 0.0 for shape in shapes) for ray in rays)
+
+
+def test_every_self_contact_is_seen(arm, gauge):
+    rng, touching = np.random.default_rng(1), 0
+    for _ in range(400):
+        if arm.is_within(q := arm.posture(rng), 0.0):
+            touching += 1
+            assert gauge.contacts(q)[0].distance <= 0.0
+    assert touching > 10
+
+
+def test_no_way_into_itself_is_called_clear(arm, gauge):
+    rng, clear, refused = np.random.default_rng(2), 0, 0
+    while refused < 15:
+        q, travel = arm.posture(rng), rng.normal(0, 0.5, len(arm.chain.lower))
+        if arm.is_within(q, 0.0):
+            continue
+        if gauge.is_clear(q, travel):
+            clear += 1
+            assert not any(arm.is_within(q + share * travel, 0.0) for share in np.linspace(0, 1, 8))
+        else:
+            refused += 1
+            assert any(arm.is_within(q + share * travel, MARGIN + 0.005) for share in np.linspace(0, 1, 200))
+    assert clear > refused
+
+
+def test_sent_into_itself_it_stops_short(arm):
+    rng, controller = np.random.default_rng(3), Controller(arm.chain, Settings(avoid_collisions=True))
+    reasons = []
+    while len(reasons) < 6:
+        end = arm.posture(rng)
+        start = np.clip(end + rng.uniform(-0.6, 0.6, len(end)), arm.chain.lower, arm.chain.upper)
+        if arm.is_within(end, 0.0) and not arm.is_within(start, 0.005):
+            command, postures = run(controller, start, arm.chain.pose(end))
+            assert not any(arm.is_within(q, 0.0) for q in postures[::-4])
+            reasons.append(command.reason)
+    assert any(reason.startswith("collision: link") for reason in reasons)
+
+
+def test_a_panda_picks_a_cube_off_a_table():
+    arm = published("panda")
+    over, at = (pose_from_rpy((0.5, 0.0, height), (np.pi, 0, 0)) for height in (0.2, 0.022))
+    cube = Box(pose_from_rpy((0.5, 0, 0.02), (0, 0, 0)), (0.04, 0.04, 0.04), "cube")
+    start = solve(arm.chain, over, np.array([0, -0.3, 0, -2.0, 0, 1.8, 0.8])).q
+    controller = Controller(arm.chain, Settings(avoid_collisions=True, collision_margin=0.005))
+    controller.set_obstacles([Floor(0.0), cube])
+
+    controller.set_other_joints({"panda_finger_joint1": 0.0})
+    command, _ = run(controller, start, at)
+    assert "finger' and obstacle 'cube'" in command.reason
+    controller.set_other_joints({"panda_finger_joint1": 0.04})
+    command, postures = run(controller, start, at)
+    assert command.state == "reached"
+
+    controller.set_other_joints({"panda_finger_joint1": 0.02})
+    controller.set_obstacles([Floor(0.0)])
+    controller.set_held_objects([Box(np.linalg.solve(arm.chain.pose(postures[-1]), cube.pose), cube.size, "cube")])
+    command, postures = run(controller, postures[-1], over)
+    assert command.state == "reached"
+    command, _ = run(controller, postures[-1], at)
+    assert "held object 'cube' and obstacle 'floor'" in command.reason
+
+
+def test_a_shoulder_within_the_margin_of_the_floor_does_not_block():
+    arm, home = published("ur5_robot"), np.array([0, -1.4, 1.5, -1.6, -1.5, 0])
+    controller = Controller(arm.chain, Settings(avoid_collisions=True))
+    controller.set_obstacles([Floor(0.02)])  # 9 mm under the upper arm's housing
+    for travel in np.random.default_rng(4).uniform(-0.3, 0.3, (4, 6)):
+        assert run(controller, home, arm.chain.pose(home + travel))[0].state == "reached"
