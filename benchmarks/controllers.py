@@ -41,6 +41,7 @@ def measure(case: Case, ideal: float) -> str:
         outcome = cell.client.move_to(GOAL, timeout=20.0)
         taken = time.monotonic() - began
         form = cell.client.status["trajectory_form"] or case.output
+        form += ", joint states relayed" if case.relayed else ""
         times, setpoints = cell.setpoints()
         errors = cell.controller_errors()
     points = np.array([CHAIN.pose(q)[:3, 3] for q in setpoints])
@@ -66,10 +67,12 @@ def summarize(times: Array, points: Array) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    kinds = ["stamped", "unstamped", "ahead", "position", "velocity"]
+    kinds = ["stamped", "relayed", "unstamped", "ahead", "position", "velocity"]
     parser.add_argument("--kinds", nargs="+", default=kinds, choices=kinds, help="trajectory forms and other outputs")
     parser.add_argument("--rates", nargs="+", type=int, default=[100, 500], help="of the controller manager, Hz")
-    parser.add_argument("--lags", nargs="+", type=float, default=[0.03, 0.1], help="of the servo behind trajectories, s")
+    parser.add_argument(
+        "--lags", nargs="+", type=float, default=[0.03, 0.1], help="of the servo behind trajectories, s"
+    )
     parser.add_argument("--plugin", default=Case.plugin, help="the trajectory controller's type")
     args = parser.parse_args()
     confine()
@@ -82,7 +85,8 @@ def main() -> None:
     )
     print("|---" * 10 + "|")
     for kind, rate in itertools.product(args.kinds, args.rates):
-        case = Case(rate, plugin=args.plugin, form="ahead" if kind == "ahead" else "auto", relayed=kind == "unstamped")
+        case = Case(rate, plugin=args.plugin, form="ahead" if kind == "ahead" else "auto")
+        case = replace(case, relayed=kind in ("relayed", "unstamped"), clock_unknown=kind == "unstamped")
         forward = kind in ("position", "velocity")
         for each in [replace(case, output=kind)] if forward else [replace(case, lag=lag) for lag in args.lags]:
             print(measure(each, ideal), flush=True)

@@ -37,7 +37,8 @@ CHAIN, START = Chain.from_urdf(share_path(OWN_ARM)), np.array(OWN_START)
 
 _JOINTS = list(CHAIN.joint_names)
 _RECORD = QoSProfile(depth=20_000, reliability=ReliabilityPolicy.BEST_EFFORT)  # read only after the move
-_NODE = [sys.executable, "-c", "import sys; from diffik_ros.ros.node.main import main; sys.exit(main())"]
+_NODE = "from diffik_ros.ros.node.main import main; sys.exit(main())"
+_NO_CONTROL_MSGS = "sys.modules['control_msgs'] = None; "
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Case:
     output: str = "trajectory"
     form: str = "auto"
     relayed: bool = False  # the node hears a copy of the joint states, without stamps
+    clock_unknown: bool = False  # nor can it read the controller's state
     plugin: str = "joint_trajectory_controller/JointTrajectoryController"
 
     @property
@@ -100,7 +102,8 @@ class Cell:
             node.create_publisher(String, "robot_description", qos.LATCHED).publish(String(data=case.description()))
             remapping = ["-r", "joint_states:=relayed"] if case.relayed else []
             parameters = ["-p", f"output:={case.output}", "-p", f"trajectory_form:={case.form}"]
-            self.diffik = self._start([*_NODE, "--ros-args", *parameters, *remapping])
+            code = f"import sys; {_NO_CONTROL_MSGS if case.clock_unknown else ''}{_NODE}"
+            self.diffik = self._start([sys.executable, "-c", code, "--ros-args", *parameters, *remapping])
             self._start_controllers()
             if case.relayed:
                 self._start_relay()

@@ -1,6 +1,6 @@
 """Ask a ros2_control controller what it takes, and its manager whether it runs.
 
-Answers are polled, so nothing here needs an executor, and none may spin these clients: see `POLLED`.
+Answers are polled, which alone tells when they were sent. No executor may spin these clients: see `POLLED`.
 """
 
 import math
@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
+import rclpy
 from rcl_interfaces.msg import Parameter as ParameterMessage
 from rcl_interfaces.msg import ParameterValue
 from rcl_interfaces.srv import GetParameters, ListParameters
@@ -97,9 +98,13 @@ class Question:
     def __init__(self, node: Node, kind: Any, service: str) -> None:
         self._node, self._kind = node, kind
         self._client = node.create_client(kind, service, callback_group=POLLED)
-        self._sequence: int | None = None
+        self._polled = _can_poll(self._client)
+        if not self._polled:  # an executor then brings the answers, undated
+            node.destroy_client(self._client)
+            self._client = node.create_client(kind, service)
+        self._awaited: Any = None  # the latest request's number, or else its future
         self.asked = -math.inf  # when the latest request went out, on our steady clock
-        self.answered = 0.0  # when the latest answer went out, on the system clock of the computer that sent it
+        self.answered = math.nan  # when the latest answer went out, on the system clock of the computer that sent it
 
     @property
     def offered(self) -> bool:
@@ -107,23 +112,26 @@ class Question:
 
     @property
     def pending(self) -> bool:
-        return self._sequence is not None and time.monotonic() - self.asked < _RESEND
+        return self._awaited is not None and time.monotonic() - self.asked < _RESEND
 
     def ask(self, **fields: Any) -> None:
         """Send a request, unless one is pending or nobody offers the service."""
         if not self.pending and self.offered:
             request = self._kind.Request(**fields)
             self.asked = time.monotonic()
-            self._sequence = self._client.handle.send_request(request)
+            self._awaited = (self._client.handle.send_request if self._polled else self._client.call_async)(request)
 
     def take(self) -> Any:
         """The response, once; until then None."""
-        while self._sequence is not None:
+        if not self._polled and self._awaited is not None and self._awaited.done():
+            response, self._awaited = self._awaited.result(), None
+            return response
+        while self._polled and self._awaited is not None:
             header, response = self._client.handle.take_response(self._kind.Response)
             if header is None:
                 break
-            if header.request_id.sequence_number == self._sequence:
-                self._sequence, self.answered = None, header.source_timestamp * 1e-9
+            if header.request_id.sequence_number == self._awaited:
+                self._awaited, self.answered = None, header.source_timestamp * 1e-9
                 return response
         return None
 
@@ -194,7 +202,7 @@ def ask_controller(node: Node, name: str, timeout: float = 2.0) -> ControllerInf
     """What the controller of this name says of itself, or None if it does not answer in time."""
     query = ControllerQuery(node, name)
     try:
-        return _wait_for(query.ask, query.take, timeout)
+        return _wait_for(node, query.ask, query.take, timeout)
     finally:
         query.close()
 
@@ -205,7 +213,7 @@ def list_controllers(node: Node, manager: str = "controller_manager", timeout: f
         return None
     query = ManagerQuery(node, manager)
     try:
-        return _wait_for(query.ask, query.take, timeout)
+        return _wait_for(node, query.ask, query.take, timeout)
     finally:
         query.close()
 
@@ -214,7 +222,7 @@ def read_parameter(node: Node, owner: str, name: str, timeout: float = 2.0) -> A
     """One parameter of another node, such as a manager's `update_rate`. None if it has none, or does not answer."""
     question = Question(node, GetParameters, f"{owner}/get_parameters")
     try:
-        answer = _wait_for(lambda: question.ask(names=[name]), question.take, timeout)
+        answer = _wait_for(node, lambda: question.ask(names=[name]), question.take, timeout)
     finally:
         question.close()
     return _plain(answer.values[0]) if answer is not None and answer.values else None
@@ -224,9 +232,17 @@ def _plain(value: ParameterValue) -> Any:
     return Parameter.from_parameter_msg(ParameterMessage(value=value)).value
 
 
-def _wait_for(ask: Callable[[], None], take: Callable[[], Answer | None], timeout: float) -> Answer | None:
+def _can_poll(client: Any) -> bool:
+    """These are what rclpy's executors call, and no public part of it."""
+    return all(hasattr(getattr(client, "handle", None), name) for name in ("send_request", "take_response"))
+
+
+def _wait_for(node: Node, ask: Callable[[], None], take: Callable[[], Answer | None], timeout: float) -> Answer | None:
     deadline = time.monotonic() + timeout
     while (answer := take()) is None and time.monotonic() < deadline:
         ask()
-        time.sleep(_POLL)
+        if any(client.callback_group is POLLED for client in node.clients):
+            time.sleep(_POLL)
+        else:
+            rclpy.spin_once(node, timeout_sec=_POLL)
     return answer

@@ -1,5 +1,6 @@
 """The node before a controller that says what it takes, and an arm that reports as real ones do."""
 
+import math
 import time
 
 import numpy as np
@@ -8,11 +9,15 @@ import pytest
 pytest.importorskip("rclpy")
 
 from probe import START_UP
+from rclpy.time import Time
 from rig import CHAIN, START, URDF, Rig
 from scripted_arm import whole
 
+from diffik_ros.kinematics.poses import inverse
 from diffik_ros.ros.controllers import ControllerInfo, ask_controller, read_parameter
-from diffik_ros.ros.convert import seconds
+from diffik_ros.ros.convert import goal_id, seconds, stamped_pose
+from diffik_ros.ros.node.controller_clock import ControllerClock
+from diffik_ros.ros.node.inbox import PollingNode
 
 JOINTS = ["finger_joint", *CHAIN.joint_names[::-1]]
 STOCK = {"joints": JOINTS, "interpolation_method": "splines", "allow_partial_joints_goal": False, "use_sim_time": False}
@@ -68,6 +73,30 @@ def test_joint_states_on_another_clock_get_a_window_that_begins_now(rig):
     assert {seconds(message.points[0].time_from_start) for message in rig.arm.commands} == {0.0}
 
 
+def test_a_controllers_own_state_confirms_its_clock_where_the_joint_states_have_no_stamps(probe):
+    messages = pytest.importorskip("control_msgs.msg", reason="needs a ROS 2 install")
+    node = PollingNode("asker", namespace=probe.get_namespace())
+    info, clock = ControllerInfo("arm", output="trajectory"), ControllerClock(node)
+    states = probe.create_publisher(messages.JointTrajectoryControllerState, "arm/controller_state", 1)
+    state = messages.JointTrajectoryControllerState()
+    clock.computer.update(10.0, 5010.0, 10.01)
+
+    def is_confirmed():
+        states.publish(state)
+        clock.confirm(info, 11.0)
+        return clock.offset(info, math.nan)
+
+    try:
+        state.header.stamp.sec = 77
+        probe.until(lambda: is_confirmed() or states.get_subscription_count())
+        assert not any(probe.watch(0.02) or is_confirmed() for _ in range(5))
+        state.header.stamp.sec = 5011
+        assert probe.until(is_confirmed) == 5000.0
+        probe.until(lambda: not states.get_subscription_count())
+    finally:
+        node.destroy_node()
+
+
 def test_a_change_in_the_controller_is_noticed(rig):
     rig.arm.describe_controller(allow_partial_joints_goal=True, use_sim_time=True)
     nudge_until(rig, lambda _: rig.arm.commands and "finger_joint" not in rig.arm.commands[-1].joint_names)
@@ -82,6 +111,19 @@ def test_a_change_in_the_controller_is_noticed(rig):
         assert not rig.arm.commands
     rig.arm.describe_controller(**STOCK)
     nudge_until(rig, lambda outcome: outcome == "reached")
+
+
+def test_a_wrist_cameras_goal_lands_where_it_was_seen(rig):
+    rig.until_silent()
+    seen_at, seen = time.time(), inverse(CHAIN.pose(START)) @ NUDGE
+    rig.probe.watch(0.15)
+    rig.arm.clock = lambda: seen_at + 0.5  # however long the rest takes on a busy computer
+    rig.probe.watch(0.05)
+    rig.arm.place(START - 0.04)
+    rig.until_seen()
+    goal = stamped_pose(seen, "tool0", Time(seconds=seen_at).to_msg())
+    rig.publish("goal_pose", goal)
+    assert rig.outcome(goal_id(goal.header.stamp)) == "reached" and rig.is_at(NUDGE)
 
 
 def test_a_forward_controller_of_the_wrong_kind_is_refused_and_the_right_one_gives_the_order(ros):
@@ -103,7 +145,10 @@ def test_a_forward_controller_of_the_wrong_kind_is_refused_and_the_right_one_giv
             assert {message.data[0] for message in rig.arm.commands} == {finger}
 
 
-def test_a_controller_can_be_asked_without_an_executor(shared, ros):
+@pytest.mark.parametrize("can_poll", [True, False])
+def test_a_controller_can_be_asked_with_and_without_rclpys_private_parts(shared, ros, monkeypatch, can_poll):
+    if not can_poll:
+        monkeypatch.setattr("diffik_ros.ros.controllers._can_poll", lambda _: False)
     node = ros.create_node("asker", namespace=shared.namespace)
     try:
         info = ask_controller(node, "joint_trajectory_controller", START_UP)

@@ -102,7 +102,7 @@ def test_a_held_joint_that_sags_keeps_its_command_and_one_that_was_moved_is_held
 
 def test_another_computers_clock_is_read_through_slow_answers_drift_and_steps():
     pytest.importorskip("rclpy")
-    from diffik_ros.ros.node.listener import RemoteClock
+    from diffik_ros.ros.node.controller_clock import RemoteClock
 
     clock, offset = RemoteClock(), 5000.0
     for index in range(400):

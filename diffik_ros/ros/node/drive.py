@@ -60,7 +60,7 @@ class Drive:
             names, positions, stamp = read_joint_state(message)
             self._joints.update(names, positions, now, stamp)
         self.measured = self._joints.measured(now)
-        self.output.listener.poll()
+        self.output.listener.poll(now)
         if not self.ready:
             self._start(now)
         elif now - self._resumed < (self._patience if self.measured is None else _BACKLOG):

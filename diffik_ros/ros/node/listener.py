@@ -7,30 +7,12 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 
 from diffik_ros.ros.controllers import CAN_LIST, ControllerInfo, ControllerQuery, ManagerQuery
+from diffik_ros.ros.node.controller_clock import ControllerClock
 
 _LOOK_PERIOD = 0.1  # s between looks at the graph
 _ASK_PERIOD = 0.5  # s between questions to a controller that is in order
 _DISCOVERY = 0.5  # s by which a controller's services may be discovered later than its subscription
 _ANSWERS = 3  # before a controller counts as known, so that one slow answer does not set its clock
-_DRIFT = 1e-4  # s/s; the most by which two computers' clocks part
-
-
-class RemoteClock:
-    """Another computer's clock, from the times at which its answers went out.
-
-    An answer leaves after its request and before it is read, which bounds the offset on both sides. The upper bound is
-    the tight one, since it lacks our own wait for the next tick.
-    """
-
-    def __init__(self) -> None:
-        self.offset = math.inf  # its time less our steady clock's
-        self._updated = 0.0
-
-    def update(self, asked: float, answered: float, read: float) -> None:
-        """`answered` is on the other clock."""
-        aged, self._updated = self.offset + _DRIFT * (read - self._updated), read
-        was_set_forward = aged < answered - read
-        self.offset = answered - asked if was_set_forward else min(aged, answered - asked)
 
 
 class Listener:
@@ -43,6 +25,7 @@ class Listener:
         self._query = ControllerQuery(node, self.name) if named else None
         manager = f"{self.name.rpartition('/')[0]}/controller_manager"
         self._manager = ManagerQuery(node, manager) if named and CAN_LIST else None
+        self.clock = ControllerClock(node)
         self._next_look = self._next_question = -math.inf
         self._forget(time.monotonic())
 
@@ -50,7 +33,7 @@ class Listener:
     def count(self) -> int:
         return int(self._publisher.get_subscription_count())
 
-    def poll(self) -> None:
+    def poll(self, node_time: float) -> None:
         now = time.monotonic()
         if self._expecting:
             self._read_answers()
@@ -60,6 +43,8 @@ class Listener:
         if not self.count:
             self._forget(now)
             return
+        if self.known and self.info is not None:
+            self.clock.confirm(self.info, node_time)
         if now >= self._next_question or not self.known or self.state not in ("", "active"):
             self._next_question = now + _ASK_PERIOD
             self._ask(now)
@@ -68,7 +53,7 @@ class Listener:
         self.info: ControllerInfo | None = None  # stays None for a subscriber that is no controller
         self.state = ""  # as its manager lists it, if one does
         self.known = False  # all has been heard that will be
-        self.clock = RemoteClock()
+        self.clock.forget()
         self._alone, self._answers, self._listed, self._expecting = now, 0, False, False
         if self._query is not None:
             self._query.forget()
@@ -91,7 +76,7 @@ class Listener:
             self.state, self._listed = next((entry.state for entry in listed if entry.name == own), ""), True
         if (info := query.take()) is not None:
             self.info, self._answers = info, self._answers + 1
-            self.clock.update(query.values.asked, query.values.answered, time.monotonic())
+            self.clock.computer.update(query.values.asked, query.values.answered, time.monotonic())
             if self._answers < _ANSWERS:
                 query.ask()
         self._expecting = query.pending or (manager is not None and manager.listing.pending)

@@ -27,8 +27,7 @@ _REPEATS = 5
 _HORIZON = 0.03  # s from a command to its point in a trajectory; nearer, and a late tick shows in the arm's speed
 _DELIVERY = 0.01  # s of the horizon that a message needs to take effect: one cycle of a slow controller manager
 _SHORTEST_TAIL = 0.001  # s; the times of a trajectory must increase
-_SAME_CLOCK = 0.5  # s by which a joint state's stamp may differ from the controller's clock, and still bear it out
-_SLEW = 0.01  # s/s at which a moving window takes up a better estimate of that clock; its speed is off by as much
+_SLEW = 0.01  # s/s at which a moving window takes up a better estimate of the controller's clock
 _CLOCK_STEP = 0.02  # s; a larger change of the estimate is the clock's own, and is followed at once
 
 
@@ -169,7 +168,7 @@ class TrajectoryOutput(Output):
 
     def __init__(self, node: Node, options: Options) -> None:
         super().__init__(node, options)
-        self._wanted, self._simulated = options.trajectory_form, bool(node.get_parameter("use_sim_time").value)
+        self._wanted = options.trajectory_form
         self.longest_step = max(self.longest_step, _HORIZON - _DELIVERY)
         self._ahead = max(_HORIZON, 1.5 * self._period)
         self._lead = max(self.longest_step, 1.5 * self._period) + _DELIVERY  # a step reshapes half of the last
@@ -221,10 +220,8 @@ class TrajectoryOutput(Output):
     def _stamp(self, moment: float, step: float) -> float:
         """A moment on the controller's clock. Zero, which means "now" on any clock, unless that is known for sure."""
         info = self.listener.info
-        if info is None or info.own_clock or info.blends or info.sim_time != self._simulated:
-            return 0.0
-        offset = 0.0 if self._simulated else self.listener.clock.offset
-        if not abs(offset - self._joints.clock_offset) <= _SAME_CLOCK:
+        offset = None if info is None else self.listener.clock.offset(info, self._joints.clock_offset)
+        if offset is None:
             return 0.0
         change, most = offset - self._offset, _SLEW * step
         self._offset = offset if abs(change) > _CLOCK_STEP else self._offset + min(max(change, -most), most)

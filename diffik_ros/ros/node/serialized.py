@@ -23,6 +23,12 @@ _POSE = 7 * 8
 _SIZE_READERS = {order: struct.Struct(f"{order}I").unpack_from for order in "<>"}
 
 
+def read_stamp(message: bytes) -> float:
+    """The seconds of the stamp in any message that begins with a header."""
+    sec, nanosec = struct.unpack_from(f"{_byte_order(message)}iI", message, _PREAMBLE)
+    return float(sec + nanosec * 1e-9)
+
+
 def read_joint_state(message: bytes) -> tuple[tuple[str, ...], tuple[float, ...], float]:
     """The names, the positions and the stamp's seconds in a sensor_msgs/JointState."""
     order, data = _byte_order(message), message[_PREAMBLE:]
