@@ -7,6 +7,7 @@ import numpy as np
 from diffik_ros.checks import Array
 from diffik_ros.control.command import Command
 from diffik_ros.control.controller import Controller
+from diffik_ros.errors import InputError
 from diffik_ros.ros.node.inbox import Inbox
 from diffik_ros.ros.node.joint_states import JointStates
 from diffik_ros.ros.node.outputs import Output
@@ -57,7 +58,10 @@ class Drive:
         if not 0.0 <= self._elapsed <= self._patience:
             self._lose_track(now)
         for message in self._inbox.take():
-            names, positions, stamp = read_joint_state(message)
+            try:
+                names, positions, stamp = read_joint_state(message)
+            except InputError:  # damaged, so as good as lost
+                continue
             self._joints.update(names, positions, now, stamp)
         self.measured = self._joints.measured(now)
         self.output.listener.poll(now)

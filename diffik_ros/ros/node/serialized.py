@@ -6,13 +6,15 @@ Joint states or a target would each be a quarter of the tick, and a long path wo
 import functools
 import struct
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from builtin_interfaces.msg import Time
 
 from diffik_ros.checks import Array
 from diffik_ros.errors import DiffikError, InputError
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 MAX_POSES = 100_000
 
@@ -23,12 +25,27 @@ _POSE = 7 * 8
 _SIZE_READERS = {order: struct.Struct(f"{order}I").unpack_from for order in "<>"}
 
 
+def _naming_faults(read: F) -> F:
+    """A size in a damaged message leads past its end, which shows as struct's error."""
+
+    @functools.wraps(read)
+    def checked(*arguments: Any) -> Any:
+        try:
+            return read(*arguments)
+        except struct.error:
+            raise InputError("a message is cut short or damaged; check the program that publishes it") from None
+
+    return cast(F, checked)
+
+
+@_naming_faults
 def read_stamp(message: bytes) -> float:
     """The seconds of the stamp in any message that begins with a header."""
     sec, nanosec = struct.unpack_from(f"{_byte_order(message)}iI", message, _PREAMBLE)
     return float(sec + nanosec * 1e-9)
 
 
+@_naming_faults
 def read_joint_state(message: bytes) -> tuple[tuple[str, ...], tuple[float, ...], float]:
     """The names, the positions and the stamp's seconds in a sensor_msgs/JointState."""
     order, data = _byte_order(message), message[_PREAMBLE:]
@@ -57,6 +74,7 @@ class StampedPose(NamedTuple):
     numbers: tuple[float, ...]  # x, y, z, and the quaternion's x, y, z, w
 
 
+@_naming_faults
 def read_stamped_pose(message: bytes) -> StampedPose:
     """All that is in a geometry_msgs/PoseStamped."""
     order = _byte_order(message)
@@ -69,6 +87,7 @@ def read_stamped_pose(message: bytes) -> StampedPose:
 class SerializedPath:
     """A nav_msgs/Path's stamp, frame and length, which cost nothing to read, and its poses on request."""
 
+    @_naming_faults
     def __init__(self, data: bytes) -> None:
         self._data = data[_PREAMBLE:]
         self._order = _byte_order(data)
@@ -80,6 +99,7 @@ class SerializedPath:
         (self.length,) = struct.unpack_from(f"{self._order}I", self._data, end)
         self._first = end + 4
 
+    @_naming_faults
     def poses(self, frame_pose: Callable[[str], Array]) -> Array:
         """The n x 4 x 4 poses in the base. A pose that names no frame is in the path's."""
         if not 0 < self.length <= MAX_POSES:
@@ -93,6 +113,8 @@ class SerializedPath:
             rows.setdefault(data[name:offset], []).append(row)
             offset += -offset % 8 + _POSE
             numbers.append(data[offset - _POSE : offset])
+        if offset > len(data):
+            raise struct.error
         poses = _matrices(np.frombuffer(b"".join(numbers), f"{self._order}f8").reshape(-1, 7))
         for frame, chosen in rows.items():
             poses[chosen] = frame_pose(_text(frame) or self.frame) @ poses[chosen]
@@ -100,6 +122,8 @@ class SerializedPath:
 
 
 def _byte_order(message: bytes) -> str:
+    if len(message) < _PREAMBLE:
+        raise struct.error
     if message[0] or message[1] > 1:
         raise DiffikError(f"a message is encoded as {message[:2].hex()}, not as plain CDR; use another middleware")
     return "<" if message[1] else ">"
