@@ -1,7 +1,7 @@
 """A Cartesian controller for robot arms that needs only a URDF."""
 
 from diffik_ros.collision import Box, Cylinder, Floor, Mesh, Sphere
-from diffik_ros.control import Command, Controller, Settings, State
+from diffik_ros.control import Command, Controller, Preview, Settings, State
 from diffik_ros.errors import DiffikError, InputError, UrdfError
 from diffik_ros.ik import Solution, solve, waypoints
 from diffik_ros.kinematics import Chain, analyze
@@ -16,6 +16,7 @@ __all__ = [
     "Floor",
     "InputError",
     "Mesh",
+    "Preview",
     "Settings",
     "Solution",
     "Sphere",

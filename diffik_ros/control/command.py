@@ -12,7 +12,7 @@ class State(str, Enum):
     IDLE = "idle"
     MOVING = "moving"
     REACHED = "reached"  # the measured pose is within tolerance
-    BLOCKED = "blocked"  # at rest, as near as it gets
+    BLOCKED = "blocked"  # as near as it gets
     FAULT = "fault"  # the measurements or the arm misbehave
 
     def __str__(self) -> str:
@@ -37,3 +37,28 @@ class Progress(NamedTuple):
     smallest_singular_value: float
     condition: float
     tool_pose: Array
+
+
+class Preview(NamedTuple):
+    """How a move would end, on an arm that obeys exactly."""
+
+    state: State
+    reason: str
+    duration: float  # s
+    positions: Array  # a row of joint positions for each tick
+
+
+class JointLimits(NamedTuple):
+    """The limits in force, for each joint."""
+
+    velocity: Array
+    acceleration: Array
+    jerk: Array
+
+
+class Tail(NamedTuple):
+    """Knots of a cubic spline from the last command to rest: seconds after that command, and a row for each."""
+
+    times: Array
+    positions: Array
+    velocities: Array

@@ -1,5 +1,6 @@
 """The controller's public face: commands in, one `step` per tick."""
 
+import copy
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
@@ -7,29 +8,31 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from diffik_ros.checks import as_array, as_floats, as_number, as_pose, as_poses, as_positive
+from diffik_ros.checks import Array, as_array, as_floats, as_number, as_pose, as_poses, as_positive
 from diffik_ros.collision import Body, Obstacle
 from diffik_ros.collision.shapes import as_obstacles
 from diffik_ros.collision.surroundings import Surroundings
-from diffik_ros.control.avoidance import Avoider
-from diffik_ros.control.command import Command, Progress, State
-from diffik_ros.control.configuring import make_core, set_speeds
-from diffik_ros.control.orders import Order, errors_to
-from diffik_ros.control.pilot import Pilot
-from diffik_ros.control.settings import Settings
-from diffik_ros.control.tick import drive, observe
+from diffik_ros.control import requests, states
+from diffik_ros.control.command import Command, JointLimits, Preview, Progress, State, Tail
+from diffik_ros.control.motions import BRAKE, FOLLOW_PATH, JOG, JOG_JOINTS, MOVE_JOINTS, TRACK
+from diffik_ros.control.requests import FARTHEST, FIRST_GOAL, FIRST_TARGET, NEXT_GOAL, NEXT_TARGET, STREAMED_GOAL
+from diffik_ros.control.settings import Settings, check_lengths
+from diffik_ros.control.supervisor import Supervisor
+from diffik_ros.control.tick import Core, tick
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics import Chain, analyze
+from diffik_ros.kinematics.poses import pose_from_rpy
 
 MAX_DT = 0.05  # s: a longer tick counts as this long, so that a late one is no big step
 MAX_PATH = 100_000
-_FARTHEST = 1e6  # m, or m/s
+_LONGEST_PREVIEW = 600.0  # s
+_SAME_WAY = 0.99  # the cosine between two jogs, of which the second would be blocked as the first was
 _FLOAT = np.dtype(float)
 _pack = tuple.__new__  # a third of the cost of calling Command
 
 
 class Controller:
-    """Moves a chain's tool in straight lines, inside every limit.
+    """Moves a chain's tool to goals and after targets, inside every limit.
 
     Commands may come at any moment, and a bad one raises `InputError` and changes nothing. It reads no clock, so a
     run repeats exactly. All compiling is done here in the constructor. Use it from one thread at a time.
@@ -38,75 +41,144 @@ class Controller:
     def __init__(self, chain: Chain, settings: Settings | None = None) -> None:
         if not isinstance(chain, Chain):
             raise InputError(f"chain: expected a Chain, got {chain!r:.80}")
-        settings = _as_settings(Settings() if settings is None else settings)
-        self.chain, self._core = chain, make_core(chain, settings)
-        self.body: Body | None = None
-        self._avoiders, self._surroundings = None, None
-        if settings.avoid_collisions:
-            self.body = Body(chain, settings.link_radius, settings.ignored_pairs, settings.collision_margin)
-            avoider = Avoider()
-            self._avoiders = avoider.memory
-            self._surroundings = Surroundings(chain, self.body, settings.collision_margin, avoider.scene)
-        self._pilot = Pilot(chain, settings, self._core, self._avoiders, self._surroundings)
+        settings = _as_settings(Settings() if settings is None else settings, chain)
+        self.chain, self._n, core = chain, len(chain.joint_names), Core()
+        core.limits.configure(chain, settings)
+        core.feedback.configure(chain.length, settings)
+        core.solver.configure(chain, settings)
+        core.smoothing.configure(core.limits)
+        core.outcome.configure(core.solver, chain.length, settings)
+        core.motions.path.screw, core.motions.path.window = settings.pose_error == "screw", core.smoothing.window
 
-        dof, joints = len(chain.joint_names), self._core.joints
-        self._memory, self._shape, self._has_measured = self._core.memory, (dof,), False
-        self._reported = self._core.tracker.reported[:dof]
-        self._position, self._velocity = joints.position[:dof], joints.velocity[:dof]
+        self.body: Body | None = None
+        surroundings = None
+        if settings.avoid_collisions:
+            self.body = Body(chain, settings.link_radius, (), settings.collision_margin, srdf=settings.srdf)
+            # Smoothing cuts the solver's turns by their acceleration * window^2 / 24, which must not cost the margin.
+            cut = 2.0 * chain.length * core.limits.acceleration.max() * core.smoothing.window**2 / 24.0
+            surroundings = Surroundings(chain, self.body, settings.collision_margin + cut)
+            surroundings.ignore(settings.ignored_pairs)
+        self._held: Sequence[Obstacle] = ()
+        self._pose, self._role = np.eye(4), FIRST_GOAL
+        self._has_measured, self._asked, self._dt = False, np.zeros(0), 0.01
+        self._attach(core, settings, surroundings)
         self._compile()
 
     @property
     def settings(self) -> Settings:
-        """Assign new settings to change the speed limits or `reconfigure`, in mid-move too."""
-        return self._pilot.settings
+        """Assign new settings to change those that are live: in mid-move too, but for `tool_offset`."""
+        return self._supervisor.settings
 
     @settings.setter
     def settings(self, settings: Settings) -> None:
-        _as_settings(settings)
+        old, supervisor = self.settings, self._supervisor
+        _as_settings(settings, self.chain)
         for field in dataclasses.fields(Settings):
-            if not field.metadata["live"] and getattr(settings, field.name) != getattr(self.settings, field.name):
+            if not field.metadata["live"] and getattr(settings, field.name) != getattr(old, field.name):
                 raise InputError(f"{field.name} cannot change while running; make a new Controller with it")
-        set_speeds(self._core, self.chain, settings)
-        self._pilot.settings, self._pilot.verdict = settings, None
+        if settings.tool_offset != old.tool_offset and supervisor.phase != states.RESTING:
+            raise InputError("tool_offset cannot change in mid-move; stop the arm, or wait until it is at rest")
+        if self._surroundings is not None and settings.ignored_pairs != old.ignored_pairs:
+            self._surroundings.ignore(settings.ignored_pairs)
+        self._core.limits.set_speeds(self.chain, settings)
+        supervisor.settings, supervisor.is_repeat = settings, False
+        if settings.tool_offset != old.tool_offset:
+            self._mount_tool()
+            self.set_held_objects(self._held)
+            if supervisor.state is not State.FAULT:  # the last goal was another point's
+                self.stop()
 
-    def move_to(self, goal: ArrayLike) -> None:
-        """Go to a 4x4 pose in the base frame, and stop there."""
-        pose = as_pose(goal, "goal")
-        entries = pose.ravel().tolist()
-        _check_size(abs(entries[3]) + abs(entries[7]) + abs(entries[11]), "goal")
-        self._pilot.take(Order(pose[None], None, entries))
+    @property
+    def limits(self) -> JointLimits:
+        """For each joint, the tightest of the description's and the settings' limits."""
+        limits = self._core.limits
+        return JointLimits(*(each[: self._n].copy() for each in (limits.velocity, limits.acceleration, limits.jerk)))
+
+    @property
+    def rest_posture(self) -> Array:
+        """The setting, or else where the arm was first seen."""
+        return self._core.solver.steps.rest_posture[: self._n].copy()
+
+    def tool_pose(self, q: ArrayLike) -> Array:
+        """The tool's point in the base frame, 4x4: the tip link's pose, moved by `tool_offset`."""
+        return self.chain.pose(q) @ self._tool
+
+    def move_to(self, goal: ArrayLike, stamp: float | None = None) -> None:
+        """Go straight to a 4x4 pose in the base frame, and stop there. A stream of goals is followed as by `track`."""
+        supervisor = self._supervisor
+        role = self._role if supervisor.motion != BRAKE and self._role < FIRST_TARGET else FIRST_GOAL
+        role = STREAMED_GOAL if role == NEXT_GOAL and supervisor.motion == TRACK else role
+        kind = self._take_pose(goal, "goal", role, stamp)
+        self._role = NEXT_GOAL
+        if kind == requests.SAME:
+            supervisor.command(supervisor.motion, repeat=True)
+        elif kind == requests.SINGLE:
+            supervisor.lay(self._pose[None])
+            supervisor.command(FOLLOW_PATH)
+        elif role != STREAMED_GOAL:
+            supervisor.command(TRACK)
+
+    def track(self, pose: ArrayLike, stamp: float | None = None) -> None:
+        """Stay as near as can be to a moving 4x4 pose, of which this is a sample. It lapses after 0.5 s.
+
+        `stamp` is the sample's time in seconds, on any clock. Without it, a delay on the way counts as noise.
+        """
+        continues = self._role == NEXT_TARGET and self._supervisor.motion == TRACK
+        self._take_pose(pose, "pose", NEXT_TARGET if continues else FIRST_TARGET, stamp)
+        if not continues:
+            self._run(TRACK, self._core.motions.expiry)
+            self._role = NEXT_TARGET
 
     def follow(self, poses: ArrayLike) -> None:
-        """Go through n x 4 x 4 poses in straight lines with rounded corners, and stop at the last."""
+        """Go through n x 4 x 4 poses in straight lines, within `path_tolerance`, and stop at the last."""
         path = as_poses(poses, "poses")
         if not 1 <= len(path) <= MAX_PATH:
             raise InputError(f"poses: expected 1 to {MAX_PATH}, got {len(path)}")
         _check_size(np.abs(path).max(), "poses")
-        self._pilot.take(Order(path, None, path.ravel().tolist() if len(path) == 1 else None))
+        if len(path) == 1:
+            return self.move_to(path[0])
+        # At rest, a path from the same start as the last is meant to be run again, however short it is.
+        again = (
+            self._supervisor.at_rest and self._asked.shape == (4, 4) and np.allclose(path[0], self._asked, atol=1e-4)
+        )
+        after_path = self._supervisor.motion == FOLLOW_PATH and self._role == FIRST_GOAL
+        self._supervisor.lay(path, joins=not again and (after_path or not self._supervisor.at_rest))
+        self._asked = path[0]
+        self._run(FOLLOW_PATH)
 
     def jog(self, twist: ArrayLike) -> None:
         """Move at a twist in base axes, about the tool, linear part first. It lapses after `jog_timeout`."""
-        values, order = as_array(twist, "twist", (6,)), self._pilot.order
-        size = math.hypot(*values.tolist())
-        _check_size(size, "twist")
-        if size > 1e-9:
-            self._pilot.take(Order(twist=values))
-        elif order is not None and order.twist is not None and self._pilot.state is State.MOVING:
-            self._core.jog_left = 0.0  # brakes along the line, which `stop` does not
-        else:
-            self.stop()
+        self._jog(JOG, as_array(twist, "twist", (6,)), "twist", self._core.motions.jog.twist)
+
+    def move_joints(self, q: ArrayLike) -> None:
+        """Go straight in joint space to these positions, base to tip."""
+        chain, goal, supervisor = self.chain, self._core.motions.joint_goal, self._supervisor
+        values = as_array(q, "q", self._shape)
+        _check_size(np.abs(values).max(), "q")
+        for name, value, low, high in zip(chain.joint_names, values, chain.lower, chain.upper, strict=True):
+            if not low - 1e-9 <= value <= high + 1e-9:
+                raise InputError(f"q: '{name}' cannot go to {value:g}; choose a value from {low:g} to {high:g}")
+        if supervisor.motion == MOVE_JOINTS and np.array_equal(values, self._asked):
+            return supervisor.command(MOVE_JOINTS, repeat=True)
+        goal.q[: self._n], goal.pose[:], goal.speed, self._asked = values, self.tool_pose(values)[:3], math.inf, values
+        self._run(MOVE_JOINTS)
+
+    def jog_joints(self, velocities: ArrayLike) -> None:
+        """Move the joints at these velocities, base to tip. It lapses after `jog_timeout`."""
+        values = as_array(velocities, "velocities", self._shape)
+        self._jog(JOG_JOINTS, values, "velocities", self._core.motions.joint_jog.velocities)
 
     def stop(self) -> None:
-        """Brake as hard as the acceleration limit allows, and become idle."""
-        self._pilot.halt(State.IDLE)
+        """Brake as hard as the limits allow, and become idle."""
+        self._supervisor.handle(states.STOP)
 
     def abort(self, reason: str) -> None:
         """Brake, and stay in `fault` with this reason until a new command."""
-        self._pilot.halt(State.FAULT, str(reason))
+        self._supervisor.handle(states.ABORT, str(reason) or "aborted: no reason was given")
 
     def reset(self) -> None:
         """Forget the motion without braking, because the arm is no longer on it: a simulator was reset, say."""
-        self._pilot.release()
+        self._supervisor.let_go()
 
     def coast(self, seconds: float) -> None:
         """Account for time in which no command went out.
@@ -114,30 +186,34 @@ class Controller:
         The arm has then kept its last velocity, or followed a trajectory's braking tail, or held its last position.
         """
         elapsed, output = as_number(seconds, "seconds", 0.0), self.settings.output
-        braking = float(np.abs(self._velocity).max()) / self.settings.max_joint_acceleration
-        if braking == 0.0 or elapsed == 0.0 or output == "position":
+        if self._supervisor.at_rest or elapsed == 0.0 or output == "position":
             return
-        share = 0.0 if output == "velocity" else min(elapsed / braking, 1.0)
-        travel = self._velocity * (elapsed if output == "velocity" else braking * share * (1.0 - 0.5 * share))
-        self._core.joints.q[: len(travel)] += travel
-        self._position += travel
-        self._velocity *= 1.0 - share
-        self._core.guide.adrift = self._core.turning = True
+        if output == "velocity":
+            self._offset -= self._velocity * elapsed
+        else:
+            requests.brake_for(self._memory, elapsed)
+        self._core.motions.begun = False
+
+    def braking_tail(self) -> Tail:
+        """The way along which `stop` would now bring the command to rest. It has no knots at rest."""
+        times, knots = np.empty(requests.TAIL_KNOTS), np.empty((2, requests.TAIL_KNOTS + 2, self._n))
+        count = 0 if self._supervisor.at_rest else requests.trace_braking(self._memory, times, knots)
+        positions = knots[0, :count] - self._offset if self._obeys_velocity else knots[0, :count]
+        return Tail(times[:count], positions, knots[1, :count])
 
     def set_obstacles(self, obstacles: Sequence[Obstacle]) -> None:
         """Replace all obstacles, in mid-move too."""
-        checked = as_obstacles(obstacles)
         if self._surroundings is not None:
-            self._surroundings.replace(checked)
-            self._pilot.verdict = None
-        elif checked:
+            self._surroundings.replace(obstacles)
+            self._supervisor.is_repeat = False
+        elif as_obstacles(obstacles):
             raise InputError("obstacles would not be avoided: make the Controller with Settings(avoid_collisions=True)")
 
     def set_held_objects(self, objects: Sequence[Obstacle]) -> None:
         """Replace what the tool carries. The shapes are in the tool's frame, and an empty list puts them down."""
         if self._surroundings is not None:
-            self._surroundings.hold(objects, np.eye(4))
-            self._pilot.verdict = None
+            self._surroundings.hold(objects, self._tool)
+            self._held, self._supervisor.is_repeat = list(objects), False
         elif as_obstacles(objects):
             raise InputError("held objects need a Controller with Settings(avoid_collisions=True)")
 
@@ -147,12 +223,12 @@ class Controller:
             self._surroundings.set_other_joints(positions)
 
     def step(self, measured_q: ArrayLike | None, dt: float) -> Command:
-        """The command for the next `dt` seconds.
+        """The command for the end of the next `dt` seconds.
 
         A measurement that is `None` or not finite is a fault, and the arm is braked from its last command.
         """
-        if type(dt) is not float or not 1e-6 <= dt <= MAX_DT:
-            dt = min(max(as_positive(dt, "dt"), 1e-9), MAX_DT)
+        if type(dt) is not float or not self._shortest_tick <= dt <= MAX_DT:
+            dt = min(max(as_positive(dt, "dt"), self._shortest_tick), MAX_DT)
         if type(measured_q) is np.ndarray and measured_q.dtype is _FLOAT and measured_q.shape == self._shape:
             self._reported[...] = measured_q
         else:
@@ -160,46 +236,124 @@ class Controller:
         if not self._has_measured:
             self._meet_arm()
 
-        pilot, memory = self._pilot, self._memory
-        if event := observe(memory, dt):
-            pilot.handle(event)
-        if event := drive(memory, pilot.legs, self._avoiders, dt):
-            pilot.scout.dt = dt
-            pilot.handle(event)
-        return _pack(Command, (self._position.copy(), self._velocity.copy(), pilot.state, pilot.reason, pilot.at_rest))
+        supervisor, self._dt = self._supervisor, dt
+        while event := tick(self._memory, supervisor.legs, self._scenes, dt):
+            supervisor.handle(event)
+            if event != states.MEASURED:
+                break
+        position = self._position - self._offset if self._obeys_velocity else self._position.copy()
+        return _pack(
+            Command, (position, self._velocity.copy(), supervisor.state, supervisor.reason, supervisor.at_rest)
+        )
+
+    def preview(self, goal: ArrayLike) -> Preview:
+        """How `move_to(goal)` would end, were it called now. It runs the whole move on a copy, and so takes a while."""
+        pose, measured = as_pose(goal, "goal"), self._last_measured("preview")
+        twin = copy.copy(self)
+        twin._attach(copy.deepcopy(self._core), self.settings, self._surroundings and self._surroundings.copy())
+        twin._supervisor.carry_on_from(self._supervisor)
+        twin.move_to(pose)
+        positions = [measured]
+        while len(positions) * self._dt < _LONGEST_PREVIEW:
+            command = twin.step(positions[-1], self._dt)
+            positions.append(twin._position - twin._offset)
+            if command.at_rest and command.state is not State.MOVING:
+                break
+        return Preview(command.state, command.reason, (len(positions) - 1) * self._dt, np.array(positions))
 
     def progress(self) -> Progress:
         """How the arm stood at the last measurement. It costs several ticks, so ask only when needed."""
-        if not self._has_measured:
-            raise InputError("progress: nothing has been measured yet; call step first")
-        q, order = self._core.tracker.measured[: self._shape[0]], self._pilot.order
-        pose, analysis = self.chain.pose(q), analyze(self.chain.jacobian(q))
-        errors = (0.0, 0.0) if order is None or order.poses is None else errors_to(self._memory, pose, order.poses[-1])
+        q, motions, supervisor = self._last_measured("progress"), self._core.motions, self._supervisor
+        pose, analysis, errors = self.tool_pose(q), analyze(self.chain.jacobian(q)), (0.0, 0.0)
+        if supervisor.motion in (FOLLOW_PATH, TRACK, MOVE_JOINTS):
+            goal = motions.target.sample if supervisor.motion == TRACK else motions.joint_goal.pose
+            goal = supervisor.ahead(math.inf)[0] if supervisor.motion == FOLLOW_PATH else np.vstack([goal, pose[3]])
+            errors = requests.errors_between(self._memory, pose, goal)
         return Progress(*errors, float(analysis.singular_values[-1]), analysis.condition, pose)
 
+    def _attach(self, core: Core, settings: Settings, surroundings: Surroundings | None) -> None:
+        """Keep what every tick needs at hand: looking it up would cost as much as the tick."""
+        self._core, self._memory, self._surroundings, n = core, core.memory, surroundings, self._n
+        self._scenes = surroundings.scene.memory if surroundings else None
+        self._supervisor, self._role = Supervisor(self.chain, settings, core, surroundings), FIRST_GOAL
+        self._shape, self._pose, self._shortest_tick = (n,), np.eye(4), core.smoothing.shortest_tick
+        self._reported, self._offset = core.feedback.reported[:n], core.feedback.offset[:n]
+        self._position, self._velocity = core.smoothing.position[:n], core.smoothing.velocity[:n]
+        self._obeys_velocity = settings.output == "velocity"
+        self._mount_tool()
+
+    def _mount_tool(self) -> None:
+        offset, recovery = self.settings.tool_offset, self._supervisor.recovery
+        self._tool = recovery.tool = pose_from_rpy(offset[:3], offset[3:])
+        for arm in (self._core.solver.arm, self._core.outcome.arm, recovery.arm):
+            self.chain.describe(arm)
+            arm.origin[arm.hinges] = arm.origin[arm.hinges] @ self._tool
+
+    def _take_pose(self, value: ArrayLike, name: str, role: int, stamp: float | None) -> int:
+        stamp = math.nan if stamp is None else stamp if type(stamp) is float else as_number(stamp, "stamp")
+        if type(value) is np.ndarray and value.dtype is _FLOAT and value.shape == (4, 4):
+            self._pose[...] = value
+            if kind := requests.take_pose(self._memory, self._pose, role, stamp):
+                return kind
+        self._pose[...] = as_pose(value, name)
+        self._pose[3] = 0.0, 0.0, 0.0, 1.0
+        _check_size(np.abs(self._pose[:3, 3]).sum(), name)
+        return requests.take_pose(self._memory, self._pose, role, stamp)
+
+    def _run(self, motion: int, expiry: float = math.inf) -> None:
+        self._core.motions.expiry, self._role = expiry, FIRST_GOAL
+        self._supervisor.command(motion)
+
+    def _jog(self, motion: int, values: Array, name: str, slot: Array) -> None:
+        motions, supervisor, size = self._core.motions, self._supervisor, math.hypot(*values.tolist())
+        _check_size(size, name)
+        running = supervisor.motion == motion and supervisor.phase == states.RUNNING
+        if size <= 1e-9:
+            if running:
+                motions.expiry = motions.clock  # a twist then brakes along its line, which `stop` does not
+            else:
+                self.stop()
+            return
+        slot[: len(values)], motions.expiry = values, motions.clock + self.settings.jog_timeout
+        if supervisor.motion == motion and not running and values @ self._asked > _SAME_WAY * size:
+            return supervisor.command(motion, repeat=True)
+        self._asked = values / size
+        if not running:
+            self._run(motion, motions.expiry)
+
+    def _last_measured(self, caller: str) -> Array:
+        if not self._has_measured:
+            raise InputError(f"{caller}: nothing has been measured yet; call step first")
+        return self._core.feedback.measured[: self._n].copy()
+
     def _meet_arm(self) -> None:
-        q, tracker = as_array(self._reported, "the first measured_q", self._shape), self._core.tracker
-        tracker.measured[: len(q)] = tracker.smooth[: len(q)] = q
-        self._core.rest_posture[: len(q)] = self.settings.rest_posture or q
-        self._pilot.hold.adopt()
+        q, feedback = as_array(self._reported, "the first measured_q", self._shape), self._core.feedback
+        feedback.measured[: self._n] = feedback.average[: self._n] = q
+        self._core.solver.steps.rest_posture[: self._n] = self.settings.rest_posture or q
+        self._supervisor.adopt()
         self._has_measured = True
 
     def _compile(self) -> None:
         """Call every kernel once, at rest, so that no tick has to wait for the compiler."""
-        for order in (Order(twist=np.ones(6)), Order(poses=np.eye(4)[None])):
-            self._pilot.lay(order)
-        self._pilot.scout.compile(self._pilot.legs)
-        observe(self._memory, 0.01)
-        drive(self._memory, self._pilot.legs, self._avoiders, 0.01)
-        self.stop()
+        supervisor, memory, pose = self._supervisor, self._memory, np.eye(4)
+        supervisor.adopt()
+        supervisor.lay(pose[None])
+        supervisor.recovery.compile()
+        requests.take_pose(memory, pose, FIRST_GOAL, 0.0)
+        requests.errors_between(memory, pose, supervisor.ahead(0.0)[0])
+        requests.is_at_goal(memory)
+        requests.brake_for(memory, 0.0)
+        requests.trace_braking(memory, np.empty(requests.TAIL_KNOTS), np.empty((2, requests.TAIL_KNOTS + 2, self._n)))
+        tick(memory, supervisor.legs, self._scenes, 0.0)
 
 
-def _as_settings(settings: Settings) -> Settings:
+def _as_settings(settings: Settings, chain: Chain) -> Settings:
     if not isinstance(settings, Settings):
         raise InputError(f"settings: expected a Settings, got {settings!r:.80}")
+    check_lengths(settings, chain.joint_names)
     return settings
 
 
 def _check_size(size: float, name: str) -> None:
-    if size > _FARTHEST:
+    if size > FARTHEST:
         raise InputError(f"{name}: expected metres and radians, got a value of about {size:.0e}")

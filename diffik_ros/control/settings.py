@@ -1,5 +1,6 @@
 """Everything that can be set on a controller. The node declares its parameters from this one definition."""
 
+import os
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -11,6 +12,8 @@ from diffik_ros.ik.error import POSE_ERRORS, as_weights
 from diffik_ros.ik.steps import METHODS
 
 OUTPUTS = ("trajectory", "position", "velocity")
+PER_JOINT = ("joint_velocity_limits", "joint_acceleration_limits", "joint_jerk_limits", "joint_weights", "rest_posture")
+_LONGEST_TOOL = 10.0  # m; more is a figure in millimetres
 
 
 def _setting(default: Any, description: str, live: bool = False, **allowed: Any) -> Any:
@@ -25,6 +28,12 @@ class Settings:
         0.8, "Speed limit of every joint, rad/s. A lower one in the URDF wins.", live=True, range=(0.001, 100.0)
     )
     max_joint_acceleration: float = _setting(3.0, "Acceleration limit of every joint, rad/s^2.", range=(0.01, 10000.0))
+    max_joint_jerk: float = _setting(500.0, "Jerk limit of every joint, rad/s^3.", range=(1.0, 1e9))
+    joint_velocity_limits: tuple[float, ...] = _setting(
+        (), "A speed limit for each joint, base to tip. The tightest of all limits wins.", live=True
+    )
+    joint_acceleration_limits: tuple[float, ...] = _setting((), "An acceleration limit for each joint, base to tip.")
+    joint_jerk_limits: tuple[float, ...] = _setting((), "A jerk limit for each joint, base to tip.")
     max_linear_speed: float = _setting(0.25, "Speed limit of the tool, m/s.", live=True, range=(0.0001, 100.0))
     max_angular_speed: float = _setting(0.8, "Turning speed limit of the tool, rad/s.", live=True, range=(0.001, 100.0))
 
@@ -35,9 +44,16 @@ class Settings:
 
     position_tolerance: float = _setting(0.001, "How near the measured tool must be to the goal, m.", range=(1e-6, 1.0))
     orientation_tolerance: float = _setting(0.01, "How near its orientation must be, rad.", range=(1e-6, 1.0))
+    path_tolerance: float = _setting(
+        0.001, "How far a path may be left, to round corners and ignore noise, m.", live=True, range=(1e-6, 1.0)
+    )
+    tool_offset: tuple[float, ...] = _setting(
+        (0.0,) * 6, "The tool's point from the tip link: x, y, z, roll, pitch, yaw. Changes at rest only.", live=True
+    )
     weights: tuple[float, ...] = _setting(
         (1.0,) * 6, "Weights of position along the base's x, y, z and rotation about the tool's. Zero frees an axis."
     )
+    joint_weights: tuple[float, ...] = _setting((), "A heavier joint moves less, base to tip. Empty: all alike.")
     rest_posture: tuple[float, ...] = _setting(
         (), "Joint positions that spare joints stay near, base to tip. Empty: where the arm was first seen."
     )
@@ -56,7 +72,10 @@ class Settings:
     avoid_collisions: bool = _setting(False, "Keep the arm away from obstacles and from itself.")
     collision_margin: float = _setting(0.02, "The distance kept from them, m.", range=(0.001, 1.0))
     link_radius: float = _setting(0.05, "Radius of links that have no collision geometry, m.", range=(0.001, 1.0))
-    ignored_pairs: tuple[str, ...] = _setting((), "Links that may touch each other, each pair as link_a:link_b.")
+    ignored_pairs: tuple[str, ...] = _setting(
+        (), "What may touch, each pair as a:b: links, obstacles or held objects.", live=True
+    )
+    srdf: str = _setting("", "An SRDF file, whose disabled pairs of links may touch.")
 
     def __post_init__(self) -> None:
         for setting in fields(self):
@@ -71,11 +90,33 @@ class Settings:
                 value = bool(value)
             elif name == "weights":
                 value = tuple(as_weights(value).tolist())
-            elif name == "rest_posture":
+            elif name == "srdf":
+                if not isinstance(value, str | os.PathLike):
+                    raise InputError(f"{name}: expected a file's path, got {value!r:.80}")
+                value = os.fspath(value)
+            elif name == "tool_offset":
+                value = _as_offset(value, name)
+            elif name in PER_JOINT:
                 value = tuple(as_array(value, name, (None,)).tolist())
+                if name != "rest_posture" and min(value, default=1.0) <= 0.0:
+                    raise InputError(f"{name}: expected numbers above 0, got {list(value)}")
             else:
                 value = _as_pairs(value, name)
             object.__setattr__(self, name, value)
+
+
+def check_lengths(settings: Settings, joints: tuple[str, ...]) -> None:
+    """Each list must be empty, or have a value for each of these joints."""
+    for name in PER_JOINT:
+        if (count := len(getattr(settings, name))) not in (0, len(joints)):
+            raise InputError(f"{name}: expected {len(joints)} values, for {', '.join(joints)}; got {count}")
+
+
+def _as_offset(value: Any, name: str) -> tuple[float, ...]:
+    offset = as_array(value, name, (6,))
+    if np.abs(offset[:3]).max() > _LONGEST_TOOL:
+        raise InputError(f"{name}: expected x, y and z in metres, up to {_LONGEST_TOOL:g}; got {offset[:3].tolist()}")
+    return tuple(offset.tolist())
 
 
 def _as_pairs(value: Any, name: str) -> tuple[str, ...]:

@@ -10,24 +10,23 @@ import sys
 import threading
 from pathlib import Path
 
-from diffik_ros.control.avoidance import Avoider
+from diffik_ros.collision.scene import Scene
 from diffik_ros.control.controller import Controller
-from diffik_ros.control.core import Core
-from diffik_ros.control.guide import Leg
+from diffik_ros.control.motions.legs import Leg
 from diffik_ros.control.settings import Settings
-from diffik_ros.control.tick import drive
+from diffik_ros.control.tick import Core, tick
 from diffik_ros.jit import awaits_caching
 from diffik_ros.kinematics import Chain
 
 
 def warm_up(settings: Settings) -> None:
     """Call this before making a `Controller`. It does nothing if the cache is already filled."""
-    if not awaits_caching(drive) or (os.cpu_count() or 1) < 2:
+    if not awaits_caching(tick) or (os.cpu_count() or 1) < 2:
         return
     command = [sys.executable, "-m", __name__, *(["avoid"] if settings.avoid_collisions else [])]
     beside_package = Path(__file__).parents[2]  # so that it imports this very copy
     with subprocess.Popen(command, cwd=beside_package, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL):
-        drive(Core().memory, Leg.table(1), Avoider().memory if settings.avoid_collisions else None, 0.01)
+        tick(Core().memory, Leg.table(1), Scene().memory if settings.avoid_collisions else None, 0.01)
 
 
 def _end_with_parent() -> None:

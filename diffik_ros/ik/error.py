@@ -24,6 +24,7 @@ from diffik_ros.kinematics.vectors import (
     rotate,
     scale,
     sub,
+    twist_dot,
     unrotate,
 )
 
@@ -101,3 +102,9 @@ def weigh(task: Task, tool: Rot, twist: Twist) -> Twist:
     w, shift = task.weights, linear(twist)
     turn = angular(twist) if task.turns_evenly else unrotate(tool, angular(twist))
     return w[0] * shift[0], w[1] * shift[1], w[2] * shift[2], w[3] * turn[0], w[4] * turn[1], w[5] * turn[2]
+
+
+@inner
+def weighted_size(task: Task, tool: Rot, twist: Twist) -> float:
+    weighed = weigh(task, tool, twist)
+    return math.sqrt(twist_dot(weighed, weighed))

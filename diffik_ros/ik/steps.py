@@ -79,7 +79,7 @@ def invert(system: System, damping_squared: float) -> None:
 
 
 @inner
-def _mix(rows: Array, amounts: Twist) -> Twist:
+def mix(rows: Array, amounts: Twist) -> Twist:
     """The first six rows, each times its amount."""
     a, b, c, d, e, f = amounts
     first = twist_add(twist_add(twist_scale(load_twist(rows[0]), a), load_twist(rows[1]), b), load_twist(rows[2]), c)
@@ -96,7 +96,7 @@ def damped_step(system: System, twist: Twist, rounds: int, out: Array) -> None:
     """
     total, undone = STILL, twist
     for _ in range(rounds):
-        force = _mix(system.inverse, undone)
+        force = mix(system.inverse, undone)
         total, undone = twist_add(total, force, 1.0), twist_scale(force, system.damping_squared)
     for j in range(system.dof):
         out[j] = twist_dot(load_twist(system.jacobian[j]), total)
@@ -176,24 +176,12 @@ def step(system: System, method: int, twist: Twist, out: Array) -> None:
         for j in range(n):
             out[j] *= amount
     elif system.decomposed:
-        along, g = _mix(system.left, twist), system.gain
+        along, g = mix(system.left, twist), system.gain
         along = along[0] * g[0], along[1] * g[1], along[2] * g[2], along[3] * g[3], along[4] * g[4], along[5] * g[5]
         for j in range(n):
             out[j] = twist_dot(load_twist(system.right[j]), along)
     else:
         damped_step(system, twist, _ADAPTIVE_ROUNDS if method == ADAPTIVE else 1, out)
-
-
-@inner
-def weakest(system: System, rank: int) -> float:
-    """About the smallest singular value of a factored Jacobian that has this rank away from singularities."""
-    trace = 0.0
-    for k in range(6):
-        trace += system.gain[k] if system.decomposed else system.inverse[k, k]
-    if system.decomposed:
-        return 1.0 / math.sqrt(max(trace, 1e-12))
-    trace -= (6 - rank) / system.damping_squared
-    return math.sqrt(max(1.0 / max(trace, 1e-12) - system.damping_squared, 0.0))
 
 
 @kernel

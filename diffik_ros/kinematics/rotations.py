@@ -3,7 +3,22 @@
 import math
 
 from diffik_ros.jit import inner
-from diffik_ros.kinematics.vectors import Rot, Vec, add_scaled, cross, dot, norm, scale
+from diffik_ros.kinematics.vectors import (
+    Pose,
+    Rot,
+    Twist,
+    Vec,
+    add_scaled,
+    angular,
+    between,
+    cross,
+    dot,
+    linear,
+    norm,
+    product,
+    scale,
+    sub,
+)
 
 # Below this angle the closed forms cancel badly, and three terms of their series are exact to rounding.
 _SMALL = 0.02
@@ -71,3 +86,15 @@ def unsweep(turn: Vec, shift: Vec) -> Vec:
         second = (1.0 - half * math.cos(half) / math.sin(half)) / square
     once = cross(turn, shift)
     return add_scaled(add_scaled(shift, once, -0.5), cross(turn, once), second)
+
+
+@inner
+def displaced(pose: Pose, twist: Twist, amount: float) -> Pose:
+    """The pose moved straight, and turned about base axes, by `amount` * `twist`."""
+    return product(exp_rotation(scale(angular(twist), amount)), pose[0]), add_scaled(pose[1], linear(twist), amount)
+
+
+@inner
+def displacement(start: Pose, end: Pose) -> Twist:
+    """The inverse of `displaced`."""
+    return sub(end[1], start[1]) + log_rotation(between(start[0], end[0]))

@@ -155,3 +155,12 @@ def largest(values: Array, count: int) -> float:
     for i in range(count):
         peak = max(peak, abs(values[i]))
     return peak
+
+
+@inner
+def joint_dot(a: Array, b: Array, count: int) -> float:
+    """The dot product of the first `count` entries."""
+    total = 0.0
+    for i in range(count):
+        total += a[i] * b[i]
+    return total

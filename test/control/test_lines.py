@@ -125,10 +125,10 @@ def test_a_run_repeats_exactly():
 def test_stop_brakes_at_once():
     loop = Loop(ARM)
     loop.controller.move_to(GOAL)
-    ticks = np.abs(loop.tick(60).velocity).max() / 8.0 / loop.dt
+    ticks = np.abs(loop.tick(100).velocity).max() / 8.0 / loop.dt  # and 8 more, for the jerk limit
     loop.controller.stop()
     assert loop.tick(int(ticks) - 1).state == "moving"
-    assert loop.tick(2).state == "idle" and loop.command.at_rest
+    assert loop.tick(2 + 9).state == "idle" and loop.command.at_rest
 
 
 def test_spare_joints_head_for_the_rest_posture_and_stop_with_the_tool():

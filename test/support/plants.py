@@ -83,6 +83,7 @@ class Loop:
         self.plant = plant if isinstance(plant, Servo) else Servo(plant)
         self.controller = Controller(chain, Settings(**{**BRISK, **settings}))
         self.joints, self.commands = [self.plant.q], []
+        self.fastest, self.acceleration, self.last_dt = 0.0, 0.0, dt
         self.tick()
 
     @property
@@ -98,19 +99,32 @@ class Loop:
             self.accept(self.controller.step(self.plant.measure(), self.dt))
         return self.command
 
+    @staticmethod
+    def limit(described, common, each):
+        return np.minimum(np.minimum(described, common), each or np.inf)
+
     def accept(self, command):
         settings, chain = self.controller.settings, self.chain
         if self.commands:
-            before = self.command
-            fastest = np.maximum(np.minimum(chain.max_velocity, settings.max_joint_velocity), np.abs(before.velocity))
-            assert (np.abs(command.velocity) <= fastest + 1e-9).all()
-            change = np.abs(command.velocity - before.velocity).max()
-            assert change <= settings.max_joint_acceleration * self.dt * (1 + 1e-9)
-            if not before.at_rest:
+            before, dt = self.command, self.dt
+            fastest = self.limit(chain.max_velocity, settings.max_joint_velocity, settings.joint_velocity_limits)
+            assert (np.abs(command.velocity) <= np.maximum(fastest, self.fastest) + 1e-9).all()
+            self.fastest = np.maximum(fastest, self.fastest * (not command.at_rest))  # a limit lowered in mid-move
+            most = self.limit(
+                chain.max_acceleration, settings.max_joint_acceleration, settings.joint_acceleration_limits
+            )
+            acceleration = (command.velocity - before.velocity) / dt
+            assert (np.abs(acceleration) <= most * (1 + 1e-7)).all()
+            jerk = np.abs(acceleration - self.acceleration) / (0.5 * (dt + self.last_dt))
+            assert (
+                jerk <= self.limit(chain.max_jerk, settings.max_joint_jerk, settings.joint_jerk_limits) * 1.0001
+            ).all()
+            self.acceleration, self.last_dt = acceleration, dt
+            if not before.at_rest and settings.output != "velocity":
                 assert (command.position >= np.minimum(chain.lower, before.position) - 1e-9).all()
                 assert (command.position <= np.maximum(chain.upper, before.position) + 1e-9).all()
-                if settings.output != "velocity":
-                    assert np.abs(command.position - before.position - command.velocity * self.dt).max() < 1e-8
+                travel = 0.5 * (before.velocity + command.velocity) * dt
+                assert (np.abs(command.position - before.position - travel) <= 0.25 * most * dt**2 + 1e-12).all()
         self.commands.append(command)
         self.plant.apply(command, self.dt)
         self.joints.append(self.plant.q)

@@ -1,0 +1,102 @@
+"""`track`, and goals that come as a stream: a smooth pose and twist from uneven, noisy, lossy samples.
+
+An alpha-beta filter estimates the target's pose and twist at each sample. A critically damped follower then makes
+that continuous. It runs one sample interval late, so that it interpolates between samples rather than guess beyond
+the last. Both work on six-vectors from the last sample, which keeps them linear.
+"""
+
+import math
+
+from diffik_ros.checks import Array
+from diffik_ros.control.limits import Limits
+from diffik_ros.control.reference import TARGET, Reference
+from diffik_ros.jit import Struct, floats, inner
+from diffik_ros.kinematics.rotations import displaced, displacement
+from diffik_ros.kinematics.vectors import (
+    STILL,
+    Pose,
+    angular,
+    linear,
+    load_pose,
+    load_twist,
+    norm,
+    store_pose,
+    store_twist,
+    twist_add,
+    twist_scale,
+)
+
+_MEMORY = 0.035  # s over which the estimate averages the samples' noise
+_QUICKEST = 0.06  # s: the follower's response time is the sample interval, and at least this
+_LATENESS = 0.045  # s by which a sample may be late, or one of 30 a second be lost, before the target counts as stopped
+_LEAP = 3.0  # times the speed limit: a target that seems faster has jumped, and its velocity means nothing
+
+
+class Target(Struct):
+    sample: Array = floats(3, 4)
+    sampled_at: float  # on the motions' clock
+    stamp: float  # on the sender's, or NaN
+    interval: float  # s; 0 until there are two samples
+
+    estimate: Array = floats(6)  # at `sampled_at`
+    estimated_twist: Array = floats(6)
+    follower: Array = floats(6)
+    follower_twist: Array = floats(6)
+    has_jumped: bool
+
+
+@inner
+def overdue_at(target: Target) -> float:
+    return target.sampled_at + target.interval + _LATENESS
+
+
+@inner
+def add_sample(target: Target, limits: Limits, pose: Pose, stamp: float, now: float, patience: float) -> bool:
+    """True if it continues the samples before: within `patience` seconds of them, and no jump away."""
+    waited, step = now - target.sampled_at, displacement(load_pose(target.sample), pose)
+    # Stamps give the time between samples without the delays on their way, unless they are missing or implausible.
+    gap = stamp - target.stamp
+    gap = gap if gap > 0.0 and abs(gap - waited) < _LATENESS else waited
+    store_pose(target.sample, pose)
+    target.stamp, target.sampled_at = stamp, now + 0.9 * (gap - waited)
+
+    needed = max(norm(linear(step)) / limits.linear_speed, norm(angular(step)) / limits.angular_speed)
+    if waited > patience or needed > _LEAP * (gap + _MEMORY):
+        store_twist(target.estimate, STILL)
+        store_twist(target.estimated_twist, STILL)
+        target.has_jumped, target.interval = True, 0.0 if waited > patience else target.interval
+        return False
+
+    twist = load_twist(target.estimated_twist)
+    predicted = twist_add(twist_add(load_twist(target.estimate), step, -1.0), twist, gap)
+    kept = math.exp(-gap / _MEMORY)
+    store_twist(target.estimate, twist_scale(predicted, kept * kept))
+    store_twist(target.estimated_twist, twist_add(twist, predicted, -((1.0 - kept) ** 2) / max(gap, 1e-9)))
+    store_twist(target.follower, twist_add(load_twist(target.follower), step, -1.0))
+    target.interval += (gap - target.interval) * (0.2 if target.interval else 1.0)
+    return True
+
+
+@inner
+def advance_target(target: Target, now: float, begun: bool, dt: float, reference: Reference) -> None:
+    aim = aim_twist = STILL
+    if now < overdue_at(target):
+        aim_twist = load_twist(target.estimated_twist)
+        aim = twist_add(load_twist(target.estimate), aim_twist, now - target.sampled_at - target.interval)
+
+    follower, twist = aim, aim_twist
+    if begun and not target.has_jumped:  # an implicit Euler step, which is stable for any tick
+        rate = 2.0 / max(target.interval, _QUICKEST)
+        follower, twist = load_twist(target.follower), load_twist(target.follower_twist)
+        pull = twist_add(twist_scale(twist_add(aim, follower, -1.0), rate), aim_twist, 2.0)
+        twist = twist_scale(twist_add(twist, pull, rate * dt), 1.0 / (1.0 + rate * dt) ** 2)
+        follower = twist_add(follower, twist, dt)
+    store_twist(target.follower, follower)
+    store_twist(target.follower_twist, twist)
+    target.has_jumped = False
+
+    sample = load_pose(target.sample)
+    reference.kind, reference.room, reference.is_last_leg = TARGET, math.inf, True
+    store_pose(reference.pose, displaced(sample, follower, 1.0))
+    store_pose(reference.goal, sample)
+    store_twist(reference.twist, twist)

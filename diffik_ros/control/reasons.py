@@ -1,0 +1,42 @@
+"""The sentences for `blocked` and `fault`. docs/reasons.md lists their codes."""
+
+import numpy as np
+
+from diffik_ros.collision.surroundings import Surroundings
+from diffik_ros.control import states
+from diffik_ros.control.reference import COLLISION, FOLD, JOINT_LIMIT
+from diffik_ros.control.tick import Core
+from diffik_ros.kinematics import Chain
+
+SINGULARITY = "singularity: the goal is in reach, but not along this line; go by way of another, or turn on reconfigure"
+REACH = "reach: the goal is out of the arm's reach at that orientation; choose a nearer one"
+FEW_JOINTS = "reach: the arm cannot take that pose, and has too few joints for most; free an axis in weights"
+TOLERANCE = "tolerance: the arm rests as near as its servos get it; widen the tolerances, or tune the servos"
+_CURE = "check for a protective stop or an inactive controller"
+
+
+def for_constraint(chain: Chain, core: Core, surroundings: Surroundings | None, cure: str) -> str:
+    """Names the joint limit or the contact that is in the way. Empty if there is neither."""
+    solution = core.solver.solution
+    if solution.binding == COLLISION and surroundings is not None:
+        pair = surroundings.name(solution.culprit)
+        return f"collision: {pair} would come within the margin; move the goal or the obstacle"
+    if solution.binding == JOINT_LIMIT:
+        return f"joint_limit: '{chain.joint_names[solution.culprit]}' is at its limit; {cure}"
+    return ""
+
+
+def for_event(event: int, chain: Chain, core: Core, surroundings: Surroundings | None) -> str:
+    """For an event of the outcome stage that ends in `blocked` or `fault`."""
+    if event == states.BLIND:
+        return "measurement: the joint positions are missing or not finite; check the driver"
+    if event == states.STRAYED:
+        name = chain.joint_names[np.abs(core.feedback.following_error).argmax()]
+        return f"tracking: '{name}' is {core.feedback.lead:.2f} from its command, more than max_lead; {_CURE}"
+    if event == states.FROZEN:
+        return f"tracking: the arm has not followed its commands for {core.outcome.stall_timeout:g} s; {_CURE}"
+    if reason := for_constraint(chain, core, surroundings, "lead the target back"):
+        return reason
+    if core.solver.solution.binding == FOLD or core.solver.steps.singularity.is_fold or core.outcome.turns_as_it_can:
+        return "reach: the target is out of the arm's reach; lead it back"
+    return "singularity: the arm cannot move toward the target from this posture; lead the target around"

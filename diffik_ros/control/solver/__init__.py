@@ -1,0 +1,171 @@
+"""Stage 3, the solver: from a reference to a joint velocity that keeps every constraint.
+
+One damped least-squares problem (`steps`), under one list of constraints (`constraints`, `projection`), gives the
+direction and the correction; `scaling` gives their speeds. One thing always holds: braking all joints together, from
+the present velocity, stays clear. A velocity after which that would not hold is dropped, and the arm brakes.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from diffik_ros.checks import Array
+from diffik_ros.collision.contacts import find_contacts, is_way_clear
+from diffik_ros.collision.scene import Scene
+from diffik_ros.control.feedback import Feedback
+from diffik_ros.control.limits import Limits, stopping_time
+from diffik_ros.control.reference import COLLISION, JOINTS, NONE, STOP, TARGET, Reference, Solution
+from diffik_ros.control.settings import Settings
+from diffik_ros.control.solver.constraints import (
+    FORESIGHT,
+    STANDOFF,
+    Constraints,
+    add_contacts,
+    begin,
+    bound_step,
+    room_along,
+    stays_inside,
+)
+from diffik_ros.control.solver.projection import project
+from diffik_ros.control.solver.scaling import correction_rate, limit_speed, set_pace
+from diffik_ros.control.solver.steps import Steps, aim_joints, aim_tool
+from diffik_ros.jit import Struct, floats, inner
+from diffik_ros.kinematics import Chain
+from diffik_ros.kinematics.forward import MAX_JOINTS, Arm, place
+from diffik_ros.kinematics.vectors import Pose, store_pose
+
+_BRAKING_SHARE = 0.8  # of a clearance, so that the velocity's bounds are met before the last check fails
+
+
+class Solver(Struct):
+    length: float  # `Chain.length`
+    arm: Arm
+    steps: Steps
+    constraints: Constraints
+    solution: Solution
+
+    q: Array = floats(MAX_JOINTS)  # where the arm should be in the middle of this tick,
+    tool: Array = floats(3, 4)  # and its tool
+    wanted: Array = floats(MAX_JOINTS)
+    # The command before smoothing, at the end of this tick. Its velocity changes evenly for `ramp` seconds.
+    position: Array = floats(MAX_JOINTS)
+    velocity: Array = floats(MAX_JOINTS)
+    ramp: float
+
+    def configure(self, chain: Chain, settings: Settings) -> None:
+        self.length, problem = chain.length, self.constraints.problem
+        self.steps.configure(chain, settings)
+        problem.dof = n = len(chain.joint_names)
+        weights = np.array(settings.joint_weights or (1.0,) * n)
+        # A joint with less mobility than this would be taken for a singularity when it is needed.
+        problem.mobility[:n] = np.maximum(np.sqrt(weights.min() / weights), 0.03)
+
+    def restart(self, position: Array) -> None:
+        self.position[: len(position)], self.velocity[:], self.steps.unmet, self.solution.pace = position, 0.0, 0.0, 0.0
+
+
+@inner
+def predict(solver: Solver, feedback: Feedback, dt: float) -> Pose:
+    """Place the arm where it should be in the middle of this tick, and give the tool's pose."""
+    for j in range(solver.arm.dof):
+        solver.q[j] = solver.position[j] + 0.5 * dt * solver.velocity[j] - feedback.offset[j]
+    pose = place(solver.arm, solver.q)
+    store_pose(solver.tool, pose)
+    return pose
+
+
+@inner
+def brake(solver: Solver, limits: Limits, dt: float) -> None:
+    """Slow all joints together, as hard as allowed."""
+    stop = stopping_time(limits, solver.velocity)
+    solver.ramp, kept = (stop, 0.0) if stop <= dt else (dt, 1.0 - dt / stop)
+    for j in range(limits.dof):
+        solver.position[j] += 0.5 * solver.ramp * (1.0 + kept) * solver.velocity[j]
+        solver.velocity[j] *= kept
+    solver.solution.pace *= kept
+
+
+@inner
+def _wish(solver: Solver, limits: Limits, feedback: Feedback, reference: Reference, dt: float) -> None:
+    """Set `wanted` from the steps, and bring it within a tick's acceleration of the present velocity."""
+    steps, solution, wanted, n = solver.steps, solver.solution, solver.wanted, limits.dof
+    rate = correction_rate(limits, steps.correction, dt)
+    for j in range(n):
+        wanted[j] = rate * steps.correction[j]
+    if reference.kind == TARGET:
+        solution.pace = 1.0
+    else:
+        room = room_along(solver.constraints, steps.direction, solution)
+        set_pace(steps, limits, feedback, solver.arm, reference, room, solver.velocity, wanted, solution, dt)
+    for j in range(n):
+        wanted[j] += solution.pace * steps.direction[j]
+    if reference.kind == TARGET:
+        limit_speed(limits, feedback, solver.arm, wanted)
+
+    for j in range(n):
+        wanted[j] -= solver.velocity[j]
+    share = dt / max(stopping_time(limits, wanted), dt)
+    for j in range(n):
+        wanted[j] = solver.velocity[j] + share * wanted[j]
+
+
+@inner
+def _constrain(solver: Solver, limits: Limits, dt: float) -> bool:
+    """Project `wanted` on the velocities that keep the limits and leave room to brake. False if there are none."""
+    problem, velocity, wanted = solver.constraints.problem, solver.velocity, solver.wanted
+    bound_step(solver.constraints, (0.5 * stopping_time(limits, velocity) + dt) / _BRAKING_SHARE, 0.0)
+    for j in range(limits.dof):
+        change = limits.acceleration[j] * dt
+        fastest = max(limits.velocity[j], abs(velocity[j]))  # the limit may just have been lowered
+        problem.lower[j] = max(problem.lower[j], velocity[j] - change, -fastest)
+        problem.upper[j] = min(problem.upper[j], velocity[j] + change, fastest)
+    if not project(problem, solver.steps.system, wanted):
+        return False
+    for j in range(limits.dof):  # against rounding
+        wanted[j] = min(max(wanted[j], problem.lower[j]), problem.upper[j])
+    return True
+
+
+@inner
+def solve(
+    solver: Solver,
+    limits: Limits,
+    feedback: Feedback,
+    reference: Reference,
+    scenes: Sequence[Scene] | None,
+    pose: Pose,
+    dt: float,
+) -> None:
+    """Advance `position` and `velocity` by one tick. Without `scenes`, no collision code is compiled."""
+    if reference.kind == STOP:
+        brake(solver, limits, dt)
+        return
+    solution, constraints, arm = solver.solution, solver.constraints, solver.arm
+    solution.binding, solution.deflection = NONE, 0.0
+
+    begin(constraints, limits, feedback, solver.q)
+    if scenes is not None:
+        seconds = stopping_time(limits, solver.velocity) + 2.0 * dt
+        find_contacts(scenes[0], arm, solver.velocity, seconds, FORESIGHT * solver.length)
+        add_contacts(constraints, scenes[0], 0.2 * STANDOFF if reference.kind == JOINTS else STANDOFF)
+    if reference.kind == JOINTS:
+        aim_joints(solver.steps, reference)
+    else:
+        aim_tool(solver.steps, constraints, arm, solver.q, pose, reference, solution)
+    _wish(solver, limits, feedback, reference, dt)
+
+    safe = _constrain(solver, limits, dt) and not math.isnan(solver.wanted[0])
+    way = 0.5 * (dt + stopping_time(limits, solver.wanted))
+    safe = safe and stays_inside(constraints, solver.wanted, way) and stays_inside(constraints, solver.velocity, 0.0)
+    if scenes is not None:
+        if safe and not is_way_clear(scenes[0], arm, solver.q, solver.wanted, 0.5 * dt, way):
+            safe, solution.binding, solution.culprit = False, COLLISION, scenes[0].blamed
+    if not safe:
+        solution.on_course = False
+        brake(solver, limits, dt)
+        return
+    solver.ramp = dt
+    for j in range(limits.dof):
+        solver.position[j] += 0.5 * dt * (solver.velocity[j] + solver.wanted[j])
+        solver.velocity[j] = solver.wanted[j]

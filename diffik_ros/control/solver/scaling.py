@@ -1,0 +1,102 @@
+"""Time scaling: from steps to a velocity. A step is scaled whole, not joint by joint, so its direction holds."""
+
+from diffik_ros.checks import Array
+from diffik_ros.control.feedback import Feedback
+from diffik_ros.control.limits import PLANNED, Limits, braking_speed, stopping_time
+from diffik_ros.control.reference import Reference, Solution
+from diffik_ros.control.solver.steps import Steps
+from diffik_ros.jit import inner
+from diffik_ros.kinematics.forward import Arm
+from diffik_ros.kinematics.vectors import angular, combine, joint_dot, linear, norm
+
+_TINY = 1e-12
+_CORRECTION_RATE = 50.0  # 1/s
+_CORRECTION_BRAKING = 0.5  # of the acceleration limit; the feed-forward needs the rest
+_PASSING = 0.02  # rad beyond a singularity: the arm slows for one as if it had to stop there
+_FARTHEST = 1e6
+
+
+@inner
+def _speed_limit(limits: Limits, feedback: Feedback, j: int, direction: float) -> float:
+    if direction * feedback.following_error[j] > 0.0:
+        return min(limits.velocity[j], feedback.speed_cap[j])
+    return limits.velocity[j]
+
+
+@inner
+def limit_speed(limits: Limits, feedback: Feedback, arm: Arm, velocity: Array) -> tuple[float, float]:
+    """Scale a velocity down to the speed limits. Gives the linear and angular tool speed that it leaves."""
+    twist = combine(arm.jacobian, velocity, limits.dof)
+    speed, turn = max(norm(linear(twist)), _TINY), max(norm(angular(twist)), _TINY)
+    share = min(1.0, limits.linear_speed / speed, limits.angular_speed / turn)
+    for j in range(limits.dof):
+        if abs(velocity[j]) > 1e-6:
+            share = min(share, _speed_limit(limits, feedback, j, velocity[j]) / abs(velocity[j]))
+    for j in range(limits.dof):
+        velocity[j] *= share
+    return limits.linear_speed - share * speed, limits.angular_speed - share * turn
+
+
+@inner
+def correction_rate(limits: Limits, correction: Array, dt: float) -> float:
+    """The share of the correction to make per second: steady, and slow enough to brake for."""
+    deceleration = _CORRECTION_BRAKING / max(stopping_time(limits, correction), _TINY)
+    return min(_CORRECTION_RATE, 0.5 / dt, braking_speed(1.0, deceleration, dt))
+
+
+@inner
+def _wanted_pace(
+    steps: Steps, limits: Limits, feedback: Feedback, arm: Arm, room: float, base: Array, dt: float
+) -> float:
+    """The highest pace on top of `base` that keeps the speed limits, and leaves enough to turn and to brake."""
+    direction, n = steps.direction, limits.dof
+    speed, turn = limit_speed(limits, feedback, arm, base)
+    twist = combine(arm.jacobian, direction, n)
+    pace = min(speed / max(norm(linear(twist)), _TINY), turn / max(norm(angular(twist)), _TINY))
+
+    closing = max(-joint_dot(steps.singularity.gradient, direction, n), _TINY)
+    room = min(room, steps.room, 0.5 * (steps.singularity.distance + _PASSING) / closing, _FARTHEST)
+    # Braking evenly over the room asks pace^2 (|direction| / (2 room) + |bend|) of each joint's acceleration.
+    demand = _TINY
+    for j in range(n):
+        rate = abs(direction[j])
+        demand = max(demand, (rate + 2.0 * room * abs(steps.bend[j])) / limits.acceleration[j])
+        if rate > 1e-6:
+            taken = base[j] if direction[j] > 0.0 else -base[j]
+            pace = min(pace, (_speed_limit(limits, feedback, j, direction[j]) - taken) / rate)
+    return max(min(pace, braking_speed(room, PLANNED / demand, dt)), 0.0)
+
+
+@inner
+def set_pace(
+    steps: Steps,
+    limits: Limits,
+    feedback: Feedback,
+    arm: Arm,
+    reference: Reference,
+    room: float,
+    velocity: Array,
+    wanted: Array,
+    solution: Solution,
+    dt: float,
+) -> None:
+    """Choose the pace, given the correction's velocity in `wanted` and the present `velocity`."""
+    direction, n = steps.direction, limits.dof
+    best = min(_wanted_pace(steps, limits, feedback, arm, min(room, reference.room), wanted, dt), reference.speed)
+
+    # The paces that every joint can reach within this tick form an interval.
+    low, high, present, square = 0.0, reference.room / dt, 0.0, _TINY
+    for j in range(n):
+        change, needed, rate = limits.acceleration[j] * dt, velocity[j] - wanted[j], direction[j]
+        present, square = present + needed * rate, square + rate * rate
+        if abs(rate) > _TINY:
+            low, high = max(low, needed / rate - change / abs(rate)), min(high, needed / rate + change / abs(rate))
+        elif abs(needed) > change:
+            high = -1.0
+    # Near a singularity the direction can shrink so fast that keeping to it would force the pace up.
+    solution.on_course = low <= min(high, max(best, solution.pace))
+    if solution.on_course:
+        solution.pace = min(max(best, low), high)
+    else:  # turn first, at about the pace that the arm already has in this direction
+        gain = dt / max(stopping_time(limits, direction), _TINY)
+        solution.pace = min(max(present / square + gain, 0.0), best)

@@ -1,0 +1,218 @@
+"""From a reference to two joint steps: the feed-forward `direction`, and the `correction` of the pose error."""
+
+import math
+
+import numpy as np
+
+from diffik_ros.checks import Array
+from diffik_ros.control.reference import COLLISION, PATH, Reference, Solution
+from diffik_ros.control.settings import Settings
+from diffik_ros.control.solver.constraints import (
+    FORESIGHT,
+    Constraints,
+    add_fold,
+    blame_active,
+    bound_direction,
+    bound_step,
+)
+from diffik_ros.control.solver.projection import project
+from diffik_ros.control.solver.singularity import Singularity, locate
+from diffik_ros.ik.error import Task, task_error, weigh
+from diffik_ros.ik.steps import ADAPTIVE_DAMPING, METHODS, TRANSPOSE, System, factor, invert, step
+from diffik_ros.jit import Struct, floats, inner
+from diffik_ros.kinematics import Chain, analyze
+from diffik_ros.kinematics.forward import MAX_JOINTS, Arm, tip_acceleration
+from diffik_ros.kinematics.vectors import (
+    STILL,
+    Pose,
+    Rot,
+    Twist,
+    angular,
+    combine,
+    dot,
+    largest,
+    linear,
+    load_pose,
+    load_twist,
+    norm,
+    store_twist,
+    twist_add,
+    twist_dot,
+    twist_scale,
+)
+
+_ORIENTATION_SECOND = 0.2  # its weight against the position's, where the arm cannot have both
+CORRIDOR = (0.001, 0.01)  # m, rad: how far what the arm cannot do may take the tool off a path
+_NUDGE = 1e-7  # rad per unit of unmet error: an arm that is exactly stretched would otherwise balance there
+_LIMIT_ZONE = 0.5  # rad: where spare joints start to push a joint away from its limit
+_PRESSING = 0.01  # rad of clearance, within which a constraint is said to be in the way of a target
+
+
+class Steps(Struct):
+    """The damped least-squares problem of this tick, and its solutions."""
+
+    method: int
+    damping: float
+    path_task: Task
+    target_task: Task  # position before orientation
+    has_spare_joints: bool
+    lacks_joints: bool  # fewer than the task has axes
+    rest_posture: Array = floats(MAX_JOINTS)
+
+    system: System
+    singularity: Singularity
+    unmet: float  # the part of the pose error that no step removes
+
+    direction: Array = floats(MAX_JOINTS)  # per unit of the reference's twist
+    bend: Array = floats(MAX_JOINTS)  # its change per unit of distance
+    correction: Array = floats(MAX_JOINTS)
+    room: float  # along `direction`, before a singularity or the corridor's wall
+    posture: Array = floats(MAX_JOINTS)
+    scratch: Array = floats(MAX_JOINTS)
+
+    def configure(self, chain: Chain, settings: Settings) -> None:
+        self.method, self.damping = METHODS.index(settings.method), settings.damping
+        weights = np.array(settings.weights)
+        rank, self.system.dof = _rank(chain, weights), len(chain.joint_names)
+        self.has_spare_joints, self.lacks_joints = self.system.dof > rank, bool(rank < np.count_nonzero(weights))
+        second = weights.copy()
+        if weights[:3].any() and weights[3:].any():
+            share = 0.5 * _ORIENTATION_SECOND if self.lacks_joints else _ORIENTATION_SECOND
+            second[3:] *= share * weights[:3].max() / weights[3:].max()
+        self.path_task.assign(second if self.lacks_joints else weights, chain.length)
+        self.target_task.assign(second, chain.length)
+
+
+def _rank(chain: Chain, weights: Array) -> int:
+    """How many of the task's axes the arm can move along, away from singularities."""
+    ranks = []
+    for q in np.random.default_rng(0).uniform(-2.0, 2.0, (3, len(chain.joint_names))):
+        rows = chain.jacobian(q)
+        rows[3:] = chain.pose(q)[:3, :3].T @ rows[3:]
+        ranks.append(np.count_nonzero(analyze(rows[weights > 0.0]).singular_values > 1e-4))
+    return int(max(ranks))
+
+
+@inner
+def _step(steps: Steps, mobility: Array, twist: Twist, out: Array) -> None:
+    step(steps.system, steps.method, twist, out)
+    for j in range(steps.system.dof):
+        out[j] *= mobility[j]
+
+
+@inner
+def _motion(arm: Arm, task: Task, tool: Rot, rates: Array) -> Twist:
+    return weigh(task, tool, combine(arm.jacobian, rates, arm.dof))
+
+
+@inner
+def _use_spare_joints(steps: Steps, constraints: Constraints, arm: Arm, task: Task, tool: Rot, q: Array) -> None:
+    """Add motion that the tool does not feel, toward the rest posture and away from limits.
+
+    It is a share of each step, so it stops when the tool does.
+    """
+    n, posture, mobility = arm.dof, steps.posture, constraints.problem.mobility
+    for j in range(n):
+        zone = min(_LIMIT_ZONE, 0.25 * (constraints.below[j] + constraints.above[j]))
+        low, high = max(1.0 - constraints.below[j] / zone, 0.0), max(1.0 - constraints.above[j] / zone, 0.0)
+        pull = 0.4 * min(max(steps.rest_posture[j] - q[j], -1.0), 1.0)
+        posture[j] = (pull + 3.0 * (low * low - high * high)) * mobility[j] ** 2
+    _step(steps, mobility, _motion(arm, task, tool, posture), steps.scratch)
+    for j in range(n):
+        posture[j] -= steps.scratch[j]
+    share = 1.0 / max(largest(posture, n), 1.0)
+    forward, corrective = share * largest(steps.direction, n), share * largest(steps.correction, n)
+    for j in range(n):
+        steps.direction[j] += forward * posture[j]
+        steps.correction[j] += corrective * posture[j]
+
+
+@inner
+def _room_in_ball(inside: float, outward: float, drift: float, radius: float) -> float:
+    """How far a point can drift before it leaves a ball, given p.p, p.d and d.d."""
+    if drift < 1e-18:
+        return math.inf
+    return (math.sqrt(outward * outward + drift * max(radius * radius - inside, 0.0)) - outward) / drift
+
+
+@inner
+def _room_in_corridor(steps: Steps, stuck: Twist, drift: Twist) -> float:
+    """The distance after which the weighted error `stuck`, growing by `drift`, leaves the corridor."""
+    if steps.method == TRANSPOSE:  # its step never points along the path, so it can only stay near
+        return max(0.1 - steps.unmet, 0.0)
+    w = steps.path_task.weights
+    p, d, r, t = linear(stuck), linear(drift), angular(stuck), angular(drift)
+    room = _room_in_ball(dot(p, p), dot(p, d), dot(d, d), CORRIDOR[0] * max(w[0], w[1], w[2]))
+    if steps.lacks_joints:  # such an arm cannot turn in step with its position
+        return room
+    return min(room, _room_in_ball(dot(r, r), dot(r, t), dot(t, t), CORRIDOR[1] * max(w[3], w[4], w[5])))
+
+
+@inner
+def _shorten_to_minimum(steps: Steps, arm: Arm, task: Task, tool: Rot, error: Twist, removed: Twist) -> None:
+    """Where an error remains, the arm's curvature makes a full step overshoot the nearest point."""
+    curve = -twist_dot(error, weigh(task, tool, tip_acceleration(arm, steps.correction)))
+    share = max(twist_dot(error, removed), 0.0) / max(twist_dot(removed, removed) + max(curve, 0.0), 1e-300)
+    for j in range(arm.dof if share < 1.0 else 0):
+        steps.correction[j] *= share
+
+
+@inner
+def aim_tool(
+    steps: Steps, constraints: Constraints, arm: Arm, q: Array, pose: Pose, reference: Reference, solution: Solution
+) -> None:
+    """Solve for a PATH or a TARGET, with the arm placed at `q` and its tool at `pose`."""
+    system, problem, n, tool = steps.system, constraints.problem, arm.dof, pose[0]
+    on_path, mobility = reference.kind == PATH, constraints.problem.mobility
+    task = steps.path_task if on_path else steps.target_task
+    offset = task_error(task, pose, load_pose(reference.pose))
+    solution.position_error, solution.orientation_error = norm(linear(offset)), norm(angular(offset))
+    error, twist = weigh(task, tool, offset), weigh(task, tool, load_twist(reference.twist))
+
+    for j in range(n):
+        store_twist(system.jacobian[j], twist_scale(weigh(task, tool, load_twist(arm.jacobian[j])), mobility[j]))
+    invert(system, ADAPTIVE_DAMPING * ADAPTIVE_DAMPING)
+    if not steps.lacks_joints:
+        locate(steps.singularity, system, mobility, arm, task, tool)
+        if steps.singularity.is_fold:
+            add_fold(constraints, steps.singularity)
+    factor(system, steps.method, steps.damping, error, steps.unmet)
+    _step(steps, mobility, twist, steps.direction)
+    _step(steps, mobility, error, steps.correction)
+    if steps.has_spare_joints and steps.method != TRANSPOSE:
+        _use_spare_joints(steps, constraints, arm, task, tool, q)
+
+    bound_step(constraints, 1.0, math.sqrt(twist_dot(error, error)))
+    project(problem, system, steps.correction)
+    blame_active(constraints, solution, _PRESSING)
+    removed = _motion(arm, task, tool, steps.correction)
+    stuck = twist_add(error, removed, -1.0)
+    steps.unmet = math.sqrt(twist_dot(stuck, stuck))
+    _shorten_to_minimum(steps, arm, task, tool, error, removed)
+    solution.correction = largest(steps.correction, n)
+    for j in range(n):
+        steps.correction[j] += _NUDGE * steps.unmet * (j + 1) / n
+
+    size = math.sqrt(twist_dot(twist, twist))
+    bound_direction(constraints, max(min(reference.room, FORESIGHT) / max(size, 1e-9), 1e-6), size)
+    project(problem, system, steps.direction)
+    if not on_path:
+        return
+
+    blame_active(constraints, solution, math.inf)
+    drift = twist_add(twist, _motion(arm, task, tool, steps.direction), -1.0)
+    if solution.binding == COLLISION:  # the motion then starts its line anew, so there is no corridor to keep
+        solution.deflection, steps.room = min(max(twist_dot(drift, twist), 1e-9), 1.0), math.inf
+    else:
+        steps.room = _room_in_corridor(steps, stuck, drift)
+    swerve = twist_add(load_twist(reference.bend), tip_acceleration(arm, steps.direction), -1.0)
+    _step(steps, mobility, weigh(task, tool, swerve), steps.bend)
+
+
+@inner
+def aim_joints(steps: Steps, reference: Reference) -> None:
+    """A reference in joint space needs no solving. With no Jacobian, constraints are met by the least joint motion."""
+    steps.room, steps.unmet, steps.singularity.distance = math.inf, 0.0, math.inf
+    for j in range(steps.system.dof):
+        steps.direction[j], steps.bend[j], steps.correction[j] = reference.rates[j], 0.0, 0.0
+        store_twist(steps.system.jacobian[j], STILL)
