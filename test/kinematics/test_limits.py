@@ -156,7 +156,7 @@ def test_moveits_file_is_read(saved, text, encoding):
     ("text", "message"),
     [
         ("", "expected `joint_limits:`"),
-        ("joint_limits:\n\tj: {}", "not well-formed YAML.*line 2"),
+        ("joint_limits:\n\tj: {}", "not well-formed YAML in line 2.*indent with spaces"),
         ("joint_limits: {left_j: {}}", "none of the robot's joints, j, but left_j"),
         ("joint_limits: {j: 3}", "joint 'j': expected keys"),
         ("joint_limits: {j: {max_aceleration: 1}}", "did you mean max_acceleration"),

@@ -44,7 +44,7 @@ def test_a_collada_scene_places_its_parts(read):
     ("name", "data", "message"),
     [
         ("a.stl", binary_stl()[:-60], "cut short.*export it again"),
-        ("a.stl", text_stl()[:-60], "cut short"),
+        ("a.stl", text_stl().rpartition("facet normal")[0], "cut short"),
         ("a.stl", text_stl().replace("1 1 1", "1 nan 1"), "not finite"),
         ("a.stl", "version https://git-lfs.github.com/spec/v1\n", "git lfs pull$"),
         ("a.obj", obj(first=0), "a vertex that it does not have"),

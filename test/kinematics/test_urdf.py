@@ -97,6 +97,7 @@ def test_a_continuous_joint_has_no_position_limits():
 FAULTS = [
     ({"xyz": "0 nan 0"}, "finite"),
     ({"xyz": "0 1e999 0"}, "finite"),
+    ({"xyz": "0 1e308 0"}, "expected under"),
     ({"xyz": "0 0"}, "3 finite numbers"),
     ({"xyz": "0 0 0,2"}, "decimal points"),
     ({"axis": "0 0 0"}, "axis is zero"),
@@ -127,6 +128,7 @@ def test_a_faulty_joint_stops_only_a_chain_through_it(options, cause):
         ("<robot>\n<!--\n-->\n<link></robot>", "line 4"),
         ("<sdf/>", "<sdf>"),
         ("<robot/>", "no <link>"),
+        (robot(serial("base", 2048)), "over 2048 links"),
         (robot("<link/>"), "number 2 has no name"),
         (robot(link("base")), "two links are named 'base'"),
         (robot(joint("base", "l1")), "'to_l1' names the link 'l1'"),

@@ -31,7 +31,7 @@ def choose_ends(robot: Robot, base: str | None, tip: str | None) -> tuple[str, s
     if not tip:
         candidates = tip_candidates(robot, base)
         if len(candidates) > 1:
-            raise UrdfError(f"the tip link is in doubt; name one of {', '.join(candidates)}")
+            raise UrdfError(f"the tip link is in doubt; name one of {_listed(candidates)}")
         tip = candidates[0]
     base = base or _base_for(robot, tip)
     to_base, to_tip = robot.joints_above(base), robot.joints_above(tip)
@@ -171,9 +171,12 @@ def _link(robot: Robot, role: str, name: str) -> str:
         return name.lstrip("/")
     links = list(robot.links)
     close = difflib.get_close_matches(str(name), links, n=1)
-    listed = ", ".join(links[:40]) + (f" and {len(links) - 40} more" if len(links) > 40 else "")
     guess = f" (did you mean {close[0]!r}?)" if close else ""
-    raise UrdfError(f"the {role} link {name!r:.80} is not in the description{guess}; its links are {listed}")
+    raise UrdfError(f"the {role} link {name!r:.80} is not in the description{guess}; its links are {_listed(links)}")
+
+
+def _listed(links: list[str], most: int = 40) -> str:
+    return ", ".join(links[:most]) + (f" and {len(links) - most} more" if len(links) > most else "")
 
 
 def _tool_rank(link: str) -> int | None:

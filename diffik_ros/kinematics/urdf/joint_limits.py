@@ -12,6 +12,7 @@ from diffik_ros.kinematics.urdf.text import number, numbers
 
 _DEGREES = (20.0, 720.0)  # a revolute joint's limit between these is too large for radians, and likely in degrees
 _BRAKING_SHARE = 0.75  # of the envelope's deceleration; more would cost range, and less would slow each move
+_MAX_SOURCES = 64  # each is compared with all the others, and a real joint has under ten
 _RATE_INTERFACES = {"velocity": "max_velocity", "acceleration": "max_acceleration", "jerk": "max_jerk"}
 
 
@@ -40,7 +41,10 @@ def with_limits(joint: Joint, element: Element, interfaces: Sequence[Element], n
         max_jerk=_rate(limit, "jerk"),
         max_effort=effort,
     )
-    for source in (*(part for part in element if part.tag in _READERS), *interfaces):
+    sources = [*(part for part in element if part.tag in _READERS), *interfaces]
+    if len(sources) > _MAX_SOURCES:
+        raise UrdfError(f"its limits are stated in {len(sources)} places; remove the copies")
+    for source in sources:
         try:
             stated = _READERS[source.tag](source, joint)
             if joint.lower == joint.upper:

@@ -11,7 +11,7 @@ from diffik_ros.errors import UrdfError
 from diffik_ros.kinematics.robot import MOVABLE, Joint, Mimic
 from diffik_ros.kinematics.urdf.joint_limits import with_limits
 from diffik_ros.kinematics.urdf.leftovers import refuse_stand_ins
-from diffik_ros.kinematics.urdf.text import number, numbers, origin_of
+from diffik_ros.kinematics.urdf.text import measures, numbers, origin_of
 
 _KINDS = (*MOVABLE, "fixed", "floating", "planar")
 
@@ -30,8 +30,11 @@ def read_joint(element: Element, name: str, interfaces: Sequence[Element], notes
             joint = _with_axis(joint, element, notes)
             joint = with_limits(joint, element, interfaces, notes)
             if (mimic := element.find("mimic")) is not None:
-                leader = mimic.get("joint", "").strip()
-                joint = replace(joint, mimic=Mimic(leader, number(mimic, "multiplier", 1), number(mimic, "offset", 0)))
+                (multiplier,), (offset,) = (
+                    measures(mimic, "multiplier", 1) or (1,),
+                    measures(mimic, "offset", 1) or (0,),
+                )
+                joint = replace(joint, mimic=Mimic(mimic.get("joint", "").strip(), multiplier, offset))
     except UrdfError as error:
         return replace(joint, fault=str(error))
     return joint

@@ -8,7 +8,7 @@ import numpy as np
 from diffik_ros.errors import UrdfError
 from diffik_ros.kinematics.robot import Geometry, Inertial, Link
 from diffik_ros.kinematics.urdf.leftovers import refuse_stand_ins
-from diffik_ros.kinematics.urdf.text import number, numbers, origin_of
+from diffik_ros.kinematics.urdf.text import measures, number, numbers, origin_of
 
 _DIMENSIONS = {
     "box": {"size": 3},
@@ -54,14 +54,14 @@ def _geometry(element: Element, colors: Colors) -> Geometry:
         if not (filename := shape.get("filename", "").strip()):
             raise UrdfError("<mesh> has no filename")
         uniform = len(shape.get("scale", "").split()) == 1
-        scale = (number(shape, "scale", 1.0),) * 3 if uniform else numbers(shape, "scale", 3) or (1.0, 1.0, 1.0)
-        return Geometry("mesh", origin_of(element), scale, filename, color)
+        scale = measures(shape, "scale", 1 if uniform else 3) or (1.0,)
+        return Geometry("mesh", origin_of(element), scale * (3 // len(scale)), filename, color)
     kind = shape.tag.rpartition(":")[2]  # Drake writes <drake:capsule>
     if kind not in _DIMENSIONS:
         raise UrdfError(f"<{shape.tag}> is not a box, cylinder, capsule, sphere or mesh")
     size: tuple[float, ...] = ()
     for attribute, count in _DIMENSIONS[kind].items():
-        values = numbers(shape, attribute, count)
+        values = measures(shape, attribute, count)
         if values is None or min(values) < 0.0:
             raise UrdfError(f"the {attribute} of <{shape.tag}> is missing or negative")
         size += values

@@ -113,4 +113,6 @@ def _value(entry: dict[str, Any], quantity: str, side: str, default: float) -> f
 
 def _shown(value: Any) -> str:
     """Never a whole list or mapping, which aliases can make endless."""
+    if value is None:
+        return "empty"
     return f"a {type(value).__name__}" if isinstance(value, list | dict) else f"{value!r:.80}"

@@ -17,6 +17,8 @@ from diffik_ros.kinematics.urdf.links import named_colors, read_link
 from diffik_ros.kinematics.urdf.text import clean_text, parse_xml, read_bytes
 from diffik_ros.kinematics.urdf.xacro import expand_xacro
 
+_MAX_PARTS = 2048  # links, or joints: ten times a humanoid's. Walking the tree takes their square
+
 
 def read_urdf(path: str | os.PathLike[str], arguments: Mapping[str, str] | None = None) -> Robot:
     """Read a .urdf file, or expand a .xacro file with these `arguments`."""
@@ -87,6 +89,8 @@ def _read_tree(document: Element, notes: list[str]) -> tuple[str, dict[str, Link
 def _named(document: Element, tag: str) -> dict[str, Element]:
     found: dict[str, Element] = {}
     for place, element in enumerate(document.findall(tag), 1):
+        if place > _MAX_PARTS:
+            raise UrdfError(f"the description has over {_MAX_PARTS} {tag}s; give the robot without its surroundings")
         name = element.get("name", "").strip()
         name = name.lstrip("/") if tag == "link" else name  # as robot_state_publisher does, since tf2 refuses it
         if not name:

@@ -16,6 +16,7 @@ from diffik_ros.errors import UrdfError
 from diffik_ros.kinematics.urdf.leftovers import EXPAND, is_unexpanded
 
 MAX_BYTES = 16 * 2**20
+_LARGEST = 1e9  # m, or as a factor; a map's coordinates in metres stay below it
 
 # UTF-32 comes first, because its little-endian mark starts with UTF-16's.
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
@@ -87,11 +88,19 @@ def number(element: Element | None, attribute: str, default: float) -> float:
     return (numbers(element, attribute, 1) or (default,))[0]
 
 
+def measures(element: Element | None, attribute: str, count: int) -> tuple[float, ...] | None:
+    """The same as `numbers`, for lengths and factors, which get multiplied and must not overflow."""
+    values = numbers(element, attribute, count)
+    if element is not None and values and max(map(abs, values)) > _LARGEST:
+        raise UrdfError(f"<{element.tag}> has {attribute}={element.get(attribute)!r:.80}; expected under {_LARGEST:g}")
+    return values
+
+
 def origin_of(element: Element) -> Array:
     """The 4x4 pose in an element's <origin>."""
     origin = element.find("origin")
     pose = np.eye(4)
-    pose[:3, 3] = numbers(origin, "xyz", 3) or 0.0
+    pose[:3, 3] = measures(origin, "xyz", 3) or 0.0
     if rpy := numbers(origin, "rpy", 3):
         pose[:3, :3] = euler2mat(*rpy)
     elif xyzw := numbers(origin, "quat_xyzw", 4):

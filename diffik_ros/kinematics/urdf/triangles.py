@@ -25,8 +25,7 @@ def read_stl(data: bytes) -> Array:
             return np.frombuffer(data, _STL_FACET, count, _STL_HEADER)["corners"].astype(float)
     text = decode(data, []).lower()
     corners = _STL_VERTEX.findall(text)
-    _, last, rest = text.rpartition("endfacet")
-    if not last or len(corners) != 3 * text.count("endfacet") or "facet normal" in rest:
+    if len(corners) != 3 * text.count("endfacet") or "endsolid" not in text.rpartition("endfacet")[2]:
         raise UrdfError("it is cut short, or is not STL")
     return as_numbers(corners, float).reshape(-1, 3, 3)
 

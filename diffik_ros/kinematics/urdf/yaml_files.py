@@ -35,4 +35,7 @@ def read_yaml(path: Path) -> Any:
     except UrdfError:
         raise
     except Exception as error:  # a tag's or a date's constructor can raise anything
-        raise UrdfError(f"not well-formed YAML ({' '.join(str(error).split()):.300}); correct it") from None
+        mark, cause = getattr(error, "problem_mark", None), getattr(error, "problem", None) or str(error)
+        where = f" in line {mark.line + 1}" if mark else ""
+        cure = "indent with spaces" if "'\\t'" in cause else "correct it"
+        raise UrdfError(f"not well-formed YAML{where}: {' '.join(cause.split()):.200}; {cure}") from None
