@@ -9,3 +9,9 @@
     joints: [fr3_joint1, fr3_joint2, fr3_joint3, fr3_joint4, fr3_joint5, fr3_joint6, fr3_joint7]
     # The arm's ready pose. The spare joint keeps the elbow near it.
     rest_posture: [0.0, -0.785, 0.0, -2.356, 0.0, 1.571, 0.785]
+    # The arm stops with an error if a joint is too fast for its distance from a limit. Braking at these accelerations
+    # toward this margin stays under those speeds. They are franka_fr3_moveit_config's, but for the sixth, 5.0 there.
+    joint_acceleration_limits: [3.75, 1.875, 2.5, 3.125, 3.75, 4.0, 5.0]
+    limit_margin: 0.05
+    joint_velocity_limits: [2.62, 2.62, 2.62, 2.62, 5.26, 4.18, 5.26]
+    joint_jerk_limits: [5000.0, 5000.0, 5000.0, 5000.0, 5000.0, 5000.0, 5000.0]

@@ -8,3 +8,5 @@
     tip_link: tool0
     # The order of the driver's forward_position_controller and forward_velocity_controller.
     joints: [shoulder_pan_joint, shoulder_lift_joint, elbow_joint, wrist_1_joint, wrist_2_joint, wrist_3_joint]
+    # ur_moveit_config's limits. Each model's speeds are in its URDF.
+    joint_acceleration_limits: [5.0, 5.0, 5.0, 5.0, 5.0, 5.0]

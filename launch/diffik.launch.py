@@ -15,7 +15,17 @@ PRESETS = {
     "diffik_arm": {},
     "ur": {TRAJECTORY: "scaled_joint_trajectory_controller/joint_trajectory"},
     "fr3": {TRAJECTORY: "fr3_arm_controller/joint_trajectory", "joint_states": "franka/joint_states"},
+    "gen3": {},
+    "gen3_6dof": {},
+    "xarm6": {TRAJECTORY: "xarm6_traj_controller/joint_trajectory", "joint_states": "xarm/joint_states"},
+    "xarm7": {TRAJECTORY: "xarm7_traj_controller/joint_trajectory", "joint_states": "xarm/joint_states"},
+    "lbr": {},
+    "so101": {
+        TRAJECTORY: "arm_trajectory_controller/joint_trajectory",
+        "forward_position_controller/commands": "arm_forward_controller/commands",
+    },
 }
+NAMESPACES = {"lbr": "/lbr", "so101": "/follower"}  # of the drivers that have one
 
 # Arguments that set the node's parameter of the same name, over any file.
 OVERRIDES = {
@@ -56,7 +66,8 @@ def nodes(context: LaunchContext) -> list[Action]:
         remappings["joint_states"] = given["joint_states"]
     clock = {"use_sim_time": given["use_sim_time"] == "true"}
     # With the full name known, the overrides are filed under it, and so also beat a file that names the node.
-    common = {"namespace": given["namespace"] or given.get("ros_namespace") or "/", "output": "screen"}
+    namespace = given["namespace"] or given.get("ros_namespace") or NAMESPACES.get(given["preset"], "/")
+    common = {"namespace": namespace, "output": "screen"}
 
     started = [
         Node(

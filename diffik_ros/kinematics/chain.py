@@ -67,13 +67,14 @@ class Chain:
         *,
         arguments: Mapping[str, str] | None = None,
         joint_limits: str | os.PathLike[str] | None = None,
+        margin: float = 0.0,
     ) -> "Chain":
         """Read a `.urdf`, or a `.xacro` with its `arguments`. The ends may be left out where there is no doubt.
 
         `joint_limits` names a MoveIt `joint_limits.yaml`, whose limits hold where they are tighter.
         """
         robot = read_urdf(path, arguments=arguments)
-        return cls(with_joint_limits(robot, joint_limits) if joint_limits else robot, base, tip)
+        return cls(with_joint_limits(robot, joint_limits) if joint_limits else robot, base, tip, margin=margin)
 
     @classmethod
     def from_urdf_string(
@@ -83,10 +84,11 @@ class Chain:
         tip: str | None = None,
         *,
         joint_limits: str | os.PathLike[str] | None = None,
+        margin: float = 0.0,
     ) -> "Chain":
         """Read a description that is already in memory, such as `robot_description`."""
         robot = parse_urdf(text)
-        return cls(with_joint_limits(robot, joint_limits) if joint_limits else robot, base, tip)
+        return cls(with_joint_limits(robot, joint_limits) if joint_limits else robot, base, tip, margin=margin)
 
     @classmethod
     def from_dh(cls, d: ArrayLike, a: ArrayLike, alpha: ArrayLike, **options: Any) -> "Chain":

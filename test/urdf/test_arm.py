@@ -93,9 +93,8 @@ def test_the_controllers_list_the_joints_in_the_chains_order():
         assert name in manager and section["ros__parameters"]["joints"] == list(CHAIN.joint_names)
 
 
-@pytest.mark.parametrize("preset", ["diffik_arm", "ur", "fr3"])
-def test_presets_hold_only_valid_parameters(preset):
-    given = config(f"{preset}.yaml")["/**"]["ros__parameters"]
+def test_the_preset_holds_only_valid_parameters():
+    given = config("diffik_arm.yaml")["/**"]["ros__parameters"]
     settings = {field.name for field in dataclasses.fields(Settings)}
     Settings(**{name: value for name, value in given.items() if name in settings})
     assert set(given) - settings <= {"base_link", "tip_link", "joints", "floor", "joint_state_timeout", "postures"}

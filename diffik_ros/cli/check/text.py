@@ -29,7 +29,7 @@ def print_report(report: dict[str, Any]) -> None:
         print(f"Reach: {reach}")
         print(f"Controls: {chain['controls'] or 'less than position'}")
         _print_notes(chain["notes"])
-        print(f"With avoid_collisions: {collision['capsules']} capsules, {collision['pairs']} pairs to check")
+        print(f"With avoid_collisions: {collision['capsules']} shapes, {collision['pairs']} pairs to check")
         _print_notes(collision["notes"])
         print(f"\nParameters to start from (--parameters prints only these):\n\n{chain['parameters']}\n")
     print("Suspect in the file:" if report["notes"] else "Nothing in the file is suspect.")

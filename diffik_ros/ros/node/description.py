@@ -77,7 +77,8 @@ class Description:
     def _work(self, result: "Future[Arm]", text: str, settings: Settings) -> None:
         try:
             base, tip = self._options.base_link or None, self._options.tip_link or None
-            chain = Chain.from_urdf_string(text, base, tip, joint_limits=self._options.joint_limits_file)
+            limits, margin = self._options.joint_limits_file, self._options.limit_margin
+            chain = Chain.from_urdf_string(text, base, tip, joint_limits=limits, margin=margin)
             joints = _command_order(self._options.joints, chain)
             warm_up(settings)
             result.set_result(Arm(text, chain, Controller(chain, settings), joints))

@@ -29,6 +29,7 @@ class Options:
     base_link: str = _option("", "The link that goals are measured from. Empty: inferred.")
     tip_link: str = _option("", "The link that is moved to goals. Empty: inferred.")
     joint_limits_file: str = _option("", "The path of a MoveIt joint_limits.yaml, whose tighter limits then hold.")
+    limit_margin: float = _option(0.0, "How far each joint keeps inside the URDF's range, rad.", range=(0.0, 1.0))
     rate: float = _option(100.0, "Ticks per second.", range=(20.0, 2000.0))
     joint_state_timeout: float = _option(
         0.25, "Longest wait for a joint's position after it was due, s.", range=(0.01, 10.0)
