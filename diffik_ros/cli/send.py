@@ -138,7 +138,7 @@ def _present_rotation(client: "Client", frame: str, wait: float) -> Array:
     if name in (TOOL_FRAME, GOAL_FRAME):
         return np.eye(3)
     if name == tip:
-        return np.eye(3)
+        return pose_from_rpy((0.0, 0.0, 0.0), status["tool_offset"].split(",")[3:])[:3, :3]
     raise InputError(
         f"a goal in {frame!r} needs --rpy or --quaternion; "
         f"only one in {base}, {tip}, {TOOL_FRAME} or {GOAL_FRAME} can do without"

@@ -9,6 +9,7 @@ from sensor_msgs.msg import JointState
 
 from diffik_ros.checks import Array, as_array
 from diffik_ros.errors import InputError
+from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.ros.convert import pose_from_message, pose_from_numbers, seconds, twist_from_message
 from diffik_ros.ros.names import GOAL_FRAME, TOOL_FRAME
 from diffik_ros.ros.node.drive import Drive
@@ -29,9 +30,9 @@ class Interpreter:
         self._goal: Array | None = None  # of the last command, if it was for a pose
 
     def move_to(self, message: PoseStamped) -> None:
-        pose = pose_from_message(message.pose)
-        goal = self.frame(message.header.frame_id, seconds(message.header.stamp)) @ pose
-        self._controller.move_to(goal)
+        pose, stamp = pose_from_message(message.pose), seconds(message.header.stamp)
+        goal = self.frame(message.header.frame_id, stamp) @ pose
+        self._controller.move_to(goal, stamp or None)
         self._goal = goal
 
     def follow(self, path: SerializedPath) -> None:
@@ -42,12 +43,12 @@ class Interpreter:
         self._goal = poses[-1]
 
     def track(self, message: StampedPose) -> None:
-        target = pose_from_numbers(*message.numbers)
+        target, stamp = pose_from_numbers(*message.numbers), message.sec + message.nanosec * 1e-9
         if message.frame == GOAL_FRAME:
             raise FrameError(f"a target may be dropped, so steps in {GOAL_FRAME} would not add up; send them as goals")
         if message.frame not in ("", self._chain.base):
-            target = self.frame(message.frame, message.sec + message.nanosec * 1e-9) @ target
-        self._controller.track(target)
+            target = self.frame(message.frame, stamp) @ target
+        self._controller.track(target, stamp or None)
         self._goal = target
 
     def jog(self, message: TwistStamped) -> None:
@@ -97,7 +98,8 @@ class Interpreter:
         if name == GOAL_FRAME and self._goal is not None and self._is_on_goal():
             return self._goal
         if name in (TOOL_FRAME, GOAL_FRAME):
-            return self._frames.pose(self._chain.tip, stamp)
+            offset = self._controller.settings.tool_offset
+            return self._frames.pose(self._chain.tip, stamp) @ pose_from_rpy(offset[:3], offset[3:])
         return self._frames.pose(name, stamp)
 
     def _is_on_goal(self) -> bool:

@@ -59,7 +59,7 @@ class DiffikNode(PollingNode):
         self._started, self._complained = time.monotonic(), ""
 
         self._log = ThrottledLog(self)
-        self._status = Status(self, self._log, self._details)
+        self._status = Status(self, self._log, self._details, lambda: self._output.moving)
         self._output = OUTPUTS[settings.output](self, options)
         self._tool_pose = self.create_publisher(PoseStamped, "~/tool_pose", qos.RELIABLE)
         self._tool_message = PoseStamped()
@@ -208,7 +208,7 @@ class DiffikNode(PollingNode):
         if self._arm is not None and measured is not None and self._tool_pose.get_subscription_count():
             message = self._tool_message
             message.header.frame_id, message.header.stamp = self._arm.chain.base, self.get_clock().now().to_msg()
-            pose_to_message(self._arm.chain.pose(measured), message.pose)
+            pose_to_message(self._arm.controller.tool_pose(measured), message.pose)
             self._tool_pose.publish(message)
 
     def _details(self) -> dict[str, str]:
@@ -221,6 +221,7 @@ class DiffikNode(PollingNode):
             "base_link": arm.chain.base if arm else "",
             "tip_link": arm.chain.tip if arm else "",
             "joints": ",".join(arm.chain.joint_names) if arm else "",
+            "tool_offset": ",".join(f"{value:.9g}" for value in self._parameter_set.settings.tool_offset),
             "postures": ",".join(self._parameter_set.postures),
             "clock": "steady" if not self._simulated else "paused" if drive and drive.paused else "simulated",
             "listeners": str(self._output.listeners),

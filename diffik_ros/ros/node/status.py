@@ -22,8 +22,10 @@ _LEVELS = {"waiting": DiagnosticStatus.WARN, "blocked": DiagnosticStatus.WARN, "
 class Status:
     """`details` gives the values that cost something to work out, and is called only for a message."""
 
-    def __init__(self, node: Node, log: ThrottledLog, details: Callable[[], dict[str, str]]) -> None:
-        self._node, self._log, self._details = node, log, details
+    def __init__(
+        self, node: Node, log: ThrottledLog, details: Callable[[], dict[str, str]], in_motion: Callable[[], bool]
+    ) -> None:
+        self._node, self._log, self._details, self._in_motion = node, log, details, in_motion
         self._publisher = node.create_publisher(DiagnosticStatus, "~/status", qos.LATCHED)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", qos.RELIABLE)
         self._message = DiagnosticStatus(name=node.get_fully_qualified_name())
@@ -38,13 +40,15 @@ class Status:
 
     def show(self, state: str, reason: str = "") -> None:
         """Set the state. One that is final is also the outcome of the goal under way."""
+        # The last goal of a stream may be blocked as the arm slides along a limit, and yet be reached.
+        if self._under_way and state != "moving" and not (state == "blocked" and self._in_motion()):
+            if state in ("reached", "blocked", "fault"):
+                self.end(state, reason)
+            else:
+                self.end("stopped", "stopped: the controller dropped the goal")
         if state == self.state and reason == self.reason:
             return
         self.state, self.reason = state, reason
-        if state in ("reached", "blocked", "fault"):
-            self.end(state, reason)
-        elif state != "moving":
-            self.end("stopped", "stopped: the controller dropped the goal")
         if state == "fault":
             self._log.error(reason)
         elif state == "blocked":
