@@ -34,6 +34,7 @@ def run(args: argparse.Namespace) -> int:
     port = check_port(args.port)
 
     from diffik_ros.ros.spin import run_node
+    from diffik_ros.ros.watcher import explaining_bad_names
     from diffik_ros.viewer.feed import Feed
     from diffik_ros.viewer.page import Page
     from diffik_ros.viewer.server import HOST, local_server
@@ -41,7 +42,8 @@ def run(args: argparse.Namespace) -> int:
     with local_server(port) as server:
 
         def make_node() -> Feed:
-            feed = Feed(args.node, args.joint_states, args.robot_description)
+            with explaining_bad_names():
+                feed = Feed(args.node, args.joint_states, args.robot_description)
             Page(server, feed, args.control)
             doing = "Controlling" if args.control else "Watching"
             print(f"{doing} {feed.name} at http://{HOST}:{server.get_port()}", flush=True)

@@ -29,7 +29,7 @@ def test_check_works_without_ros():
     assert "wrist_3_joint" in result.stdout
 
 
-@pytest.mark.parametrize("subcommand", ["demo", "view"])
+@pytest.mark.parametrize("subcommand", ["demo", "view", "teleop"])
 def test_a_subcommand_that_needs_ros_says_how_to_get_it(subcommand):
     result = diffik_alone(subcommand)
     assert (result.returncode, result.stderr.count("\n")) == (2, 1), result.stderr
@@ -44,6 +44,9 @@ def test_a_subcommand_that_needs_ros_says_how_to_get_it(subcommand):
         (["demo", "--tip", "tool0"], "go with --urdf"),
         (["view", "--port", "80"], "--port: expected"),
         (["send", "-1e-05", "0"], "got 2 numbers"),
+        (["teleop", "--scale", "2"], "go with --hand"),
+        (["teleop", "--hand", "pose", "--scale", "nan"], "--scale: expected"),
+        (["teleop", "--hand", "pose", "--mode", "joints"], "expected base or tool"),
         (["check", "no_such_arm.urdf"], "no_such_arm.urdf"),
     ],
 )

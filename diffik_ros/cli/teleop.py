@@ -1,0 +1,105 @@
+"""Drive a running node's arm by keyboard, gamepad or hand tracker.
+
+  diffik teleop                                # the keys are on the screen
+  diffik teleop --gamepad                      # with: ros2 run joy game_controller_node
+  diffik teleop --hand /right_hand/pose --scale 0.5
+
+The arm stops when you let go, when the device is lost, and however this program ends.
+"""
+
+import argparse
+import contextlib
+from typing import TYPE_CHECKING
+
+from diffik_ros.checks import as_array, as_count, as_positive
+from diffik_ros.errors import InputError
+from diffik_ros.kinematics.poses import pose_from_rpy
+from diffik_ros.ros.teleop.clutch import Clutch
+
+if TYPE_CHECKING:
+    from diffik_ros.ros.teleop.link import Link
+    from diffik_ros.ros.teleop.session import Device
+
+_LEFT_SHOULDER = 9  # in game_controller_node's layout
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    device = parser.add_mutually_exclusive_group()
+    device.add_argument("--gamepad", action="store_true", help="use a gamepad instead of the keyboard")
+    device.add_argument("--hand", metavar="TOPIC", help="follow the PoseStamped there while the dead-man is held")
+    parser.add_argument("--node", default="diffik", help="the node's name, such as /left/diffik (default: diffik)")
+    parser.add_argument(
+        "--mode", choices=("base", "tool", "joints"), default="base", help="to start in (default: base)"
+    )
+    parser.add_argument(
+        "--joy", default="joy", metavar="TOPIC", help="the Joy topic (default: joy, in the node's namespace)"
+    )
+    parser.add_argument(
+        "--deadman",
+        type=int,
+        default=_LEFT_SHOULDER,
+        metavar="N",
+        help="the button to hold (default: 9, the left shoulder)",
+    )
+    parser.add_argument("--scale", type=float, default=1.0, help="the tool's travel for the hand's (default: 1)")
+    parser.add_argument(
+        "--tracker-rpy",
+        nargs=3,
+        default=(0.0, 0.0, 0.0),
+        type=float,
+        metavar=("ROLL", "PITCH", "YAW"),
+        help="how the tracker's frame is turned in the base, rad (default: 0 0 0)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    _check(args)
+
+    from diffik_ros.ros.spin import run_node
+    from diffik_ros.ros.teleop.link import Link
+    from diffik_ros.ros.teleop.screen import is_terminal, open_screen
+    from diffik_ros.ros.teleop.session import Session
+    from diffik_ros.ros.watcher import explaining_bad_names
+
+    if not (args.gamepad or args.hand or is_terminal()):
+        raise InputError("the keyboard needs a terminal: run it in one (ssh -t, docker -it), or use --gamepad")
+    devices: list[Device] = []
+
+    def make_node() -> Link:
+        with explaining_bad_names():
+            link = Link(args.node)
+            devices.append(_device(link, args))
+        Session(link, devices[0], screen.enter_context(open_screen()))
+        return link
+
+    def finish(_: Link) -> bool:
+        devices[0].release()
+        return True
+
+    with contextlib.ExitStack() as screen:
+        return run_node(make_node, finish=finish)
+
+
+def _check(args: argparse.Namespace) -> None:
+    if not args.hand and (args.scale != 1.0 or any(args.tracker_rpy)):
+        raise InputError("--scale and --tracker-rpy go with --hand")
+    if not (args.hand or args.gamepad) and (args.joy, args.deadman) != ("joy", _LEFT_SHOULDER):
+        raise InputError("--joy and --deadman go with --gamepad or --hand")
+    if args.hand and args.mode == "joints":
+        raise InputError("--mode: a hand moves the tool, so expected base or tool")
+    as_count(args.deadman, "--deadman")
+    as_positive(args.scale, "--scale")
+    as_array(args.tracker_rpy, "--tracker-rpy", (3,))
+
+
+def _device(link: "Link", args: argparse.Namespace) -> "Device":
+    from diffik_ros.ros.teleop.gamepad import Gamepad
+    from diffik_ros.ros.teleop.hand import Hand
+    from diffik_ros.ros.teleop.jogger import Jogger
+    from diffik_ros.ros.teleop.keyboard import Keyboard
+
+    if args.hand:
+        clutch = Clutch(args.scale, pose_from_rpy((0.0, 0.0, 0.0), args.tracker_rpy)[:3, :3])
+        return Hand(link, clutch, args.hand, args.joy, args.deadman, args.mode)
+    jogger = Jogger(link, args.mode)
+    return Gamepad(link, jogger, args.joy, args.deadman) if args.gamepad else Keyboard(jogger)

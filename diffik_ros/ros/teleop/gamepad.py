@@ -1,0 +1,82 @@
+"""Jogging by gamepad, in the layout that the joy package's game_controller_node gives every pad."""
+
+import numpy as np
+from sensor_msgs.msg import Joy
+
+from diffik_ros.checks import Array
+from diffik_ros.ros import qos
+from diffik_ros.ros.teleop.jogger import Jogger
+from diffik_ros.ros.teleop.joy import JoyState
+from diffik_ros.ros.teleop.link import Link
+
+_LEFT_X, _LEFT_Y, _RIGHT_X, _RIGHT_Y = range(4)  # left and up are positive
+_A, _B, _X, _Y = range(4)
+_LEFT_SHOULDER = 9
+_UP, _DOWN, _LEFT, _RIGHT = range(11, 15)
+_DEAD_ZONE = 0.1  # of a stick's travel; a worn one rests this far from its centre
+
+
+class Gamepad:
+    """The arm moves while the dead-man is held.
+
+    After a stop, a change of mode or a lost pad, the sticks must pass through their centre first. So a stick never
+    takes on a meaning that it was not pushed for, and a pad whose triggers lie where we expect sticks moves nothing.
+    """
+
+    def __init__(self, link: Link, jogger: Jogger, topic: str, deadman: int) -> None:
+        self._link, self._jogger = link, jogger
+        topic = link.listen(Joy, topic, self._read, qos.SENSOR)
+        self._joy = JoyState(topic, deadman, _RIGHT_Y + 1, _RIGHT + 1)
+        self._armed = False
+        self.problem = ""
+
+    def _read(self, message: Joy, now: float) -> None:
+        if self._joy.problem(now):
+            self.release()
+        for button in self._joy.read(message, now) - {self._joy.deadman}:
+            if button in (_A, _Y):
+                self._jogger.change_speed(1 if button == _Y else -1)
+            elif button == _B:
+                self.release()
+                self._link.stop()
+            elif button == _X:
+                self.release()
+                self._jogger.next_mode()
+            elif button in (_LEFT, _RIGHT) and self._jogger.mode == "joints":
+                self.release()
+                self._jogger.change_joint(1 if button == _RIGHT else -1)
+        if not self._joy.problem(now) and not self._demand().any():
+            self._armed = True
+
+    def press(self, key: str, now: float) -> None:
+        """Keys do not move the arm, since they would get round the dead-man."""
+
+    def update(self, now: float) -> None:
+        self.problem = self._joy.problem(now) or ("" if self._armed else "Let the sticks return to their centre.")
+        self._jogger.drive(self._demand() if self._armed and self._joy.is_held(now) else np.zeros(6))
+
+    def release(self) -> None:
+        self._armed = False
+        self._jogger.release()
+
+    def settings(self) -> list[str]:
+        return self._jogger.describe()
+
+    def legend(self) -> list[str]:
+        deadman = "left shoulder" if self._joy.deadman == _LEFT_SHOULDER else f"button {self._joy.deadman}"
+        if self._jogger.mode == "joints":
+            moves = ["left stick     up, down: move the joint", "D-pad          left, right: choose a joint"]
+        else:
+            moves = [
+                "left stick     along x and y",
+                "right stick    along z, about z",
+                "D-pad          about y and x",
+            ]
+        buttons = ["X (square)     base, tool, joints", "Y, A           faster, slower", "B (circle)     stop"]
+        return [f"{deadman:<15}hold to move", *moves, "", *buttons]
+
+    def _demand(self) -> Array:
+        sticks = np.array(self._joy.axes)[[_LEFT_Y, _LEFT_X, _RIGHT_Y, _RIGHT_X]]
+        x, y, z, yaw = np.sign(sticks) * np.maximum(np.abs(sticks) - _DEAD_ZONE, 0.0) / (1.0 - _DEAD_ZONE)
+        down = self._joy.is_down
+        return np.array([x, y, z, down(_RIGHT) - down(_LEFT), down(_UP) - down(_DOWN), yaw])

@@ -1,0 +1,59 @@
+"""Jogging by key."""
+
+import math
+
+import numpy as np
+
+from diffik_ros.ros.teleop.jogger import Jogger
+
+_PAIRS = ("ws", "ad", "rf", "lj", "ik", "uo")  # plus and minus: along x, y and z, then about them
+_DEMANDS = {
+    key: sign * np.eye(6)[axis] for axis, pair in enumerate(_PAIRS) for key, sign in zip(pair, (1, -1), strict=True)
+}
+# A terminal does not report that a key was let go, only that it repeats: every 30 to 90 ms on common desktops.
+_KEY_LASTS = 0.15  # s
+
+
+class Keyboard:
+    """The arm moves for as long as a key repeats."""
+
+    problem = ""
+
+    def __init__(self, jogger: Jogger) -> None:
+        self._jogger = jogger
+        self._demand, self._until = np.zeros(6), -math.inf
+
+    def press(self, key: str, now: float) -> None:
+        if key in _DEMANDS:
+            self._demand, self._until = _DEMANDS[key], now + _KEY_LASTS
+            return
+        self.release()
+        if key == "\t":
+            self._jogger.next_mode()
+        elif key in "+=-":
+            self._jogger.change_speed(-1 if key == "-" else 1)
+        elif key in "[]":
+            self._jogger.change_joint(-1 if key == "[" else 1)
+        elif key.isdigit():
+            self._jogger.choose_joint(int(key) - 1)
+
+    def update(self, now: float) -> None:
+        self._jogger.drive(self._demand if now < self._until else np.zeros(6))
+
+    def release(self) -> None:
+        self._until = -math.inf
+        self._jogger.release()
+
+    def settings(self) -> list[str]:
+        return self._jogger.describe()
+
+    def legend(self) -> list[str]:
+        if self._jogger.mode == "joints":
+            moves = ["w s    move the joint + -", "1-9    choose a joint", "[ ]    the joint before, after"]
+        else:
+            pairs = [" ".join(pair) for pair in _PAIRS]
+            moves = [
+                f"{pairs[at]}    along {axis} + -      {pairs[at + 3]}    about {axis} + -"
+                for at, axis in enumerate("xyz")
+            ]
+        return [*moves, "", "Tab    base, tool, joints", "+ -    faster, slower"]

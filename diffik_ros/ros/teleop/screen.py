@@ -1,0 +1,85 @@
+"""Where `diffik teleop` shows its state: a terminal, which also gives the keys, or else a log."""
+
+import contextlib
+import curses
+import os
+import sys
+import textwrap
+from collections.abc import Iterator, Sequence
+
+from diffik_ros.errors import InputError
+
+QUIT = "q"
+
+_ESCAPE, _CTRL_C, _CTRL_D = 27, 3, 4
+
+
+class Log:
+    """For a launch file or a pipe: prints each line of the state when it appears."""
+
+    def __init__(self) -> None:
+        self._shown: Sequence[str] = ()
+
+    def keys(self) -> list[str]:
+        return []
+
+    def show(self, state: Sequence[str], details: Sequence[str]) -> None:
+        for line in state:
+            if line and line not in self._shown:
+                print(line, flush=True)
+        self._shown = state
+
+
+class Terminal:
+    """A full screen. Raw, so that neither Ctrl-S nor Ctrl-Z can freeze the program in mid-move."""
+
+    def __init__(self, window: "curses.window") -> None:
+        self._window = window
+        curses.noecho()
+        curses.raw()
+        window.keypad(True)
+        window.nodelay(True)
+        with contextlib.suppress(curses.error):  # not every terminal can hide it
+            curses.curs_set(0)
+
+    def keys(self) -> list[str]:
+        """What has been typed, in lower case. Ctrl-C, Ctrl-D and a closed terminal count as `QUIT`."""
+        codes = list(iter(self._window.getch, -1))
+        if _CTRL_C in codes or _CTRL_D in codes or not is_terminal():
+            return [QUIT]
+        if _ESCAPE in codes:  # a special key that curses does not know, whose letters must not move the arm
+            del codes[codes.index(_ESCAPE) + 1 :]
+        return [chr(code).lower() for code in codes if code < 128]
+
+    def show(self, state: Sequence[str], details: Sequence[str]) -> None:
+        height, width = self._window.getmaxyx()
+        rows = [row for line in (*details, "", *state) for row in textwrap.wrap(line, max(width - 1, 1)) or [""]]
+        with contextlib.suppress(curses.error):  # it has shrunk or closed meanwhile
+            self._window.erase()
+            for number, row in enumerate(rows[-height:]):  # in a small window, the state matters most
+                self._window.addstr(number, 0, row)
+            self._window.refresh()
+
+
+def is_terminal() -> bool:
+    return os.isatty(0) and os.isatty(1)
+
+
+@contextlib.contextmanager
+def open_screen() -> Iterator[Terminal | Log]:
+    """The terminal if there is one, left as it was found."""
+    if not is_terminal():
+        yield Log()
+        return
+    os.environ.setdefault("ESCDELAY", "25")  # ms; by default a lone Esc holds up the keys for a second
+    try:
+        curses.setupterm(fd=sys.stdout.fileno())
+    except curses.error as error:
+        raise InputError(f"cannot draw in this terminal ({error}): set TERM, to xterm for example") from None
+    window = curses.initscr()
+    try:
+        yield Terminal(window)
+    finally:
+        with contextlib.suppress(curses.error):  # a closed terminal has nothing to restore
+            curses.flushinp()  # or a key that is still held would be typed into the shell
+            curses.endwin()
