@@ -2,8 +2,10 @@
 
   diffik compare                               # a table, and the figure compare.png
   diffik compare --methods dls adaptive --damping 0.1 --figure dls.svg
+  diffik compare --follow 30                   # a moving target seen at 30 Hz, and the figure follow.png
 
-These are the bare methods of waypoints(), without the controller's speed, acceleration and joint limits.
+The methods are the bare ones of waypoints(), without speed, acceleration and joint limits. --follow runs the whole
+controller instead, and plots its path, its lag, and its joints against their limits.
 """
 
 import argparse
@@ -17,6 +19,8 @@ import numpy as np
 
 from diffik_ros.checks import Array, as_count, as_number
 from diffik_ros.cli.arm import print_json, print_table
+from diffik_ros.cli.compare_following import follow, print_summary
+from diffik_ros.errors import InputError
 from diffik_ros.ik import METHODS, Waypoints, waypoints
 from diffik_ros.ik.ellipse import START, ellipse_goals, ur5e
 
@@ -25,6 +29,7 @@ from diffik_ros.ik.ellipse import START, ellipse_goals, ur5e
 _ELLIPSE = {"max_steps": 400, "min_change": 1e-3}
 _SINGULARITY = {"max_steps": 400, "max_joint_step": None, "max_error": 0.005}
 _OUT_OF_REACH = {"max_steps": 400, "min_change": 1e-5}
+_DAMPING, _WAYPOINTS = 0.04, 10
 
 
 class Scenario(NamedTuple):
@@ -55,25 +60,55 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="METHOD",
         help=f"some of {', '.join(METHODS)} (default: all)",
     )
-    parser.add_argument("--damping", type=float, default=0.04, help="of the method dls (default: 0.04)")
-    parser.add_argument("--waypoints", type=int, default=10, help="around the ellipse (default: 10)")
+    parser.add_argument("--damping", type=float, default=_DAMPING, help="of the method dls (default: 0.04)")
+    parser.add_argument("--waypoints", type=int, default=_WAYPOINTS, help="around the ellipse (default: 10)")
+    parser.add_argument(
+        "--follow",
+        nargs="?",
+        type=float,
+        const=30.0,
+        metavar="HZ",
+        help="follow a target seen this often (default: 30)",
+    )
     figure = parser.add_mutually_exclusive_group()
     figure.add_argument(
-        "--figure", type=Path, metavar="FILE", help=".png, .svg or .pdf (default: compare.png; none with --json)"
+        "--figure",
+        type=Path,
+        metavar="FILE",
+        help=".png, .svg or .pdf (default: compare.png or follow.png; none with --json)",
     )
     figure.add_argument("--no-figure", action="store_true", help="print only the table")
     parser.add_argument("--json", action="store_true", help="print the table as JSON")
 
 
 def run(args: argparse.Namespace) -> int:
+    default = Path("compare.png" if args.follow is None else "follow.png")
+    figure = args.figure or (None if args.no_figure or args.json else default)
+    if figure:
+        from diffik_ros.cli.compare_figure import check_destination
+
+        check_destination(figure)
+    (_compare_methods if args.follow is None else _follow)(args, figure)
+    if figure:
+        print(f"The figure is in {figure}", file=sys.stderr if args.json else sys.stdout)
+    return 0
+
+
+def _follow(args: argparse.Namespace, figure: Path | None) -> None:
+    if (args.methods, args.damping, args.waypoints) != (METHODS, _DAMPING, _WAYPOINTS):
+        raise InputError("--methods, --damping and --waypoints do not go with --follow")
+    followed = follow(as_number(args.follow, "--follow", 3.0, 200.0))
+    (print_json if args.json else print_summary)(followed.summary)
+    if figure:
+        from diffik_ros.cli.compare_figure import draw_following
+
+        draw_following(followed, figure)
+
+
+def _compare_methods(args: argparse.Namespace, figure: Path | None) -> None:
     damping = as_number(args.damping, "--damping", 0.0)
     as_number(as_count(args.waypoints, "--waypoints", 2), "--waypoints", 2, 1000)
     scenarios, methods = _scenarios(args.waypoints), list(dict.fromkeys(args.methods))
-    figure = args.figure or (None if args.no_figure or args.json else Path("compare.png"))
-    if figure:
-        from diffik_ros.cli.compare_figure import check_destination, draw
-
-        check_destination(figure)
     progress = _progress(len(scenarios) * len(methods))
     traces: dict[str, dict[str, Trace]] = {name: {} for name in scenarios}
     for name, scenario in scenarios.items():
@@ -88,9 +123,9 @@ def run(args: argparse.Namespace) -> int:
         for name, scenario in scenarios.items():
             _print_scenario(scenario.title, table[name])
     if figure:
+        from diffik_ros.cli.compare_figure import draw
+
         draw(scenarios, traces, figure)
-        print(f"The figure is in {figure}", file=sys.stderr if args.json else sys.stdout)
-    return 0
 
 
 def _scenarios(count: int) -> dict[str, Scenario]:

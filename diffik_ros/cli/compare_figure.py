@@ -1,4 +1,4 @@
-"""The figure of `diffik compare`: a row per scenario, a colour per method."""
+"""The figures of `diffik compare`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,9 +12,12 @@ from diffik_ros.ik import METHODS
 
 if TYPE_CHECKING:
     from diffik_ros.cli.compare import Scenario, Trace
+    from diffik_ros.cli.compare_following import Run
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Widths fall, so that equal curves all show.
 _COLORS = ("#999999", "#E69F00", "#009E73", "#CC79A7", "#0072B2")
+_JOINT_COLORS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#999999")
+_UNITS = {"velocity": "rad/s", "acceleration": "rad/s²", "jerk": "rad/s³"}
 _WIDTHS = (1.4, 3.2, 2.2, 1.6, 1.1)
 _CURVES = (
     ("Distance to the goal, mm", lambda trace: 1e3 * trace.error),
@@ -31,6 +34,7 @@ def check_destination(path: Path) -> None:
 
 
 def draw(scenarios: "dict[str, Scenario]", traces: "dict[str, dict[str, Trace]]", path: Path) -> None:
+    """A row per scenario, a colour per method."""
     figure = Figure(figsize=(13, 9), constrained_layout=True)
     heights = [10] * len(scenarios) + [1]
     *rows, footer = np.array(figure.subfigures(len(heights), 1, height_ratios=heights))
@@ -46,11 +50,46 @@ def draw(scenarios: "dict[str, Scenario]", traces: "dict[str, dict[str, Trace]]"
             axes.set_ylim(bottom=0.0)
             axes.set_xlim(left=0.0)
         for axes in (path_axes, *curve_axes):
-            axes.grid(color="#e8e8e8")
-            axes.spines[["top", "right"]].set_visible(False)
+            _tidy(axes)
     handles, labels = path_axes.get_legend_handles_labels()
     footer.legend(handles, labels, loc="center", ncol=len(labels), frameon=False)
     figure.savefig(path, dpi=110)
+
+
+def draw_following(run: "Run", path: Path) -> None:
+    """The tool on the left, and its joints on the right."""
+    figure = Figure(figsize=(13, 7.5), constrained_layout=True)
+    figure.suptitle(f"A target seen {run.rate:g} times a second", x=0.01, ha="left", fontweight="bold")
+    panels = figure.subplot_mosaic([["path", "velocity"], ["lag", "acceleration"], ["distance", "jerk"]])
+    way, blue = panels["path"], _JOINT_COLORS[0]
+    way.plot(*run.target[:, 1:].T, color="#cccccc", linewidth=5.0, label="target")
+    way.plot(*run.tool[:, 1:].T, color=blue, linewidth=1.2, label="tool")
+    way.set_aspect("equal", adjustable="datalim")
+    way.set(xlabel="y, m", ylabel="z, m")
+    way.legend(loc="upper right", frameon=False)
+    panels["lag"].plot(run.times, 1e3 * run.lag, color=blue)
+    panels["lag"].set_ylim(0.0, 1.5e3 * np.nanmax(run.lag))
+    panels["distance"].semilogy(run.times, 1e3 * np.linalg.norm(run.tool - run.target, axis=1), color=blue)
+    panels["distance"].set_ylim(bottom=0.1)
+    for name, joints in run.derivatives.items():
+        for number, (values, color) in enumerate(zip(joints.T, _JOINT_COLORS, strict=True), 1):
+            panels[name].plot(run.times, values, color=color, linewidth=2.0 - 0.25 * number, label=f"joint {number}")
+        for limit in np.unique([run.limits[name], -run.limits[name]]):
+            panels[name].axhline(limit, color="#D55E00", linestyle="--", linewidth=1.0)
+    figure.legend(*panels["velocity"].get_legend_handles_labels(), loc="upper right", ncol=6, frameon=False)
+    titles = {"path": "Path", "lag": "Lag, ms", "distance": "Distance from the target, mm"}
+    titles.update((name, f"Joint {name} and its limit, {unit}") for name, unit in _UNITS.items())
+    for name, axes in panels.items():
+        axes.set_title(titles[name], fontsize=10)
+        if name != "path":
+            axes.set(xlabel="s", xlim=(0.0, run.times[-1]))
+        _tidy(axes)
+    figure.savefig(path, dpi=110)
+
+
+def _tidy(axes: Any) -> None:
+    axes.grid(color="#e8e8e8")
+    axes.spines[["top", "right"]].set_visible(False)
 
 
 def _draw_paths(axes: Any, scenario: "Scenario", traces: "dict[str, Trace]") -> None:

@@ -63,6 +63,7 @@ def test_the_tour_ends_as_it_should_in_a_domain_of_its_own(processes):
     assert len(results) == 5
     assert all(state == "reached" and mm <= 1.0 and rad <= 0.01 for state, mm, rad, _ in results.values())
     assert results["behind a ball"][3] > 50.0
+    assert 0 < int(re.search(r"^lag.* (\d+) ms$", demo.output, re.MULTILINE)[1]) < 300
 
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)])
@@ -97,8 +98,8 @@ def test_a_simulator_that_dies_is_named(processes):
 
 def test_a_goal_that_ends_wrongly_fails_the_demo(processes):
     code = (
-        "import sys; from diffik_ros.cli import main; from diffik_ros.cli.demo import tour;"
-        "own = tour.own_tour(); tour.own_tour = lambda: own;"
+        "import dataclasses, sys; from diffik_ros.cli import main; from diffik_ros.cli.demo import tour;"
+        "own = dataclasses.replace(tour.own_tour(), target=None); tour.own_tour = lambda: own;"
         "own.goals[:] = [tour.Goal('too easy', own.goals[-1].pose, expected='blocked')]; sys.exit(main.main(['demo']))"
     )
     demo = processes.start([sys.executable, "-c", code])

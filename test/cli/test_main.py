@@ -44,6 +44,8 @@ def test_a_subcommand_that_needs_ros_says_how_to_get_it(subcommand):
         (["demo", "--tip", "tool0"], "go with --urdf"),
         (["view", "--port", "80"], "--port: expected"),
         (["send", "-1e-05", "0"], "got 2 numbers"),
+        (["compare", "--follow", "0"], "--follow: expected"),
+        (["compare", "--follow", "--damping", "0.1"], "do not go with --follow"),
         (["teleop", "--scale", "2"], "go with --hand"),
         (["teleop", "--hand", "pose", "--scale", "nan"], "--scale: expected"),
         (["teleop", "--hand", "pose", "--mode", "joints"], "expected base or tool"),

@@ -25,6 +25,7 @@ def test_every_line_lies_in_the_workspace_and_one_goal_does_not(axes, tmp_path):
     assert tour.position_only == (len(axes) < 6)
     assert [goal.expected for goal in tour.goals].count("blocked") == 1
     assert len(tour.goals) >= 5
+    assert 0.02 < tour.target.top_speed() < tour.parameters["max_linear_speed"]
     before = tour.chain.pose(tour.start)
     for goal in tour.goals:
         weights = tour.parameters.get("weights")

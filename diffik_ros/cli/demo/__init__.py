@@ -1,7 +1,7 @@
-"""Drive a simulated arm through a tour of goals, or from the browser.
+"""Drive a simulated arm through a tour of goals and after a moving target, or from the browser.
 
 The simulator and the node run as separate processes, in a ROS domain of their own that stays on this machine.
-Exit status: 0 if every goal ended as it should, 1 if one did not, 2 if the demo could not run.
+Exit status: 0 if every move ended as it should, 1 if one did not, 2 if the demo could not run.
 """
 
 import argparse
@@ -14,6 +14,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from diffik_ros.cli.demo.programs import Programs
+from diffik_ros.cli.demo.tour import TARGET_RATE
+from diffik_ros.cli.eight import DURATION, Eight
 from diffik_ros.cli.view import add_port, check_port
 from diffik_ros.control.settings import OUTPUTS
 from diffik_ros.errors import DiffikError, InputError
@@ -45,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
         if importlib.util.find_spec(package) is None:  # said here, and not in the log of a child
             raise ModuleNotFoundError(name=package)
     domain = confine()
-    print("Starting. The first run compiles the controller, which takes up to a minute.", flush=True)
+    print("Starting. The first run compiles the controller, which takes a minute or two.", flush=True)
     tour = _choose_tour(args)
     with Programs() as programs:
         _start(programs, tour, args)
@@ -93,11 +95,12 @@ def _drive(programs: Programs, tour: "Tour", interactive: bool) -> int:
             witness.place(next((goal.ball for goal in tour.goals if goal.ball), None))
             return 0
         wrong = _visit_all(tour, witness)
+        print(f"\n{len(tour.goals) - wrong} of {len(tour.goals)} goals ended as they should.", flush=True)
+        followed = tour.target is None or _follow(tour.target, witness)
     rejections = re.findall(r"Rejected .*", programs.output("diffik_sim"))
     if rejections:
         print(f"\nThe simulator rejected {len(rejections)} commands. {rejections[0]}")
-    print(f"\n{len(tour.goals) - wrong} of {len(tour.goals)} goals ended as they should.")
-    return 1 if wrong or rejections else 0
+    return 1 if wrong or rejections or not followed else 0
 
 
 def _wait_for_node(programs: Programs, client: "Client") -> None:
@@ -127,6 +130,20 @@ def _visit_all(tour: "Tour", witness: "Witness") -> int:
         print(_describe(goal.name, verdict), flush=True)
         wrong += bool(verdict.wrong)
     return wrong
+
+
+def _follow(target: Eight, witness: "Witness") -> bool:
+    speed = f"at up to {target.top_speed():.2f} m/s"
+    print(
+        f"\nFollowing a figure of eight for {DURATION:g} s, {speed}, seen {TARGET_RATE:g} times a second.", flush=True
+    )
+    following, wrong = witness.follow(target)
+    print(f"lag, with the servo's own {1e3 * following.lag:>9.0f} ms")
+    print(f"from the target, mean     {1e3 * following.distance:>9.1f} mm")
+    print(f"apart from the lag, most  {1e3 * following.residual:>9.1f} mm")
+    if wrong:
+        print(f"    WRONG: {wrong}")
+    return not wrong
 
 
 def _describe(name: str, verdict: "Verdict") -> str:

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.cli.demo.tour import BRISK, Goal, Tour, distance_from_line
+from diffik_ros.cli.demo.tour import BRISK, TARGET_RATE, Goal, Tour, distance_from_line
+from diffik_ros.cli.eight import DURATION, Eight
 from diffik_ros.collision.shapes import Sphere
 from diffik_ros.control.controller import Controller
 from diffik_ros.control.settings import Settings
@@ -28,7 +29,7 @@ _LONGEST_MOVE = 20.0  # s
 
 
 def find_tour(urdf: Path, base: str | None, tip: str | None, output: str) -> Tour:
-    """A few lines, a goal behind a ball where there is room for one, a goal out of reach, and the way back."""
+    """A few lines, a goal behind a ball where there is room for one, a goal out of reach, the way back, a target."""
     rehearsal = _Rehearsal(Chain.from_urdf(urdf, base, tip), output)
     starts, found = rehearsal.starts(), []
     for start in starts:
@@ -42,7 +43,10 @@ def find_tour(urdf: Path, base: str | None, tip: str | None, output: str) -> Tou
         notes.append(f"With {len(start)} joints the arm cannot hold a whole pose, so only the position is controlled.")
     if goals and not any(goal.ball for goal in goals):
         notes.append("No place was found where this arm can go around a ball, so the tour has none.")
-    return Tour(urdf.resolve(), rehearsal.chain, rehearsal.parameters, start, goals, notes)
+    target = rehearsal.target_at(start) if goals else None
+    if goals and target is None:
+        notes.append("No room was found for a moving target, so the tour has none.")
+    return Tour(urdf.resolve(), rehearsal.chain, rehearsal.parameters, start, goals, target, notes)
 
 
 def require_goals(tour: Tour) -> None:
@@ -101,6 +105,28 @@ class _Rehearsal:
                 break
         ending = self._ending(q, start)
         return [*goals, *ending] if ending else []
+
+    def target_at(self, start: Array) -> Eight | None:
+        """The largest figure, in the plane where the tool moves most easily, that nothing holds the arm back from."""
+        along, across = np.linalg.svd(self.chain.jacobian(start)[:3])[0].T[:2]
+        fastest = np.minimum(self.chain.max_velocity, BRISK["max_joint_velocity"])
+        for size in self._size * np.array([0.1, 0.05, 0.025]):
+            target = Eight.spanning(self.chain, start, size * along, 0.5 * size * across)
+            if (target.top_joint_speeds < 0.7 * fastest).all() and self._can_follow(target):
+                return target
+        return None
+
+    def _can_follow(self, target: Eight) -> bool:
+        self._controller.set_obstacles([])
+        q, states = target.start, set()
+        for tick in range(round(DURATION / _TICK)):
+            if tick % round(1.0 / (TARGET_RATE * _TICK)) == 0:
+                self._controller.track(target.pose(tick * _TICK))
+            command = self._controller.step(q, _TICK)
+            q = command.position
+            states.add(command.state)
+        self._controller.reset()
+        return states.isdisjoint({"blocked", "fault"})
 
     def _lines(self, q: Array, start: Array) -> Iterator[tuple[Array, Array]]:
         """Goals around `start` that the arm reaches in a line from `q`, each with the posture that it ends in."""

@@ -1,4 +1,4 @@
-"""What the demo shows: an arm, its settings, where it starts, and the goals that it is sent."""
+"""What the demo shows: an arm, its settings, where it starts, the goals that it is sent and the target it follows."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from diffik_ros.checks import Array
+from diffik_ros.cli.eight import Eight
 from diffik_ros.collision.shapes import Sphere
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.poses import pose_from_rpy
@@ -15,6 +16,7 @@ from diffik_ros.sim.options import OWN_ARM, OWN_START
 
 # Brisker than the defaults, which are meant for a first run on hardware.
 BRISK = {"max_joint_velocity": 1.5, "max_joint_acceleration": 6.0, "max_linear_speed": 0.4, "max_angular_speed": 1.2}
+TARGET_RATE = 30.0  # Hz, as a camera's
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +31,14 @@ class Goal:
 
 @dataclass(frozen=True, eq=False)
 class Tour:
-    """`parameters` are the node's. `notes` are sentences for the user."""
+    """`parameters` are the node's. `target` is followed after the goals. `notes` are sentences for the user."""
 
     urdf: Path
     chain: Chain
     parameters: dict[str, Any]
     start: Array
     goals: list[Goal]
+    target: Eight | None
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -63,7 +66,8 @@ def own_tour() -> Tour:
         Goal("out of reach", at(1.3, -0.5, 0.5), expected="blocked"),
         Goal("back to the start", home),
     ]
-    return Tour(urdf, chain, {**BRISK, "avoid_collisions": True, "floor": True}, start, goals)
+    target = Eight.spanning(chain, start, (0.0, 0.1, 0.0), (0.0, 0.0, 0.05))
+    return Tour(urdf, chain, {**BRISK, "avoid_collisions": True, "floor": True}, start, goals, target)
 
 
 def distance_from_line(points: Array, start: Array, end: Array) -> float:

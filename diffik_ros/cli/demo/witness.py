@@ -7,25 +7,28 @@ from dataclasses import dataclass
 
 import numpy as np
 import rclpy
+from geometry_msgs.msg import PoseStamped
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import JointState
 from visualization_msgs.msg import Marker, MarkerArray
 
 from diffik_ros.checks import Array
-from diffik_ros.cli.demo.tour import Goal, Tour, distance_from_line
+from diffik_ros.cli.demo.tour import TARGET_RATE, Goal, Tour, distance_from_line
+from diffik_ros.cli.eight import DURATION, Eight, Following
 from diffik_ros.collision.shapes import Sphere
 from diffik_ros.errors import DiffikError
 from diffik_ros.kinematics.poses import pose_distance
 from diffik_ros.ros import qos
 from diffik_ros.ros.client import Client
-from diffik_ros.ros.convert import seconds
+from diffik_ros.ros.convert import seconds, stamped_pose
 from diffik_ros.ros.drawing import obstacle_markers
 
 _TOLERANCE = 1e-3, 0.01  # m, rad
 _STILL = 1e-3  # rad/s
 _SETTLING = 1.0  # s that the arm may take to stand still after the outcome
 _LONGEST_MOVE = 60.0  # s
+_LONGEST_LAG = 0.3  # s; three times what a quiet machine gives, so that a busy one passes
 _PATIENCE = 30.0  # s
 # Joint states queue up during a move and are read after it, which leaves the processor to the node meanwhile.
 _WHOLE_MOVE = QoSProfile(depth=10_000)
@@ -45,7 +48,7 @@ class Verdict:
 
 
 class Witness:
-    """Sends the tour's goals and obstacles through `client`'s node, and judges how each move ended.
+    """Sends the tour's goals, target and obstacles through `client`'s node, and judges how each move ended.
 
     `check` is called during every wait, and raises if there is no use in waiting.
     """
@@ -61,6 +64,7 @@ class Witness:
             JointState, "joint_states", lambda state: self._states.append(state), _WHOLE_MOVE
         )
         self._obstacles = self._node.create_publisher(MarkerArray, "diffik/obstacles", qos.EDITS)
+        self._targets = self._node.create_publisher(PoseStamped, "diffik/target_pose", qos.NEWEST)
         self._active: list[Marker] = []
         self._node.create_subscription(MarkerArray, "diffik/active_obstacles", self._on_active, qos.LATCHED)
         self._executor = SingleThreadedExecutor(context=self._context)
@@ -105,6 +109,31 @@ class Witness:
             wrong = "the tool went through the ball"
         off_line = distance_from_line(points, points[0], goal.pose[:3, 3])
         return Verdict(outcome.state, outcome.reason, duration, distance, angle, off_line, wrong)
+
+    def follow(self, target: Eight) -> tuple[Following, str]:
+        """Stream the target, and give how the tool followed it and what was wrong with that, if anything."""
+        self.place(None)
+        self._until(self._targets.get_subscription_count, "the node does not listen for targets")
+        self._read_up_to(time.time())
+        del self._states[:-1]
+        began, fault = time.time(), ""
+        while (elapsed := time.time() - began) < DURATION + _SETTLING:
+            self._targets.publish(stamped_pose(target.pose(elapsed)))
+            status = self._client.status
+            fault = fault or status["refusal"] or (status["reason"] if status["state"] == "fault" else "")
+            time.sleep(-(time.time() - began) % (1.0 / TARGET_RATE))
+        self._read_up_to(time.time())
+
+        times = np.array([seconds(state.header.stamp) - began for state in self._states])
+        points = np.array([self._tool(state)[:3, 3] for state in self._states])
+        during = (times >= 0.0) & (times <= DURATION)
+        following = target.judge(times[during], points[during])
+        if fault:
+            return following, fault
+        if following.lag >= _LONGEST_LAG or following.residual > _LONGEST_LAG * target.top_speed():
+            return following, "the tool did not keep up with the target"
+        missed = np.linalg.norm(points[-1] - target.pose(DURATION)[:3, 3]) > _TOLERANCE[0]
+        return following, "the tool did not come to rest on the target" if missed else ""
 
     def _tool(self, state: JointState) -> Array:
         positions = dict(zip(state.name, state.position, strict=True))
