@@ -1,0 +1,1 @@
+"""Seeded random episodes of the controller, with every tick checked. `python -m soak --help` says how to run them."""

@@ -1,0 +1,85 @@
+"""A slice of `make soak`, the episodes that once failed, and proof that each of its checks can fail."""
+
+import dataclasses
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from diffik_ros import Chain, Controller
+from soak.arm import Arm
+from soak.checks import Order, check
+from soak.episode import Episode
+from soak.moves import play
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def episode_with(**wanted):
+    episodes = map(Episode, range(1000))
+    return next(each for each in episodes if all(getattr(each, name) == value for name, value in wanted.items()))
+
+
+def played(episode):
+    assert len(set(play(episode))) == 9  # every kind of command
+    return episode.rules(), episode.record()
+
+
+def kinds(rules, record):
+    return {failure.kind for failure in check(rules, record)}
+
+
+@pytest.fixture(scope="module")
+def sound():
+    rules, record = played(episode_with(flawless=True, avoids=False, by_velocity=False))
+    assert not kinds(rules, record)
+    return rules, record
+
+
+def test_the_checks_import_nothing_of_the_controller():
+    program = "import sys, soak.checks; sys.exit('diffik_ros' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", program], cwd=ROOT).returncode == 0
+
+
+def test_the_two_kinematics_agree_on_every_kind_of_joint():
+    rng, seen = np.random.default_rng(0), set()
+    for arm in (Arm(rng) for _ in range(20)):
+        chain, q = Chain.from_urdf_string(arm.urdf(), "base", "tip"), arm.postures(rng, 3)
+        assert np.allclose(chain.pose(q), arm.place(q)[0])
+        assert np.allclose([chain.lower, chain.upper, chain.max_velocity], [arm.lower, arm.upper, arm.speed])
+        seen |= {"mimic" if hinge.mimics else hinge.kind for hinge in arm.hinges}
+    assert seen == {"revolute", "continuous", "prismatic", "mimic"}
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "share"),
+    [("acceleration", "acceleration", 0.5), ("jerk", "jerk", 0.5), ("false reached", "metres", 1e-6)],
+)
+def test_a_tighter_rule_is_found_broken(sound, kind, name, share):
+    rules, record = sound
+    assert kind in kinds(dataclasses.replace(rules, **{name: share * getattr(rules, name)}), record)
+
+
+def test_a_doctored_record_is_found_out(sound):
+    rules, record = sound
+    moving, leap = int(record.velocity.any(axis=1).argmax()), record.position.copy()
+    leap[moving + 1] += 10.0
+    for expected, changes in [
+        ({"velocity"}, {"speeds": [(tick, 0.5 * speed) for tick, speed in record.speeds]}),
+        ({"position", "jump"}, {"position": leap}),
+        ({"false reached"}, {"orders": [Order(0, "stop")]}),
+        ({"false rest"}, {"at_rest": np.ones_like(record.at_rest)}),
+        ({"false fault"}, {"orders": [order for order in record.orders if order.kind != "abort"]}),
+        ({"endless"}, {"at_rest": np.append(record.at_rest[:-1], False)}),
+    ]:
+        assert expected <= kinds(rules, dataclasses.replace(record, **changes))
+
+
+def test_an_arm_that_avoids_nothing_is_found_in_contact():
+    episode = Episode(25)  # flawless servos, and obstacles
+    episode.settings = dataclasses.replace(episode.settings, avoid_collisions=False)
+    episode.controller = Controller(episode.controller.chain, episode.settings)
+    episode.controller.set_obstacles = lambda _: None
+    assert {"contact", "self-contact"} <= kinds(*played(episode))
