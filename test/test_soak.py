@@ -17,9 +17,9 @@ from soak.moves import play
 ROOT = Path(__file__).resolve().parents[1]
 
 
-def episode_with(**wanted):
-    episodes = map(Episode, range(1000))
-    return next(each for each in episodes if all(getattr(each, name) == value for name, value in wanted.items()))
+def episodes_with(**wanted):
+    episodes = map(Episode, range(100))
+    return (each for each in episodes if all(getattr(each, name) == value for name, value in wanted.items()))
 
 
 def played(episode):
@@ -33,7 +33,7 @@ def kinds(rules, record):
 
 @pytest.fixture(scope="module")
 def sound():
-    rules, record = played(episode_with(flawless=True, avoids=False, by_velocity=False))
+    rules, record = played(next(episodes_with(flawless=True, avoids=False, by_velocity=False)))
     assert not kinds(rules, record)
     return rules, record
 
@@ -77,9 +77,12 @@ def test_a_doctored_record_is_found_out(sound):
         assert expected <= kinds(rules, dataclasses.replace(record, **changes))
 
 
-def test_an_arm_that_avoids_nothing_is_found_in_contact():
-    episode = Episode(25)  # flawless servos, and obstacles
-    episode.settings = dataclasses.replace(episode.settings, avoid_collisions=False)
-    episode.controller = Controller(episode.controller.chain, episode.settings)
-    episode.controller.set_obstacles = lambda _: None
-    assert {"contact", "self-contact"} <= kinds(*played(episode))
+def test_arms_that_avoid_nothing_are_found_in_contact():
+    unseen = {"contact", "self-contact"}
+    for episode in episodes_with(avoids=True):
+        episode.settings = dataclasses.replace(episode.settings, avoid_collisions=False)
+        episode.controller = Controller(episode.controller.chain, episode.settings)
+        episode.controller.set_obstacles = lambda _: None
+        if not (unseen := unseen - kinds(*played(episode))):
+            break
+    assert not unseen
