@@ -15,10 +15,10 @@ from diffik_ros.collision.forms import Shape, transformed
 from diffik_ros.collision.ignoring import Names, read_ignored, read_srdf
 from diffik_ros.collision.pairs import CLOSE_LEEWAY, Survey, close_distance, sample_positions
 from diffik_ros.collision.parts import Part, Parts, find_parts
-from diffik_ros.collision.scene import CELLS, MAX_TABLES, NEAR_LEEWAYS, Stage
-from diffik_ros.collision.tables import tabulate
+from diffik_ros.collision.scene import CELLS, NEAR_LEEWAYS
+from diffik_ros.collision.stage import Stage
+from diffik_ros.collision.tables import MOST_TABLES, tabulate
 from diffik_ros.errors import InputError
-from diffik_ros.jit import COMPILED
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.forward import Arm
 
@@ -128,7 +128,7 @@ class Body:
         points = [form.hulls.vertices if form.hulls else form.outline for form in forms]
         return digest(
             ("body", "pairs", "tables", "measuring", "distance"),
-            repr((chain, joints, margin, COMPILED)),
+            repr((chain, joints, margin, MOST_TABLES)),
             frames,
             shapes,
             *points,
@@ -145,7 +145,7 @@ class Body:
 
         rooms = Survey(self._chain, stage, margin).rooms(pairs, move_others)
         nesting = [pair for pair in np.flatnonzero(np.isfinite(rooms) & (rooms > 0.0)) if self._nests(*pairs[pair])]
-        nesting = nesting[: MAX_TABLES if COMPILED else 0]  # uncompiled, a table would take minutes
+        nesting = nesting[:MOST_TABLES]
         near = close_distance(rooms, margin) * (1.0 + NEAR_LEEWAYS * CLOSE_LEEWAY)
         tables = np.array([tabulate(self._chain, stage, int(pair), near[pair]) for pair in nesting])
         table = np.full(len(pairs), -1)

@@ -13,6 +13,8 @@ import numpy as np
 
 from diffik_ros.checks import Array
 
+_MOST_BYTES = 2**29  # a few hundred meshes; a camera that sends ever new ones must not fill the disk
+
 
 def digest(modules: tuple[str, ...], *things: Array | str) -> str:
     """A name for these values, and for the source of the modules here that turn them into something."""
@@ -33,13 +35,26 @@ def cached(key: str, make: Callable[[], Sequence[Array]]) -> Sequence[Array]:
         with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as partial:
             np.savez(partial, *arrays)
         os.replace(partial.name, path)  # another process may be reading it
+        _trim(path.parent)
     return arrays
+
+
+def is_cached(key: str) -> bool:
+    return os.path.isfile(folder() / f"{key}.npz")
 
 
 def folder() -> Path:
     """Beside the compiled kernels."""
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     return Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache, "diffik_ros", "bodies")
+
+
+def _trim(folder: Path) -> None:
+    """Delete the oldest files of those that do not fit."""
+    total = 0
+    for path in sorted(folder.glob("*.npz"), key=os.path.getmtime, reverse=True):
+        if (total := total + path.stat().st_size) > _MOST_BYTES:
+            path.unlink()
 
 
 @functools.cache

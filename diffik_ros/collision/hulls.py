@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.collision.cache import cached, digest
+from diffik_ros.collision.cache import cached, digest, is_cached
 from diffik_ros.collision.probes import STANDOFF, find_probes
 
 # Vertices are moved by up to this in each axis. No four are then coplanar, so a walk along edges finds any extreme.
@@ -53,8 +53,16 @@ def hull_of(points: Array) -> Hulls:
 
 def fit(triangles: Array) -> Hulls:
     """The tree of n x 3 x 3 triangles. The first time takes a second or so; then it comes from the cache."""
-    key = digest(("hulls", "probes"), np.ascontiguousarray(triangles, dtype=float))
-    return Hulls(*cached(key, lambda: _decompose(triangles)))
+    return Hulls(*cached(_key(triangles), lambda: _decompose(triangles)))
+
+
+def is_fitted(triangles: Array) -> bool:
+    """Whether `fit` will be quick."""
+    return is_cached(_key(triangles))
+
+
+def _key(triangles: Array) -> str:
+    return digest(("hulls", "probes"), np.ascontiguousarray(triangles, dtype=float))
 
 
 def _decompose(triangles: Array) -> Hulls:

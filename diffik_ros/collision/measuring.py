@@ -87,7 +87,8 @@ def measure(scene: Scene, arm: Arm, pair: int, least: float, exact: float, far: 
     while top >= MAX_FEATURES and lowest >= least:
         gap, node_a, node_b = load_gap(scene, top), scene.nodes[top, 0], scene.nodes[top, 1]
         within = min(far, lowest + band)
-        if gap[0] > within or scene.bulge[node_a] + scene.bulge[node_b] <= _DETAIL * max(gap[0] - exact, 0.0):
+        coarse = scene.bulge[node_a] + scene.bulge[node_b] > _DETAIL * max(gap[0] - exact, 0.0)
+        if gap[0] > within or not coarse:
             if gap[0] <= within:
                 _keep(scene, node_a, node_b, gap)
             top, lowest = top - 1, min(lowest, gap[0])

@@ -10,7 +10,7 @@ import numpy as np
 
 from diffik_ros.checks import Array
 from diffik_ros.collision.measuring import measure_at
-from diffik_ros.collision.scene import Stage
+from diffik_ros.collision.stage import Stage
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.forward import Arm
 from diffik_ros.kinematics.robot import Joint
@@ -24,7 +24,7 @@ _ALWAYS = 0.9  # a pair that touches in more overlaps by construction
 _CLOSE_KEEPS = 0.2  # of the margin, or of its room if that is less
 CLOSE_LEEWAY = 0.5  # of that, which it can be asked to keep on top
 _LEVEL = 0.25  # a part whose greatest distance is about the same in this many is held there by its joints
-_STANDOFF = 0.003  # m outside the margin that the controller likes to keep
+_STANDOFF = 0.003  # m outside the margin that a part needs to move freely
 
 
 class Survey:

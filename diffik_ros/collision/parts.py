@@ -16,7 +16,7 @@ from diffik_ros.kinematics.robot import Geometry, Link
 from diffik_ros.kinematics.urdf.meshes import load_triangles
 
 _MOST_SWEEP = 1.0  # of the chain's `length`: a link that its range would widen by more is more phantom than body
-_SLACK = 1e-4  # m by which the ends of a capsule may be off, when it is written as three shapes
+_SLACK = 1e-6  # m by which the ends of a capsule may be off, when it is written as three shapes
 
 Placed = tuple[Form, Array]
 

@@ -1,6 +1,5 @@
 """Obstacles, in the chain's base frame and in metres. Each checks its values when made, and cannot change after."""
 
-import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -68,24 +67,31 @@ class Mesh:
     Making the first of some triangles takes a second or so. `moved` costs nothing.
     """
 
+    __slots__ = ("__dict__", "_hulls")  # which is no field
+
     pose: Array
     triangles: Array
     name: str
 
     def __init__(self, pose: ArrayLike, triangles: ArrayLike, name: str = "") -> None:
         _fill(self, name, pose=as_pose(pose, "pose"), triangles=as_triangles(triangles))
-        vars(self)["_hulls"] = fit(self.triangles)
+        object.__setattr__(self, "_hulls", fit(self.triangles))
 
     @property
     def hulls(self) -> Hulls:
         """The convex pieces that stand for it."""
-        return vars(self)["_hulls"]
+        return object.__getattribute__(self, "_hulls")
 
-    def moved(self, pose: ArrayLike) -> "Mesh":
-        """The same mesh at another pose."""
-        twin = copy.copy(self)
-        _fill(twin, self.name, pose=as_pose(pose, "pose"))
+    def moved(self, pose: ArrayLike, name: str | None = None) -> "Mesh":
+        """The same mesh at another pose, or under another name."""
+        twin = object.__new__(Mesh)
+        _fill(twin, self.name if name is None else name, pose=as_pose(pose, "pose"))
+        object.__setattr__(twin, "triangles", self.triangles)
+        object.__setattr__(twin, "_hulls", self.hulls)
         return twin
+
+    def __reduce__(self) -> tuple[type, tuple[Array, Array, str]]:
+        return Mesh, (self.pose, self.triangles, self.name)
 
 
 @dataclass(frozen=True, eq=False, init=False)

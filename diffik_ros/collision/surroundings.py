@@ -10,8 +10,8 @@ from diffik_ros.collision.body import Body
 from diffik_ros.collision.forms import Shape, form_of
 from diffik_ros.collision.ignoring import Names, read_ignored
 from diffik_ros.collision.pairs import CLOSE_LEEWAY, Survey, close_distance
-from diffik_ros.collision.scene import Scene, Stage
 from diffik_ros.collision.shapes import Obstacle, as_held_objects, as_obstacles
+from diffik_ros.collision.stage import Stage
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.chain import Chain
 
@@ -19,13 +19,13 @@ from diffik_ros.kinematics.chain import Chain
 _SHARE = 1.0 / 3.0
 _ROOTED = 3  # carriers after the base, whose joints may hold a part near an obstacle: a rail, a shoulder, an upper arm
 _FLOOR_REACH = 10.0, 1000.0  # m: the floor goes on for this much beyond the arm's reach, and for this much at most
-_FARTHEST = 1e6  # m or rad
+FARTHEST = 1e6  # m or rad
 
 
 class Surroundings:
     """Fills a `Scene`, and knows what its shapes are called. A call that raises `InputError` changes nothing."""
 
-    def __init__(self, chain: Chain, body: Body, margin: float, scene: Scene | None = None) -> None:
+    def __init__(self, chain: Chain, body: Body, margin: float) -> None:
         self._chain, self._body, self._margin = chain, body, as_number(margin, "margin", 0.0)
         self._reach = min(chain.reach + _FLOOR_REACH[0], _FLOOR_REACH[1])
         self._held: list[Shape] = []
@@ -34,7 +34,7 @@ class Surroundings:
         self._rooms: list[tuple[Obstacle, Array]] = []  # from each of the body's parts
         self._ignored: list[Names] = []
         self._positions: dict[str, float] = {}
-        self._begin(scene)
+        self._begin()
 
     def replace(self, obstacles: Sequence[Obstacle]) -> None:
         """Put these obstacles, in the base frame, in place of the present ones."""
@@ -83,7 +83,7 @@ class Surroundings:
                 raise InputError(f"other joints: no joint is named {name!r}; they are {', '.join(self.other_joints)}")
             if name in self._chain.joint_names:
                 raise InputError(f"other joints: '{name}' is the chain's own; give its position to step")
-            position = as_number(value, f"other joint '{name}'", -_FARTHEST, _FARTHEST)
+            position = as_number(value, f"other joint '{name}'", -FARTHEST, FARTHEST)
             if name in self.other_joints and self._positions.get(name) != position:
                 changed[name] = position
         if changed:
@@ -108,11 +108,11 @@ class Surroundings:
     def copy(self) -> "Surroundings":
         """An independent twin. Neither changes in place what they share."""
         twin = copy.copy(self)
-        twin._begin(None)
+        twin._begin()
         return twin
 
-    def _begin(self, scene: Scene | None) -> None:
-        self._stage = Stage(scene)
+    def _begin(self) -> None:
+        self._stage = Stage()
         self.scene = self._stage.scene
         self.scene.free[: len(self._body.tables)] = self._body.tables
         self._survey = Survey(self._chain, self._stage, self._margin)

@@ -11,12 +11,14 @@ import numpy as np
 from diffik_ros.checks import Array
 from diffik_ros.collision.forms import transformed
 from diffik_ros.collision.measuring import measure_at
-from diffik_ros.collision.scene import CELLS, Scene, Stage
-from diffik_ros.jit import inner
+from diffik_ros.collision.scene import CELLS, MAX_TABLES, Scene
+from diffik_ros.collision.stage import Stage
+from diffik_ros.jit import COMPILED, inner
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.forward import Arm
 from diffik_ros.kinematics.vectors import load_pose, unrotate
 
+MOST_TABLES = MAX_TABLES if COMPILED else 0  # uncompiled, one would take minutes
 _CELL = 2.0 * math.pi / CELLS
 _MOST_LOOKS = 40_000  # in one round of halving, which bounds a table's making to a few seconds
 
@@ -29,12 +31,12 @@ def tabulate(chain: Chain, stage: Stage, pair: int, distance: float) -> Array:
     arm, scene = Arm(), stage.scene
     chain.describe(arm)
     arm.dof, arm.driver[:], arm.multiplier[:], arm.offset[:] = arm.hinges, np.arange(len(arm.driver)), 1.0, 0.0
-    outer, inner = stage.shapes[scene.first[pair]], stage.shapes[scene.second[pair]]
-    hinges = slice(inner.carrier, outer.carrier)
+    upper, lower = stage.shapes[scene.first[pair]], stage.shapes[scene.second[pair]]
+    hinges = slice(lower.carrier, upper.carrier)
     # Either shape may be taken as the one that turns. Each is put in the frame of the hinge next to it.
-    mount = np.vstack([arm.origin[inner.carrier], (0.0, 0.0, 0.0, 1.0)])
-    below = transformed(np.linalg.solve(mount, inner.pose), inner.form.outline)
-    beyond, bone = transformed(outer.pose, outer.form.outline), np.linalg.norm(arm.origin[inner.carrier + 1, :, 3])
+    mount = np.vstack([arm.origin[lower.carrier], (0.0, 0.0, 0.0, 1.0)])
+    below = transformed(np.linalg.solve(mount, lower.pose), lower.form.outline)
+    beyond, bone = transformed(upper.pose, upper.form.outline), np.linalg.norm(arm.origin[lower.carrier + 1, :, 3])
     levers = np.array([min(_widest(a[:, :2]), _widest(b) + bone) for a, b in ((below, beyond), (beyond, below))])
 
     q, pairs, half = np.zeros(arm.dof), np.array([pair]), np.full(2, _CELL / 2.0)

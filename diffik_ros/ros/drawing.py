@@ -1,21 +1,26 @@
-"""Markers that show what the collision avoidance believes: the arm's capsules and the obstacles in force."""
+"""Markers that show what the collision avoidance believes: the arm's outline, obstacles and held objects."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from geometry_msgs.msg import Point
 from numpy.typing import ArrayLike
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from diffik_ros.checks import Array
 from diffik_ros.collision.body import Capsule
-from diffik_ros.collision.shapes import Box, Cylinder, Floor, Sphere
+from diffik_ros.collision.shapes import Cylinder, Floor, Mesh, Obstacle, Sphere
+from diffik_ros.kinematics.chain import Chain
 from diffik_ros.ros.convert import pose_to_message
 
 _CAPSULE = ColorRGBA(r=0.2, g=0.6, b=1.0, a=0.3)
 _OBSTACLE = ColorRGBA(r=0.95, g=0.45, b=0.15, a=0.8)
+_HELD = ColorRGBA(r=0.3, g=0.8, b=0.4, a=0.8)
 _FLOOR = ColorRGBA(r=0.5, g=0.5, b=0.5, a=0.3)
 _FLOOR_THICKNESS = 0.002  # m
+_MOST_TRIANGLES = 2000  # of a mesh that the node draws: each takes it some 10 us
 
 
 def capsule_markers(capsules: Iterable[Capsule]) -> MarkerArray:
@@ -32,22 +37,49 @@ def capsule_markers(capsules: Iterable[Capsule]) -> MarkerArray:
     return _replacing_all(markers)
 
 
-def obstacle_markers(obstacles: Iterable[Sphere | Box | Cylinder | Floor], base: str, reach: float) -> MarkerArray:
+def obstacle_markers(obstacles: Iterable[Obstacle], base: str, reach: float) -> MarkerArray:
     """The obstacles in the base frame. The floor, in the namespace "floor", is a slab as wide as the arm reaches."""
-    markers = []
-    for shape in obstacles:
-        if isinstance(shape, Floor):
-            pose, size = _at((0.0, 0.0, shape.height - _FLOOR_THICKNESS / 2.0)), 2.0 * min(reach, 10.0)
-            markers.append(_marker("floor", base, Marker.CUBE, pose, (size, size, _FLOOR_THICKNESS), _FLOOR))
-            continue
-        if isinstance(shape, Sphere):
-            kind, pose, scale = Marker.SPHERE, _at(shape.center), [2.0 * shape.radius] * 3
-        elif isinstance(shape, Cylinder):
-            kind, pose, scale = Marker.CYLINDER, shape.pose, [2.0 * shape.radius, 2.0 * shape.radius, shape.length]
-        else:
-            kind, pose, scale = Marker.CUBE, shape.pose, list(shape.size)
-        markers.append(_marker("obstacles", base, kind, pose, scale, _OBSTACLE))
+    return _replacing_all([_obstacle(shape, base, reach, np.eye(4), math.inf) for shape in obstacles])
+
+
+def scene_markers(obstacles: Iterable[Obstacle], held: Iterable[Obstacle], chain: Chain, tool: Array) -> MarkerArray:
+    """The same with large meshes coarsened, and in the namespace "held" what is held at `tool` from the tip."""
+    markers = [_obstacle(shape, chain.base, chain.reach, np.eye(4), _MOST_TRIANGLES) for shape in obstacles]
+    for shape in held:
+        markers.append(_obstacle(shape, chain.tip, 0.0, tool, _MOST_TRIANGLES))
+        markers[-1].ns, markers[-1].color = "held", _HELD
     return _replacing_all(markers)
+
+
+def _obstacle(shape: Obstacle, frame: str, reach: float, offset: Array, most_triangles: float) -> Marker:
+    if isinstance(shape, Floor):
+        pose, size = _at((0.0, 0.0, shape.height - _FLOOR_THICKNESS / 2.0)), 2.0 * min(reach, 10.0)
+        return _marker("floor", frame, Marker.CUBE, pose, (size, size, _FLOOR_THICKNESS), _FLOOR)
+    if isinstance(shape, Sphere):
+        kind, pose, scale = Marker.SPHERE, _at(shape.center), [2.0 * shape.radius] * 3
+    elif isinstance(shape, Cylinder):
+        kind, pose, scale = Marker.CYLINDER, shape.pose, [2.0 * shape.radius, 2.0 * shape.radius, shape.length]
+    elif isinstance(shape, Mesh):
+        kind, pose, scale = Marker.TRIANGLE_LIST, shape.pose, [1.0] * 3
+    else:
+        kind, pose, scale = Marker.CUBE, shape.pose, list(shape.size)
+    marker = _marker("obstacles", frame, kind, offset @ pose, scale, _OBSTACLE)
+    if isinstance(shape, Mesh):
+        corners = _coarsened(shape.triangles, most_triangles).reshape(-1, 3).tolist()
+        marker.points = [Point(x=x, y=y, z=z) for x, y, z in corners]
+    return marker
+
+
+def _coarsened(triangles: Array, most: float) -> Array:
+    """Corners are moved to an ever coarser grid, and the triangles that collapse or coincide are dropped."""
+    low, size = triangles.min(axis=(0, 1)), np.ptp(triangles, axis=(0, 1)).max() + 1e-9
+    cells = 64  # along the longest side
+    while len(triangles) > most:
+        places = np.round((triangles - low) * cells / size)
+        a, b, c = np.sort(places @ (1, 2**7, 2**14), axis=1).astype(np.int64).T
+        kept = np.unique(a << 42 | b << 21 | c, return_index=True)[1]
+        triangles, cells = low + places[kept[((a < b) & (b < c))[kept]]] * size / cells, cells * 2 // 3
+    return triangles
 
 
 def _marker(namespace: str, frame: str, kind: int, pose: Array, scale: Sequence[float], color: ColorRGBA) -> Marker:

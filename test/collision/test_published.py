@@ -1,18 +1,20 @@
 """Published arms' meshes, with Coal as the judge."""
 
+import itertools
+
 import numpy as np
 import pytest
 from gauge import Gauge
 
-from diffik_ros import Box, Controller, Floor, Settings, Sphere, solve
+from diffik_ros import Box, Controller, Floor, Settings, solve
 from diffik_ros.jit import COMPILED
 from diffik_ros.kinematics.poses import pose_from_rpy
 
 pytest.importorskip("coal", reason="Coal judges the distances")
-from published import as_coal, distance, published
+from published import published
+from published_scenes import MARGIN, bulges, free_moves, into_itself, run
 
 pytestmark = pytest.mark.skipif(not COMPILED, reason="meshes are slow without numba")
-MARGIN = 0.01
 
 
 @pytest.fixture(scope="module", params=["ur5_robot", "panda"])
@@ -27,36 +29,9 @@ def gauge(arm):
     return gauge
 
 
-def run(controller, q, goal):
-    controller.reset()
-    controller.step(q, 0.01)
-    controller.move_to(goal)
-    postures = [q]
-    while not (command := controller.step(postures[-1], 0.01)).at_rest:
-        postures.append(command.position)
-        assert len(postures) < 6000
-    return command, postures
-
-
-def test_the_body_is_within_5_mm_of_the_meshes_and_never_inside_them(arm, gauge):
-    rng, errors = np.random.default_rng(0), []
-    while len(errors) < 150:
-        q = arm.posture(rng)
-        shapes = [shape for shape, depth in zip(arm.shapes(q), arm.depths, strict=True) if depth > 2]
-        center = shapes[rng.integers(len(shapes))][1].getTranslation() + rng.normal(0, 0.05, 3)
-        away = min(distance(shape, as_coal(Sphere(center, 0.001))) for shape in shapes) + 0.001
-        gauge.replace([Sphere(center, max(away - 0.008, 0.001))])
-        links = {link for link, depth in zip(arm.links, arm.depths, strict=True) if depth > 2}
-        found = [near for near in gauge.contacts(q) if "obstacle" in near.name and near.name.split("'")[1] in links]
-        if away > 0.01 and not is_inside(shapes, center):
-            errors.append(0.008 - found[0].distance)
-    assert min(errors) > -1e-6 and max(errors) < 0.005
-
-
-def is_inside(shapes, point):
-    """Coal measures to a mesh's surface from either side. From inside, every ray meets it."""
-    rays = [Box(pose_from_rpy(point + 0.5 * way, (0, 0, 0)), np.abs(way) + 1e-4) for way in (*np.eye(3), *-np.eye(3))]
-    return all(any(distance(shape, as_coal(ray)) <= 0.0 for shape in shapes) for ray in rays)
+def test_the_body_is_within_5_mm_of_the_meshes_and_never_inside_them(arm):
+    out = list(itertools.islice(bulges(arm, np.random.default_rng(0)), 150))
+    assert min(out) > -1e-6 and max(out) < 0.005
 
 
 def test_every_self_contact_is_seen(arm, gauge):
@@ -84,16 +59,12 @@ def test_no_way_into_itself_is_called_clear(arm, gauge):
 
 
 def test_sent_into_itself_it_stops_short(arm):
-    rng, controller = np.random.default_rng(3), Controller(arm.chain, Settings(avoid_collisions=True))
-    reasons = []
-    while len(reasons) < 6:
-        end = arm.posture(rng)
-        start = np.clip(end + rng.uniform(-0.6, 0.6, len(end)), arm.chain.lower, arm.chain.upper)
-        if arm.is_within(end, 0.0) and not arm.is_within(start, 0.005):
-            command, postures = run(controller, start, arm.chain.pose(end))
-            assert not any(arm.is_within(q, 0.0) for q in postures[::-4])
-            reasons.append(command.reason)
-    assert any(reason.startswith("collision: link") for reason in reasons)
+    reasons, touched = zip(*itertools.islice(into_itself(arm, np.random.default_rng(3)), 6), strict=True)
+    assert not any(touched) and any(reason.startswith("collision: link") for reason in reasons)
+
+
+def test_moves_that_pass_clear_are_not_blocked(arm):
+    assert all(itertools.islice(free_moves(arm, np.random.default_rng(4)), 10))
 
 
 def test_a_panda_picks_a_cube_off_a_table():

@@ -5,15 +5,23 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from rig import CHAIN, START, Rig
+import trimesh
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import Point
+from probe import START_UP
+from rig import CHAIN, START, URDF, Rig
 from visualization_msgs.msg import Marker, MarkerArray
 
-from diffik_ros.collision.shapes import Box, Cylinder, Sphere
+from diffik_ros.collision import cache, hulls
+from diffik_ros.collision.shapes import Box, Cylinder, Mesh, Sphere
 from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.ros import qos
+from diffik_ros.ros.client import Client
 from diffik_ros.ros.convert import duration, pose_from_message
+from diffik_ros.ros.drawing import scene_markers
 from diffik_ros.ros.node.frames import Frames, Transforms
 from diffik_ros.ros.node.joint_states import JointStates
+from diffik_ros.ros.node.meshes import Fitter
 from diffik_ros.ros.node.obstacles import Scene
 
 HOME = CHAIN.pose(START)
@@ -34,7 +42,7 @@ def joints():
 
 @pytest.fixture
 def frames(probe, joints):
-    return Frames(CHAIN, joints, Transforms(probe))
+    return Frames(CHAIN, joints, Transforms(probe)).pose
 
 
 def names(scene):
@@ -42,7 +50,7 @@ def names(scene):
 
 
 def test_scales_are_diameters_and_unequal_ones_are_enclosed(frames):
-    scene, scale = Scene(), (0.1, 0.4, 0.2)
+    scene, scale = Scene(Fitter()), (0.1, 0.4, 0.2)
     kinds = (Marker.SPHERE, Marker.CUBE, Marker.CYLINDER)
     scene.edit([marker(kind, kind, (1, 2, 3), scale, "base") for kind in kinds], 0.0, frames)
     sphere, box, cylinder = scene.solids
@@ -52,7 +60,7 @@ def test_scales_are_diameters_and_unequal_ones_are_enclosed(frames):
 
 
 def test_add_replace_delete_and_delete_all(frames):
-    scene = Scene()
+    scene = Scene(Fitter())
     scene.edit([marker(1), marker(2), marker(1, ns="cups"), marker(2, ns="cups"), marker(1, at=(3, 0, 0))], 0.0, frames)
     assert len(scene.solids) == 4 and scene.solids[0].center[0] == 3
     scene.edit([Marker(id=2, action=Marker.DELETE), Marker(id=9, action=Marker.DELETE)], 0.0, frames)
@@ -64,7 +72,7 @@ def test_add_replace_delete_and_delete_all(frames):
 
 
 def test_a_lifetime_runs_from_arrival_and_through_a_clock_reset(frames):
-    scene = Scene()
+    scene = Scene(Fitter())
     scene.edit([marker(1, lifetime=duration(2.0)), marker(2)], 100.0, frames)
     for now, count in ((101.0, 2), (0.0, 2), (0.9, 2), (1.1, 1)):
         scene.refresh(now, frames)
@@ -80,7 +88,10 @@ def unturned_box():
 @pytest.mark.parametrize(
     ("bad", "complaint"),
     [
-        (marker(5, Marker.MESH_RESOURCE), "type 10"),
+        (marker(5, Marker.ARROW), "type 0"),
+        (marker(5, Marker.MESH_RESOURCE, mesh_resource="file:///nowhere/bin.stl"), "cannot find the mesh"),
+        (marker(5, Marker.TRIANGLE_LIST), "triangles: expected 1 to"),
+        (marker(5, Marker.TRIANGLE_LIST, points=[Point()] * 4), "three for each"),
         (marker(5, action=1), "action 1"),
         (marker(5, scale=(0.1, 0, 0.1)), "scale"),
         (marker(5, scale=(0.1, np.nan, 0.1)), "scale"),
@@ -93,7 +104,7 @@ def unturned_box():
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_bad_marker_is_reported_by_id_once_and_spoils_nothing(frames, bad, complaint):
-    scene = Scene()
+    scene = Scene(Fitter())
     scene.edit([marker(5, at=(1, 1, 1)), bad, marker(6)], 0.0, frames)
     assert names(scene) == ["marker 5", "marker 6"] and scene.solids[0].center.tolist() == [1, 1, 1]
     assert scene.problem.startswith("marker 5: ") and complaint in scene.problem
@@ -106,7 +117,7 @@ def test_a_bad_marker_is_reported_by_id_once_and_spoils_nothing(frames, bad, com
 
 
 def test_markers_wait_for_their_frame_and_follow_it_only_if_locked(frames, joints):
-    scene = Scene()
+    scene = Scene(Fitter())
     scene.edit([marker(n, at=(0, 0, 0), frame="tool0", frame_locked=bool(n)) for n in (0, 1)], 0.0, None)
     assert not scene.solids
     for now, q in ((0.0, START), (1.0, START + 0.1)):
@@ -114,6 +125,29 @@ def test_markers_wait_for_their_frame_and_follow_it_only_if_locked(frames, joint
         scene.refresh(now, frames)
     assert scene.solids[0].center == pytest.approx(HOME[:3, 3])
     assert scene.solids[1].center == pytest.approx(CHAIN.pose(START + 0.1)[:3, 3])
+
+
+def test_a_mesh_is_its_box_until_another_process_has_fitted_it(probe, frames, tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "folder", lambda: tmp_path / "diffik_ros/bodies")
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(hulls, "_decompose", None)  # not in this process
+    trimesh.creation.box((20, 40, 60)).export(tmp_path / "part.stl")
+    part = marker(1, Marker.MESH_RESOURCE, scale=(0.001,) * 3, mesh_resource=f"file://{tmp_path}/part.stl", text="part")
+    scene = Scene(Fitter())
+    scene.edit([part], 0.0, frames)
+    assert scene.solids[0].size == pytest.approx([0.02, 0.04, 0.06], abs=1e-5) and scene.is_fitting([("", 1)])
+    probe.until(lambda: scene.refresh(0.0, frames) or not scene.is_fitting([("", 1)]), lambda: "the fit", START_UP)
+    part.pose.position.z = 3.0
+    scene.edit([part], 0.0, frames)
+    (mesh,) = scene.solids
+    assert isinstance(mesh, Mesh) and mesh.name == "part" and mesh.pose[2, 3] == 3.0 and not scene.problem
+
+
+def test_a_large_mesh_is_drawn_coarser():
+    ball = Mesh(np.eye(4), trimesh.creation.icosphere(4, 0.05).triangles)
+    drawn = np.array([(at.x, at.y, at.z) for at in scene_markers([ball], [], CHAIN, np.eye(4)).markers[1].points])
+    assert 500 < len(drawn) / 3 <= 2000 < len(ball.triangles)
+    assert np.linalg.norm(drawn, axis=1) == pytest.approx(0.05, abs=0.008)
 
 
 @pytest.fixture(scope="module")
@@ -124,7 +158,8 @@ def shared(ros):
 
 @pytest.fixture
 def rig(shared):
-    shared.edit(Marker(action=Marker.DELETEALL))
+    for topic in ("held_objects", "obstacles"):
+        shared.publish(topic, MarkerArray(markers=[Marker(action=Marker.DELETEALL)]))
     shared.until(lambda: shared.status["obstacles"] == "1" and not shared.status["obstacle_problem"])
     return shared.reset()
 
@@ -142,6 +177,41 @@ def test_a_wall_blocks_by_name_until_its_lifetime_is_over(rig):
     rig.until_silent()
     rig.assert_stays()
     assert rig.go(goal) == "reached"
+
+
+def test_the_tool_goes_into_a_bin_that_is_a_mesh_and_not_through_its_bottom(rig):
+    with Client(name=f"{rig.namespace}/diffik") as client:
+        assert client.set_obstacles([Mesh(pose_from_rpy(HOME[:3, 3] - (0, 0, 0.05), (0, 0, 0)), tray(), "bin")], 60.0)
+    assert rig.go(pose_from_rpy((0, 0, -0.04), (0, 0, 0)) @ HOME) == "reached"
+    assert "obstacle 'bin'" in rig.go(pose_from_rpy((0, 0, -0.08), (0, 0, 0)) @ HOME)
+
+
+def tray():
+    """Open above, 0.3 m wide and 6 cm deep."""
+    box = trimesh.creation.box((0.3, 0.3, 0.06))
+    return box.triangles[box.face_normals[:, 2] < 0.5]
+
+
+def test_what_is_held_is_kept_clear_until_it_is_ignored_or_put_down(rig):
+    active = rig.probe.record(MarkerArray, "diffik/active_obstacles", qos.LATCHED)
+    rig.edit(marker(1, Marker.CUBE, HOME[:3, 3] - (0, 0, 0.25), (0.4, 0.4, 0.1), text="table"))
+    cup = marker(1, at=HOME[:3, 3] - (0, 0, 0.1), frame="base_link", text="cup")
+    rig.publish("held_objects", MarkerArray(markers=[cup]))
+    rig.until(lambda: active and [part.ns for part in active[-1].markers[1:]] == ["obstacles", "floor", "held"])
+    drawn = active[-1].markers[-1]
+    assert drawn.header.frame_id == "tool0" and drawn.pose.position.z == pytest.approx(0.1, abs=0.01)
+    low = pose_from_rpy((0, 0, -0.06), (0, 0, 0)) @ HOME
+    assert "held object 'cup' and obstacle 'table'" in rig.go(low)
+    assert rig.set(ignored_pairs=["cup:table"]).successful and rig.go(low) == "reached"
+    assert rig.set(ignored_pairs=["cup:floor"]).successful
+    lower = pose_from_rpy((0, 0, -0.02), (0, 0, 0)) @ low
+    assert "held object 'cup'" in rig.go(lower)
+    with Client(name=f"{rig.namespace}/diffik") as client:
+        rig.publish("held_objects", MarkerArray(markers=[Marker(id=1, action=Marker.DELETE)]))
+        rig.until(lambda: len(active[-1].markers) == 3)
+        assert rig.go(lower) == "reached"
+        refused = client.set_held_objects([Sphere((0, 0, 0), 0.01)] * 33)
+        assert "held marker client/33: there are already 32" in refused.reason
 
 
 def test_the_257th_obstacle_and_a_malformed_one_are_reported_by_id(rig):
@@ -169,3 +239,12 @@ def test_obstacles_and_capsules_are_drawn(rig):
     for index in tubes:  # each ends in the two spheres before it
         start, end, tube = (pose_from_message(part.pose) for part in drawn[index - 2 : index + 1])
         assert tube[:3, 2] * drawn[index].scale.z == pytest.approx(end[:3, 3] - start[:3, 3], abs=1e-9)
+
+
+def test_geometry_that_cannot_be_read_is_a_warning_that_names_the_file(rig):
+    text = URDF.read_text()
+    rig.describe(text.replace("<sphere ", '<mesh filename="package://nowhere/shoulder.stl" '))
+    rig.until(lambda: "shoulder.stl" in rig.status["obstacle_problem"], START_UP)
+    assert "link_radius" in rig.status["obstacle_problem"] and rig.statuses[-1].level == DiagnosticStatus.WARN
+    rig.describe(text)
+    rig.until(lambda: rig.status["state"] == "idle" and not rig.status["obstacle_problem"], START_UP)

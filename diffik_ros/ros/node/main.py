@@ -67,7 +67,7 @@ class DiffikNode(PollingNode):
         self._transforms = Transforms(self)
         self._description = Description(self, options)
         self._joint_inbox = Inbox(self, JointState, "joint_states", qos.SENSOR, raw=True)
-        self._avoidance = Avoidance(self, options, settings.avoid_collisions)
+        self._avoidance = Avoidance(self, options, settings.avoid_collisions, self._status.confirm)
         self._commands = Commands(self, self._status, options.rate)
         self._servo = Servo(self, options, self._commands, self._status) if options.servo_node else None
         self.create_service(Trigger, "~/stop", self._on_stop)

@@ -1,40 +1,51 @@
-"""The scene that ~/obstacles edits, with the meaning that RViz gives to markers."""
+"""The scene that ~/obstacles or ~/held_objects edits, with the meaning that RViz gives to markers."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from visualization_msgs.msg import Marker
 
 from diffik_ros.checks import Array, as_array
-from diffik_ros.collision.shapes import MAX_OBSTACLES, Box, Cylinder, Sphere
+from diffik_ros.collision.shapes import MAX_HELD_OBJECTS, MAX_OBSTACLES, Box, Cylinder, Mesh, Sphere
 from diffik_ros.errors import InputError
 from diffik_ros.ros.convert import pose_from_message, seconds
-from diffik_ros.ros.node.frames import Frames
+from diffik_ros.ros.names import CONFIRM
+from diffik_ros.ros.node.meshes import Fitter, Surface
 
-Solid = Sphere | Box | Cylinder
+Solid = Sphere | Box | Cylinder | Mesh
+Place = Callable[[str], Array]  # the pose of a named frame in the scene's own
 Key = tuple[str, int]  # a marker's namespace and id
 
 _MOST_PROBLEMS = 1024
+_MESHES = Marker.MESH_RESOURCE, Marker.TRIANGLE_LIST
 
 
 @dataclass
 class _Entry:
+    name: str
     kind: int
+    surface: Surface | None
     frame: str
     pose: Array  # in `frame`
     scale: Array
     follows: bool  # frame_locked
     expires: float
-    solid: Solid | None  # in the base
+    solid: Solid | None  # in the scene's frame
     frame_pose: Array | None = None  # where `frame` was when `solid` was made; None while that is still to do
+    fitting: bool = False  # the box around `surface` stands in for it, until there is a `mesh`
+    mesh: Mesh | None = None
 
 
 class Scene:
-    """Obstacles by marker. `changed` is set whenever `solids` differs, and is the caller's to clear."""
+    """Obstacles by marker. `changed` is set whenever `solids` differs, and is the caller's to clear.
 
-    def __init__(self) -> None:
+    The scene's frame is the base, or the tool if they are `held`. What is held stays where it was placed on arrival.
+    """
+
+    def __init__(self, fitter: Fitter, held: bool = False) -> None:
+        self._fitter, self._held = fitter, held
         self._entries: dict[Key, _Entry] = {}
         self._problems: dict[Key, str] = {}
         self._unreported: dict[Key, str] = {}
@@ -48,14 +59,22 @@ class Scene:
     @property
     def problem(self) -> str:
         """The latest markers that were not obeyed. Each stays until its id is sent right, or deleted."""
-        return _summary(list(self._problems.items())[-5:])
+        return self._summary(list(self._problems.items())[-5:])
+
+    def problem_of(self, keys: Iterable[Key]) -> str:
+        """The same for some markers."""
+        return self._summary([(key, self._problems[key]) for key in dict.fromkeys(keys) if key in self._problems][:5])
+
+    def is_fitting(self, keys: Iterable[Key]) -> bool:
+        """Whether a box still stands in for one of these."""
+        return any(key in self._entries and self._entries[key].fitting for key in keys)
 
     def take_report(self) -> str:
         """Every problem that has come up since the last call."""
-        report, self._unreported = _summary(self._unreported.items()), {}
+        report, self._unreported = self._summary(self._unreported.items()), {}
         return report
 
-    def edit(self, markers: Iterable[Marker], now: float, frames: Frames | None) -> None:
+    def edit(self, markers: Iterable[Marker], now: float, place: Place | None) -> None:
         """Apply markers in order. A bad one leaves the obstacle of its id as it was."""
         self._expire(now)
         for marker in markers:
@@ -70,14 +89,16 @@ class Scene:
                 except InputError as error:
                     self._complain(key, str(error))
                 else:
-                    self._place(key, frames)
+                    self._place(key, place)
 
-    def refresh(self, now: float, frames: Frames | None) -> None:
+    def refresh(self, now: float, place: Place | None) -> None:
         """End lifetimes, move what is locked to a frame, and try again what had no known frame."""
         self._expire(now)
         for key, entry in self._entries.items():
             if entry.follows or entry.frame_pose is None:
-                self._place(key, frames, again=True)
+                self._place(key, place)
+            elif entry.surface is not None and entry.fitting:
+                self._fit(key, entry.surface)
 
     def move_base(self) -> None:
         """The description has changed, so everything has to be placed anew."""
@@ -88,10 +109,11 @@ class Scene:
     def _read(self, marker: Marker, key: Key, now: float) -> _Entry:
         if marker.action != Marker.ADD:
             raise InputError(f"action {marker.action} is not ADD, DELETE or DELETEALL")
-        if marker.type not in (Marker.SPHERE, Marker.CUBE, Marker.CYLINDER):
-            raise InputError(f"type {marker.type} is not SPHERE, CUBE or CYLINDER")
-        if key not in self._entries and len(self._entries) >= MAX_OBSTACLES:
-            raise InputError(f"there are already {MAX_OBSTACLES} obstacles; delete some")
+        if marker.type not in (Marker.SPHERE, Marker.CUBE, Marker.CYLINDER, *_MESHES):
+            raise InputError(f"type {marker.type} is not SPHERE, CUBE, CYLINDER, MESH_RESOURCE or TRIANGLE_LIST")
+        most, what = (MAX_HELD_OBJECTS, "held objects") if self._held else (MAX_OBSTACLES, "obstacles")
+        if key not in self._entries and len(self._entries) >= most:
+            raise InputError(f"there are already {most} {what}; delete some")
         scale = as_array([marker.scale.x, marker.scale.y, marker.scale.z], "scale", (3,))
         if scale.min() <= 0.0:
             raise InputError("scale: x, y and z must all be above 0")
@@ -105,20 +127,39 @@ class Scene:
             pose = pose_from_message(marker.pose)
         before = self._entries[key].solid if key in self._entries else None
         expires = now + lifetime if lifetime else math.inf
-        return _Entry(marker.type, marker.header.frame_id, pose, scale, marker.frame_locked, expires, before)
+        name = marker.text[:80] if marker.text not in ("", CONFIRM) else _name(key)
+        surface = Surface(marker, scale) if marker.type in _MESHES else None
+        frame, follows = marker.header.frame_id.lstrip("/"), marker.frame_locked and not self._held
+        return _Entry(name, marker.type, surface, frame, pose, scale, follows, expires, before, fitting=bool(surface))
 
-    def _place(self, key: Key, frames: Frames | None, again: bool = False) -> None:
+    def _place(self, key: Key, place: Place | None) -> None:
         entry = self._entries[key]
-        if frames is None:
+        if place is None:
             return
         try:
-            frame_pose = frames.pose(entry.frame)
+            frame_pose = place(entry.frame)
+            if self._held:
+                entry.frame, entry.pose, frame_pose = "", frame_pose @ entry.pose, np.eye(4)
             if entry.frame_pose is None or not np.array_equal(frame_pose, entry.frame_pose):
-                entry.solid = _solid(entry.kind, frame_pose @ entry.pose, entry.scale, _name(key))
-                if not again or entry.frame_pose is None:
+                entry.solid = _solid(entry, frame_pose @ entry.pose)
+                if entry.frame_pose is None:
                     self._problems.pop(key, None)
                 entry.frame_pose, self.changed = frame_pose, True
         except InputError as error:
+            self._complain(key, str(error))
+        if entry.surface is not None and entry.fitting:
+            self._fit(key, entry.surface)
+
+    def _fit(self, key: Key, surface: Surface) -> None:
+        """Put the mesh in place of its box, if it is ready."""
+        entry = self._entries[key]
+        try:
+            entry.mesh = self._fitter.mesh(surface)
+            entry.fitting = entry.mesh is None
+            if entry.mesh is not None and entry.frame_pose is not None:
+                entry.solid, self.changed = _solid(entry, entry.frame_pose @ entry.pose), True
+        except InputError as error:
+            entry.fitting = False
             self._complain(key, str(error))
 
     def _expire(self, now: float) -> None:
@@ -141,9 +182,18 @@ class Scene:
                 if len(problems) > _MOST_PROBLEMS:
                     del problems[next(iter(problems))]
 
+    def _summary(self, problems: Iterable[tuple[Key, str]]) -> str:
+        names: dict[str, list[str]] = {}
+        for key, problem in problems:
+            names.setdefault(problem, []).append(f"held {_name(key)}" if self._held else _name(key))
+        return ". ".join(f"{', '.join(named)}: {problem}" for problem, named in names.items())
 
-def _solid(kind: int, pose: Array, scale: Array, name: str) -> Solid:
+
+def _solid(entry: _Entry, pose: Array) -> Solid:
     """A marker's scale gives diameters. Unequal ones get the round shape that encloses them."""
+    kind, scale, name = entry.kind, entry.scale, entry.name
+    if entry.surface is not None:
+        return entry.surface.box(pose, name) if entry.mesh is None else entry.mesh.moved(pose, name)
     if kind == Marker.SPHERE:
         return Sphere(pose[:3, 3], scale.max() / 2.0, name)
     if kind == Marker.CYLINDER:
@@ -153,10 +203,3 @@ def _solid(kind: int, pose: Array, scale: Array, name: str) -> Solid:
 
 def _name(key: Key) -> str:
     return f"marker {key[0][:80]}/{key[1]}" if key[0] else f"marker {key[1]}"
-
-
-def _summary(problems: Iterable[tuple[Key, str]]) -> str:
-    names: dict[str, list[str]] = {}
-    for key, problem in problems:
-        names.setdefault(problem, []).append(_name(key))
-    return ". ".join(f"{', '.join(named)}: {problem}" for problem, named in names.items())
