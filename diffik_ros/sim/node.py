@@ -25,7 +25,8 @@ from diffik_ros.sim.parameters import offer_parameters
 from diffik_ros.sim.trajectory import read_points
 
 _COMMANDS = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)  # as the real controllers subscribe
-_LONGEST_CATCH_UP = 0.25  # s; after a longer stall the simulation falls behind the wall clock instead
+# After a longer stall the simulation falls behind instead, or it would run on with a command that has been replaced.
+_LONGEST_CATCH_UP = 0.03  # s
 _LEAST_RATE = 100.0  # Hz of /clock and the catching up, however seldom the joints are reported
 
 

@@ -32,7 +32,7 @@ NEAR = CHAIN.pose(START + [0.1, 0.05, -0.08, 0.05, 0.1, -0.1])
 FAR = CHAIN.pose(START + [1.6, 0.1, -0.2, 0.1, 0.1, 0.2])
 ACCELERATION, PERIOD = 4.0, 0.01
 
-# A long timeout, because on a loaded machine the test itself may not run for a while.
+# Long timeouts, because on a loaded machine the test itself, and with it the arm, may not run for a while.
 PARAMETERS = {
     "base_link": "base_link",
     "tip_link": "tool0",
@@ -40,6 +40,7 @@ PARAMETERS = {
     "max_joint_acceleration": ACCELERATION,
     "max_linear_speed": 0.3,
     "joint_state_timeout": 5.0,
+    "stall_timeout": 10.0,
 }
 
 _numbers = itertools.count(1)
