@@ -8,11 +8,12 @@ import pytest
 pytest.importorskip("rclpy")
 
 from nav_msgs.msg import Path
-from rig import ACCELERATION, CHAIN, NEAR, START, URDF, Rig, values_of
+from rig import CHAIN, NEAR, PERIOD, START, URDF, Rig, values_of
 from rosgraph_msgs.msg import Clock
-from scripted_arm import whole
+from scripted_arm import tail_peaks, whole
 
-from diffik_ros.ros.convert import seconds, stamped_pose
+from diffik_ros import Settings
+from diffik_ros.ros.convert import stamped_pose
 from diffik_ros.ros.node.parameters import Options
 
 # Makes Controller.step raise for as long as a file exists.
@@ -39,7 +40,7 @@ def trigger(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def shared(ros, trigger):
-    with Rig("velocity", prelude=BREAKABLE.format(str(trigger)), joint_state_timeout=1.0) as rig:
+    with Rig("velocity", prelude=BREAKABLE.format(str(trigger)), joint_state_timeout=1.0, stall_timeout=1.0) as rig:
         yield rig
 
 
@@ -137,6 +138,9 @@ def test_an_exception_in_the_tick(rig, trigger):
     finally:
         trigger.unlink()
     rig.assert_braked()
+    # The output has braked by itself, at even ticks, so its ramp into rest shows the jerk limit.
+    speeds = np.abs([message.data for message in rig.arm.commands]).max(axis=1)
+    assert speeds[speeds > 0][-1] <= 0.5 * Settings().max_joint_jerk * PERIOD**2
     assert_recovers_only_on_command(rig, "ZeroDivisionError")
 
 
@@ -204,16 +208,17 @@ def test_a_signal_brakes_and_exits_cleanly(ros, number):
         assert rig.process.returncode == 0 and "Traceback" not in rig.process.output
 
 
-def test_a_killed_node_has_already_sent_its_stop(ros):
-    with Rig("trajectory") as rig:
+def test_a_killed_node_has_already_sent_a_stop_within_each_joints_limits(ros):
+    accelerations, jerks = [1.0, 4.0, 4.0, 4.0, 4.0, 4.0], [20.0, 99.0, 99.0, 99.0, 99.0, 99.0]
+    with Rig("trajectory", joint_acceleration_limits=accelerations, joint_jerk_limits=jerks) as rig:
         rig.under_way()
         rig.process.kill()
         rig.process.wait()
         rig.until(lambda: np.allclose(rig.arm.q, rig.arm.commands[-1].points[-1].positions, rtol=0, atol=1e-9))
-        first, last = rig.arm.commands[-1].points
-        speed = np.abs(first.velocities).max()
-        assert speed > 0.1 and not any(last.velocities)
-        assert speed / (seconds(last.time_from_start) - seconds(first.time_from_start)) <= ACCELERATION * 1.0001
+        assert np.abs(rig.arm.commands[-1].points[0].velocities).max() > 0.0
+        for message in rig.arm.commands:
+            assert not any(message.points[-1].velocities)
+            assert (np.array(tail_peaks(message)) <= 1.15 * np.array([accelerations, jerks])).all()
 
 
 def test_a_clock_that_dies_under_a_moving_arm(ros):

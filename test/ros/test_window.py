@@ -21,8 +21,12 @@ def stream(ticks):
             position + (velocity - ACCELERATION * braked / 2) * braked,
             velocity - ACCELERATION * braked,
         )
-        velocity = min(velocity + ACCELERATION * step, SPEED)
-        now, position, braking = now + elapsed, position + velocity * step, velocity / ACCELERATION
+        if now == 100.0:  # the acceleration rises evenly through the first step
+            velocity, travel = ACCELERATION * step / 2, ACCELERATION * step**2 / 6
+        else:
+            before, velocity = velocity, min(velocity + ACCELERATION * step, SPEED)
+            travel = (before + velocity) / 2 * step
+        now, position, braking = now + elapsed, position + travel, velocity / ACCELERATION
         stop = [(0.0, [position], [velocity]), (braking, [position + velocity * braking / 2], [0.0])]
         yield now, window.advance(now, step, stop)
 
@@ -39,13 +43,15 @@ def setpoints(ticks, longest_delay=0.009):
     return np.array(played)
 
 
-@pytest.mark.parametrize("period", [0.002, 0.01])
+@pytest.mark.parametrize("period", [0.002, 0.01, 0.02])
 def test_the_setpoint_is_the_commands_whatever_the_arm_does_and_whenever_messages_arrive(period):
     played = setpoints([period] * round(0.5 / period))
     speeds = np.diff(played) / CYCLE
-    assert played[0] == pytest.approx(1.0, abs=1e-4) and speeds[-1] == 0.0
+    assert played[0] == pytest.approx(1.0, abs=1e-9) and speeds[-1] == 0.0
     np.testing.assert_allclose(speeds[260:490], SPEED, rtol=1e-6)
-    assert np.abs(np.diff(speeds)).max() / CYCLE <= 1.1 * ACCELERATION
+    assert (
+        np.abs(np.diff(speeds)).max() / CYCLE <= (1.001 if period >= 0.01 else 1.15) * ACCELERATION
+    )  # knots are thinned
 
 
 def test_uneven_ticks_do_not_show():

@@ -27,6 +27,16 @@ def whole(joints):
     return [dict(sorted({**joints, "finger_joint": 0.4}.items()))]
 
 
+def tail_peaks(message):
+    """The largest acceleration and jerk of each joint, on the cubic spline through a trajectory's points."""
+    spans = np.diff([seconds(point.time_from_start) for point in message.points])[:, None]
+    slopes = np.diff([point.positions for point in message.points], axis=0) / spans
+    velocities = np.array([point.velocities for point in message.points])
+    first, last = velocities[:-1], velocities[1:]
+    begins, ends = (6 * slopes - 4 * first - 2 * last) / spans, (4 * last + 2 * first - 6 * slopes) / spans
+    return np.abs([*begins, *ends]).max(axis=0), np.abs((ends - begins) / spans).max(axis=0)
+
+
 class ScriptedArm:
     """It runs in a thread of its own. `names` is also the order in which it takes arrays."""
 

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from diffik_ros.checks import Array
 from diffik_ros.control.command import Command
 from diffik_ros.control.controller import Controller
@@ -42,6 +40,7 @@ class Drive:
         self._elapsed = 0.0
         self._resumed = -math.inf
         self._paused_at: Array | None = None
+        self._crept = False
         self._fault = self._retired = ""
         self._seen = -math.inf  # when the joint states were last good
         self._harmless = False  # the fault ended no move, so it goes with its cause
@@ -84,7 +83,7 @@ class Drive:
         if self._elapsed <= 0.0:
             self._check_paused()
             return
-        self._paused_at = None
+        self._paused_at, self._crept = None, False
         output, now = self.output, self._now or 0.0
         step = min(self._elapsed, output.longest_step)
         if self._elapsed > step and self._elapsed > output.horizon and output.moving:
@@ -159,8 +158,8 @@ class Drive:
 
     @property
     def _under_way(self) -> bool:
-        """A target that is `blocked` may still slide."""
-        return self._status.state == "moving" or (self._status.state == "blocked" and self.output.moving)
+        """A stream may be `blocked` or `reached` while the arm moves."""
+        return self._status.state == "moving" or (self.output.moving and self._status.state != "fault")
 
     def _start(self, now: float) -> None:
         if self.measured is None:
@@ -184,13 +183,9 @@ class Drive:
 
     def _stop_after(self, command: Command) -> list[Knot]:
         """The command and its braking tail."""
-        braking = float(np.abs(command.velocity).max()) / self.controller.settings.max_joint_acceleration
-        stop = [(0.0, command.position.tolist(), command.velocity.tolist())]
-        if braking:
-            braking = max(braking, 0.001)
-            rest = command.position + 0.5 * braking * command.velocity
-            stop.append((braking, rest.tolist(), [0.0] * len(rest)))
-        return stop
+        times, positions, velocities = self.controller.braking_tail()
+        tail = zip(times.tolist(), positions.tolist(), velocities.tolist(), strict=True)
+        return [(0.0, command.position.tolist(), command.velocity.tolist()), *tail]
 
     def _lose_track(self, now: float) -> None:
         """The clock went back, or the node has not looked at the arm for too long."""
@@ -212,4 +207,6 @@ class Drive:
         if self._paused_at is None:
             self._paused_at = self.measured.copy()
         elif abs(self.measured - self._paused_at).max() > _CREEP:
-            self.fail("clock: the arm moves while /clock stands still; use_sim_time is only for simulators")
+            if self._crept:
+                self.fail("clock: the arm moves while /clock stands still; use_sim_time is only for simulators")
+            self._crept = True  # after a stall, the clock's message may still be waiting for the executor

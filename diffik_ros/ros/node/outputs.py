@@ -171,7 +171,7 @@ class TrajectoryOutput(Output):
         self._wanted = options.trajectory_form
         self.longest_step = max(self.longest_step, _HORIZON - _DELIVERY)
         self._ahead = max(_HORIZON, 1.5 * self._period)
-        self._lead = max(self.longest_step, 1.5 * self._period) + _DELIVERY  # a step reshapes half of the last
+        self._lead = self.longest_step + _DELIVERY
         self._window, self._rolling = Window(self._lead), False
         self._offset = math.inf  # the controller's clock less the node's, as the stamps have it
 

@@ -56,21 +56,17 @@ class Window:
 
     def advance(self, now: float, step: float, stop: Sequence[Knot]) -> list[Knot]:
         """Add a step of this length, and give the window. `stop` is the command at time zero, and its braking tail."""
-        _, position, velocity = stop[0]
         past, end = self._past, now + self._lead
-        begin, half = end - step, 0.5 * step
+        begin = end - step
         if not past:
-            start = [place - step * speed for place, speed in zip(position, velocity, strict=True)]
-            past += [(time, start, [0.0] * len(start)) for time in (now - _HISTORY, begin - half)]
+            # From rest at an even jerk, a step's mean velocity is a third of its last.
+            start = [place - speed * step / 3.0 for place, speed in zip(*stop[0][1:], strict=True)]
+            past += [(time, start, [0.0] * len(start)) for time in (now - _HISTORY, begin)]
         elif begin > self._stop[0][0] + 1e-6:  # a late tick: the step goes on from the last tail
             past += [*(knot for knot in self._stop if knot[0] < begin - 1e-6), sample(self._stop, begin)]
-        elif past[-1][0] - past[-2][0] < _SPACING:
-            past.pop()  # it is still ahead of the setpoint
-        # A command's velocity is its step's mean. With knots in mid-step, the acceleration between them is constant.
-        past.append(
-            (end - half, [place - half * speed for place, speed in zip(position, velocity, strict=True)], velocity)
-        )
-        while past[1][0] <= now - _HISTORY:
+        elif self._stop[0][0] - past[-1][0] >= _SPACING:
+            past.append(self._stop[0])
+        while len(past) > 1 and past[1][0] <= now - _HISTORY:
             del past[0]
         self._stop = [(end + time, places, speeds) for time, places, speeds in stop]
         time, places, speeds = self._stop[-1]
