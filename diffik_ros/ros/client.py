@@ -31,6 +31,7 @@ from diffik_ros.ros.snapshot import Snapshot
 __all__ = ["Client", "NodeUnavailable", "Outcome", "Way"]
 
 _DISCOVERY = 3.0  # s
+_MESH_TIMEOUT = 30.0  # s, for what may be many megabytes
 _JOG_PERIOD = 0.02  # s: a tenth of the default jog_timeout, so that a busy caller does not make the arm stutter
 _NAMESPACE = "client"  # of the markers: a script replaces those of its last run, and leaves a camera's
 
@@ -47,7 +48,8 @@ class Client:
 
     def __init__(self, node: Node | None = None, name: str = "diffik") -> None:
         self._link = Connection(node, name)
-        self._mirror, self._previewing = Mirror(), threading.Lock()
+        self._mirror = Mirror(lambda: self._link.read("snapshot_meshes", _MESH_TIMEOUT))
+        self._previewing = threading.Lock()
 
     def __enter__(self) -> "Client":
         return self
@@ -203,10 +205,7 @@ class Client:
 
     def _snapshot(self, timeout: float) -> Snapshot:
         deadline = self._await_node("goal_pose", timeout)
-        answer = self._link.call("snapshot", deadline - time.monotonic())
-        if not answer.success:
-            raise self._link.unavailable()
-        return Snapshot.from_json(answer.message)
+        return Snapshot.from_json(self._link.read("snapshot", deadline - time.monotonic()))
 
 
 def _or_timeout(outcome: Outcome | None, timeout: float) -> Outcome:
@@ -218,7 +217,7 @@ def _or_timeout(outcome: Outcome | None, timeout: float) -> Outcome:
 def _scene_message(shapes: Sequence[Obstacle], name: str) -> MarkerArray:
     """Markers that replace those of the clients' namespace, and ask for an outcome."""
     if not isinstance(shapes, Sequence) or not all(isinstance(shape, Obstacle) for shape in shapes):
-        raise InputError(f"{name}: expected a list of Sphere, Box and Cylinder, got {shapes!r:.80}")
+        raise InputError(f"{name}: expected a list of Sphere, Box, Cylinder and Mesh, got {shapes!r:.80}")
     if any(isinstance(shape, Floor) for shape in shapes):
         raise InputError(f"{name}: a Floor cannot be sent; start the node with the parameters floor and floor_height")
     message = obstacle_markers(shapes, base="", reach=0.0)

@@ -37,6 +37,7 @@ _SERVICES: dict[str, Any] = {
     "stop": Trigger,
     "enable": SetBool,
     "snapshot": Trigger,
+    "snapshot_meshes": Trigger,
     "set_parameters_atomically": SetParametersAtomically,
 }
 
@@ -120,6 +121,13 @@ class Connection:
             if time.monotonic() >= deadline:
                 break
         raise self.unavailable()
+
+    def read(self, service: str, timeout: float) -> str:
+        """The text that one of the snapshot services gives."""
+        answer = self.call(service, timeout)
+        if not answer.success:
+            raise NodeUnavailable(f"{self._name} gives no {service}: {answer.message}")
+        return str(answer.message)
 
     def unavailable(self) -> NodeUnavailable:
         """The error that says what is missing."""

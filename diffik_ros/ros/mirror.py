@@ -1,18 +1,20 @@
 """A controller like a running node's, in this process, on which a move can be tried without holding up the node."""
 
 import contextlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from diffik_ros.checks import Array
+from diffik_ros.collision.shapes import Mesh
 from diffik_ros.control import Controller, Settings
-from diffik_ros.errors import InputError
+from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.poses import inverse
 from diffik_ros.ros.names import GOAL_FRAME, TOOL_FRAME
-from diffik_ros.ros.snapshot import Snapshot, build_chain
+from diffik_ros.ros.snapshot import Snapshot, build_chain, meshes_from_json, shape_from_json
 
 _ANY_TICK = 0.01  # s, for the one step that shows the controller the arm
 
@@ -35,7 +37,9 @@ class Way:
 class Mirror:
     """Keeps its controller from one snapshot to the next, since building one takes far longer than a preview."""
 
-    def __init__(self) -> None:
+    def __init__(self, fetch_meshes: Callable[[], str]) -> None:
+        self._fetch_meshes = fetch_meshes
+        self._meshes: dict[str, Mesh] = {}
         self._arm: dict[str, Any] = {}
         self._controller: Controller | None = None
 
@@ -56,12 +60,18 @@ class Mirror:
         if controller is None or snapshot.arm != self._arm or controller.settings != settings:
             controller = Controller(build_chain(snapshot.arm), settings)
             self._arm, self._controller = snapshot.arm, controller
-        if settings.avoid_collisions:
-            controller.set_other_joints(snapshot.other_joints)
-            controller.set_obstacles(snapshot.obstacles)
-            controller.set_held_objects(snapshot.held)
+        controller.set_other_joints(snapshot.other_joints)
+        controller.set_obstacles([shape_from_json(shape, self._find_mesh) for shape in snapshot.obstacles])
+        controller.set_held_objects([shape_from_json(shape, self._find_mesh) for shape in snapshot.held])
         controller.step(snapshot.joints, _ANY_TICK)
         return controller
+
+    def _find_mesh(self, name: str) -> Mesh:
+        if name not in self._meshes:
+            self._meshes = meshes_from_json(self._fetch_meshes())
+        if name not in self._meshes:
+            raise DiffikError("the node's meshes changed during the preview; ask again")
+        return self._meshes[name]
 
 
 def _place(frame: str, controller: Controller, snapshot: Snapshot) -> Array:

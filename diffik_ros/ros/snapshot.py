@@ -3,18 +3,20 @@
 import dataclasses
 import functools
 import json
+from base64 import b64decode, b64encode
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, get_args
 
 import numpy as np
 
-from diffik_ros.collision import MAX_OBSTACLES, Obstacle
+from diffik_ros.checks import Array
+from diffik_ros.collision.shapes import MAX_OBSTACLES, Mesh, Obstacle
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.limits import KINDS, Limits
 from diffik_ros.kinematics.urdf import parse_urdf
 
 _SHAPES = {shape.__name__: shape for shape in get_args(Obstacle)}
-_REMEMBERED = 2 * MAX_OBSTACLES  # shapes, so that a full scene is converted only when it changes
 
 
 @dataclass(frozen=True)
@@ -26,18 +28,15 @@ class Snapshot:
     joints: list[float]  # measured, base to tip
     other_joints: dict[str, float]
     goal: list[list[float]]  # the pose of the frame diffik_goal
-    obstacles: list[Obstacle]
-    held: list[Obstacle]
+    obstacles: list[str]  # see `shape_to_json`
+    held: list[str]
 
     def to_json(self) -> str:
-        shapes = {name: [_shape_to_json(shape) for shape in getattr(self, name)] for name in ("obstacles", "held")}
-        return json.dumps({**vars(self), **shapes})
+        return json.dumps(vars(self))
 
     @classmethod
     def from_json(cls, text: str) -> "Snapshot":
-        fields = json.loads(text)
-        shapes = {name: [_shape_from_json(shape) for shape in fields[name]] for name in ("obstacles", "held")}
-        return cls(**{**fields, **shapes})
+        return cls(**json.loads(text))
 
 
 def describe_arm(description: str, chain: Chain) -> dict[str, Any]:
@@ -60,12 +59,28 @@ def build_chain(arm: dict[str, Any]) -> Chain:
     return Chain(dataclasses.replace(robot, joints=joints), arm["base"], arm["tip"])
 
 
-@functools.lru_cache(_REMEMBERED)
-def _shape_to_json(shape: Obstacle) -> str:
+def shape_to_json(shape: Obstacle, name_triangles: Callable[[Array], str]) -> str:
+    """A mesh's triangles are replaced by their name."""
+    if isinstance(shape, Mesh):
+        return json.dumps(["Mesh", {"pose": shape.pose.tolist(), "name": shape.name}, name_triangles(shape.triangles)])
+    return _solid_to_json(shape)
+
+
+def shape_from_json(text: str, find_mesh: Callable[[str], Mesh]) -> Obstacle:
+    kind, fields, *triangles = json.loads(text)
+    return find_mesh(*triangles).moved(**fields) if triangles else _SHAPES[kind](**fields)
+
+
+def meshes_to_json(triangles: dict[str, Array]) -> str:
+    """Arrays of triangles, by name."""
+    return json.dumps({name: b64encode(each.astype("<f8").tobytes()).decode() for name, each in triangles.items()})
+
+
+def meshes_from_json(text: str) -> dict[str, Mesh]:
+    arrays = {name: np.frombuffer(b64decode(data), "<f8") for name, data in json.loads(text).items()}
+    return {name: Mesh(np.eye(4), numbers.reshape(-1, 3, 3)) for name, numbers in arrays.items()}
+
+
+@functools.lru_cache(2 * MAX_OBSTACLES)  # so that the node converts a full scene only when it changes
+def _solid_to_json(shape: Obstacle) -> str:
     return json.dumps([type(shape).__name__, vars(shape)], default=np.ndarray.tolist)
-
-
-@functools.lru_cache(_REMEMBERED)
-def _shape_from_json(text: str) -> Obstacle:
-    kind, fields = json.loads(text)
-    return _SHAPES[kind](**fields)

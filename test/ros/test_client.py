@@ -1,29 +1,43 @@
 """The Python client and `diffik send`, against a running node."""
 
+import itertools
 import json
 import math
+import re
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 pytest.importorskip("rclpy")
 
+import yaml
 from probe import START_UP
 from processes import command_of
-from rig import CHAIN, FAR, NEAR, START, Rig
+from rig import CHAIN, FAR, NEAR, PARAMETERS, START, Rig
 
+from diffik_ros import Box, Floor, Mesh, Sphere
+from diffik_ros.cli.main import main
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.poses import pose_from_rpy, quaternion_of
+from diffik_ros.resources import share_path
 from diffik_ros.ros.client import Client, NodeUnavailable
+from diffik_ros.ros.preview import Previewer
 
 HOME = CHAIN.pose(START)
+ELBOW = CHAIN.joint_names[2]
+
+
+def shifted(x=0.0, y=0.0, z=0.0):
+    return pose_from_rpy((x, y, z), (0, 0, 0))
 
 
 @pytest.fixture(scope="module")
 def shared(ros):
-    with Rig("velocity") as rig:
+    preset = yaml.safe_load(share_path("config/diffik_arm.yaml").read_text())["/**"]["ros__parameters"]
+    with Rig("velocity", **{**preset, **PARAMETERS}) as rig:
         yield rig
 
 
@@ -84,7 +98,7 @@ def test_a_timeout_stops_the_arm(rig, client):
 
 
 def test_a_path_and_a_jog(rig, client):
-    steps = [pose_from_rpy(position, (0, 0, 0)) for position in [(0.02, 0, 0), (0.02, 0.02, 0)]]
+    steps = [shifted(0.02), shifted(0.02, 0.02)]
     assert client.follow(steps, "diffik_tool").state == "reached" and rig.is_at(HOME @ steps[1])
     outcome = client.jog([0, 0, -0.1, 0, 0, 0], 0.3, "diffik_tool")
     assert outcome and outcome.state == "done" and client.status["state"] == "idle"
@@ -106,6 +120,90 @@ def test_a_jog_tells_how_it_ended_and_the_next_one_is_obeyed(rig, client, backgr
     assert client.enable() and client.jog(slowly, 0.1)
 
 
+def test_joints_are_moved_and_jogged_by_order_or_by_name(rig, client):
+    assert client.move_joints(START + 0.02) and client.move_joints({ELBOW: START[2]})
+    assert client.joints() == pytest.approx(START + [0.02, 0.02, 0, 0.02, 0.02, 0.02], abs=2e-3)
+    assert client.jog_joints({ELBOW: -0.2}, 0.2).state == "done" and rig.arm.q[2] < START[2] - 0.01
+    assert "there are home" in client.move_joints("hone").reason and client.postures == ["home"]
+    with pytest.raises(InputError, match="goal: expected 6"):
+        client.move_joints([0.0])
+
+
+def test_a_target_is_tracked_while_it_is_made_and_its_last_pose_is_reached(rig, client):
+    def hand():
+        for step in range(1, 1000):
+            yield shifted(y=0.001 * min(step, 30)) @ HOME
+            if not rig.is_at(HOME, 0.02):
+                break
+        assert client.status["goal"] == "target"
+        yield shifted(y=0.04) @ HOME
+
+    assert client.track(hand()).state == "reached" and rig.is_at(shifted(y=0.04) @ HOME)
+    with pytest.raises(InputError, match="at least one"):
+        client.track([])
+
+
+def test_a_preview_moves_nothing_and_knows_the_nodes_obstacles_held_objects_and_tool(rig, client):
+    goal = shifted(z=-0.05) @ HOME
+    way = client.preview(goal)
+    assert (
+        way and way.duration > 0.1 and way.points[[0, -1]] == pytest.approx(np.array([HOME, goal])[:, :3, 3], abs=2e-3)
+    )
+    try:
+        assert client.set_obstacles([Box(shifted(z=-0.2) @ HOME, (0.3, 0.3, 0.1), "table")]) and client.preview(goal)
+        assert client.set_tool((0, 0, 0.05, 0, 0, 0)) and client.pose() == pytest.approx(HOME @ shifted(z=0.05))
+        assert client.set_held_objects([Sphere((0, 0, 0.02), 0.03)])
+        way = client.preview(shifted(z=0.05), "diffik_tool")
+        assert way.state == "blocked" and "table" in way.reason and not rig.arm.commands
+        outcome = client.move_to(way.goal)
+        assert outcome.state == "blocked" and rig.arm.q == pytest.approx(way.positions[-1], abs=0.02)
+    finally:
+        rig.until_silent()
+        assert client.set_obstacles([]) and client.set_held_objects([]) and client.set_tool([0] * 6)
+    with pytest.raises(InputError, match="floor_height"):
+        client.set_obstacles([Floor()])
+    with pytest.raises(InputError, match="'table' is not a link"):
+        client.preview(goal, "table")
+
+
+def test_a_preview_knows_a_mesh_once_the_arm_has_rested(rig, client):
+    corners = np.array([(0, 0, 0), (0.1, 0, 0), (0, 0.1, 0), (0, 0, -0.1)])
+    spike = Mesh(shifted(z=-0.2) @ shifted(*HOME[:3, 3]), list(itertools.combinations(corners, 3)), "spike")
+    try:
+        assert client.set_obstacles([spike])
+        rig.until(lambda: client.status["obstacles"] == "2")
+        rig.under_way()
+        with pytest.raises(NodeUnavailable, match="at rest"):
+            client.preview(HOME)
+        rig.reset()
+        assert "spike" in client.preview(shifted(z=-0.22) @ HOME).reason
+    finally:
+        assert client.set_obstacles([])
+
+
+def test_a_previewer_answers_its_newest_request_and_leaves_a_move_alone(rig, client):
+    previewer, goal = Previewer(client), rig.send(NEAR)
+    try:
+        for pose in (FAR, NEAR, HOME):
+            previewer.request(pose)
+        rig.until(lambda: previewer.result is not None and np.allclose(previewer.result.goal, HOME))
+        assert previewer.result and rig.outcome(goal) == "reached"
+        previewer.clear()
+        assert previewer.result is None
+    finally:
+        previewer.close()
+
+
+def test_the_manuals_pick_and_place(rig, client):
+    page = (Path(__file__).parents[2] / "docs" / "scripting.md").read_text()
+    script, names = re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0], {}
+    try:
+        exec(script.replace("Client()", f"Client(name='{rig.namespace}/diffik')"), names)
+        assert rig.is_at(names["down"](0.5, 0.0, 0.28 + 0.05 + 0.1), 3e-3)
+    finally:
+        assert client.set_obstacles([]) and client.set_held_objects([]) and client.set_tool([0] * 6)
+
+
 def test_parameters_are_changed_or_refused_by_name(rig, client):
     assert "max_linear_speed" in client.set_parameters(max_linear_speed=-1).reason
     assert client.set_parameters(max_joint_velocity=1, reconfigure=False)
@@ -122,31 +220,52 @@ def test_a_node_that_is_not_there(ros):
         Client(name="not a name!")
 
 
-def send(rig, *words, prelude=""):
-    node = ["--node", f"{rig.namespace}/diffik", "--wait", "60"]
-    return rig.processes.start([*command_of("diffik", prelude), "send", *node, *map(str, words)])
+def send_words(rig, *words):
+    return ["send", "--node", f"{rig.namespace}/diffik", "--wait", "60", *map(str, words)]
 
 
-def test_send_keeps_the_orientation_unless_given_one(rig):
-    goal = pose_from_rpy((0.02, 0.0, 0.03), (0, 0, 0)) @ HOME
-    process = send(rig, *goal[:3, 3].round(6))
-    assert process.wait(START_UP) == 0 and "reached, 0." in process.output
-    assert rig.is_at(goal)
-    process = send(rig, *NEAR[:3, 3].round(6), "--quaternion", *quaternion_of(NEAR).round(4), "--json")
-    assert process.wait(START_UP) == 0 and json.loads(process.output.splitlines()[-1])["state"] == "reached"
-    assert rig.is_at(NEAR)
+@pytest.fixture
+def send(rig, capsys):
+    """`diffik send` in this process, which saves seconds each time. Gives its exit status and what it printed."""
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)}
+    yield lambda *words: (main(send_words(rig, *words)), capsys.readouterr().out)
+    for number, handler in handlers.items():
+        signal.signal(number, handler)
 
 
-def test_the_exit_status_of_send_tells_the_outcome(rig):
-    process = send(rig, 0, 0, 0, "--rpy", 0, 0, 0, "--frame", "nowhere")
-    assert process.wait(START_UP) == 4 and "refused: frame: 'nowhere'" in process.output
-    process = send(rig, *(HOME[:3, 3] * (2, 2, 1)).round(3))
-    assert process.wait(START_UP) == 1 and "blocked, " in process.output
+def test_send_keeps_the_orientation_unless_given_one(rig, send):
+    goal = shifted(0.02, 0.0, 0.03) @ HOME
+    status, output = send(*goal[:3, 3].round(6))
+    assert status == 0 and "reached, 0." in output and rig.is_at(goal)
+    status, output = send(*NEAR[:3, 3].round(6), "--quaternion", *quaternion_of(NEAR).round(4), "--json")
+    assert status == 0 and json.loads(output)["state"] == "reached" and rig.is_at(NEAR)
+
+
+def test_the_exit_status_of_send_tells_the_outcome(rig, send):
+    status, output = send(0, 0, 0, "--rpy", 0, 0, 0, "--frame", "nowhere")
+    assert status == 4 and "refused: frame: 'nowhere'" in output
+    status, output = send(*(HOME[:3, 3] * (2, 2, 1)).round(3))
+    assert status == 1 and "blocked, " in output
+
+
+def test_send_goes_to_joints_and_home(rig, send):
+    assert send("--joints", f"{ELBOW}=1.45")[0] == 0 and rig.arm.q[2] == pytest.approx(1.45, abs=2e-3)
+    assert send("--posture", "home")[0] == 0 and rig.arm.q[0] == pytest.approx(0.0, abs=2e-3)
+
+
+def test_send_previews(rig, send):
+    status, output = send(*(HOME[:3, 3] * (2, 2, 1)).round(3), "--preview")
+    assert status == 1 and output.startswith("would end blocked after") and ELBOW in output
+    status, output = send(0, 0, 0.02, "--frame", "tool0", "--preview", "--json")
+    assert status == 0 and CHAIN.pose(json.loads(output)["positions"][-1]) == pytest.approx(
+        HOME @ shifted(z=0.02), abs=2e-3
+    )
+    assert not rig.arm.commands
 
 
 def test_ctrl_c_in_send_stops_the_arm(rig):
     as_a_background_job = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
-    process = send(rig, *FAR[:3, 3].round(3), prelude=as_a_background_job)
+    process = rig.processes.start([*command_of("diffik", as_a_background_job), *send_words(rig, *FAR[:3, 3].round(3))])
     # The arm's thread may see the motion before this one has read the status that names its goal.
     rig.until(lambda: rig.status["state"] == "moving" and rig.arm.velocity.any(), START_UP)
     goal = rig.status["goal"]
@@ -171,7 +290,5 @@ def test_ctrl_c_in_send_stops_the_arm(rig):
     ],
 )
 def test_send_explains_bad_arguments(words, message, capsys):
-    from diffik_ros.cli.main import main
-
     assert main(["send", *words.split()]) == 2
     assert message in capsys.readouterr().err

@@ -24,9 +24,9 @@ class Interpreter:
     """One method for each kind of message. A bad message raises `InputError`, and changes nothing."""
 
     def __init__(self, drive: Drive, frames: Frames, status: Status, postures: Mapping[str, Sequence[float]]) -> None:
-        self.drive = drive
+        self.drive, self.frames = drive, frames
         self._controller, self._chain = drive.controller, drive.controller.chain
-        self._frames, self._status, self._postures = frames, status, postures
+        self._status, self._postures = status, postures
         self._goal: Array | None = None  # of the last command, if it was for a pose
 
     def move_to(self, message: PoseStamped) -> None:
@@ -99,8 +99,8 @@ class Interpreter:
             return self._goal
         if name in (TOOL_FRAME, GOAL_FRAME):
             offset = self._controller.settings.tool_offset
-            return self._frames.pose(self._chain.tip, stamp) @ pose_from_rpy(offset[:3], offset[3:])
-        return self._frames.pose(name, stamp)
+            return self.frames.pose(self._chain.tip, stamp) @ pose_from_rpy(offset[:3], offset[3:])
+        return self.frames.pose(name, stamp)
 
     def _is_on_goal(self) -> bool:
         """Steps must not pile up behind a wall, nor start from a goal that the arm has since been moved away from."""

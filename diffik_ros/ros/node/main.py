@@ -27,6 +27,7 @@ from diffik_ros.ros.node.log import ThrottledLog
 from diffik_ros.ros.node.outputs import OUTPUTS
 from diffik_ros.ros.node.parameters import Parameters
 from diffik_ros.ros.node.servo import Servo
+from diffik_ros.ros.node.snapshots import Snapshots
 from diffik_ros.ros.node.status import Status
 from diffik_ros.ros.spin import Pace, run_node
 
@@ -70,6 +71,7 @@ class DiffikNode(PollingNode):
         self._avoidance = Avoidance(self, options, settings.avoid_collisions, self._status.confirm)
         self._commands = Commands(self, self._status, options.rate)
         self._servo = Servo(self, options, self._commands, self._status) if options.servo_node else None
+        self._snapshots = Snapshots(self, self._avoidance, lambda: (self._arm, self._commands.interpreter))
         self.create_service(Trigger, "~/stop", self._on_stop)
         self.create_service(SetBool, "~/enable", self._on_enable)
         self._load()
