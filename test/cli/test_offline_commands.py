@@ -75,6 +75,11 @@ def test_check_writes_parameters_that_suit_the_arm(diffik, words, tip, weights):
     assert Settings(**parameters).weights == weights
 
 
+def test_check_credits_a_five_axis_arm_with_all_that_it_controls(diffik):
+    (chain,) = json.loads(diffik("check", "industrial.urdf", "--json")[1])["chains"]
+    assert chain["controls"] == "position and two of the tool's three turns" and "needs no weights" in chain["notes"][0]
+
+
 def test_check_says_whence_each_limit_came(diffik, tmp_path):
     (tmp_path / "moveit.yaml").write_text("joint_limits: {to_l1: {max_velocity: 1, max_acceleration: 2}}")
     words = "check", "five.urdf", "--joint-limits", "moveit.yaml"

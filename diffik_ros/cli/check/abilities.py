@@ -17,10 +17,19 @@ class Task(NamedTuple):
 
     words: str | None  # None for less than position
     weights: tuple[int, ...] | None = None
+    advice: str = ""
 
 
 _POSITION = Task("position only", (1, 1, 1, 0, 0, 0))
-_POINTING = Task("position and the direction of the tool's z axis", (1, 1, 1, 1, 1, 0))
+_POINTING = Task(
+    "position and the direction of the tool's z axis",
+    (1, 1, 1, 1, 1, 0),
+    "The weights let goals leave the turn about that axis free. To follow a hand, leave them out: it stays nearer.",
+)
+_NO_WEIGHTS = (
+    "It needs no weights: a target is followed position first, and a goal is reached if its orientation is one that "
+    "the joints can take there. For goals whose orientation does not matter, set weights to [1, 1, 1, 0, 0, 0]."
+)
 _SPINNING = Task("position and the turn about the tool's z axis", (1, 1, 1, 0, 0, 1))
 
 
@@ -48,7 +57,7 @@ def task_of(chain: Chain) -> Task:
         return _SPINNING
     if turns == 2 and not rolls and freedoms(0, 1, 2, 3, 4) == 5:
         return _POINTING
-    return Task(f"position and {'one' if turns == 1 else 'two'} of the tool's three turns")
+    return Task(f"position and {'one' if turns == 1 else 'two'} of the tool's three turns", advice=_NO_WEIGHTS)
 
 
 def reach_of(chain: Chain) -> float:

@@ -36,11 +36,8 @@ def describe(chain: Chain, joint_limits: str | None, found: Diagnosis | None) ->
     ]
     if task.words is None:
         notes.append("The tool cannot move in all three directions; give the others a zero in weights.")
-    elif task.weights is None and len(chain.joint_names) < 6:
-        notes.append(
-            "It needs no weights. It follows a target position first, and reaches each goal that its joints can meet, "
-            "such as one with the tool pointing down."
-        )
+    elif task.advice:
+        notes.append(task.advice)
     return {
         "base": chain.base,
         "tip": chain.tip,
