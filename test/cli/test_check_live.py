@@ -1,6 +1,8 @@
 """diffik check --live: its verdicts on what it saw, and its eyes on a running simulator."""
 
+import argparse
 import json
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import pytest
@@ -8,6 +10,7 @@ import yaml
 from descriptions import robot, serial
 
 from diffik_ros import Chain
+from diffik_ros.cli import check
 from diffik_ros.cli.check.diagnosis import diagnose
 from diffik_ros.cli.check.survey import Listener, Stream, Survey
 from diffik_ros.cli.main import main
@@ -82,8 +85,9 @@ def test_a_fault_is_named_with_its_cure(changes, problem):
     assert problem in verdict(**changes).problems[0]
 
 
-def test_a_running_arm_is_found_and_sent_nothing(processes, probe, namespace, capsys):
+def test_a_running_arm_is_found_and_sent_nothing_and_a_second_publisher_is_seen(processes, probe, namespace, capsys):
     pytest.importorskip("mujoco")
+    from sensor_msgs.msg import JointState
     from trajectory_msgs.msg import JointTrajectory
 
     topic = "joint_trajectory_controller/joint_trajectory"
@@ -95,5 +99,12 @@ def test_a_running_arm_is_found_and_sent_nothing(processes, probe, namespace, ca
     assert chain["live"]["joint_states"][0]["rate"] == pytest.approx(50, rel=0.5)
     parameters = yaml.safe_load(chain["parameters"])["/**"]["ros__parameters"]
     assert (parameters["command_topic"], parameters["tip_link"]) == (topic, "l2")
-    probe.watch(0.1)
+
+    publisher, parser = probe.create_publisher(JointState, "joint_states", 1), argparse.ArgumentParser()
+    check.add_arguments(parser)  # main() sets a signal's handler, which a thread may not
+    probe.create_timer(0.05, lambda: publisher.publish(JointState(name=["to_l2"], position=[1.0])))
+    with ThreadPoolExecutor() as pool:
+        status = pool.submit(check.run, parser.parse_args(["--live", "--namespace", namespace, "--parameters"]))
+        probe.until(status.done, "the second check")
+    assert status.result() == 1 and "to_l2 back and forth" in capsys.readouterr().err
     assert not commands

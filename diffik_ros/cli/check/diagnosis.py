@@ -57,7 +57,7 @@ def _judge_joint_states(survey: Survey, chain: Chain, found: Diagnosis) -> None:
         found.command += f" joint_states:={survey.relative(stream.topic)}"
     if contested := [name for name in names if name in stream.contested]:
         found.problems.append(
-            f"On {stream.topic}, {', '.join(contested)} leap back and forth between {' and '.join(stream.publishers)}. "
+            f"On {stream.topic}, {' and '.join(stream.publishers)} throw {', '.join(contested)} back and forth. "
             "Stop the publisher that is not the arm's driver."
         )
     elif _is_relayed(stream):
@@ -130,7 +130,8 @@ def _judge_controllers(survey: Survey, chain: Chain, found: Diagnosis) -> None:
     if best.output == "position" and survey.update_rate:  # or the arm is commanded in steps
         found.parameters["rate"] = min(max(float(survey.update_rate), 100.0), _MAX_RATE)
     if best.state not in ("active", ""):
-        rivals = [_short(one) for one in survey.listeners if names & set(one.claims)]
+        active = [one for one in survey.listeners if one.state == "active"]
+        rivals = [_short(one) for one in active if names & set(one.claims or one.joints)]
         switch = f"{' '.join(['--deactivate', *rivals])} " if rivals else ""
         found.problems.append(
             f"{best.name} is {best.state}. Run: ros2 control switch_controllers -c {survey.manager} "

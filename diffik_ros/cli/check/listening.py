@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.exceptions import InvalidNamespaceException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
@@ -60,6 +61,8 @@ class _Ear:
         self._subscribed: set[str] = set()
         self._descriptions: dict[str, str] = {}  # by namespace
         self._messages: dict[str, list[tuple[float, bytes]]] = defaultdict(list)
+        self._activity: dict[str, str] = {}  # each controller's state, as a manager's diagnostics have it
+        node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, qos.SENSOR)
 
     def survey(self, namespace: str | None, wait: float, needs_description: bool) -> Survey:
         def found() -> bool:
@@ -77,9 +80,11 @@ class _Ear:
         managers = [
             posixpath.dirname(service)
             for service, _ in self._node.get_service_names_and_types()
-            if service.startswith(survey.absolute("")) and service.endswith("/list_controllers")
+            if service.endswith("/list_controllers")
         ]
-        manager = min(managers, key=len, default="")
+        manager = min((name for name in managers if name.startswith(survey.absolute(""))), key=len, default="")
+        if len(managers) != 1:  # diagnostics do not say which manager they come from
+            self._activity.clear()
         return replace(
             survey,
             description=self._descriptions.get(survey.namespace, ""),
@@ -109,6 +114,12 @@ class _Ear:
             # By name too, as commands may have this type.
             elif "joint_state" in name and "desired" not in name and "sensor_msgs/msg/JointState" in kinds:
                 self._node.create_subscription(JointState, topic, self._recording(topic), _BACKLOG, raw=True)
+
+    def _on_diagnostics(self, message: DiagnosticArray) -> None:
+        """They tell the states where controller_manager_msgs is missing, as it is without a ROS install."""
+        for status in message.status:
+            if status.name.endswith("Controllers Activity"):
+                self._activity.update((entry.key.removesuffix(".state"), entry.value) for entry in status.values)
 
     def _keeping(self, namespace: str) -> Callable[[String], None]:
         return lambda message: self._descriptions.update({namespace: message.data})
@@ -158,7 +169,8 @@ class _Ear:
             name, suffix = posixpath.split(topic)
             wanted, output = _COMMANDS.get(kinds[0], ("", ""))
             if suffix == wanted and topic.startswith(survey.absolute("")) and self._node.count_subscribers(topic):
-                found[name] = Listener(name, topic, output, publishers=self._publishers(topic))
+                state = self._activity.get(posixpath.basename(name), "")
+                found[name] = Listener(name, topic, output, state=state, publishers=self._publishers(topic))
                 if told := ask_controller(self._node, name):
                     found[name] = replace(found[name], output=told.output or output, joints=told.joints)
         for listed in (list_controllers(self._node, manager) if manager else None) or ():
