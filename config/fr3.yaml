@@ -13,5 +13,6 @@
     # toward this margin stays under those speeds. They are franka_fr3_moveit_config's, but for the sixth, 5.0 there.
     joint_acceleration_limits: [3.75, 1.875, 2.5, 3.125, 3.75, 4.0, 5.0]
     limit_margin: 0.05
-    joint_velocity_limits: [2.62, 2.62, 2.62, 2.62, 5.26, 4.18, 5.26]
+    # A hair under the top speeds, as libfranka keeps.
+    joint_velocity_limits: [2.61, 2.61, 2.61, 2.61, 5.25, 4.17, 5.25]
     joint_jerk_limits: [5000.0, 5000.0, 5000.0, 5000.0, 5000.0, 5000.0, 5000.0]

@@ -31,7 +31,7 @@ class Chain:
     Attributes:
         joint_names: the joints that are commanded; mimic joints follow them.
         lower, upper, max_velocity, max_acceleration, max_jerk: the tightest limits stated, infinite where none is.
-        wraps: whether a joint's driver may report it modulo a turn, as one of a continuous joint may.
+        wraps: whether each may be reported modulo a turn. A continuous joint may, even if it is given a range.
         reach: a distance from the base's origin that the tip never exceeds.
         robot, base, tip: the description, and the links at the two ends.
     """
