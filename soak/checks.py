@@ -1,5 +1,6 @@
 """What must hold at every tick of an episode. Neither this nor what it imports uses anything of diffik_ros."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,6 +13,8 @@ from soak.distances import Block, gaps
 PATIENCE = 120.0  # s, within which a move that is left alone must end
 _ROUNDING = 1e-6  # of a limit
 _AT_LIMIT = 1e-9  # rad
+_STRAIGHT = 0.005  # rad
+_SNAP = 1e-4  # rad: a report this little outside a limit may be taken as on it
 
 
 class Failure(NamedTuple):
@@ -63,7 +66,8 @@ class Record:
 
 def check(rules: Rules, record: Record) -> list[Failure]:
     """The first failure of each kind."""
-    return [failure for each in (_rates, _positions, _contacts, _arrivals, _endings) for failure in each(rules, record)]
+    checks = _rates, _positions, _contacts, _arrivals, _lines, _endings
+    return [failure for each in checks for failure in each(rules, record)]
 
 
 def _first(kind: str, value: np.ndarray, limit: np.ndarray | float, start: int = 0) -> Iterator[Failure]:
@@ -97,15 +101,18 @@ def _positions(rules: Rules, record: Record) -> Iterator[Failure]:
 
     if rules.obeys_velocity:  # its positions are not commands, and only a flawless arm goes where it is told
         if record.flawless:
-            yield from _first("position", outside(record.actual[1:]), outside(record.actual[:-1]) + _AT_LIMIT, 1)
+            allowed = np.where(rested, np.inf, outside(record.actual[:-1]))
+            yield from _first("position", outside(record.actual[1:]), allowed + _AT_LIMIT, 1)
         return
-    before = np.maximum(outside(position[:-1]), np.where(rested, outside(np.nan_to_num(record.reported[1:])), 0.0))
-    yield from _first(
-        "position", outside(position[1:]), np.where(record.at_rest[1:, None], np.inf, before) + _AT_LIMIT, 1
-    )
-    slip = np.abs(np.diff(position, axis=0) - (velocity[1:] + velocity[:-1]) / 2 * dt)
-    takes_over = rested & (not record.flawless)  # a move may start from where the arm is measured
-    yield from _first("jump", np.where(takes_over, 0.0, slip), rules.acceleration * dt**2 / 4 + _AT_LIMIT, 1)
+    # A move starts from the last command, or from where the arm is reported. At rest, nothing is sent.
+    reported, sent = record.reported[1:], ~(rested & record.at_rest[1:, None])
+    allowed = np.fmax(outside(position[:-1]), rested * outside(reported))
+    yield from _first("position", sent * outside(position[1:]), allowed + _AT_LIMIT, 1)
+    start = position[1:] - (velocity[1:] + velocity[:-1]) / 2 * dt
+    slip, turning = np.abs(start - position[:-1]), np.isinf(arm.upper)
+    from_report = np.abs(start - reported - turning * 2 * np.pi * np.rint((start - reported) / (2 * np.pi)))
+    slip = np.where(rested, np.fmin(slip, np.maximum(from_report - _SNAP, 0.0)), slip)
+    yield from _first("jump", sent * slip, rules.acceleration * dt**2 / 4 + _AT_LIMIT, 1)
 
 
 def _contacts(rules: Rules, record: Record) -> Iterator[Failure]:
@@ -144,6 +151,21 @@ def _arrivals(rules: Rules, record: Record) -> Iterator[Failure]:
         if not (metres <= rules.metres * (1 + _ROUNDING) and radians <= rules.radians * (1 + _ROUNDING)):
             yield Failure("false reached", tick, f"{order.kind} is {metres:.3g} m and {radians:.3g} rad from its goal")
             return
+
+
+def _lines(rules: Rules, record: Record) -> Iterator[Failure]:
+    """A joint move from rest, of a flawless arm that is inside its limits and avoids nothing, goes straight."""
+    if not record.flawless or record.scenes or rules.obeys_velocity:
+        return
+    for order, after in itertools.pairwise([*record.orders, Order(len(record.dt), "none")]):
+        start = record.actual[min(order.tick, len(record.dt) - 1)]
+        inside = ((rules.arm.lower <= start) & (start <= rules.arm.upper)).all()
+        if order.joints is not None and record.at_rest[order.tick - 1] and inside:
+            way, line = record.actual[order.tick : after.tick] - start, order.joints - start
+            aside = np.abs(way - np.outer(np.clip(way @ line / max(line @ line, 1e-18), 0.0, 1.0), line))
+            if failure := next(_first("off the line", aside, _STRAIGHT, order.tick), None):
+                yield failure
+                return
 
 
 def _endings(rules: Rules, record: Record) -> Iterator[Failure]:

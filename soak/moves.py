@@ -10,6 +10,7 @@ from soak.episode import Episode, log_uniform
 MOVES = 250  # in an episode
 _LEFT_TO_END = 0.12  # of the moves
 _FAULTS = 0.04  # of the moves, on an arm that has any
+_DISPLACED = 0.1  # of the rests, in which the arm is put elsewhere
 _CHANGES = 0.02  # of the moves, before which the speed limits change
 
 
@@ -17,15 +18,19 @@ def play(episode: Episode) -> Iterator[str]:
     """Gives the kind of each move as it begins. It stops early at one that does not end."""
     rng = episode.rng
     for index in rng.integers(len(_KINDS), size=MOVES).tolist():
-        faulty, changed, furnished, left = rng.random(4).tolist()
+        faulty, changed, disturbed, left = rng.random(4).tolist()
         if episode.faults and faulty < _FAULTS:
             episode.servo.suffer(episode.faults[rng.integers(len(episode.faults))], log_uniform(rng, 0.005, 2.0))
         if changed < _CHANGES:
             speeds = {"max_joint_velocity": log_uniform(rng, 0.3, 4.0), "max_linear_speed": log_uniform(rng, 0.1, 2.0)}
             episode.apply(dataclasses.replace(episode.settings, **speeds))
-        if episode.avoids and episode.at_rest and furnished < (0.2 if episode.scenes[-1][1] else 1.0):
+        if episode.avoids and episode.at_rest and disturbed < (0.2 if episode.scenes[-1][1] else 1.0):
             episode.run(0.5)  # for a lagging arm to stand still too
             episode.furnish()
+        elif episode.at_rest and not episode.avoids and disturbed < _DISPLACED:
+            episode.servo.displace(np.clip(_nearby(episode), episode.arm.lower - 0.01, episode.arm.upper + 0.01))
+            if rng.random() < 0.7:
+                episode.run(log_uniform(rng, 0.002, 0.6))
         yield _KINDS[index].__name__
         _KINDS[index](episode)
         if left >= _LEFT_TO_END:

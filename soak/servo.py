@@ -35,6 +35,13 @@ class Servo:
     def suffer(self, fault: str, seconds: float) -> None:
         self._fault, self._fault_lasts = fault, seconds
 
+    def displace(self, q: np.ndarray) -> None:
+        """Someone has moved the resting arm, and its next report says so."""
+        self.q = self._aim = q
+        self._queue = deque([None] * len(self._queue))
+        self._true_report = self._measure()
+        self.report = self.report if self._fault else self._true_report
+
     def advance(self, command: Command, dt: float) -> None:
         """Move `q` on by one tick, and renew `report` if one is due. Neither array is changed in place."""
         sent, self._resting = None if command.at_rest and self._resting else command, command.at_rest

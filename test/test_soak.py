@@ -69,6 +69,7 @@ def test_a_doctored_record_is_found_out(sound):
     for expected, changes in [
         ({"velocity"}, {"speeds": [(tick, 0.5 * speed) for tick, speed in record.speeds]}),
         ({"position", "jump"}, {"position": leap}),
+        ({"off the line"}, {"actual": record.actual * np.resize([1.0, 0.9], (len(leap), 1))}),
         ({"false reached"}, {"orders": [Order(0, "stop")]}),
         ({"false rest"}, {"at_rest": np.ones_like(record.at_rest)}),
         ({"false fault"}, {"orders": [order for order in record.orders if order.kind != "abort"]}),
