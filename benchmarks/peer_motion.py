@@ -1,5 +1,6 @@
 """Motion quality: the same goals and joint limits for all, judged from the joint positions alone."""
 
+from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -74,6 +75,23 @@ def run(arm: Arm, quick: bool, seed: int) -> None:
     scores = {name: list(np.multiply(row, signs)) for name, row in figures.items() if "reconfigure" not in name}
     print_wins(_COLUMNS, scores)
     print("That is with reconfigure off. On a step the peers keep no tool speed limit, and most no acceleration limit.")
+
+
+def near(arm: Arm, quick: bool, seed: int) -> None:
+    """Ours alone, on many more near goals."""
+    chain, rng, count, rows = arm.chain, np.random.default_rng(seed), 50 if quick else 300, []
+    tracker = Ours(arm, SETTINGS, DT)
+    for name, starts in (
+        ("anywhere", arm.random_postures(rng, count)),
+        ("all zeros", np.zeros((count, len(arm.home)))),
+    ):
+        results, ends = [], Counter[str]()
+        for q in starts:
+            results.append(_move(chain, tracker, q, chain.pose(arm.near(q, rng, 0.5))[None]))
+            ends[tracker.command.reason.partition(":")[0] or str(tracker.command.state)] += 1
+        figures = (f"{figure:.2f}" for figure in _figures(results, results, results)[:3])
+        rows.append([name, *figures, ", ".join(f"{number} {end}" for end, number in ends.most_common())])
+    print_table(f"{count} goals within 0.5 rad a joint, {arm.name}", ["from", *_COLUMNS[:3], "ends"], rows)
 
 
 def _figures(near: list[Result], far: list[Result], beyond: list[Result]) -> list[float]:

@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 from peer_arms import Arm
@@ -18,6 +18,7 @@ DT = 0.002
 TICKS = 300
 _LEAD_IN = 50  # ticks before the clock starts
 _PACED_TICKS = 100
+_PEERS = {"placo": Placo, "pink": Pink, "mink": Mink}
 
 Move = tuple[Array, Array]  # start posture, goal pose
 
@@ -75,20 +76,23 @@ def interleaved(turns: Mapping[str, Callable[[], float]], rounds: int) -> dict[s
     return {name: float(np.median(values)) for name, values in times.items()}
 
 
-def run(arm: Arm, quick: bool, seed: int) -> list[Target]:
+def run(arm: Arm, quick: bool, seed: int, peers: Sequence[str] = tuple(_PEERS)) -> list[Target]:
     settings = Settings()
-    kinds = {US: Ours, "placo": Placo, "pink": Pink, "mink": Mink}
-    trackers: dict[str, Tracker] = {name: kind(arm, settings, DT) for name, kind in kinds.items()}
+    trackers: dict[str, Tracker] = {US: Ours(arm, settings, DT)}
+    trackers |= {name: _PEERS[name](arm, settings, DT) for name in peers}
+    following = {**trackers, US: Ours(arm, settings, DT, "track")}
     times: dict[str, tuple[list[float], ...]] = {name: ([], [], []) for name in trackers}
-    for index, move in zip(range(6 if quick else 30), moves(arm, seed), strict=False):
+    as_goals = []
+    for index, move in zip(range(9 if quick else 30), moves(arm, seed), strict=False):
         goals = ramp(arm.chain.pose(move[0]), move[1], settings, DT)
+        as_goals.append(streamed(trackers[US], move[0], goals))
         for name, tracker in trackers.items():
             times[name][0].append(hot(tracker, move))
-            times[name][1].append(streamed(tracker, move[0], goals))
+            times[name][1].append(streamed(following[name], move[0], goals))
             if index % 3 == 0:
                 times[name][2].append(paced(tracker, move))
     medians = {name: [float(np.median(values)) for values in kinds] for name, kinds in times.items()}
-    columns = ["hot", "hot, a new goal each tick", f"paced at {1 / DT:.0f} Hz"]
+    columns = ["hot", "hot, a new target each tick", f"paced at {1 / DT:.0f} Hz"]
     rows = [
         [name, *(f"{value:.1f} ({value / ours:.1f}x)" for value, ours in zip(row, medians[US], strict=True))]
         for name, row in medians.items()
@@ -96,9 +100,14 @@ def run(arm: Arm, quick: bool, seed: int) -> list[Target]:
     print_table(f"Time per tick in mid-move, {arm.name}: median us (and against ours)", ["", *columns], rows)
     print_wins(columns, medians)
     # A peer's solver has less to do on a ramp, where no limit is active. Its better figure counts.
+    placo = min(times["placo"][:2], key=np.median)
     return [
-        Target(f"step / {peer}'s tick, {arm.name}", medians[US][0] / min(medians[peer][:2]), bound)
-        for peer, bound in (("placo", 1.0), ("pink", 0.1))
+        Target(f"{job} / placo's tick, {arm.name}", float(np.median(np.divide(ours, theirs))), bound)
+        for job, ours, theirs, bound in (
+            ("step", times[US][0], placo, 0.7),
+            ("track and step", times[US][1], times["placo"][1], 1.0),
+            ("move_to and step", as_goals, times["placo"][1], 1.0),
+        )
     ]
 
 

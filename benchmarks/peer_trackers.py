@@ -14,6 +14,8 @@ from peer_arms import Arm
 from diffik_ros import Controller, Settings
 from diffik_ros.checks import Array
 
+_STANDING = 1.5  # s for which our controller sees the arm at its start
+
 
 class Tracker(Protocol):
     def start(self, q: Array) -> None:
@@ -34,8 +36,9 @@ class GaveUp(Exception):
 
 
 class Ours:
-    def __init__(self, arm: Arm, settings: Settings, dt: float) -> None:
+    def __init__(self, arm: Arm, settings: Settings, dt: float, call: str = "move_to") -> None:
         self.controller, self.dt = Controller(arm.chain, settings), dt
+        self._send = getattr(self.controller, call)
         self.command = self.controller.step(arm.home, dt)
         self.q = arm.home
 
@@ -45,10 +48,11 @@ class Ours:
         while not self.command.at_rest:
             self.tick()
         self.q = q.copy()
-        self.controller.step(self.q, self.dt)
+        for _ in range(round(_STANDING / self.dt)):
+            self.controller.step(self.q, self.dt)
 
     def aim(self, goal: Array) -> None:
-        self.controller.move_to(goal)
+        self._send(goal)
 
     def tick(self) -> None:
         self.command = self.controller.step(self.q, self.dt)
@@ -165,3 +169,38 @@ class Placo:
 
     def joints(self) -> Array:
         return np.array([self.robot.get_joint(name) for name in self.names])
+
+
+class BehindRuckig:
+    """A peer whose joint positions are the targets of Ruckig, which keeps our velocity, acceleration and jerk limits.
+
+    The target velocity is zero, since the peer's own leaps to its limit at each sample and is nothing between them.
+    """
+
+    def __init__(self, peer: Tracker, arm: Arm, settings: Settings, dt: float) -> None:
+        import ruckig
+
+        self.peer, self.dof = peer, len(arm.home)
+        self.generator = ruckig.Ruckig(self.dof, dt)
+        self.input, self.output = ruckig.InputParameter(self.dof), ruckig.OutputParameter(self.dof)
+        self.input.synchronization = ruckig.Synchronization.No  # no joint waits for another
+        self.input.max_velocity = [settings.max_joint_velocity] * self.dof
+        self.input.max_acceleration = [settings.max_joint_acceleration] * self.dof
+        self.input.max_jerk = [settings.max_joint_jerk] * self.dof
+
+    def start(self, q: Array) -> None:
+        self.peer.start(q)
+        self.input.current_position = q.tolist()
+        self.input.current_velocity = self.input.current_acceleration = [0.0] * self.dof
+
+    def aim(self, goal: Array) -> None:
+        self.peer.aim(goal)
+
+    def tick(self) -> None:
+        self.peer.tick()
+        self.input.target_position = self.peer.joints().tolist()
+        self.generator.update(self.input, self.output)
+        self.output.pass_to_input(self.input)
+
+    def joints(self) -> Array:
+        return np.array(self.input.current_position)

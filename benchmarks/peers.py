@@ -3,7 +3,14 @@
   python benchmarks/peers.py                   # everything
   python benchmarks/peers.py tick costs --quick
 
-tick: time per tick. costs: ours with obstacles, 60 joints and no numba. solve: one-shot IK. motion: how the arm moves.
+hand     lag, error and shake in following a hand
+tick     time per tick
+placo    the same beside placo alone, in seconds; run only when named
+costs    our tick with obstacles, 60 joints and no numba
+solve    one-shot IK
+motion   how the arm moves to a goal
+near     how many near goals we reach
+
 Times vary with the machine and its load; compare ratios within a run. The peers come with: pip install ".[bench]"
 """
 
@@ -17,8 +24,8 @@ import warnings
 from importlib import metadata
 from pathlib import Path
 
-SECTIONS = ("tick", "costs", "solve", "motion")
-PACKAGES = ("numpy", "numba", "pin-pink", "pin", "mink", "mujoco", "daqp", "placo", "roboticstoolbox-python")
+SECTIONS = ("hand", "tick", "placo", "costs", "solve", "motion", "near")
+PACKAGES = ("numpy", "numba", "pin-pink", "pin", "mink", "mujoco", "daqp", "placo", "roboticstoolbox-python", "ruckig")
 
 
 def main() -> int:
@@ -35,15 +42,16 @@ def main() -> int:
         parser.error(f'{error}; run make bench, or pip install ".[bench]"')
     print(f"{_processor()}, {os.cpu_count()} cores; Python {platform.python_version()}\n{versions}; seed {args.seed}")
     began = time.monotonic()
-    _run(args.sections or SECTIONS, args.quick, args.seed)
+    _run(args.sections or [name for name in SECTIONS if name != "placo"], args.quick, args.seed)
     print(f"\nTook {time.monotonic() - began:.0f} s.")
     return 0
 
 
-def _run(sections: list[str] | tuple[str, ...], quick: bool, seed: int) -> None:
+def _run(sections: list[str], quick: bool, seed: int) -> None:
     # Before NumPy loads: CPU time is that of this thread, so nobody may hand work to another.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
     import peer_costs
+    import peer_following
     import peer_motion
     import peer_solving
     import peer_timing
@@ -54,8 +62,13 @@ def _run(sections: list[str] | tuple[str, ...], quick: bool, seed: int) -> None:
     logging.disable(logging.WARNING)
     warnings.filterwarnings("ignore", module="qpsolvers|pink")
     arms, targets = (six_joints(), seven_joints()), []
+    if "hand" in sections:
+        for arm in arms:
+            peer_following.run(arm, quick, seed)
     if "tick" in sections:
         targets += [target for arm in arms for target in peer_timing.run(arm, quick, seed)]
+    elif "placo" in sections:
+        targets += [target for arm in arms for target in peer_timing.run(arm, quick, seed, ["placo"])]
     if "costs" in sections:
         targets += peer_costs.run(quick, seed)
     if "solve" in sections:
@@ -63,6 +76,9 @@ def _run(sections: list[str] | tuple[str, ...], quick: bool, seed: int) -> None:
     if "motion" in sections:
         for arm in arms:
             peer_motion.run(arm, quick, seed)
+    if "near" in sections:
+        for arm in arms:
+            peer_motion.near(arm, quick, seed)
     if targets:
         print_table("Targets", ["figure", "measured", "target", ""], [target.row() for target in targets])
 
