@@ -4,6 +4,7 @@ The page is served on 127.0.0.1 and needs no network. It only watches, unless --
 """
 
 import argparse
+import contextlib
 
 from diffik_ros.errors import InputError
 
@@ -33,18 +34,24 @@ def check_port(port: int) -> int:
 def run(args: argparse.Namespace) -> int:
     port = check_port(args.port)
 
+    from diffik_ros.ros.client import Client
+    from diffik_ros.ros.preview import Previewer
     from diffik_ros.ros.spin import run_node
     from diffik_ros.ros.watcher import explaining_bad_names
     from diffik_ros.viewer.feed import Feed
     from diffik_ros.viewer.page import Page
     from diffik_ros.viewer.server import HOST, local_server
 
-    with local_server(port) as server:
+    with local_server(port) as server, contextlib.ExitStack() as stack:
 
         def make_node() -> Feed:
             with explaining_bad_names():
                 feed = Feed(args.node, args.joint_states, args.robot_description)
-            Page(server, feed, args.control)
+            previewer = None
+            if args.control:
+                client = stack.enter_context(Client(name=feed.name))
+                previewer = stack.enter_context(contextlib.closing(Previewer(client)))
+            Page(server, feed, previewer)
             doing = "Controlling" if args.control else "Watching"
             print(f"{doing} {feed.name} at http://{HOST}:{server.get_port()}", flush=True)
             return feed

@@ -1,4 +1,4 @@
-"""The part of the page that commands the arm. It exists only with `--control`, and so do its publisher and client."""
+"""The part of the page that commands the arm. It exists only with `--control`, and so do its publishers and clients."""
 
 import math
 import time
@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import viser
 from geometry_msgs.msg import PoseStamped
-from rclpy.node import Node
 from rclpy.time import Time
+from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
 from diffik_ros.checks import Array
@@ -19,7 +19,10 @@ from diffik_ros.errors import InputError
 from diffik_ros.kinematics.poses import pose_distance, pose_from_quaternion, pose_from_rpy, rpy_of
 from diffik_ros.ros import qos
 from diffik_ros.ros.convert import goal_id, stamped_pose
+from diffik_ros.ros.preview import Previewer
+from diffik_ros.viewer.feed import Feed
 from diffik_ros.viewer.overlays import BASE
+from diffik_ros.viewer.preview import Preview
 from diffik_ros.viewer.shapes import place
 
 _ANSWER_TIME = 1.0  # s that the node gets to speak of a new goal
@@ -31,18 +34,20 @@ class Controls:
     Otherwise a small drag, after something else had moved the arm, would be a long move.
     """
 
-    def __init__(self, server: viser.ViserServer, node: Node, name: str) -> None:
-        self._server = server
-        self._goals = node.create_publisher(PoseStamped, f"{name}/goal_pose", qos.RELIABLE)
-        self._stop = node.create_client(Trigger, f"{name}/stop")
-        self._events: deque[Callable[[], None]] = deque()  # from viser's thread, run in `update`
+    def __init__(self, server: viser.ViserServer, feed: Feed, previewer: Previewer) -> None:
+        self._server, self._feed, self._previewer = server, feed, previewer
+        self._goals = feed.create_publisher(PoseStamped, f"{feed.name}/goal_pose", qos.RELIABLE)
+        self._joint_goals = feed.create_publisher(JointState, f"{feed.name}/joint_goal", qos.RELIABLE)
+        self._stop = feed.create_client(Trigger, f"{feed.name}/stop")
+        self._events: deque[Callable[[], None]] = deque()  # from viser's thread, run in the node's
         self._gizmo: viser.TransformControlsHandle | None = None
+        self._preview: Preview | None = None
         self._ready = False  # the arm takes goals, and the page has been shown where it is
         self._shown: Array | None = None
         self._dragger: int | None = None  # which page holds the gizmo
-        self._typed = False  # the fields hold a goal that has not been sent
+        self._unsent: Array | None = None  # a goal that was typed, or is being dragged to be sent on release
         self._goal, self._sent = "", -math.inf
-        self.problem = ""
+        self._problem = ""
 
         gui = server.gui
         # Above the status, whose height varies, so that the buttons stay put.
@@ -51,11 +56,14 @@ class Controls:
             self._position: Any = gui.add_vector3("x, y, z (m)", (0.0, 0.0, 0.0), step=0.001)
             self._rpy: Any = gui.add_vector3("RPY (°)", (0.0, 0.0, 0.0), step=0.1)
             self._buttons = gui.add_button_group("", ("Send goal", "Back to tool"))
+            self._on_release = gui.add_checkbox("Move on release", False, hint="See the way first, as you drag.")
+        self._postures: Any = None
+        self._posture_folder = gui.add_folder("Postures", order=1.5, visible=False)
         stop.on_click(self._deferred(lambda _: self._on_stop))
         self._buttons.on_click(self._deferred(lambda event: partial(self._on_button, event.target.value)))
         for field in (self._position, self._rpy):
             field.on_update(self._deferred(lambda event: self._on_typed if event.client else None))
-        server.on_client_disconnect(self._deferred(lambda client: partial(self._let_go, client.client_id)))
+        server.on_client_disconnect(self._deferred(lambda client: partial(self._on_disconnect, client.client_id)))
 
     def attach(self, size: float) -> None:
         """Make the gizmo for a new arm of this length."""
@@ -63,30 +71,50 @@ class Controls:
             f"{BASE}/goal", scale=0.14 * size, line_width=3.0, depth_test=False, visible=False
         )
         self._gizmo.on_update(self._deferred(self._read_drag))
+        self._preview = Preview(self._server.scene, self._previewer, size)
         self._forget()
 
     def detach(self) -> None:
         """Remove the gizmo with its arm."""
         if self._gizmo is not None:
             self._gizmo.remove()
-        self._gizmo, self._ready = None, False
+        self._gizmo, self._preview, self._ready = None, None, False
 
     def update(self, tool: Array | None, status: Mapping[str, str]) -> None:
-        """Act on what the user did. `tool` is the measured pose, or None while the arm cannot take goals."""
+        """Once a frame. `tool` is the measured pose, or None while the arm cannot take goals."""
         if tool is None:
             self._ready = False
             self._forget()
-        while self._events:
-            self._events.popleft()()
-        if self._gizmo is not None:
+        self._act()
+        self._offer_postures(tuple(self._feed.listed("postures")))
+        if self._gizmo is not None and self._preview is not None:
             self._gizmo.visible = tool is not None
+            self._preview.update()
         self._position.disabled = self._rpy.disabled = tool is None
         ours = status.get("goal") == self._goal and status["state"] in ("moving", "blocked")
-        held = self._dragger is not None or self._typed or time.monotonic() - self._sent < _ANSWER_TIME
+        held = self._dragger is not None or self._unsent is not None or time.monotonic() - self._sent < _ANSWER_TIME
         if tool is not None and not (ours or held):
             if self._shown is None or max(pose_distance(tool, self._shown)) > 1e-3:
                 self._show(tool)
         self._ready = tool is not None
+
+    def notes(self) -> list[str]:
+        return [self._preview.text if self._preview else "", self._problem]
+
+    def _offer_postures(self, names: tuple[str, ...]) -> None:
+        if names == (self._postures.options if self._postures else ()):
+            return
+        if self._postures:
+            self._postures.remove()
+        self._postures, self._posture_folder.visible = None, bool(names)
+        if names:
+            with self._posture_folder:
+                self._postures = self._server.gui.add_button_group("", names)
+            self._postures.on_click(self._deferred(lambda event: partial(self._on_posture, event.target.value)))
+
+    def _act(self) -> None:
+        while self._events:
+            self._events.popleft()()
 
     def _deferred(self, read: Callable[[Any], Callable[[], None] | None]) -> Callable[[Any], Any]:
         """viser runs coroutines in the order of the events, and plain functions in any order."""
@@ -94,6 +122,9 @@ class Controls:
         async def callback(event: Any) -> None:
             if action := read(event):
                 self._events.append(action)
+                # At once: waiting for the next frame would make a drag late, and bunch its goals.
+                if executor := self._feed.executor:
+                    executor.create_task(self._act)
 
         return callback
 
@@ -103,50 +134,71 @@ class Controls:
 
     def _on_drag(self, phase: str, client: int | None, position: Array, xyzw: Array) -> None:
         if phase == "start" and self._ready:
+            self._forget()
             self._dragger = client
-        elif phase == "end" and self._dragger is None:
-            self._forget()  # a drag that was ignored has left the gizmo anywhere
+        elif self._dragger is None:  # as after a stop in mid-drag
+            if phase == "end":
+                self._forget()  # a drag that was ignored has left the gizmo anywhere
+        elif client != self._dragger:
+            return
         elif phase == "end":
-            self._let_go(client)
-        elif self._dragger is not None and client == self._dragger:  # not after a stop in mid-drag
-            self._send(lambda: pose_from_quaternion(position, xyzw), move_gizmo=False)
-
-    def _let_go(self, client: int | None) -> None:
-        if client == self._dragger:
             self._dragger = None
+            if self._unsent is not None:
+                self._send(self._unsent)
+        elif (pose := self._checked(lambda: pose_from_quaternion(position, xyzw))) is not None:
+            (self._propose if self._on_release.value else self._send)(pose)
+            self._show(pose, move_gizmo=False)
+
+    def _on_disconnect(self, client: int) -> None:
+        """A page that closes in mid-drag has not released the gizmo, so its goal is not sent."""
+        if client == self._dragger:
+            self._forget()
 
     def _on_typed(self) -> None:
-        """Only a preview, since on the way to 0.45 a field holds 0."""
-        self._typed = self._ready
-        try:
-            if self._typed and self._gizmo is not None:
-                place(self._gizmo, self._fields())
-        except InputError as error:
-            self.problem = str(error)
+        """Not sent, since on the way to 0.45 a field holds 0."""
+        if self._ready and self._gizmo is not None and (pose := self._checked(self._fields)) is not None:
+            self._propose(pose)
+            place(self._gizmo, pose)
 
     def _on_button(self, label: str) -> None:
         if label != "Send goal":
             self._forget()
-        elif self._ready:
-            self._send(self._fields, move_gizmo=True)
+        elif self._ready and (pose := self._checked(self._fields)) is not None:
+            self._send(pose)
+            self._show(pose)
+
+    def _on_posture(self, name: str) -> None:
+        if self._ready:
+            self._forget()
+            self._joint_goals.publish(JointState(name=[name]))
 
     def _on_stop(self) -> None:
         self._forget()
         if self._stop.service_is_ready():
             self._stop.call_async(Trigger.Request())
         else:
-            self.problem = f"The stop was not sent: nothing serves {self._stop.srv_name}"
+            self._problem = f"The stop was not sent: nothing serves {self._stop.srv_name}"
 
-    def _send(self, read_pose: Callable[[], Array], move_gizmo: bool) -> None:
+    def _checked(self, read_pose: Callable[[], Array]) -> Array | None:
         try:
-            pose = read_pose()
+            pose, self._problem = read_pose(), ""
         except InputError as error:
-            self.problem = str(error)
-            return
+            pose, self._problem = None, str(error)
+        return pose
+
+    def _propose(self, pose: Array | None) -> None:
+        """Hold a goal back and preview it, or with None end that."""
+        self._unsent = pose
+        if pose is None:
+            self._previewer.clear()
+        else:
+            self._previewer.request(pose)
+
+    def _send(self, pose: Array) -> None:
         stamp = Time(nanoseconds=time.time_ns()).to_msg()  # names the goal in ~/status
         self._goals.publish(stamped_pose(pose, stamp=stamp))
-        self._goal, self._sent, self._typed, self.problem = goal_id(stamp), time.monotonic(), False, ""
-        self._show(pose, move_gizmo)
+        self._goal, self._sent = goal_id(stamp), time.monotonic()
+        self._propose(None)
 
     def _fields(self) -> Array:
         return pose_from_rpy(self._position.value, np.radians(self._rpy.value))
@@ -160,4 +212,5 @@ class Controls:
 
     def _forget(self) -> None:
         """Drop this page's goal, so that the gizmo returns to the tool."""
-        self._shown, self._dragger, self._typed, self._goal, self._sent = None, None, False, "", -math.inf
+        self._shown, self._dragger, self._goal, self._sent = None, None, "", -math.inf
+        self._propose(None)

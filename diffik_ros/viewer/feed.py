@@ -7,6 +7,8 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from visualization_msgs.msg import MarkerArray
 
+from diffik_ros.checks import Array
+from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.ros import qos
 from diffik_ros.ros.watcher import SILENCE, Watcher
 
@@ -21,6 +23,11 @@ class Feed(Watcher):
         self.create_subscription(MarkerArray, f"{self.name}/active_obstacles", self._on_obstacles, qos.LATCHED)
         self._joints = self.create_subscription(JointState, joint_states, self._on_joints, qos.SENSOR)
         self._descriptions = self.create_subscription(String, description, self._on_description, qos.LATCHED)
+
+    def tool_offset(self) -> Array:
+        """The pose of the tool's point in the tip link."""
+        values = [float(value) for value in self.listed("tool_offset")] or [0.0] * 6
+        return pose_from_rpy(values[:3], values[3:])
 
     def stale(self) -> bool:
         """Whether joint states have stopped, or never came."""

@@ -9,7 +9,7 @@ from diffik_ros.checks import Array
 from diffik_ros.errors import DiffikError
 from diffik_ros.kinematics.robot import MOVABLE, Geometry, Link, Robot
 from diffik_ros.kinematics.urdf.meshes import load_mesh
-from diffik_ros.viewer.shapes import add_solid, paint, place, placement, pose_along
+from diffik_ros.viewer.shapes import add_mesh, add_solid, place, placement, pose_along
 
 _PLAIN = (0.86, 0.87, 0.89, 1.0)
 _JOINT = (0.2, 0.22, 0.26, 1.0)
@@ -38,6 +38,10 @@ class Figure:
             place(frame, poses[name])
         self._root.visible = True
 
+    def path_of(self, link: str) -> str | None:
+        """The scene node that moves with a link, if the robot has that link."""
+        return self._frames[link].name if link in self._frames else None
+
     def remove(self) -> None:
         self._root.remove()
 
@@ -56,12 +60,11 @@ class Figure:
         return drawn
 
     def _draw_mesh(self, name: str, geometry: Geometry) -> None:
-        mesh, where = load_mesh(geometry, self._robot), placement(geometry.origin)
+        mesh = load_mesh(geometry, self._robot)
         if mesh.visual is not None and mesh.visual.defined:  # as in RViz, a mesh's own colours come first
-            self._scene.add_mesh_trimesh(name, mesh, **where)
+            self._scene.add_mesh_trimesh(name, mesh, **placement(geometry.origin))
         else:
-            looks = paint(geometry.color or _PLAIN)
-            self._scene.add_mesh_simple(name, mesh.vertices, mesh.faces, flat_shading=True, **looks, **where)
+            add_mesh(self._scene, name, mesh.vertices, mesh.faces, geometry.origin, geometry.color or _PLAIN)
 
     def _draw_sticks(self, path: str, link: Link) -> None:
         """A rod to each joint that the link carries, and a hub on those that move; thinner toward the tool."""

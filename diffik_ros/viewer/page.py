@@ -8,9 +8,11 @@ from diffik_ros.errors import DiffikError
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.robot import MOVABLE, Robot
 from diffik_ros.kinematics.urdf import parse_urdf
+from diffik_ros.ros.preview import Previewer
 from diffik_ros.viewer.controls import Controls
 from diffik_ros.viewer.feed import Feed
 from diffik_ros.viewer.figure import Figure
+from diffik_ros.viewer.objects import Objects
 from diffik_ros.viewer.overlays import Overlays
 from diffik_ros.viewer.readout import joints_html, status_html
 
@@ -23,22 +25,26 @@ _FRAMES_PER_READOUT = 3
 
 
 class Page:
-    """Draws the robot as soon as there is a description, and the rest once the node has named its chain."""
+    """Draws the robot as soon as there is a description, and the rest once the node has named its chain.
 
-    def __init__(self, server: viser.ViserServer, feed: Feed, control: bool) -> None:
+    With a previewer, the page has controls.
+    """
+
+    def __init__(self, server: viser.ViserServer, feed: Feed, previewer: Previewer | None) -> None:
         self._server, self._feed = server, feed
         self._description, self._ends = "", ("", "")
         self._robot: Robot | None = None
         self._figure: Figure | None = None
         self._chain: Chain | None = None
         self._overlays: Overlays | None = None
+        self._objects: Objects | None = None
         self._obstacles: object = None  # the message that is drawn
         self._problem, self._frames = "", 0
 
         gui = server.gui
         gui.configure_theme(control_layout="fixed", control_width="large", show_logo=False, show_share_button=False)
         gui.set_panel_label(f"diffik_ros: {feed.name}")
-        self._controls = Controls(server, feed, feed.name) if control else None
+        self._controls = Controls(server, feed, previewer) if previewer else None
         self._status = gui.add_html("", order=2)
         with gui.add_folder("Joints", order=3):
             self._joints = gui.add_html("")
@@ -71,12 +77,14 @@ class Page:
         if self._figure is not None:
             self._figure.remove()
         self._description, self._robot, self._figure, self._problem = self._feed.description, None, None, ""
+        self._objects = self._obstacles = None
         try:
             self._robot = parse_urdf(self._description)
         except DiffikError as error:
             self._problem = f"Cannot draw the description: {error}"
             return
         self._figure = Figure(self._server.scene, self._robot)
+        self._objects = Objects(self._server.scene, self._figure)
         self._set_stage(self._figure.size, aim_camera=first)
 
     def _load_chain(self, ends: tuple[str, str]) -> None:
@@ -84,7 +92,7 @@ class Page:
             if self._controls is not None:
                 self._controls.detach()
             self._overlays.remove()
-        self._ends, self._chain, self._overlays, self._obstacles = ends, None, None, None
+        self._ends, self._chain, self._overlays = ends, None, None
         if self._robot is None or self._figure is None or not all(ends):
             return
         try:
@@ -122,18 +130,16 @@ class Page:
         if self._chain is None or self._overlays is None or not positions.keys() >= set(self._chain.joint_names):
             return None
         q = [positions[name] for name in self._chain.joint_names]
-        tool, base = self._chain.pose(q), poses[self._chain.base]
-        self._overlays.show(base, tool, self._chain.jacobian(q), self._trail.value, self._ellipsoid.value)
-        if self._obstacles is not self._feed.obstacles:
+        base, tip, offset = poses[self._chain.base], self._chain.pose(q), self._feed.tool_offset()
+        self._overlays.show(base, tip, offset, self._chain.jacobian(q), self._trail.value, self._ellipsoid.value)
+        if self._objects is not None and self._obstacles is not self._feed.obstacles:
             self._obstacles = self._feed.obstacles
-            self._overlays.show_obstacles(self._feed.obstacles.markers)
-        return tool
+            self._objects.show(self._feed.obstacles.markers)
+        return tip @ offset
 
     def _write(self, status: dict[str, str]) -> None:
-        notes = [self._feed.missing(), self._problem, self._figure.problem if self._figure else ""]
-        notes.append(
-            self._controls.problem if self._controls else "Watching only. To send goals, start with --control."
-        )
+        notes = [self._feed.missing(), self._problem, *(part.problem for part in (self._figure, self._objects) if part)]
+        notes += self._controls.notes() if self._controls else ["Watching only. To send goals, start with --control."]
         self._status.content = status_html(status, notes)
         joints = self._robot.joints if self._robot else {}
         names = self._chain.joint_names if self._chain else [name for name in joints if joints[name].kind in MOVABLE]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import viser
+from numpy.typing import ArrayLike
 from viser.transforms import SO3
 
 from diffik_ros.checks import Array
@@ -34,6 +35,19 @@ def add_solid(
     if kind == "cylinder":
         return scene.add_cylinder(name, radius=size[0], height=size[1], **looks)
     return scene.add_icosphere(name, radius=size[0], **looks)
+
+
+def add_mesh(
+    scene: viser.SceneApi, name: str, vertices: Array, faces: Array, pose: Array, color: Sequence[float]
+) -> viser.SceneNodeHandle:
+    looks = {**placement(pose), **paint(color)}
+    return scene.add_mesh_simple(name, vertices, faces, flat_shading=True, side="double", **looks)
+
+
+def segments(points: ArrayLike) -> Array:
+    """A line through n points, as viser wants it: each piece with its two ends. One point will do."""
+    line = np.array(points, dtype=np.float32)
+    return np.stack([line[:-1], line[1:]] if len(line) > 1 else [line, line], axis=1)
 
 
 def paint(color: Sequence[float]) -> dict[str, Any]:

@@ -33,7 +33,8 @@ class Rig:
     def __init__(self, processes, probe, namespace, *options):
         self.probe, self.chain = probe, Chain.from_urdf(share_path(OWN_ARM))
         processes.node("diffik_sim", rate=50)
-        processes.node("diffik_node", rate=50, output="position", joint_state_timeout=5.0, stall_timeout=10.0)
+        patience = {"joint_state_timeout": 5.0, "stall_timeout": 10.0}
+        processes.node("diffik_node", rate=50, output="position", postures={"home": OWN_START}, **patience)
         self.view = processes.start(
             [*command_of("diffik"), "view", "--port", "0", "--node", f"{namespace}/diffik", *options]
         )
@@ -53,8 +54,8 @@ class Rig:
     def until(self, condition, what):
         self.probe.until(condition, lambda: f"{what} (state {self.state}, tool at {self.tool[:3, 3]})", SLOW)
 
-    def set_speed(self, speed):
-        parameter = Parameter("max_linear_speed", value=speed).to_parameter_msg()
+    def set(self, name, value):
+        parameter = Parameter(name, value=value).to_parameter_msg()
         assert self.probe.call(SetParameters, "diffik/set_parameters", parameters=[parameter]).results[0].successful
 
     def on_screen(self, page, point):
@@ -71,9 +72,13 @@ def show_state(page, state):
     page.get_by_role("status").get_by_text(state).wait_for()
 
 
-def send_position(page, position):
+def type_position(page, position):
     for index, value in enumerate(position):
         page.locator("input[inputmode=decimal]").nth(index).fill(str(value), force=True)
+
+
+def send_position(page, position):
+    type_position(page, position)
     page.get_by_role("button", name="Send goal").click(force=True)
 
 
@@ -91,21 +96,41 @@ def test_the_pages_controls_move_the_arm(processes, probe, namespace):
         assert rig.state == "idle", "opening the page sent a goal"
         np.testing.assert_allclose(rig.tool, start, atol=1e-6)
 
-        # The tool's z axis, and so the gizmo's blue arrow, points down.
-        page.mouse.move(*rig.on_screen(page, start[:3, 3] - (0, 0, 0.12)))
-        page.mouse.down()
-        page.mouse.move(*rig.on_screen(page, start[:3, 3] - (0, 0, 0.22)), steps=2)
-        page.mouse.up()
-        lower = start[:3, 3] - (0, 0, 0.1)
-        rig.until(lambda: rig.state == "reached" and np.allclose(rig.tool[:3, 3], lower, atol=0.01), "the drag")
+        def drag_down(tool):
+            """By 0.1 m, without letting go. The tool's z axis, and so the gizmo's blue arrow, points down."""
+            page.mouse.move(*rig.on_screen(page, tool - (0, 0, 0.12)))
+            page.mouse.down()
+            page.mouse.move(*rig.on_screen(page, tool - (0, 0, 0.22)), steps=2)
 
+        def until_at(point, what, tolerance=0.01):
+            rig.until(lambda: rig.state == "reached" and np.allclose(rig.tool[:3, 3], point, atol=tolerance), what)
+
+        drag_down(start[:3, 3])
+        until_at(start[:3, 3] - (0, 0, 0.1), "the arm to follow the drag")
+        page.mouse.up()
+
+        page.get_by_label("Move on release").click(force=True)
+        held = rig.tool[:3, 3]
+        drag_down(held)
+        page.get_by_text("Preview: reached").wait_for()
+        probe.watch(0.2)
+        np.testing.assert_allclose(rig.tool[:3, 3], held, atol=2e-3)
+        page.mouse.up()
+        until_at(held - (0, 0, 0.1), "the release")
+
+        page.get_by_role("button", name="home").click(force=True)
+        until_at(start[:3, 3], "the posture", 1e-3)
+
+        rig.set("tool_offset", [0.0, 0.0, 0.1, 0.0, 0.0, 0.0])
+        page.locator(f"input[value='{start[2, 3] - 0.1:.3f}']").wait_for()
+        type_position(page, (1.5, 0.05, 0.4))
+        page.get_by_text("Preview: blocked").wait_for()
         send_position(page, (0.45, 0.05, 0.4))
-        typed = start.copy()
-        typed[:3, 3] = 0.45, 0.05, 0.4
-        rig.until(lambda: rig.state == "reached" and np.allclose(rig.tool, typed, atol=2e-3), "the typed goal")
+        until_at((0.45, 0.05, 0.5), "the typed goal, for the tool's point", 2e-3)
+        np.testing.assert_allclose(rig.tool[:3, :3], start[:3, :3], atol=2e-3)
         show_state(page, "reached")
 
-        rig.set_speed(0.001)
+        rig.set("max_linear_speed", 0.001)
         send_position(page, (0.45, 0.05, 0.0))
         rig.until(lambda: rig.state == "moving", "the slow move")
         page.get_by_role("button", name="Stop").click(force=True)
