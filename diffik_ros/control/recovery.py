@@ -16,11 +16,13 @@ from diffik_ros.collision.scene import Scene
 from diffik_ros.control.requests import errors_between
 from diffik_ros.control.settings import Settings
 from diffik_ros.control.tick import Core
+from diffik_ros.ik.error import pose_error
 from diffik_ros.ik.search import SEARCHING, SOLVED, Search, advance, begin
 from diffik_ros.ik.solve import RESTART_SPREAD
 from diffik_ros.jit import kernel
 from diffik_ros.kinematics import Chain
 from diffik_ros.kinematics.forward import place
+from diffik_ros.kinematics.lie import so3_exp, so3_log
 
 T = TypeVar("T")
 Sliced = Generator[None, None, T]
@@ -80,10 +82,10 @@ class Recovery:
             seen, found = goal, (yield from self._solve(q, goal, 5, 0.25))
             while found is not None:
                 # Of two that stray alike, the one that swings the joints less is the smaller surprise.
-                stray = self._stray(q, found)
+                postures, stray = yield from self._straighten(q, found)
                 score = stray + 0.05 * np.abs(found - q).max() * (1.0 - stray)
-                if stray < 1.0 and score < least and (yield from self._is_clear(q, found)):
-                    best, least = Way([found], leg), score
+                if stray < 1.0 and score < least and (yield from self._is_clear(q, *postures)):
+                    best, least = Way(postures, leg), score
                 found = None if least < 0.1 else (yield from self._next_solution())
         return best
 
@@ -132,9 +134,30 @@ class Recovery:
             second[:3, 3] += aside
             yield first, second
 
-    def _stray(self, q: Array, end: Array) -> float:
-        """How far a joint move takes the tool off the straight line, as a share of _HOP_STRAY."""
-        poses = [self._chain.pose(q + share * (end - q)) @ self.tool for share in (0.0, 0.25, 0.5, 0.75, 1.0)]
+    def _straighten(self, q: Array, end: Array) -> Sliced[tuple[list[Array], float]]:
+        """One joint move to `end`, or else two, by way of a posture nearer the line. Gives their stray too."""
+        stray = self._stray([q, end])
+        if not 1.0 <= stray < 5.0:  # half the way strays a quarter as much
+            return [end], stray
+        start, goal = self._chain.pose(q) @ self.tool, self._chain.pose(end) @ self.tool
+        halfway, middle = np.eye(4), 0.5 * (q + end)
+        halfway[:3, 3] = 0.5 * (start[:3, 3] + goal[:3, 3])
+        halfway[:3, :3] = so3_exp(0.5 * so3_log(goal[:3, :3] @ start[:3, :3].T)) @ start[:3, :3]
+        units = np.repeat([1.0 / self._length, 1.0], 3) * (self._weights > 0.0)
+        for _ in range(3):  # heavily damped, to stay near the middle where the line cannot be met
+            yield
+            pose, rows = self._chain.pose(middle), self._chain.jacobian(middle)
+            rows[:3] += np.cross(rows[3:].T, pose[:3, :3] @ self.tool[:3, 3]).T
+            rows, error = units[:, None] * rows, units * pose_error(pose @ self.tool, halfway)
+            step = rows.T @ np.linalg.solve(rows @ rows.T + 0.01 * np.eye(6), error)
+            middle = np.clip(middle + step, self._chain.lower, self._chain.upper)
+        return [middle, end], self._stray([q, middle, end])
+
+    def _stray(self, postures: list[Array]) -> float:
+        """How far joint moves through these take the tool off the straight line, as a share of _HOP_STRAY."""
+        moves = itertools.pairwise(postures)
+        samples = [postures[0], *(q + share * (end - q) for q, end in moves for share in (0.25, 0.5, 0.75, 1.0))]
+        poses = [self._chain.pose(q) @ self.tool for q in samples]
         free = self._weights[:3] == 0.0
         points = np.array([np.where(free, 0.0, pose[:3, 3] - poses[0][:3, 3]) for pose in poses])
         along = np.clip(points @ points[-1] / max(points[-1] @ points[-1], 1e-12), 0.0, 1.0)
@@ -167,16 +190,16 @@ class Recovery:
         yield
         return self._scenes is None or _is_piece_clear(self._search.memory, self._scenes, q, end - q, 1.0)
 
-    def _is_clear(self, q: Array, end: Array) -> Sliced[bool]:
+    def _is_clear(self, *postures: Array) -> Sliced[bool]:
         if self._scenes is None:
             return True
-        if not (yield from self._has_room(q, end)):  # the far end fails most often
+        if not (yield from self._has_room(postures[0], postures[-1])):  # the far end fails most often
             return False
-        pieces = math.ceil(np.abs(end - q).max() / (_PIECE * self._work()))
-        for k in range(pieces):
-            yield
-            if not _is_piece_clear(
-                self._search.memory, self._scenes, q + (end - q) * k / pieces, (end - q) / pieces, 0.0
-            ):
-                return False
+        for q, end in itertools.pairwise(postures):
+            pieces = math.ceil(np.abs(end - q).max() / (_PIECE * self._work()))
+            for k in range(pieces):
+                yield
+                travel = (end - q) / pieces
+                if not _is_piece_clear(self._search.memory, self._scenes, q + k * travel, travel, 0.0):
+                    return False
         return True

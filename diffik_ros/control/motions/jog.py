@@ -19,7 +19,6 @@ from diffik_ros.kinematics.vectors import (
 )
 
 _STEADYING = 0.03  # s: a low-pass that takes the tremor out of a hand's twists, and keeps their sum
-_OVERRUN = (0.002, 0.02)  # m, rad: a tool that could not turn in time by more than this is not sent back
 
 
 class Jog(Struct):
@@ -39,8 +38,7 @@ def advance_jog(
     dt: float,
     reference: Reference,
 ) -> None:
-    overrun = not last.on_course and (last.position_error > _OVERRUN[0] or last.orientation_error > _OVERRUN[1])
-    if not begun or overrun or last.deflection > 0.0:
+    if not begun or not last.on_course or last.deflection > 0.0:  # the line starts from wherever the tool gets to
         store_pose(reference.pose, tool)
     else:
         store_pose(reference.pose, displaced(load_pose(reference.pose), load_twist(reference.twist), covered))

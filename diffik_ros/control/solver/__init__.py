@@ -93,13 +93,12 @@ def _wish(solver: Solver, limits: Limits, feedback: Feedback, reference: Referen
     rate = correction_rate(limits, steps.correction, dt)
     for j in range(n):
         wanted[j] = rate * steps.correction[j]
-    if reference.kind == TARGET:
-        solution.pace = 1.0
-    else:
+    pace = 1.0
+    if reference.kind != TARGET:
         room = room_along(solver.constraints, steps.direction, solution)
-        set_pace(steps, limits, feedback, solver.arm, reference, room, solver.velocity, wanted, solution, dt)
+        pace = set_pace(steps, limits, feedback, solver.arm, reference, room, solver.velocity, wanted, solution, dt)
     for j in range(n):
-        wanted[j] += solution.pace * steps.direction[j]
+        wanted[j] += pace * steps.direction[j]
     if reference.kind == TARGET:
         limit_speed(limits, feedback, solver.arm, wanted)
 

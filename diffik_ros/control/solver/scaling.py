@@ -79,8 +79,8 @@ def set_pace(
     wanted: Array,
     solution: Solution,
     dt: float,
-) -> None:
-    """Choose the pace, given the correction's velocity in `wanted` and the present `velocity`."""
+) -> float:
+    """The pace to aim for, given the correction's velocity in `wanted` and the present `velocity`."""
     direction, n = steps.direction, limits.dof
     best = min(_wanted_pace(steps, limits, feedback, arm, min(room, reference.room), wanted, dt), reference.speed)
 
@@ -95,8 +95,5 @@ def set_pace(
             high = -1.0
     # Near a singularity the direction can shrink so fast that keeping to it would force the pace up.
     solution.on_course = low <= min(high, max(best, solution.pace))
-    if solution.on_course:
-        solution.pace = min(max(best, low), high)
-    else:  # turn first, at about the pace that the arm already has in this direction
-        gain = dt / max(stopping_time(limits, direction), _TINY)
-        solution.pace = min(max(present / square + gain, 0.0), best)
+    solution.pace = min(max(best, low), high) if solution.on_course else max(present / square, 0.0)
+    return solution.pace if solution.on_course else best

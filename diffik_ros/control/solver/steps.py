@@ -18,7 +18,7 @@ from diffik_ros.control.solver.constraints import (
 from diffik_ros.control.solver.projection import project
 from diffik_ros.control.solver.singularity import Singularity, locate
 from diffik_ros.ik.error import Task, task_error, weigh
-from diffik_ros.ik.steps import ADAPTIVE_DAMPING, METHODS, TRANSPOSE, System, factor, invert, step
+from diffik_ros.ik.steps import ADAPTIVE, ADAPTIVE_DAMPING, METHODS, TRANSPOSE, System, factor, invert, step
 from diffik_ros.jit import Struct, floats, inner
 from diffik_ros.kinematics import Chain, analyze
 from diffik_ros.kinematics.forward import MAX_JOINTS, Arm, tip_acceleration
@@ -176,7 +176,10 @@ def aim_tool(
         locate(steps.singularity, system, mobility, arm, task, tool)
         if steps.singularity.is_fold:
             add_fold(constraints, steps.singularity)
-    factor(system, steps.method, steps.damping, error, steps.unmet)
+    # A path waits for the arm, so its error stays small. One that can stay large needs damping in proportion.
+    unmet = steps.unmet if steps.lacks_joints or not on_path else 0.0
+    if steps.method != ADAPTIVE or unmet > 0.0:
+        factor(system, steps.method, steps.damping, error, unmet)
     _step(steps, mobility, twist, steps.direction)
     _step(steps, mobility, error, steps.correction)
     if steps.has_spare_joints and steps.method != TRANSPOSE:
