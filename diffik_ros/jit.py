@@ -46,7 +46,7 @@ def _cache_folder() -> str | None:
     for pattern in ("*.py", "kinematics/*.py", "ik/*.py", "collision/**/*.py", "control/**/*.py"):
         for path in sorted(package.glob(pattern)):
             source = path.read_bytes()
-            if b"diffik_ros.jit import" in source:
+            if b"diffik_ros.jit import" in source or path.name == "states.py":  # whose constants kernels use
                 digest.update(source)
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), user_cache)):
@@ -62,7 +62,7 @@ def _cache_folder() -> str | None:
 
 
 _numba = _import_numba()
-_cache = _cache_folder() if _numba else None
+CACHE = _cache_folder() if _numba else None
 COMPILED = _numba is not None
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
@@ -94,15 +94,32 @@ def kernel(function: F) -> F:
     """Compile a function of numbers, tuples, arrays and structs when it is first called. It may not allocate."""
     if not COMPILED:
         return function
-    with _configured("CACHE_DIR", _cache):
-        compiled = _numba.njit(cache=_cache is not None, **_OPTIONS)(function)
+    with _configured("CACHE_DIR", CACHE):
+        compiled = _numba.njit(cache=CACHE is not None, **_OPTIONS)(function)
     compiled.compile = _compiling()(compiled.compile)
     return compiled
 
 
+def specialized(function: F, *examples: Any) -> F:
+    """A kernel compiled for arguments of these types, whose caller must see to it that they are.
+
+    Not choosing among versions at each call saves a tenth of a tick. An array may have any strides.
+    """
+    if not COMPILED:
+        return function
+    kinds = [_numba.typeof(example) for example in examples]
+    plain = [isinstance(example, np.ndarray) and example.dtype == float for example in examples]
+    kinds = [kind.copy(layout="A", readonly=True) if free else kind for kind, free in zip(kinds, plain, strict=True)]
+    return function.compile(tuple(kinds))  # type: ignore[attr-defined]
+
+
 def awaits_caching(function: Any) -> bool:
     """Whether a kernel has yet to be compiled for the first time, and will then be cached."""
-    return _cache is not None and not any(Path(function.stats.cache_path).glob(f"*.{function.__name__}-*.nbi"))
+    return CACHE is not None and not any(Path(function.stats.cache_path).glob(f"*.{function.__name__}-*.nbi"))
+
+
+def cached_kernels() -> int:
+    return len(list(Path(CACHE).rglob("*.nbc"))) if CACHE else 0
 
 
 def inner(function: F) -> F:

@@ -16,7 +16,7 @@ from typing import Any, NoReturn
 
 from diffik_ros.errors import DiffikError
 
-SUBCOMMANDS = ("check", "solve", "compare", "send", "teleop", "demo", "view")
+SUBCOMMANDS = ("check", "solve", "compare", "send", "teleop", "demo", "view", "compile")
 ERROR = 2  # as argparse's; 1 is left for a subcommand that ran and whose answer is no
 
 _ROS_PACKAGES = ("rclpy", "rcl_interfaces", "builtin_interfaces", "std_srvs")

@@ -20,6 +20,7 @@ from diffik_ros.control.settings import Settings, check_lengths
 from diffik_ros.control.supervisor import Supervisor
 from diffik_ros.control.tick import Core, tick
 from diffik_ros.errors import InputError
+from diffik_ros.jit import specialized
 from diffik_ros.kinematics import Chain, analyze
 from diffik_ros.kinematics.poses import pose_from_rpy
 
@@ -27,6 +28,7 @@ MAX_DT = 0.05  # s: a longer tick counts as this long, so that a late one is no 
 MAX_PATH = 100_000
 _LONGEST_PREVIEW = 600.0  # s
 _SAME_WAY = 0.99  # the cosine between two jogs, of which the second would be blocked as the first was
+_OTHER_MOVED = 0.01  # rad: more than an encoder's noise
 _FLOAT = np.dtype(float)
 _pack = tuple.__new__  # a third of the cost of calling Command
 
@@ -59,10 +61,13 @@ class Controller:
             surroundings = Surroundings(chain, self.body, settings.collision_margin + cut)
             surroundings.ignore(settings.ignored_pairs)
         self._held: Sequence[Obstacle] = ()
-        self._pose, self._role = np.eye(4), FIRST_GOAL
-        self._has_measured, self._asked, self._dt = False, np.zeros(0), 0.01
+        self._others: dict[str, float] = {}
+        self._role = FIRST_GOAL
+        self._has_measured, self._asked = False, np.zeros(0)
         self._attach(core, settings, surroundings)
         self._compile()
+        self._take = specialized(requests.take_pose, core.memory, np.eye(4), FIRST_GOAL, 0.0)
+        self._tick = specialized(tick, core.memory, self._supervisor.legs, self._scenes, np.zeros(self._n), 0.0)
 
     @property
     def settings(self) -> Settings:
@@ -113,7 +118,7 @@ class Controller:
         if kind == requests.SAME:
             supervisor.command(supervisor.motion, repeat=True)
         elif kind == requests.SINGLE:
-            supervisor.lay(self._pose[None])
+            supervisor.lay_line()
             supervisor.command(FOLLOW_PATH)
         elif role != STREAMED_GOAL:
             supervisor.command(TRACK)
@@ -196,7 +201,7 @@ class Controller:
 
     def braking_tail(self) -> Tail:
         """The way along which `stop` would now bring the command to rest. It has no knots at rest."""
-        times, knots = np.empty(requests.TAIL_KNOTS), np.empty((2, requests.TAIL_KNOTS + 2, self._n))
+        times, knots = np.empty(2 * requests.TAIL_KNOTS), np.empty((2, requests.TAIL_KNOTS + 2, self._n))
         count = 0 if self._supervisor.at_rest else requests.trace_braking(self._memory, times, knots)
         positions = knots[0, :count] - self._offset if self._obeys_velocity else knots[0, :count]
         return Tail(times[:count], positions, knots[1, :count])
@@ -219,8 +224,13 @@ class Controller:
 
     def set_other_joints(self, positions: Mapping[str, float]) -> None:
         """Say where joints outside the chain are, such as fingers or a second arm. Those left out stay."""
-        if self._surroundings is not None:
-            self._surroundings.set_other_joints(positions)
+        if self._surroundings is None:
+            return
+        self._surroundings.set_other_joints(positions)
+        if self._supervisor.state is State.BLOCKED:  # what was in the way may have gone
+            if any(abs(value - self._others.get(name, math.inf)) > _OTHER_MOVED for name, value in positions.items()):
+                self._others.update(positions)
+                self._supervisor.is_repeat = False
 
     def step(self, measured_q: ArrayLike | None, dt: float) -> Command:
         """The command for the end of the next `dt` seconds.
@@ -229,15 +239,15 @@ class Controller:
         """
         if type(dt) is not float or not self._shortest_tick <= dt <= MAX_DT:
             dt = min(max(as_positive(dt, "dt"), self._shortest_tick), MAX_DT)
-        if type(measured_q) is np.ndarray and measured_q.dtype is _FLOAT and measured_q.shape == self._shape:
-            self._reported[...] = measured_q
-        else:
-            self._reported[...] = np.nan if measured_q is None else as_floats(measured_q, "measured_q", self._shape)
+        if type(measured_q) is not np.ndarray or measured_q.dtype is not _FLOAT or measured_q.shape != self._shape:
+            measured_q = as_floats(
+                [math.nan] * self._n if measured_q is None else measured_q, "measured_q", self._shape
+            )
         if not self._has_measured:
-            self._meet_arm()
+            self._meet_arm(measured_q)
 
-        supervisor, self._dt = self._supervisor, dt
-        while event := tick(self._memory, supervisor.legs, self._scenes, dt):
+        supervisor = self._supervisor
+        while event := self._tick(self._memory, supervisor.legs, self._scenes, measured_q, dt):
             supervisor.handle(event)
             if event != states.MEASURED:
                 break
@@ -253,13 +263,13 @@ class Controller:
         twin._attach(copy.deepcopy(self._core), self.settings, self._surroundings and self._surroundings.copy())
         twin._supervisor.carry_on_from(self._supervisor)
         twin.move_to(pose)
-        positions = [measured]
-        while len(positions) * self._dt < _LONGEST_PREVIEW:
-            command = twin.step(positions[-1], self._dt)
+        positions, dt = [measured], self._core.motions.last_tick or MAX_DT
+        while len(positions) * dt < _LONGEST_PREVIEW:
+            command = twin.step(positions[-1], dt)
             positions.append(twin._position - twin._offset)
             if command.at_rest and command.state is not State.MOVING:
                 break
-        return Preview(command.state, command.reason, (len(positions) - 1) * self._dt, np.array(positions))
+        return Preview(command.state, command.reason, (len(positions) - 1) * dt, np.array(positions))
 
     def progress(self) -> Progress:
         """How the arm stood at the last measurement. It costs several ticks, so ask only when needed."""
@@ -276,8 +286,8 @@ class Controller:
         self._core, self._memory, self._surroundings, n = core, core.memory, surroundings, self._n
         self._scenes = surroundings.scene.memory if surroundings else None
         self._supervisor, self._role = Supervisor(self.chain, settings, core, surroundings), FIRST_GOAL
-        self._shape, self._pose, self._shortest_tick = (n,), np.eye(4), core.smoothing.shortest_tick
-        self._reported, self._offset = core.feedback.reported[:n], core.feedback.offset[:n]
+        self._shape, self._shortest_tick = (n,), core.smoothing.shortest_tick
+        self._offset = core.feedback.offset[:n]
         self._position, self._velocity = core.smoothing.position[:n], core.smoothing.velocity[:n]
         self._obeys_velocity = settings.output == "velocity"
         self._mount_tool()
@@ -292,13 +302,12 @@ class Controller:
     def _take_pose(self, value: ArrayLike, name: str, role: int, stamp: float | None) -> int:
         stamp = math.nan if stamp is None else stamp if type(stamp) is float else as_number(stamp, "stamp")
         if type(value) is np.ndarray and value.dtype is _FLOAT and value.shape == (4, 4):
-            self._pose[...] = value
-            if kind := requests.take_pose(self._memory, self._pose, role, stamp):
+            if kind := self._take(self._memory, value, role, stamp):
                 return kind
-        self._pose[...] = as_pose(value, name)
-        self._pose[3] = 0.0, 0.0, 0.0, 1.0
-        _check_size(np.abs(self._pose[:3, 3]).sum(), name)
-        return requests.take_pose(self._memory, self._pose, role, stamp)
+        pose = as_pose(value, name)
+        pose[3] = 0.0, 0.0, 0.0, 1.0
+        _check_size(np.abs(pose[:3, 3]).sum(), name)
+        return self._take(self._memory, pose, role, stamp)
 
     def _run(self, motion: int, expiry: float = math.inf) -> None:
         self._core.motions.expiry, self._role = expiry, FIRST_GOAL
@@ -326,25 +335,24 @@ class Controller:
             raise InputError(f"{caller}: nothing has been measured yet; call step first")
         return self._core.feedback.measured[: self._n].copy()
 
-    def _meet_arm(self) -> None:
-        q, feedback = as_array(self._reported, "the first measured_q", self._shape), self._core.feedback
-        feedback.measured[: self._n] = feedback.average[: self._n] = q
+    def _meet_arm(self, measured_q: Array) -> None:
+        q = self._core.feedback.measured[: self._n] = as_array(measured_q, "the first measured_q", self._shape)
         self._core.solver.steps.rest_posture[: self._n] = self.settings.rest_posture or q
         self._supervisor.adopt()
         self._has_measured = True
 
     def _compile(self) -> None:
-        """Call every kernel once, at rest, so that no tick has to wait for the compiler."""
+        """Call the other kernels once, at rest, so that no tick has to wait for the compiler."""
         supervisor, memory, pose = self._supervisor, self._memory, np.eye(4)
         supervisor.adopt()
         supervisor.lay(pose[None])
         supervisor.recovery.compile()
-        requests.take_pose(memory, pose, FIRST_GOAL, 0.0)
         requests.errors_between(memory, pose, supervisor.ahead(0.0)[0])
         requests.is_at_goal(memory)
         requests.brake_for(memory, 0.0)
-        requests.trace_braking(memory, np.empty(requests.TAIL_KNOTS), np.empty((2, requests.TAIL_KNOTS + 2, self._n)))
-        tick(memory, supervisor.legs, self._scenes, 0.0)
+        requests.trace_braking(
+            memory, np.empty(2 * requests.TAIL_KNOTS), np.empty((2, requests.TAIL_KNOTS + 2, self._n))
+        )
 
 
 def _as_settings(settings: Settings, chain: Chain) -> Settings:

@@ -36,7 +36,6 @@ class Feedback(Struct):
     base_lead: float
     obeys_velocity: bool
 
-    reported: Array = floats(MAX_JOINTS)  # written by the caller
     usable: bool
     measured: Array = floats(MAX_JOINTS)  # unwrapped
     average: Array = floats(MAX_JOINTS)
@@ -85,11 +84,11 @@ class Feedback(Struct):
 
 
 @inner
-def _read(feedback: Feedback, limits: Limits, dt: float) -> float:
-    """Take in `reported`. Gives the time that the report accounts for, which is 0 if it is an old one."""
+def _read(feedback: Feedback, limits: Limits, reported: Array, dt: float) -> float:
+    """Gives the time that the report accounts for, which is 0 if it is an old one."""
     changed = False
     for j in range(limits.dof):
-        value = feedback.reported[j]
+        value = reported[j]
         if limits.wraps[j] and abs(unwrapped(value, feedback.measured[j]) - feedback.measured[j]) < 1.0:
             value = unwrapped(value, feedback.measured[j])  # a larger leap is no wrap: the joint really is elsewhere
         changed, feedback.measured[j] = changed or value != feedback.measured[j], value
@@ -105,9 +104,10 @@ def _read(feedback: Feedback, limits: Limits, dt: float) -> float:
 def _compare(feedback: Feedback, command: Smoothing, elapsed: float) -> None:
     """Set the following error and the speed cap from a new report."""
     feedback.lead, feedback.waiting = 0.0, False
+    rate = (1.0 - math.exp(-elapsed / _AVERAGING)) / elapsed
     for j in range(command.dof):
-        feedback.average[j] += (feedback.measured[j] - feedback.average[j]) * elapsed / (_AVERAGING + elapsed)
-        speed = abs(feedback.measured[j] - feedback.average[j]) / _AVERAGING
+        speed = rate * abs(feedback.measured[j] - feedback.average[j])
+        feedback.average[j] += rate * elapsed * (feedback.measured[j] - feedback.average[j])
         error = feedback.following_error[j] = command.position[j] - feedback.offset[j] - feedback.measured[j]
         allowed = feedback.base_lead + feedback.slack + _LAG * speed + feedback.interval * abs(command.velocity[j])
         allowed = min(allowed, 0.8 * feedback.max_lead)
@@ -170,14 +170,14 @@ def _absorb_drift(feedback: Feedback, command: Smoothing, dt: float) -> None:
 
 
 @inner
-def observe(feedback: Feedback, limits: Limits, command: Smoothing, resting: bool, dt: float) -> None:
+def observe(feedback: Feedback, limits: Limits, reported: Array, command: Smoothing, resting: bool, dt: float) -> None:
     """Compare `reported` with the last command."""
     feedback.usable = True
     for j in range(limits.dof):
-        feedback.usable = feedback.usable and abs(feedback.reported[j]) < 1e9
+        feedback.usable = feedback.usable and abs(reported[j]) < 1e9
     if not feedback.usable:
         return
-    elapsed = _read(feedback, limits, dt)
+    elapsed = _read(feedback, limits, reported, dt)
     if elapsed:
         _compare(feedback, command, elapsed)
     feedback.resting_lead = min(feedback.resting_lead, feedback.lead) if resting else feedback.lead

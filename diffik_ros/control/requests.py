@@ -10,7 +10,7 @@ from diffik_ros.control.motions.legs import Leg
 from diffik_ros.control.motions.path import lay_path, look_ahead, skip_trail
 from diffik_ros.control.motions.target import add_sample
 from diffik_ros.control.outcome import measured_off_goal
-from diffik_ros.control.smoothing import smooth
+from diffik_ros.control.smoothing import list_departures, smooth
 from diffik_ros.control.solver import brake
 from diffik_ros.control.tick import Core
 from diffik_ros.ik.error import task_error
@@ -22,7 +22,7 @@ FARTHEST = 1e6  # m, or m/s
 TARGET_TIMEOUT = 0.5  # s
 _SLOWEST_STREAM = 0.3  # s between goals
 _SAME = 1e-9
-TAIL_KNOTS = 4
+TAIL_KNOTS = 7
 _SHORTEST_KNOT = 0.001  # s
 
 # What a pose is taken as, and what it turns out to be.
@@ -68,8 +68,7 @@ def take_path(memory: Sequence[Core], legs: Sequence[Leg], poses: Array, toleran
     motions, solver = memory[0].motions, memory[0].solver
     lay_path(motions.path, legs, poses, solver.steps.path_task, tolerance)
     if joins:
-        stride = 2.0 * solver.solution.pace * motions.last_tick
-        skip_trail(motions.path, legs, solver.steps.path_task, load_pose(solver.tool), stride, motions.clock)
+        skip_trail(motions.path, legs, solver.steps.path_task, load_pose(solver.tool), motions.clock)
 
 
 @kernel
@@ -107,17 +106,21 @@ def brake_for(memory: Sequence[Core], seconds: float) -> None:
 def trace_braking(memory: Sequence[Core], times: Array, knots: Array) -> int:
     """Fill in positions and velocities on the way to rest, at the times when its jerk changes. Gives their number.
 
-    It brakes for real, and puts everything back from the last two rows of `knots`.
+    It brakes for real, and puts everything back from the last two rows of `knots`. Half of `times` is scratch.
     """
     solver, smoothing, n = memory[0].solver, memory[0].smoothing, memory[0].limits.dof
     saved, newest, pace = knots[:, TAIL_KNOTS:], smoothing.newest, solver.solution.pace
     for j in range(n):
         saved[0, 0, j], saved[1, 0, j] = solver.position[j], solver.velocity[j]
         saved[0, 1, j], saved[1, 1, j] = smoothing.position[j], smoothing.velocity[j]
-    stop, window = stopping_time(memory[0].limits, solver.velocity), smoothing.window
-    end, now, count = stop + window + 2.0 * _SAME, 0.0, 0
-    for time in (0.5 * min(stop, window), min(stop, window), max(stop, window), max(end, _SHORTEST_KNOT)):
-        if time >= end or min(time - now, end - time) >= _SHORTEST_KNOT:
+    stop = stopping_time(memory[0].limits, solver.velocity)
+    changes = times[TAIL_KNOTS:]
+    left = list_departures(smoothing, changes, TAIL_KNOTS - 2)
+    end, now, count = max(stop + smoothing.window + _SAME, _SHORTEST_KNOT), 0.0, 0
+    while now < end:
+        time = min(changes[left - 1] if left else end, stop)
+        left, stop = (left, math.inf) if time == stop else (max(left - 1, 0), stop)
+        if time == end or min(time - now, end - time) >= _SHORTEST_KNOT:
             brake_for(memory, time - now)
             for j in range(n):
                 knots[0, count, j], knots[1, count, j] = smoothing.position[j], smoothing.velocity[j]

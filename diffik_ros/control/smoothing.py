@@ -34,7 +34,7 @@ class Smoothing(Struct):
     @property
     def shortest_tick(self) -> float:
         """Ticks any shorter would not leave a whole window in the history."""
-        return self.window / (self.size // (self.dof + 1) - 16)
+        return self.window / (self.size // (self.dof + 1) - 24)
 
     def restart(self, position: Array) -> None:
         """Stand at `position`, with no past."""
@@ -73,10 +73,21 @@ def smooth(smoothing: Smoothing, end: Array, velocity: Array, ramp: float, dt: f
         earlier = (knot if knot else smoothing.size) - n - 1
         seconds = min(history[knot + n], left)
         share = seconds / history[knot + n] if seconds else 0.0
-        weight = 0.5 * seconds / window
+        weight, third = 0.5 * seconds / window, seconds / 3.0
         for j in range(n):
             late = history[knot + j]
             early = late + share * (history[earlier + j] - late)
             smoothing.velocity[j] += weight * (late + early)
-            smoothing.position[j] -= weight * (left * (late + early) - seconds * (late + 2.0 * early) / 3.0)
+            smoothing.position[j] -= weight * (left * (late + early) - third * (late + 2.0 * early))
         knot, left = earlier, left - seconds
+
+
+@inner
+def list_departures(smoothing: Smoothing, times: Array, most: int) -> int:
+    """When the knots now in the window will leave it, which changes the jerk: latest first, and thinned to `most`."""
+    n, knot, time, count = smoothing.dof, smoothing.newest, smoothing.window, 0
+    while time > 0.0 and count < most:
+        if count == 0 or times[count - 1] - time >= smoothing.window / most:
+            times[count], count = time, count + 1
+        time, knot = time - smoothing.history[knot + n], (knot if knot else smoothing.size) - n - 1
+    return count

@@ -55,6 +55,10 @@ class Supervisor:
         self.legs = self._one_leg if len(poses) == 1 else Leg.table(len(poses))
         take_path(self._core.memory, self.legs, poses, self.settings.path_tolerance / self._core.solver.length, joins)
 
+    def lay_line(self) -> None:
+        """The same, for the last goal alone."""
+        self.lay(np.vstack([self._core.motions.target.sample, (0.0, 0.0, 0.0, 1.0)])[None])
+
     def handle(self, event: int, reason: str = "") -> None:
         """Follow the table from this event, and from any that entering a phase gives."""
         while row := states.TRANSITIONS.get((self.phase, event)):
@@ -69,7 +73,11 @@ class Supervisor:
             self._cause = reason = ""
             if phase is None:
                 return
-            before, self.phase, self.at_rest = self.phase, phase, phase <= states.STARTING
+            before, self.phase, self.at_rest = (
+                self.phase,
+                phase,
+                phase <= states.STARTING and self.state is not State.MOVING,
+            )
             self._core.outcome.begin(phase)
             self._core.motions.running = BRAKE
             event = _ENTER[phase](self, before) if phase in _ENTER else 0
@@ -78,6 +86,7 @@ class Supervisor:
 
     def adopt(self) -> None:
         """Make the measured joints the command."""
+        self._core.feedback.average[: self._n] = self._measured
         inside = np.clip(self._measured, self._chain.lower, self._chain.upper)
         self._restart(np.where(np.abs(inside - self._measured) < _AT_LIMIT, inside, self._measured), 0.0)
 
@@ -158,7 +167,7 @@ class Supervisor:
         return 0
 
     def _finish(self, _: int) -> int:
-        self.lay(np.vstack([self._core.motions.target.sample, (0.0, 0.0, 0.0, 1.0)])[None])
+        self.lay_line()
         self.motion = FOLLOW_PATH
         return states.PROCEED
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
+from diffik_ros.checks import Array
 from diffik_ros.collision.scene import Scene
 from diffik_ros.control.feedback import Feedback, observe
 from diffik_ros.control.limits import Limits
-from diffik_ros.control.motions import Motions, advance
+from diffik_ros.control.motions import Motions, advance, wait
 from diffik_ros.control.motions.legs import Leg
 from diffik_ros.control.outcome import Outcome, judge
 from diffik_ros.control.smoothing import Smoothing, smooth
@@ -26,18 +27,20 @@ class Core(Struct):
 
 
 @kernel
-def tick(memory: Sequence[Core], legs: Sequence[Leg], scenes: Sequence[Scene] | None, dt: float) -> int:
-    """From `feedback.reported` to the command in `smoothing`. Gives an event, or 0."""
+def tick(
+    memory: Sequence[Core], legs: Sequence[Leg], scenes: Sequence[Scene] | None, reported: Array, dt: float
+) -> int:
+    """From the `reported` joints to the command in `smoothing`. Gives an event, or 0."""
     core = memory[0]
     limits, feedback, motions, solver, smoothing = core.limits, core.feedback, core.motions, core.solver, core.smoothing
     resting = core.outcome.phase <= AWAITING
 
-    observe(feedback, limits, smoothing, resting, dt)
+    observe(feedback, limits, reported, smoothing, resting, dt)
     if not resting:
         tool = predict(solver, feedback, dt)
         advance(motions, legs, limits, solver.steps.path_task, solver.q, tool, solver.solution, dt)
         solve(solver, limits, feedback, motions.reference, scenes, tool, dt)
         smooth(smoothing, solver.position, solver.velocity, solver.ramp, dt)
     elif core.outcome.phase != AWAITING:  # the tick that takes up a command is run again
-        motions.clock += dt
+        wait(motions, dt)
     return judge(core.outcome, limits, feedback, motions, solver, smoothing, dt)

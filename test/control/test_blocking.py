@@ -137,3 +137,13 @@ def test_reconfigure_does_not_chase_a_goal_out_of_reach():
     loop, goal = Loop(ARM, reconfigure=True), shifted(START, x=0.62)
     assert loop.go(goal).reason.startswith("reach:")
     assert loop.off_line(goal) < 2.5e-3 and pose_distance(loop.pose, goal)[0] < 0.4
+
+
+@pytest.mark.parametrize(("chain", "singular"), [(seven_joints(), False), (seven_joints(), True), (ARM, True)])
+def test_near_goals_are_reached_on_seven_joints_and_from_the_all_zero_posture(chain, singular):
+    rng, reached = np.random.default_rng(0), 0
+    for _ in range(50):
+        start = np.zeros(len(chain.lower)) if singular else 0.9 * rng.uniform(chain.lower, chain.upper)
+        end = np.clip(start + rng.uniform(-0.4, 0.4, len(start)), chain.lower, chain.upper)
+        reached += Loop(chain, start, dt=0.02).go(chain.pose(end)).state == "reached"
+    assert reached >= 49

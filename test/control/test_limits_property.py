@@ -34,6 +34,7 @@ def run(seed):
         (Motor if velocity else Servo)(posture(), delay=int(rng.integers(3))),
         output="velocity" if velocity else "position",
         max_joint_acceleration=float(rng.choice([1.0, 8.0, 50.0])),
+        max_joint_jerk=float(rng.choice([20.0, 500.0, 1e5])),
         method=str(rng.choice([*METHODS, *["adaptive"] * 5])),
         pose_error=str(rng.choice(["line", "screw"])),
         weights=[(1,) * 6, (1, 1, 1, 0, 0, 0), (1, 1, 1, 1, 1, 0)][rng.integers(3)],
@@ -45,6 +46,10 @@ def run(seed):
         lambda: controller.move_to(chain.pose(loop.plant.q + rng.normal(0, 0.2, len(chain.lower)))),
         lambda: controller.follow([chain.pose(posture()) for _ in range(3)]),
         lambda: controller.jog(rng.normal(0, 0.5, 6)),
+        lambda: controller.track(chain.pose(posture())),
+        lambda: controller.move_joints(posture()),
+        lambda: controller.jog_joints(rng.normal(0, 1.0, len(chain.lower))),
+        lambda: controller.abort("test: a fault"),
         controller.stop,
     ]
     for _ in range(6):

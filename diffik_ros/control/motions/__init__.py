@@ -37,6 +37,11 @@ class Motions(Struct):
 
 
 @inner
+def wait(motions: Motions, dt: float) -> None:
+    motions.clock, motions.last_tick = motions.clock + dt, dt
+
+
+@inner
 def advance(
     motions: Motions,
     legs: Sequence[Leg],
@@ -62,5 +67,5 @@ def advance(
         advance_joint_jog(motions.joint_jog, limits, covered, begun, reference)
     else:
         reference.kind = STOP
-    motions.begun, motions.last_tick = True, dt
-    motions.clock += dt
+    motions.begun = True
+    wait(motions, dt)

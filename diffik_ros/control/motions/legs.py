@@ -1,7 +1,7 @@
 """The shape of a path: straight legs with rounded corners, laid within a tolerance of noisy poses.
 
-On a leg the position moves straight and the orientation turns in step. Half of the tolerance may go to taking out
-noise, and half to rounding corners.
+On a leg the position moves straight and the orientation turns in step. Where poses are close together the tolerance
+goes to taking out noise, and where they are far apart to rounding corners.
 """
 
 import math
@@ -23,7 +23,7 @@ from diffik_ros.kinematics.vectors import (
     twist_scale,
 )
 
-_BLUR = 4.0  # tolerances: the deviation of the Gaussian over which neighbouring poses are averaged
+_BLUR = 5.0  # tolerances: the deviation of the Gaussian over which neighbouring poses are averaged
 
 
 class Leg(Struct):
@@ -92,7 +92,7 @@ def _blur(legs: Sequence[Leg], count: int, task: Task, tolerance: float) -> None
             total, weights = twist_add(total, twist_add(ahead, behind, 1.0), weight), weights + 2.0 * weight
         pose = load_pose(legs[k].end)
         size = max(weighted_size(task, pose[0], total), 1e-300)
-        store_pose(legs[k].end, displaced(pose, total, min(1.0 / weights, 0.5 * tolerance / size)))
+        store_pose(legs[k].end, displaced(pose, total, min(1.0 / weights, 0.75 * tolerance / size)))
 
 
 @inner

@@ -13,6 +13,7 @@ from diffik_ros.kinematics.vectors import (
     STILL,
     ZERO,
     Pose,
+    Twist,
     angular,
     cross,
     linear,
@@ -29,6 +30,7 @@ from diffik_ros.kinematics.vectors import (
 )
 
 _LONGEST_SKIP = 0.15  # m of a path, past an obstacle on it
+_SLANT = 4.0  # a path is joined this many times as far along as it is to one side
 _RECENT = 0.25  # s: a new path may begin where the tool was up to twice this long ago, and be joined going forward
 
 
@@ -59,19 +61,34 @@ def lay_path(path: Path, legs: Sequence[Leg], poses: Array, task: Task, toleranc
 
 
 @inner
-def skip_trail(path: Path, legs: Sequence[Leg], task: Task, tool: Pose, stride: float, now: float) -> None:
-    """Leave out a beginning that lies along the way that the tool has just come, or within its next `stride`."""
-    trail = twist_scale(weigh(task, tool[0], load_twist(path.trail)), math.exp((path.trail_at - now) / _RECENT))
-    passed = 0.0
+def _trail(path: Path, now: float) -> Twist:
+    return twist_scale(load_twist(path.trail), math.exp((path.trail_at - now) / _RECENT))
+
+
+@inner
+def skip_trail(path: Path, legs: Sequence[Leg], task: Task, tool: Pose, now: float) -> None:
+    """Leave out a beginning that lies along the way that the tool has just come."""
+    trail, passed = weigh(task, tool[0], _trail(path, now)), 0.0
     for k in range(1, path.count):
         heading = weigh(task, tool[0], load_twist(legs[k].heading))
-        offset = weigh(task, tool[0], task_error(task, load_pose(legs[k].start), tool))
-        along = twist_dot(offset, heading)
-        aside = math.sqrt(max(twist_dot(offset, offset) - along * along, 0.0))  # joined at a slant, not at a corner
-        ahead = stride + 2.0 * aside if k > 1 else 0.0
-        if along + ahead <= 0.0 or passed + min(along, legs[k].length) > 2.0 * twist_dot(trail, heading):
+        along = twist_dot(weigh(task, tool[0], task_error(task, load_pose(legs[k].start), tool)), heading)
+        if along <= 0.0 or passed + min(along, legs[k].length) > 2.0 * twist_dot(trail, heading):
             return
         path.leg, passed = k, passed + legs[k].length
+
+
+@inner
+def _merge_in(path: Path, legs: Sequence[Leg], task: Task, tool: Pose, stride: float, now: float) -> None:
+    """Beside a path that leads the tool's own way, head for a pose far enough along it to come in at a slant."""
+    trail = weigh(task, tool[0], _trail(path, now))
+    while path.leg + 1 < path.count:
+        heading = weigh(task, tool[0], load_twist(legs[path.leg + 1].heading))
+        offset = weigh(task, tool[0], task_error(task, tool, load_pose(legs[path.leg].end)))
+        ahead = twist_dot(offset, heading)
+        aside = math.sqrt(max(twist_dot(offset, offset) - ahead * ahead, 0.0))
+        if ahead > stride + _SLANT * aside or twist_dot(trail, heading) <= 0.7 * math.sqrt(twist_dot(trail, trail)):
+            return
+        path.leg += 1
 
 
 @inner
@@ -146,11 +163,12 @@ def advance_path(
             path.leg += 1
     elif begun:
         _move_on(path, legs, covered)
-        trail = twist_scale(load_twist(path.trail), math.exp((path.trail_at - now) / _RECENT))
-        store_twist(path.trail, twist_add(trail, load_twist(reference.twist), covered))
+        store_twist(path.trail, twist_add(_trail(path, now), load_twist(reference.twist), covered))
         path.trail_at = now
     # While the arm cannot keep to the line, the line starts from wherever the tool gets to.
     path.joining = not begun or (path.joining and not last.on_course)
+    if path.joining and path.leg > 0:
+        _merge_in(path, legs, task, tool, 2.0 * covered, now)
     if path.joining or last.deflection > 0.0:
         _start_from(path, legs, task, tool)
 

@@ -5,7 +5,6 @@ direction and the correction; `scaling` gives their speeds. One thing always hol
 the present velocity, stays clear. A velocity after which that would not hold is dropped, and the arm brakes.
 """
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -154,7 +153,7 @@ def solve(
         aim_tool(solver.steps, constraints, arm, solver.q, pose, reference, solution)
     _wish(solver, limits, feedback, reference, dt)
 
-    safe = _constrain(solver, limits, dt) and not math.isnan(solver.wanted[0])
+    safe = _constrain(solver, limits, dt)
     way = 0.5 * (dt + stopping_time(limits, solver.wanted))
     safe = safe and stays_inside(constraints, solver.wanted, way) and stays_inside(constraints, solver.velocity, 0.0)
     if scenes is not None:

@@ -113,7 +113,7 @@ def _use_spare_joints(steps: Steps, constraints: Constraints, arm: Arm, task: Ta
     """
     n, posture, mobility = arm.dof, steps.posture, constraints.problem.mobility
     for j in range(n):
-        zone = min(_LIMIT_ZONE, 0.25 * (constraints.below[j] + constraints.above[j]))
+        zone = min(_LIMIT_ZONE, max(0.25 * (constraints.below[j] + constraints.above[j]), 1e-9))
         low, high = max(1.0 - constraints.below[j] / zone, 0.0), max(1.0 - constraints.above[j] / zone, 0.0)
         pull = 0.4 * min(max(steps.rest_posture[j] - q[j], -1.0), 1.0)
         posture[j] = (pull + 3.0 * (low * low - high * high)) * mobility[j] ** 2
