@@ -165,7 +165,8 @@ class Body:
         rough = [part.name for part in self.parts if _leaf_bulges(part).max() > _MOST_BULGE]
         touching = [f"{self.parts[b].name}:{self.parts[a].name}" for a, b in unchecked]
         for names, sentence in (
-            (found.bare, f"These links have no collision geometry, so each is taken as {rod}"),
+            (found.as_drawn, "These links have no collision geometry, so their visual geometry is avoided"),
+            (found.bare, f"These links have no usable geometry, so each is taken as {rod}"),
             (rough, f"These links' meshes are too intricate to follow within {_MOST_BULGE:g} m, so they seem fatter"),
             (swept, "Until their own joints are measured, these links are enclosed over their whole range"),
             (waiting, "Until their own joints are measured, these links are NOT avoided"),

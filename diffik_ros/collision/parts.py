@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
@@ -9,10 +10,11 @@ from diffik_ros.checks import Array
 from diffik_ros.collision.branches import RIGID, Branches
 from diffik_ros.collision.forms import Form, Shape, transformed
 from diffik_ros.collision.hulls import fit
+from diffik_ros.collision.shapes import as_triangles
 from diffik_ros.collision.sweeping import sweep
 from diffik_ros.errors import DiffikError
 from diffik_ros.kinematics.chain import Chain
-from diffik_ros.kinematics.robot import Geometry, Link
+from diffik_ros.kinematics.robot import Geometry, Link, Robot
 from diffik_ros.kinematics.urdf.meshes import load_triangles
 
 _MOST_SWEEP = 1.0  # of the chain's `length`: a link that its range would widen by more is more phantom than body
@@ -37,12 +39,13 @@ class Parts:
 
     parts: list[Part] = field(default_factory=list)
     unreadable: dict[str, str] = field(default_factory=dict)  # link: why
-    bare: list[str] = field(default_factory=list)  # links with no collision geometry
+    as_drawn: list[str] = field(default_factory=list)  # links whose visual geometry stands in
+    bare: list[str] = field(default_factory=list)  # links with no geometry to go by
     unplaced: list[str] = field(default_factory=list)  # links whose place can never be known
 
 
 def find_parts(chain: Chain, branches: Branches, link_radius: float) -> Parts:
-    """Read every link's geometry. Where that fails, rods of `link_radius` stand in."""
+    """Read every link's geometry. Where it has none, its visuals stand in, and failing those rods of `link_radius`."""
     found, mounts, last = Parts(), branches.mounts, chain.mount(chain.tip)[0] + 1
     solid = {link.name for link in chain.robot.links.values() if _has_substance(link)}
     modelled = {mount.carrier for name, mount in mounts.items() if name in solid and mount.branch == RIGID}
@@ -52,9 +55,14 @@ def find_parts(chain: Chain, branches: Branches, link_radius: float) -> Parts:
             found.unplaced += [name] if name in solid else []
             continue
         carrier, branch, pose = mounts[name]
-        shapes = [(form, origin, False) for form, origin in _read(link, chain, found.unreadable)]
-        unmodelled = name in spans and carrier not in modelled
-        if not link.collisions and name not in found.unreadable and (link.visuals or unmodelled):
+        drawn = link.collisions_complete and not link.collisions
+        placed, error = _read(link.visuals if drawn else link.collisions, chain.robot)
+        shapes = [(form, origin, False) for form, origin in placed]
+        if not drawn and (error or not link.collisions_complete):
+            found.unreadable[name] = error or "one of its <collision> elements is faulty; mend that"
+        elif drawn and link.visuals and not error:
+            found.as_drawn.append(name)
+        elif drawn and (error or (name in spans and carrier not in modelled)):
             found.bare.append(name)
         if name in found.unreadable or name in found.bare:
             shapes += [(*rod, True) for rod in _rods(chain, name, carrier == 0, link_radius)]
@@ -69,25 +77,25 @@ def find_parts(chain: Chain, branches: Branches, link_radius: float) -> Parts:
     return found
 
 
-def _read(link: Link, chain: Chain, unreadable: dict[str, str]) -> list[Placed]:
-    if not link.collisions_complete:
-        unreadable[link.name] = "one of its <collision> elements is faulty; mend that"
-    shapes, caps = [], []
-    for shape in sorted(link.collisions, key=lambda shape: shape.kind == "sphere"):
+def _read(geometry: Sequence[Geometry], robot: Robot) -> tuple[list[Placed], str]:
+    """What can be read, and the first reason why the rest cannot."""
+    shapes, caps, problem = [], [], ""
+    for shape in sorted(geometry, key=lambda shape: shape.kind == "sphere"):
         if shape.kind == "mesh":
             try:
-                shapes.append((Form.mesh(fit(load_triangles(shape, chain.robot))), shape.origin))
+                shapes.append((Form.mesh(fit(as_triangles(load_triangles(shape, robot)))), shape.origin))
             except DiffikError as error:
-                unreadable.setdefault(link.name, str(error))
+                named = Path(shape.filename).name in str(error)
+                problem = problem or (str(error) if named else f"{shape.filename}: {error}")
         elif shape.kind == "box":
             shapes.append((Form.box(shape.size), shape.origin))
         elif shape.kind == "cylinder":
-            ends = _caps(shape, link.collisions)
+            ends = _caps(shape, geometry)
             caps += ends
             shapes.append(((Form.capsule if ends else Form.cylinder)(*shape.size), shape.origin))
         elif shape not in caps:
             shapes.append((Form.capsule(*shape.size), shape.origin))
-    return shapes
+    return shapes, problem
 
 
 def _caps(cylinder: Geometry, others: Sequence[Geometry]) -> list[Geometry]:

@@ -112,7 +112,7 @@ def as_triangles(value: ArrayLike) -> Array:
     """A new array of triangles, of a number and a size that can be fitted."""
     triangles = as_array(value, "triangles", (None, 3, 3))
     if not 0 < len(triangles) <= MAX_TRIANGLES:
-        raise InputError(f"triangles: expected 1 to {MAX_TRIANGLES}, got {len(triangles)}")
+        raise InputError(f"triangles: expected 1 to {MAX_TRIANGLES}, got {len(triangles)}; use a simpler mesh")
     if (largest := np.abs(triangles).max()) > _MAX_MESH:
         raise InputError(
             f"triangles: one is {largest:g} m from the origin, and {_MAX_MESH:g} is the most; scale to metres"

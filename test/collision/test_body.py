@@ -224,7 +224,7 @@ def test_a_copy_starts_the_same_and_goes_its_own_way():
     [
         (shape('mesh filename="package://nowhere/a.stl"'), "a.stl': cannot find the package 'nowhere'"),
         (shape('box size="1 1"') + ball(0.01), "<collision> elements is faulty"),
-        (shape('box size="1 1 1"', tag="visual"), ""),
+        (shape('mesh filename="package://nowhere/a.stl"', tag="visual"), ""),
         ("", ""),
     ],
 )
@@ -236,6 +236,17 @@ def test_missing_geometry_becomes_a_rod_between_joints(geometry, cause):
     assert np.allclose(ends, [[0, 0, 0], [0.1, 0, 0.3]]) and capsule.radius == pytest.approx(0.07)
     said = body.problems[0] if cause else body.notes[0]
     assert "0.07 m" in said and "l2" in said and cause in said and bool(body.problems) == bool(cause)
+
+
+def test_a_link_with_only_visual_geometry_is_avoided_as_it_is_drawn():
+    _, body = body_of(arm(1), mount("l1", "l2", shape('sphere radius="0.011"', tag="visual")))
+    assert body.capsules[-1].radius == 0.011 and body.notes[0].endswith("visual geometry is avoided: l2.")
+
+
+def test_a_mesh_in_millimetres_is_a_problem_and_no_body(tmp_path):
+    trimesh.creation.box((300, 80, 80)).export(tmp_path / "big.stl")
+    _, body = body_of(mount("base", "l1", shape(f'mesh filename="{tmp_path}/big.stl"')))
+    assert "big.stl" in body.problems[0] and "scale to metres" in body.problems[0]
 
 
 def test_all_pairs_are_checked_but_those_that_nest_at_a_joint():
