@@ -17,13 +17,14 @@ EXTRA := standalone
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 endif
 
-.PHONY: help demo play test bench clean
+.PHONY: help demo play test bench soak clean
 
 help:
 	@echo "make demo    drive a simulated arm through a tour of goals"
 	@echo "make play    drag that arm around in the browser"
 	@echo "make test    ruff, mypy and pytest"
 	@echo "make bench   measure against other controllers"
+	@echo "make soak    a million random moves, every tick checked; then fuzz the parsers"
 	@echo "make clean   remove the virtual environments"
 
 demo: $(VENV)/installed
@@ -42,6 +43,10 @@ test: $(VENV)/installed-test
 bench: $(VENV)-bench/installed-bench
 	$(VENV)-bench/bin/python benchmarks/peers.py
 	$(VENV)-bench/bin/python benchmarks/node.py
+
+soak: $(VENV)/installed-test
+	$(VENV)/bin/python -m soak $(ARGS)
+	$(VENV)/bin/python test/support/fuzzing.py --cases 20000
 
 clean:
 	rm -rf .venv .venv-* build diffik_ros.egg-info

@@ -58,10 +58,11 @@ setup(
             "pytest>=7,<9",
             "pytest-xdist",
             "ruff",
+            "tqdm",
             "types-PyYAML",
         ],
         # Left free, pip pairs an old placo with a Pinocchio that it cannot load.
-        "bench": ["daqp", "mink", "pin-pink", "placo>=0.10.2", "roboticstoolbox-python"],
+        "bench": ["daqp", "mink", "pin-pink", "placo>=0.10.2", "roboticstoolbox-python", "ruckig"],
     },
     entry_points={
         "console_scripts": [
