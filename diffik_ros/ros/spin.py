@@ -100,7 +100,7 @@ class _FairExecutor(SingleThreadedExecutor):
 
     def __init__(self) -> None:
         super().__init__()
-        self._one_timeout = TimeoutObject(0.0)
+        self._one_timeout: Any = TimeoutObject(0.0)
 
     def spin_once(self, timeout_sec: Any = None) -> None:
         self._one_timeout.timeout = timeout_sec

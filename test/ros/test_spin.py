@@ -8,6 +8,7 @@ import pytest
 pytest.importorskip("rclpy")
 
 from processes import command_of
+from rig import NEAR, Rig
 from std_srvs.srv import Trigger
 
 # Its subscription always has a message waiting, and like diffik_node it asks for another timeout at every call.
@@ -40,6 +41,13 @@ def test_on_humbles_executor_a_flood_starves_neither_a_service_nor_the_tick(proc
     processes.start([sys.executable, "-c", FLOODED, namespace])
     ticks = [int(probe.call(Trigger, "stop").message) for _ in range(3)]
     assert ticks[0] < ticks[1] < ticks[2]
+
+
+@pytest.mark.parametrize("executor", ["", "sys.modules['rclpy.experimental'] = None"], ids=["own", "plain"])
+def test_the_node_works_where_rclpy_lacks_the_private_way_to_take_messages(ros, executor):
+    prelude = f"import sys; from diffik_ros.ros.node import inbox; inbox._TAKE = 'renamed'; {executor}"
+    with Rig("position", prelude=prelude) as rig:
+        assert rig.go(NEAR) == "reached" and rig.is_at(NEAR)
 
 
 @pytest.mark.parametrize("program", ["diffik_marker", "diffik_node", "diffik_sim"])

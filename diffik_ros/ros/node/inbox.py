@@ -4,7 +4,8 @@ An executor runs a callback for every message, so a flood delays the timer witho
 what overflows the queue, each tick takes a bounded number, and no message costs a wake-up of its own.
 """
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from rclpy.client import Client
@@ -14,6 +15,8 @@ from rclpy.subscription import Subscription
 
 from diffik_ros.ros.controllers import POLLED
 
+_TAKE = "take_message"  # what rclpy's executors call, from Humble to Kilted; it is no part of rclpy's public API
+
 
 class Inbox:
     """The queue of one topic. With `raw`, its messages are serialized bytes."""
@@ -21,7 +24,7 @@ class Inbox:
     def __init__(self, node: Node, kind: type, topic: str, profile: QoSProfile, raw: bool = False) -> None:
         self.subscription = node.create_subscription(kind, topic, _never_called, profile, raw=raw)
         self.topic: str = self.subscription.topic_name
-        self._take_message = self.subscription.handle.take_message  # what rclpy's executors call
+        self._take_message = getattr(self.subscription.handle, _TAKE, None) or self._queue_by_callback(profile.depth)
         self._kind, self._raw, self._depth = kind, raw, profile.depth
 
     def take(self, most: int | None = None) -> list[Any]:
@@ -32,6 +35,12 @@ class Inbox:
             if len(messages) >= (most or self._depth):
                 break
         return messages
+
+    def _queue_by_callback(self, depth: int) -> Callable[..., Any]:
+        """The costlier way: give the subscription back to the executor, and keep what it delivers."""
+        queue: deque[Any] = deque(maxlen=depth)
+        self.subscription.callback = lambda message: queue.append(message)
+        return lambda *_: (queue.popleft(), None) if queue else None
 
 
 class PollingNode(Node):
