@@ -4,7 +4,7 @@
 
   Each link's collision shapes enclose its visuals, and its inertia is that of those shapes, solid.
   A joint's housing is round, so it can belong to either neighbour. It goes to the one that leaves a
-  clear gap between links that are not neighbours.
+  clear gap between links that are not neighbours. RViz paints a whole link in the colour of its first visual.
 -->
 <robot name="diffik_arm">
   <material name="shell"><color rgba="0.93 0.94 0.95 1"/></material>
@@ -157,6 +157,11 @@
       <geometry><cylinder radius="0.036" length="0.3922"/></geometry>
     </collision>
     <visual>
+      <origin xyz="0 0 0.075"/>
+      <geometry><cylinder radius="0.038" length="0.25"/></geometry>
+      <material name="shell"/>
+    </visual>
+    <visual>
       <origin xyz="0 0 0.01"/>
       <geometry><cylinder radius="0.056" length="0.104"/></geometry>
       <material name="graphite"/>
@@ -175,11 +180,6 @@
       <origin xyz="0 0 0.075"/>
       <geometry><cylinder radius="0.047" length="0.244"/></geometry>
       <material name="accent"/>
-    </visual>
-    <visual>
-      <origin xyz="0 0 0.075"/>
-      <geometry><cylinder radius="0.038" length="0.25"/></geometry>
-      <material name="shell"/>
     </visual>
     <visual>
       <origin xyz="-0.1961 0 0.007" rpy="0 1.5707963267948966 0"/>
@@ -307,6 +307,11 @@
       <geometry><cylinder radius="0.03" length="0.066"/></geometry>
     </collision>
     <visual>
+      <origin xyz="0 0 -0.015"/>
+      <geometry><cylinder radius="0.03" length="0.018"/></geometry>
+      <material name="graphite"/>
+    </visual>
+    <visual>
       <origin xyz="0 0 -0.043"/>
       <geometry><cylinder radius="0.027" length="0.046"/></geometry>
       <material name="shell"/>
@@ -315,11 +320,6 @@
       <origin xyz="0 0 -0.059"/>
       <geometry><cylinder radius="0.03" length="0.014"/></geometry>
       <material name="accent"/>
-    </visual>
-    <visual>
-      <origin xyz="0 0 -0.015"/>
-      <geometry><cylinder radius="0.03" length="0.018"/></geometry>
-      <material name="graphite"/>
     </visual>
     <visual>
       <origin xyz="0 0 -0.003"/>

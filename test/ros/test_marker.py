@@ -8,10 +8,11 @@ import pytest
 pytest.importorskip("rclpy")
 
 from geometry_msgs.msg import Pose, PoseStamped
+from probe import START_UP
 from rig import CHAIN, FAR, NEAR, START, Rig
 from visualization_msgs.msg import InteractiveMarkerControl as Control
 from visualization_msgs.msg import InteractiveMarkerFeedback as Feedback
-from visualization_msgs.msg import InteractiveMarkerUpdate
+from visualization_msgs.msg import InteractiveMarkerUpdate, Marker, MarkerArray
 from visualization_msgs.srv import GetInteractiveMarkers
 
 from diffik_ros.kinematics.poses import pose_distance
@@ -21,6 +22,10 @@ from diffik_ros.ros.convert import pose_from_message, pose_to_message
 HOME = CHAIN.pose(START)
 
 
+def ends_of(line):
+    return np.array([[point.x, point.y, point.z] for point in (line.points[0], line.points[-1])])
+
+
 class Display:
     """Keeps the marker as RViz would, and fails on whatever would disconnect RViz."""
 
@@ -28,6 +33,7 @@ class Display:
         self.rig = rig
         self.goals = rig.probe.record(PoseStamped, "diffik/goal_pose")
         self._updates = rig.probe.record(InteractiveMarkerUpdate, "diffik_marker/update")
+        self._drawings = rig.probe.record(MarkerArray, "diffik_marker/drawings", qos.LATCHED)
         self._feedback = rig.probe.connect(Feedback, "diffik_marker/feedback", qos.EDITS)
         rig.until(lambda: rig.probe.count_publishers("diffik_marker/update"))
         self.connect()
@@ -55,6 +61,11 @@ class Display:
     def color(self):
         color = self.marker.controls[0].markers[0].color
         return color.r, color.g, color.b
+
+    def drawn(self, name):
+        """That drawing, if it is there."""
+        latest = self._drawings[-1].markers if self._drawings else []
+        return next((marker for marker in latest if marker.ns == name and marker.action == Marker.ADD), None)
 
     def until(self, state, pose=None):
         def shown():
@@ -94,7 +105,7 @@ class Display:
 
 @pytest.fixture(scope="module")
 def shared(ros):
-    with Rig("position") as rig:
+    with Rig("position", postures={"aside": START + 0.1}) as rig:
         marker = rig.processes.node("diffik_marker")
         display = Display(rig)
         rig.until(lambda: display.connect() or display.marker)
@@ -136,17 +147,47 @@ def test_the_arm_follows_a_drag_before_the_release(display):
     assert display.rig.is_at(NEAR) and display.color != idle
 
 
-def test_move_on_release_only(display):
+def test_on_release_only_the_way_is_drawn_first_in_the_colour_of_its_outcome(display):
+    def previewed(pose, words):
+        display.send(Feedback.POSE_UPDATE, pose)
+        display.rig.until(lambda: display.drawn("reason") and words in display.drawn("reason").text, START_UP)
+        return display.drawn("preview")
+
+    beyond = HOME.copy()
+    beyond[:3, 3] *= 3.0
     display.choose("Move on release")
     display.until_ticked(True)
     display.press()
-    display.send(Feedback.POSE_UPDATE, FAR)
+    blocked, reached = previewed(beyond, "would be blocked"), previewed(NEAR, "would be reached")
+    np.testing.assert_allclose(ends_of(reached), [HOME[:3, 3], NEAR[:3, 3]], atol=2e-3)
     display.assert_no_goal()
     display.release(NEAR)
     display.until("reached", NEAR)
     assert display.rig.is_at(NEAR) and len(display.goals) == 1
+    assert (reached.color.r, reached.color.g, reached.color.b) == display.color and blocked.color != reached.color
+    display.rig.until(lambda: not display.drawn("preview") and not display.drawn("reason"))
     display.choose("Move on release")
     display.until_ticked(False)
+
+
+def test_the_menu_goes_to_a_posture_and_the_tool_leaves_a_trail(display):
+    display.choose("Clear the trail")
+    display.rig.until(lambda: not display.drawn("trail"))
+    display.choose("Go to aside")
+    display.until("reached", aside := CHAIN.pose(START + 0.1))
+    np.testing.assert_allclose(display.rig.arm.q, START + 0.1, atol=2e-3)
+    ends = [HOME[:3, 3], aside[:3, 3]]
+    display.rig.until(lambda: display.drawn("trail") and np.allclose(ends_of(display.drawn("trail")), ends, atol=0.01))
+
+
+def test_it_sits_on_the_tools_point(display):
+    try:
+        assert display.rig.set(tool_offset=[0.0, 0.0, 0.1, 0.0, 0.0, 0.0]).successful
+        point = HOME.copy()
+        point[:3, 3] += 0.1 * HOME[:3, 2]
+        display.until("idle", point)
+    finally:
+        display.rig.set(tool_offset=[0.0] * 6)
 
 
 @pytest.mark.parametrize("entry", ["Stop", "Back to the tool"])
@@ -170,7 +211,9 @@ def test_it_stays_on_a_goal_out_of_reach_until_called_back(display):
     display.press()
     display.release(beyond)
     display.until("blocked: ", beyond)
+    rig.until(lambda: display.drawn("reason") and display.drawn("reason").text.split() == rig.status["reason"].split())
     display.choose("Back to the tool")
+    rig.until_silent()
     display.until("", CHAIN.pose(rig.arm.q))
 
 

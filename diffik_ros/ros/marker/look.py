@@ -28,6 +28,13 @@ class Menu(IntEnum):
     STOP = 1
     BACK_TO_TOOL = 2
     MOVE_ON_RELEASE = 3
+    CLEAR_TRAIL = 4
+    FIRST_POSTURE = 5  # the others follow
+
+
+def color_of(state: str, opacity: float = 1.0) -> ColorRGBA:
+    red, green, blue = _COLORS.get(state, _GREY)
+    return ColorRGBA(r=red, g=green, b=blue, a=opacity)
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,7 @@ class Look:
     cause: str
     scale: float
     move_on_release: bool
+    postures: tuple[str, ...]
 
     def marker(self, pose: Pose) -> InteractiveMarker:
         """Its stamp stays zero, so that feedback comes in `frame` and not in RViz's fixed frame."""
@@ -50,15 +58,19 @@ class Look:
         marker.menu_entries = [
             MenuEntry(id=int(Menu.STOP), title="Stop"),
             MenuEntry(id=int(Menu.BACK_TO_TOOL), title="Back to the tool"),
+            *(
+                MenuEntry(id=at, title=f"Go to {name}")
+                for at, name in enumerate(self.postures, int(Menu.FIRST_POSTURE))
+            ),
+            MenuEntry(id=int(Menu.CLEAR_TRAIL), title="Clear the trail"),
             MenuEntry(id=int(Menu.MOVE_ON_RELEASE), title=f"{tick} Move on release only"),
         ]
         return marker
 
     def _ball(self) -> InteractiveMarkerControl:
-        red, green, blue = _COLORS.get(self.state, _GREY)
         size = 0.4 * self.scale
         ball = Marker(type=Marker.SPHERE, scale=Vector3(x=size, y=size, z=size))
-        ball.color = ColorRGBA(r=red, g=green, b=blue, a=0.8)
+        ball.color = color_of(self.state, 0.8)
         mode = InteractiveMarkerControl.MOVE_3D
         return InteractiveMarkerControl(name="ball", interaction_mode=mode, always_visible=True, markers=[ball])
 

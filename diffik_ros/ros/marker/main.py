@@ -16,6 +16,8 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidParameterTypeException, NameValidationException
 from rclpy.node import Node
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import InteractiveMarkerFeedback as Feedback
 
@@ -23,9 +25,12 @@ from diffik_ros.checks import Array, as_number
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.poses import pose_distance
 from diffik_ros.ros import qos
+from diffik_ros.ros.client import Client
 from diffik_ros.ros.convert import goal_id, pose_from_message, pose_to_message, stamped_pose
+from diffik_ros.ros.marker.drawings import Drawings
 from diffik_ros.ros.marker.look import Look, Menu
 from diffik_ros.ros.marker.server import MarkerServer
+from diffik_ros.ros.preview import Previewer
 from diffik_ros.ros.spin import run_node
 
 _REFRESH_PERIOD = 0.05  # s
@@ -36,7 +41,7 @@ _TAKES_GOALS = ("idle", "moving", "reached", "blocked", "fault")
 
 
 class GoalMarker(Node):
-    """Knows the controller only through its topics and `~/stop`."""
+    """Knows the controller only through its topics and services."""
 
     def __init__(self) -> None:
         super().__init__("diffik_marker")
@@ -58,11 +63,20 @@ class GoalMarker(Node):
             self._goals = self.create_publisher(PoseStamped, f"{controller}/goal_pose", qos.RELIABLE)
         except NameValidationException:
             raise InputError(f"controller: expected a node name such as diffik, got {controller!r}") from None
+        self._postures = self.create_publisher(JointState, f"{controller}/joint_goal", qos.RELIABLE)
+        self._client = Client(self, controller)
+        self._previewer = Previewer(self._client)
+        self._drawings = Drawings(self, self._scale)
         self._stopper = self.create_client(Trigger, f"{controller}/stop")
         self._server = MarkerServer(self, self._on_feedback, self._drop)
         self.create_subscription(DiagnosticStatus, f"{controller}/status", self._on_status, qos.LATCHED)
         self.create_subscription(PoseStamped, f"{controller}/tool_pose", self._on_tool, qos.RELIABLE)
         self.create_timer(_REFRESH_PERIOD, self._refresh, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def destroy_node(self) -> None:
+        self._previewer.close()
+        self._client.close()
+        super().destroy_node()
 
     def _declare(self, name: str, default: Any, description: str) -> Any:
         descriptor = ParameterDescriptor(description=description, read_only=True)
@@ -79,7 +93,9 @@ class GoalMarker(Node):
     def _on_tool(self, message: PoseStamped) -> None:
         if message.header.frame_id != self._frame:
             self._hand = self._goal = None
+            self._drawings.clear_trail()
         self._tool, self._frame = pose_from_message(message.pose), message.header.frame_id
+        self._drawings.note_tool(self._tool[:3, 3])
 
     def _on_feedback(self, feedback: Feedback) -> None:
         if feedback.event_type == Feedback.MENU_SELECT:
@@ -107,6 +123,8 @@ class GoalMarker(Node):
                 self._hand = pose
         if self._unsent and (event == Feedback.MOUSE_UP or not self._move_on_release):
             self._send(pose)
+        elif self._unsent and self._hand is not None:
+            self._previewer.request(pose)
         if event == Feedback.MOUSE_UP:
             self._drop()
 
@@ -117,21 +135,30 @@ class GoalMarker(Node):
             if entry == Menu.STOP or self._on_goal():
                 self._stop()
             self._goal = None
+        elif entry == Menu.CLEAR_TRAIL:
+            self._drawings.clear_trail()
+        elif self._look is not None and 0 <= entry - Menu.FIRST_POSTURE < len(self._look.postures):
+            self._go_to(self._look.postures[entry - Menu.FIRST_POSTURE])
         self._drop()
 
     def _drop(self) -> None:
         """End the drag. A client that connects does so too, since the one that began it may have died."""
         if self._hand is not None or self._unsent:
             self._hand, self._unsent, self._look = None, False, None
+            self._previewer.clear()
             self._refresh()
 
     def _send(self, pose: Array) -> None:
         if self._current_state() not in _TAKES_GOALS:
             return  # a node that hangs would carry the goal out when it wakes
-        seconds, nanoseconds = divmod(time.time_ns(), 10**9)  # only names the goal; simulated time can stand still
-        stamp = Time(sec=seconds, nanosec=nanoseconds)
+        stamp = _new_stamp()
         self._goals.publish(stamped_pose(pose, self._frame, stamp))
         self._goal, self._goal_id, self._sent, self._unsent = pose, goal_id(stamp), time.monotonic(), False
+
+    def _go_to(self, posture: str) -> None:
+        if self._current_state() in _TAKES_GOALS:
+            self._postures.publish(JointState(header=Header(stamp=_new_stamp()), name=[posture]))
+            self._goal = None
 
     def _stop(self) -> None:
         if self._stopper.service_is_ready():
@@ -156,8 +183,9 @@ class GoalMarker(Node):
         if pose is None:
             return
         state = self._current_state()
-        cause = self._values.get("reason", "").partition(":")[0] if state in ("waiting", "blocked", "fault") else ""
-        look = Look(self._frame, state, cause, self._scale, self._move_on_release)
+        reason = self._values.get("reason", "") if state in ("waiting", "blocked", "fault") else ""
+        postures = tuple(filter(None, self._values.get("postures", "").split(",")))
+        look = Look(self._frame, state, reason.partition(":")[0], self._scale, self._move_on_release, postures)
         if look != self._look:
             self._look = look
             self._server.show(look.marker(pose_to_message(pose)))
@@ -166,6 +194,13 @@ class GoalMarker(Node):
         else:
             pose = self._shown[-1]
         self._shown.append(pose)
+        self._drawings.draw(self._frame, state, reason, self._previewer.result)
+
+
+def _new_stamp() -> Time:
+    """It only names a goal, so it is on the wall clock: simulated time can stand still."""
+    seconds, nanoseconds = divmod(time.time_ns(), 10**9)
+    return Time(sec=seconds, nanosec=nanoseconds)
 
 
 def _near(first: Array, second: Array, tolerance: float) -> bool:
