@@ -113,14 +113,15 @@ def gazebo_model(description: str, robot: Robot) -> tuple[str, list[str]]:
     return tostring(document, encoding="unicode"), notes
 
 
-def _merit(chain: Chain, q: Array) -> tuple[bool, float]:
-    """First whether the arm stands clear of the floor, then how far it is from a singularity."""
+def _merit(chain: Chain, q: Array) -> tuple[bool, bool, float]:
+    """First whether the arm is clear of the floor, then whether it faces forward, then how far it is from singular."""
     poses = chain.robot.link_poses(dict(zip(chain.joint_names, q, strict=True)))
-    heights = [poses[joint.child][2, 3] - poses[chain.base][2, 3] for joint in chain.robot.joints_above(chain.tip)]
+    joints = chain.robot.joints_above(chain.tip)
+    places = np.array([poses[joint.child][:3, 3] for joint in joints])
+    clear = places[:, 2].min() >= 0.0 and places[-1, 2] >= _LOWEST_TOOL * chain.reach
     jacobian = chain.jacobian(q)
     jacobian[:3] /= chain.length
-    clear = min(heights[len(chain.robot.joints_above(chain.base)) :], default=0.0) >= 0.0
-    return clear and heights[-1] >= _LOWEST_TOOL * chain.reach, np.linalg.svd(jacobian, compute_uv=False)[-1]
+    return clear, places[-1, 0] > 0.0, np.linalg.svd(jacobian, compute_uv=False)[-1]
 
 
 def _start_of(joint: Joint, robot: Robot, start: Mapping[str, float]) -> float:

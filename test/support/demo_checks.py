@@ -19,10 +19,14 @@ CHAIN = Chain.from_urdf(share_path("urdf/diffik_arm.urdf"))
 START = np.array([0.0, -1.5708, 1.5708, -1.5708, -1.5708, 0.0])
 
 
+def include_simulation(name, **arguments):
+    """With no RViz, in the domain of this test run."""
+    return include(name, rviz="false", domain=os.environ["ROS_DOMAIN_ID"], **arguments)
+
+
 def include_demo(**arguments):
-    """With no window, in the domain of this test run."""
     patient = str(Path(__file__).parents[1] / "launch/patient.yaml")
-    return include("demo.launch.py", rviz="false", domain=os.environ["ROS_DOMAIN_ID"], params_file=patient, **arguments)
+    return include_simulation("demo.launch.py", params_file=patient, **arguments)
 
 
 def assert_reaches_goals():
