@@ -1,13 +1,16 @@
 """diffik_node over real DDS, measured from outside: python benchmarks/node.py [PART ...] [--quick]
 
-cpu        CPU per tick beside a node that only passes the same messages, with jitter and missed ticks
-no-numba   the same at 100 Hz, uncompiled
-latency    from a goal to the first command
-start      from the program's start to `idle`, also from an install that cannot be written to
+cpu        CPU per tick at 100 Hz while tracking a 90 Hz target, beside a node that only passes the same messages
+fast       the same at 500 and 1000 Hz, where jitter and missed ticks matter
+latency    from a target, or a goal, to the command that answers it
+start      from the program's start to `idle`
+first      the same with nothing compiled yet, from an install that cannot be written to
+no-numba   CPU per tick uncompiled; run only when named
 memory     resident memory over ten minutes of motion; run only when named
 """
 
 import argparse
+import itertools
 import multiprocessing
 import os
 import random
@@ -20,7 +23,7 @@ from pathlib import Path
 
 import numpy as np
 import rclpy
-from node_stand import CHAIN, DIFFIK, FLOOR, START, Stand
+from node_stand import CHAIN, DIFFIK, FLOOR, HAND, START, Stand
 
 import diffik_ros
 from diffik_ros.ros.convert import stamped_pose
@@ -44,11 +47,12 @@ def stolen_seconds() -> float:
 
 def one_round(program: list[str], rate: int, duration: float, **options) -> Round:
     with Stand(program, rate, **options) as stand:
-        stand.until(lambda: stand.state == "idle" and (program == FLOOR or stand.goals.get_subscription_count()))
-        stand.wait(0.5, moving=True)
+        stand.ready()
+        stand.hand = itertools.cycle(HAND)
+        stand.wait(0.5)
         stand.sent.clear()
         before, stolen = stand.cpu_seconds(), stolen_seconds()
-        stand.wait(duration, moving=True)
+        stand.wait(duration)
         per_tick = (stand.cpu_seconds() - before) / len(stand.sent)
         return Round(per_tick, np.diff(stand.sent), stolen_seconds() - stolen, stand.faults)
 
@@ -83,8 +87,13 @@ def table_head() -> None:
 
 def cpu(quick: bool) -> None:
     table_head()
-    for rate in (100, 500, 1000):
-        compare(rate, {"diffik": {}, **({"diffik, avoid_collisions": AVOIDING} if rate == 500 else {})}, quick)
+    compare(100, {"diffik": {}, "diffik, window": {"trajectory_form": "window"}}, quick)
+
+
+def fast(quick: bool) -> None:
+    table_head()
+    compare(500, {"diffik": {}, "diffik, avoid_collisions": AVOIDING}, quick)
+    compare(1000, {"diffik": {}}, quick)
 
 
 def no_numba(quick: bool) -> None:
@@ -94,23 +103,24 @@ def no_numba(quick: bool) -> None:
 
 
 def latency(quick: bool) -> None:
+    """Until the first command that moves is received. The target is in a stream that has stood still till then."""
     chance = random.Random(0)
-    for rate in (100, 500):
+    for rate, kind in itertools.product((100, 500), ("target", "goal")):
         delays = []
         with Stand(DIFFIK, rate) as stand:
-            stand.until(lambda: stand.state == "idle" and stand.goals.get_subscription_count())
-            for number in range(5 if quick else 40):
-                goal = stamped_pose(CHAIN.pose(START + 0.01 * (-1) ** number))
-                stand.wait(0.2)
-                while stand.sent:  # until it has fallen silent
+            stand.ready()
+            for number in range(5 if quick else 30):
+                pose = stamped_pose(CHAIN.pose(START + 0.002 * (-1) ** number))
+                while stand.answers or (kind == "goal" and stand.sent):  # until it is still, and after a goal silent
+                    stand.answers.clear()
                     stand.sent.clear()
-                    stand.wait(0.1)
+                    stand.wait(0.15)
                 time.sleep(chance.random() / rate)  # at any phase of the tick
-                sent = time.time()
-                stand.goals.publish(goal)
-                stand.until(lambda: stand.sent, 10.0)
-                delays.append((stand.sent[0] - sent) * 1e3)
-        print(f"goal to first command at {rate} Hz: median {np.median(delays):.1f} ms, worst {max(delays):.1f} ms")
+                stand.hand, sent = itertools.repeat(pose) if kind == "target" else None, time.time()
+                (stand.targets if stand.hand else stand.goals).publish(pose)
+                stand.until(lambda: stand.answers, 10.0)
+                delays.append((stand.answers[0] - sent) * 1e3)
+        print(f"{kind} to its command at {rate} Hz: median {np.median(delays):.1f} ms, worst {max(delays):.1f} ms")
 
 
 def time_to_idle(**options) -> float:
@@ -124,29 +134,32 @@ def start(quick: bool) -> None:
         time_to_idle(**options)
         times = [time_to_idle(**options) for _ in range(1 if quick else 5)]
         print(f"start to idle, warm cache, {name}: median {np.median(times):.2f} s, worst {max(times):.2f} s")
-    if quick:
-        return
+
+
+def first(quick: bool) -> None:
     with tempfile.TemporaryDirectory() as folder:
         package = Path(folder, "install", "diffik_ros")
         shutil.copytree(Path(diffik_ros.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
         for marker in list(package.rglob("__init__.py")):
             marker.with_name("__pycache__").touch()  # a file in the folder's place stops even root
         env = {"PYTHONPATH": str(package.parent), "HOME": folder, "XDG_CACHE_HOME": f"{folder}/cache", "TMPDIR": folder}
-        first, second = time_to_idle(env=env), time_to_idle(env=env)
-        print(f"start to idle, read-only install: first {first:.1f} s (it compiles), second {second:.2f} s")
+        cold, warm = time_to_idle(env=env), time_to_idle(env=env)
+        print(f"start to idle, read-only install: first {cold:.1f} s (it compiles), second {warm:.2f} s")
 
 
 def memory(quick: bool) -> None:
     duration, sizes = 20.0 if quick else 600.0, []
     with Stand(DIFFIK, 500, **AVOIDING) as stand:
-        stand.until(lambda: stand.state == "idle" and stand.goals.get_subscription_count())
+        stand.ready()
+        stand.hand = itertools.cycle(HAND)
         for _ in range(10):
-            stand.wait(duration / 10.0, moving=True)
+            stand.wait(duration / 10.0)
             sizes.append(f"{stand.megabytes():.1f}")
         print(f"resident MB every {duration / 10.0:g} s, over {len(stand.sent)} commands: {', '.join(sizes)}")
 
 
-PARTS = {"cpu": cpu, "no-numba": no_numba, "latency": latency, "start": start, "memory": memory}
+PARTS = {"cpu": cpu, "fast": fast, "latency": latency, "start": start, "first": first}
+WHEN_NAMED = {"no-numba": no_numba, "memory": memory}
 
 
 def keep_awake(core: int, parent: int) -> None:
@@ -163,14 +176,15 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="one short round of each, to see that it runs")
     parser.add_argument("--awake", action="store_true", help="keep the cores from sleeping, as idle=poll does")
     args = parser.parse_args()
-    if unknown := set(args.parts) - set(PARTS):
-        parser.error(f"no such part: {', '.join(unknown)}; choose from {', '.join(PARTS)}")
+    parts = PARTS | WHEN_NAMED
+    if unknown := set(args.parts) - set(parts):
+        parser.error(f"no such part: {', '.join(unknown)}; choose from {', '.join(parts)}")
     confine()
     for core in os.sched_getaffinity(0) if args.awake else ():
         multiprocessing.Process(target=keep_awake, args=(core, os.getpid()), daemon=True).start()
     rclpy.init(args=[])
-    for name in args.parts or [name for name in PARTS if name != "memory"]:
-        PARTS[name](args.quick)
+    for name in args.parts or PARTS:
+        parts[name](args.quick)
         print(flush=True)
     rclpy.shutdown()
 

@@ -29,6 +29,7 @@ class DoNothing(Node):
         self._pose = PoseStamped()
         status = DiagnosticStatus(message="idle", values=[KeyValue(key="some_key", value="some value")] * 16)
         self.create_subscription(JointState, "joint_states", lambda message: None, qos.SENSOR)
+        self.create_subscription(PoseStamped, "~/target_pose", lambda message: None, qos.NEWEST)
         self.create_timer(1.0 / rate, self._tick)
         self.create_timer(0.1, lambda: statuses.publish(status))
 

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,6 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
-from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from trajectory_msgs.msg import JointTrajectory
@@ -30,21 +29,23 @@ FLOOR = [str(Path(__file__).with_name("node_floor.py").resolve())]
 URDF = share_path("urdf/diffik_arm.urdf")
 CHAIN = Chain.from_urdf(URDF, "base_link", "tool0")
 START = np.array([0.0, -1.4, 1.5, -1.7, -1.4, 0.1])
-# Too far to reach within _LEG, so that a node that is sent each in turn never rests.
-ENDS = [stamped_pose(CHAIN.pose(START + [pan, 0.1, -0.2, 0.1, 0.1, 0.2])) for pan in (0.9, -0.9)]
-
-_LEG = 1.0  # s
+_SWAY = np.array([0.2, 0.1, -0.1, 0.1, 0.1, 0.2])  # rad
+_TARGET_RATE = 90.0  # Hz
+# Four seconds of a hand that never rests.
+HAND = [stamped_pose(CHAIN.pose(START + _SWAY * np.sin(turn))) for turn in np.arange(360) * np.pi / 180]
+_STILL = 1e-5  # rad/s
 _numbers = itertools.count()
 
 
 class Stand:
-    """Publishes joint states at the node's rate. It polls, and takes bytes where it can, to leave the node the CPU."""
+    """Publishes joint states at the node's rate. It polls, to leave the node the CPU."""
 
     def __init__(self, program: list[str], rate: float, env: dict[str, str] | None = None, **parameters: Any) -> None:
         namespace, self._period, self._follows = f"/stand_{next(_numbers)}", 1.0 / rate, program == DIFFIK
         self._node = node = Node("stand", namespace=namespace, start_parameter_services=False, enable_rosout=False)
         self._states = node.create_publisher(JointState, "joint_states", qos.SENSOR)
         self.goals = node.create_publisher(PoseStamped, "diffik/goal_pose", qos.RELIABLE)
+        self.targets = node.create_publisher(PoseStamped, "diffik/target_pose", qos.NEWEST)
         node.create_publisher(String, "robot_description", qos.LATCHED).publish(String(data=URDF.read_text()))
         topic = "joint_trajectory_controller/joint_trajectory"
         self._commands = node.create_subscription(JointTrajectory, topic, print, qos.EDITS).handle
@@ -54,7 +55,9 @@ class Stand:
         self.state = ""
         self.faults = 0
         self.sent: list[float] = []  # when the node published each command, by the middleware's stamp
-        self._legs, self._next_leg = itertools.cycle(ENDS), 0.0
+        self.answers: list[float] = []  # when each command came in that moves the arm
+        self.hand: Iterator[PoseStamped] | None = None  # its poses are published as targets
+        self._target_due = 0.0
 
         parameters = {"rate": float(rate), "base_link": CHAIN.base, "tip_link": CHAIN.tip, **parameters}
         words = [word for name, value in parameters.items() for word in ("-p", f"{name}:={value}")]
@@ -86,12 +89,12 @@ class Stand:
                 raise RuntimeError(f"the node is stuck in {self.state!r}:\n{self._log.read_text()}")
             self._step()
 
-    def wait(self, duration: float, moving: bool = False) -> None:
+    def ready(self) -> None:
+        self.until(lambda: self.state == "idle" and self.targets.get_subscription_count())
+
+    def wait(self, duration: float) -> None:
         end = time.monotonic() + duration
-        while (now := time.monotonic()) < end:
-            if moving and self._follows and now >= self._next_leg:
-                self._next_leg = now + _LEG
-                self.goals.publish(next(self._legs))
+        while time.monotonic() < end:
             self._step()
 
     def cpu_seconds(self) -> float:
@@ -105,14 +108,16 @@ class Stand:
     def _step(self) -> None:
         self._due = max(self._due + self._period, time.monotonic())
         time.sleep(max(self._due - time.monotonic(), 0.0))
-        newest = None
-        while (taken := self._commands.take_message(JointTrajectory, True)) is not None:
-            newest = taken[0]
+        if self.hand is not None and self._due >= self._target_due:
+            self._target_due = max(self._target_due + 1.0 / _TARGET_RATE, self._due)
+            self.targets.publish(next(self.hand))
+        while (taken := self._commands.take_message(JointTrajectory, False)) is not None:
+            point = taken[0].points[0]
             self.sent.append(taken[1]["source_timestamp"] * 1e-9)
-        if newest is not None:
-            command = deserialize_message(newest, JointTrajectory)  # for either node, so that both meet the same load
+            if max(map(abs, point.velocities)) > _STILL:
+                self.answers.append(taken[1]["received_timestamp"] * 1e-9)
             if self._follows:
-                self._state.position = command.points[0].positions
+                self._state.position = point.positions
         self._states.publish(self._state)
         if (taken := self._statuses.take_message(DiagnosticStatus, False)) is not None:
             self.faults += taken[0].message == "fault" != self.state
