@@ -161,7 +161,8 @@ def _lines(rules: Rules, record: Record) -> Iterator[Failure]:
         start = record.actual[min(order.tick, len(record.dt) - 1)]
         inside = ((rules.arm.lower <= start) & (start <= rules.arm.upper)).all()
         if order.joints is not None and record.at_rest[order.tick - 1] and inside:
-            way, line = record.actual[order.tick : after.tick] - start, order.joints - start
+            moving = ~record.at_rest[order.tick : after.tick, None]
+            way, line = moving * (record.actual[order.tick : after.tick] - start), order.joints - start
             aside = np.abs(way - np.outer(np.clip(way @ line / max(line @ line, 1e-18), 0.0, 1.0), line))
             if failure := next(_first("off the line", aside, _STRAIGHT, order.tick), None):
                 yield failure

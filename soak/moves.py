@@ -28,6 +28,7 @@ def play(episode: Episode) -> Iterator[str]:
             episode.run(0.5)  # for a lagging arm to stand still too
             episode.furnish()
         elif episode.at_rest and not episode.avoids and disturbed < _DISPLACED:
+            episode.run(rng.random())
             episode.servo.displace(np.clip(_nearby(episode), episode.arm.lower - 0.01, episode.arm.upper + 0.01))
             if rng.random() < 0.7:
                 episode.run(log_uniform(rng, 0.002, 0.6))

@@ -12,9 +12,16 @@ from diffik_ros import Chain, Controller
 from soak.arm import Arm
 from soak.checks import Order, check
 from soak.episode import Episode
-from soak.moves import play
+from soak.moves import MOVES, play
+from soak.running import run
 
 ROOT = Path(__file__).resolve().parents[1]
+# A change to what an episode draws, or in which order, makes these numbers other episodes.
+ONCE_FAILED = {
+    "at rest with a command still waiting": 1,
+    "a moved arm's gap taken for sag, which bent its way": 2,
+    "a moved arm's gap taken for sag, which ended in a fault": 14,
+}
 
 
 def episodes_with(**wanted):
@@ -36,6 +43,23 @@ def sound():
     rules, record = played(next(episodes_with(flawless=True, avoids=False, by_velocity=False)))
     assert not kinds(rules, record)
     return rules, record
+
+
+def test_a_slice_passes():
+    done = subprocess.run(
+        [sys.executable, "-m", "soak", "--moves", "3000", "--first", "100", "--jobs", "1"],
+        cwd=ROOT,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "3,000 moves in 12 episodes" in done.stdout
+
+
+@pytest.mark.parametrize("name", ONCE_FAILED)
+def test_what_once_failed_passes(name):
+    result = run(ONCE_FAILED[name])
+    assert result.failures == [] and result.counts["moves"] == MOVES
 
 
 def test_the_checks_import_nothing_of_the_controller():
