@@ -1,6 +1,7 @@
 """Between ROS messages and arrays."""
 
 import math
+from typing import Protocol
 
 import numpy as np
 from builtin_interfaces.msg import Duration, Time
@@ -11,6 +12,16 @@ from diffik_ros.checks import Array, as_array, as_pose
 from diffik_ros.kinematics.poses import pose_from_quaternion
 from diffik_ros.kinematics.rotations import log_rotation
 from diffik_ros.kinematics.vectors import load_pose
+
+
+class Stamp(Protocol):
+    """A time or a duration, as a message or as read from a message's bytes."""
+
+    @property
+    def sec(self) -> int: ...
+
+    @property
+    def nanosec(self) -> int: ...
 
 
 def pose_from_message(message: Pose) -> Array:
@@ -77,7 +88,7 @@ def twist_from_message(message: Twist) -> Array:
     return as_array(np.array([v.x, v.y, v.z, w.x, w.y, w.z]), "twist", (6,))
 
 
-def seconds(message: Duration | Time) -> float:
+def seconds(message: Stamp) -> float:
     """A duration or a time, in seconds."""
     return message.sec + message.nanosec * 1e-9
 
@@ -88,6 +99,6 @@ def duration(length: float) -> Duration:
     return Duration(sec=whole, nanosec=nanoseconds)
 
 
-def goal_id(stamp: Time) -> str:
+def goal_id(stamp: Stamp) -> str:
     """What ~/status calls the goal or path that carried this stamp."""
     return f"{stamp.sec}.{stamp.nanosec:09d}"

@@ -9,6 +9,7 @@ import pytest
 pytest.importorskip("rclpy")
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from rcl_interfaces.srv import DescribeParameters, GetParameters
 from rig import ACCELERATION, CHAIN, FAR, NEAR, START, Rig, values_of
@@ -122,6 +123,18 @@ def test_bad_goals_are_refused_by_name_and_move_nothing(rig):
     assert outcome.startswith("refused frame: 'tool_0'") and "did you mean 'tool0'" in outcome
     assert rig.status["state"] == "idle" and "tool_0" in rig.status["refusal"] and "tool_0" in rig.process.output
     assert not rig.arm.commands
+
+
+def test_a_damaged_message_is_refused_and_the_move_goes_on(rig):
+    goal = rig.under_way()
+    for topic, kind in (("goal_pose", PoseStamped), ("target_pose", PoseStamped), ("path", Path)):
+        endings = set(rig.status)
+        publisher = rig.probe.connect(kind, f"diffik/{topic}")
+        publisher.publish(b"\0\1\0\0" + bytes(8) + b"\xff\xff\0\0")  # its frame's name runs past its end
+        (ending,) = rig.until(lambda endings=endings: set(rig.status) - endings - {f"ended {goal}"})
+        assert rig.status[ending].startswith("refused invalid: a message is cut short")
+        rig.probe.destroy_publisher(publisher)
+    assert rig.status["goal"] == goal and rig.status["state"] in ("moving", "reached")
 
 
 def test_each_goal_has_its_own_outcome(rig):

@@ -1,7 +1,7 @@
 """The command topics. This decides which message is obeyed, and gives every other its outcome or its refusal."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from builtin_interfaces.msg import Time
@@ -12,12 +12,12 @@ from sensor_msgs.msg import JointState
 
 from diffik_ros.errors import InputError
 from diffik_ros.ros import qos
-from diffik_ros.ros.convert import goal_id
+from diffik_ros.ros.convert import Stamp, goal_id
 from diffik_ros.ros.names import GOAL_FRAME
 from diffik_ros.ros.node.frames import FrameError
 from diffik_ros.ros.node.inbox import Inbox
 from diffik_ros.ros.node.interpreter import POSES_IN_MOTION, Interpreter
-from diffik_ros.ros.node.serialized import SerializedPath, read_stamped_pose
+from diffik_ros.ros.node.serialized import SerializedPath, StampedPose, read_stamped_pose
 from diffik_ros.ros.node.status import Status
 from diffik_ros.ros.node.streams import JOINT_JOG, TARGET, TWIST, Send, Stream
 
@@ -36,7 +36,7 @@ class Commands:
         # Counted in reads, not on a clock, so that a stall of the node is not taken for a gap in a stream.
         self._release_reads = round(_RELEASE * rate)
         self._paths = Inbox(node, Path, "~/path", qos.RELIABLE, raw=True)
-        self._goals = Inbox(node, PoseStamped, "~/goal_pose", qos.RELIABLE)
+        self._goals = Inbox(node, PoseStamped, "~/goal_pose", qos.RELIABLE, raw=True)
         self._joint_goals = Inbox(node, JointState, "~/joint_goal", qos.RELIABLE)
         self.streams = [
             Stream(TARGET, Inbox(node, PoseStamped, "~/target_pose", qos.NEWEST, raw=True), read_stamped_pose),
@@ -48,31 +48,33 @@ class Commands:
     def read(self) -> bool:
         """Act on what has arrived since the last call. False if that took too long for this tick to go on."""
         if messages := self._paths.take():
-            paths = [SerializedPath(data) for data in messages]
+            paths = self._decode(messages, SerializedPath)
             self._take_newest([(self._name(path.stamp), path) for path in paths], Interpreter.follow)
             at_rest = self.interpreter and not self.interpreter.drive.output.moving
             if at_rest and any(path.length > POSES_IN_MOTION for path in paths):
                 return False
         if messages := self._goals.take():
-            self._take_goals(self._named(messages))
+            self._take_goals([(self._name(goal), goal) for goal in self._decode(messages, read_stamped_pose)])
         if messages := self._joint_goals.take():
-            self._take_newest(self._named(messages), Interpreter.move_joints)
+            self._take_newest([(self._name(goal.header.stamp), goal) for goal in messages], Interpreter.move_joints)
         for stream in self.streams:
             if messages := stream.inbox.take():
-                self._take_sample(stream, stream.convert(messages[-1]))
+                for message in self._decode(messages, stream.convert):
+                    self._take_sample(stream, message)
             elif stream.reads_to_release:
                 stream.reads_to_release -= 1
         return True
 
     def discard(self, outcome: str, reason: str) -> None:
         """End the commands that have arrived but not been read, which would otherwise start the arm afterwards."""
-        stamps = [SerializedPath(data).stamp for data in self._paths.take()]
-        stamps += [goal.header.stamp for goal in (*self._goals.take(), *self._joint_goals.take())]
+        stamps = [path.stamp for path in self._decode(self._paths.take(), SerializedPath)]
+        stamps += self._decode(self._goals.take(), read_stamped_pose)
+        stamps += [goal.header.stamp for goal in self._joint_goals.take()]
         for stamp in stamps:
             self._status.record(self._name(stamp), outcome, reason)
         for stream in self.streams:
-            for message in stream.inbox.take():
-                stream.reads_to_release = 0 if stream.kind.lets_go(stream.convert(message)) else self._release_reads
+            for message in self._decode(stream.inbox.take(), stream.convert):
+                stream.reads_to_release = 0 if stream.kind.lets_go(message) else self._release_reads
             stream.held = True  # a joystick that is still held is not a new command
         if self.interpreter:
             self.interpreter.forget_goal()
@@ -83,14 +85,21 @@ class Commands:
             stream.kind.end(self.interpreter)
         stream.reads_to_release = 0
 
-    def _name(self, stamp: Time) -> str:
+    def _name(self, stamp: Stamp) -> str:
         return goal_id(stamp) if stamp.sec or stamp.nanosec else f"#{next(self._unstamped)}"
 
-    def _named(self, messages: Sequence[Any]) -> list[tuple[str, Any]]:
-        return [(self._name(message.header.stamp), message) for message in messages]
+    def _decode(self, messages: Sequence[Any], convert: Callable[[Any], Any]) -> list[Any]:
+        """A damaged message is refused, under a number since it has no stamp to go by."""
+        decoded = []
+        for message in messages:
+            try:
+                decoded.append(convert(message))
+            except InputError as error:
+                self._status.refuse(self._name(Time()), f"invalid: {error}")
+        return decoded
 
-    def _take_goals(self, goals: Sequence[tuple[str, PoseStamped]]) -> None:
-        if any(goal.header.frame_id.lstrip("/") == GOAL_FRAME for _, goal in goals):
+    def _take_goals(self, goals: Sequence[tuple[str, StampedPose]]) -> None:
+        if any(goal.frame.lstrip("/") == GOAL_FRAME for _, goal in goals):
             for name, goal in goals:  # each step counts, since the next starts from it
                 self._offer(name, goal, Interpreter.move_to)
         else:

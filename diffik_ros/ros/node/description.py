@@ -60,7 +60,7 @@ class Description:
             return None
         if self.changed:
             self._loading, self.changed, self.failed = Future(), False, False
-            self.reason = "loading: reading the description; the first start also compiles, for up to a minute"
+            self.reason = "loading: reading the description; a first start also compiles, unless diffik compile has run"
             threading.Thread(target=self._work, args=(self._loading, self._text, settings), daemon=True).start()
         elif self._loading is not None:
             loaded, self._loading = self._loading, None

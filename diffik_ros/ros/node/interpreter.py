@@ -4,13 +4,13 @@ import difflib
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped, TwistStamped
+from geometry_msgs.msg import TwistStamped
 from sensor_msgs.msg import JointState
 
 from diffik_ros.checks import Array, as_array
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.poses import pose_from_rpy
-from diffik_ros.ros.convert import pose_from_message, pose_from_numbers, seconds, twist_from_message
+from diffik_ros.ros.convert import pose_from_numbers, seconds, twist_from_message
 from diffik_ros.ros.names import GOAL_FRAME, TOOL_FRAME
 from diffik_ros.ros.node.drive import Drive
 from diffik_ros.ros.node.frames import FrameError, Frames
@@ -29,10 +29,9 @@ class Interpreter:
         self._status, self._postures = status, postures
         self._goal: Array | None = None  # of the last command, if it was for a pose
 
-    def move_to(self, message: PoseStamped) -> None:
-        pose, stamp = pose_from_message(message.pose), seconds(message.header.stamp)
-        goal = self.frame(message.header.frame_id, stamp) @ pose
-        self._controller.move_to(goal, stamp or None)
+    def move_to(self, message: StampedPose) -> None:
+        goal = self._in_base(message)
+        self._controller.move_to(goal, seconds(message) or None)
         self._goal = goal
 
     def follow(self, path: SerializedPath) -> None:
@@ -43,12 +42,10 @@ class Interpreter:
         self._goal = poses[-1]
 
     def track(self, message: StampedPose) -> None:
-        target, stamp = pose_from_numbers(*message.numbers), message.sec + message.nanosec * 1e-9
-        if message.frame == GOAL_FRAME:
+        if message.frame.lstrip("/") == GOAL_FRAME:
             raise FrameError(f"a target may be dropped, so steps in {GOAL_FRAME} would not add up; send them as goals")
-        if message.frame not in ("", self._chain.base):
-            target = self.frame(message.frame, stamp) @ target
-        self._controller.track(target, stamp or None)
+        target = self._in_base(message)
+        self._controller.track(target, seconds(message) or None)
         self._goal = target
 
     def jog(self, message: TwistStamped) -> None:
@@ -101,6 +98,10 @@ class Interpreter:
             offset = self._controller.settings.tool_offset
             return self.frames.pose(self._chain.tip, stamp) @ pose_from_rpy(offset[:3], offset[3:])
         return self.frames.pose(name, stamp)
+
+    def _in_base(self, message: StampedPose) -> Array:
+        pose = pose_from_numbers(*message.numbers)
+        return pose if message.frame in ("", self._chain.base) else self.frame(message.frame, seconds(message)) @ pose
 
     def _is_on_goal(self) -> bool:
         """Steps must not pile up behind a wall, nor start from a goal that the arm has since been moved away from."""

@@ -4,12 +4,11 @@ import math
 import time
 from collections.abc import Callable
 
-from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from diffik_ros.ros import qos
-from diffik_ros.ros.convert import goal_id
+from diffik_ros.ros.convert import Stamp, goal_id
 from diffik_ros.ros.names import STREAMS
 from diffik_ros.ros.node.log import ThrottledLog
 
@@ -34,7 +33,7 @@ class Status:
         self._told = "", ""  # the state and reason last published
         self._under_way = False
         self._refusal = ""
-        self._sample: tuple[Time, str] | None = None
+        self._sample: tuple[Stamp, str] | None = None
         self._endings: dict[str, str] = {}
         self._due = self._sent = self._diagnosed = -math.inf
 
@@ -85,11 +84,11 @@ class Status:
                 del self._endings[next(iter(self._endings))]
             self._note_change()
 
-    def confirm(self, stamp: Time, problem: str) -> None:
+    def confirm(self, stamp: Stamp, problem: str) -> None:
         """Give an edit of the scene its outcome."""
         self.record(goal_id(stamp), *(("refused", f"scene: {problem}") if problem else ("done", "")))
 
-    def note_sample(self, stamp: Time, refusal: str, urgent: bool) -> None:
+    def note_sample(self, stamp: Stamp, refusal: str, urgent: bool) -> None:
         """Note the latest message of a stream. Only its first and last are worth a status of their own."""
         self._sample = stamp, refusal
         if urgent:
