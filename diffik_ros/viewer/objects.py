@@ -11,7 +11,8 @@ from diffik_ros.ros.convert import pose_from_message
 from diffik_ros.viewer.figure import Figure
 from diffik_ros.viewer.shapes import add_mesh, add_solid
 
-_OBSTACLE, _HELD = (0.88, 0.2, 0.25, 0.9), (0.98, 0.75, 0.15, 0.9)
+# Opaque, or the ellipsoid would hide what lies inside it.
+_OBSTACLE, _HELD = (0.88, 0.2, 0.25, 1.0), (0.98, 0.75, 0.15, 1.0)
 
 
 class Objects:
