@@ -1,8 +1,8 @@
 """`track`, and goals that come as a stream: a smooth pose and twist from uneven, noisy, lossy samples.
 
 An alpha-beta filter estimates the target's pose and twist at each sample. A critically damped follower then makes
-that continuous. It runs one sample interval late, so that it interpolates between samples rather than guess beyond
-the last. Both work on six-vectors from the last sample, which keeps them linear.
+that continuous. It runs about one sample interval late, so that it interpolates between samples rather than guess
+beyond the last. Both work on six-vectors from the last sample, which keeps them linear.
 """
 
 import math
@@ -28,7 +28,9 @@ from diffik_ros.kinematics.vectors import (
 
 _MEMORY = 0.035  # s over which the estimate averages the samples' noise
 _QUICKEST = 0.06  # s: the follower's response time is the sample interval, and at least this
-_LATENESS = 0.045  # s by which a sample may be late, or one of 30 a second be lost, before the target counts as stopped
+_DELAY = 0.9  # sample intervals by which the follower runs behind
+_LATENESS = 0.045  # s for which it runs on beyond the last sample, which bridges a late or a lost one,
+_FADING = 0.06  # and for which it then slows down, before the target counts as stopped there
 _LEAP = 3.0  # times the speed limit: a target that seems faster has jumped, and its velocity means nothing
 
 
@@ -47,7 +49,7 @@ class Target(Struct):
 
 @inner
 def overdue_at(target: Target) -> float:
-    return target.sampled_at + target.interval + _LATENESS
+    return target.sampled_at + _DELAY * target.interval + _LATENESS + _FADING
 
 
 @inner
@@ -81,8 +83,10 @@ def add_sample(target: Target, limits: Limits, pose: Pose, stamp: float, now: fl
 def advance_target(target: Target, now: float, begun: bool, dt: float, reference: Reference) -> None:
     aim = aim_twist = STILL
     if now < overdue_at(target):
-        aim_twist = load_twist(target.estimated_twist)
-        aim = twist_add(load_twist(target.estimate), aim_twist, now - target.sampled_at - target.interval)
+        beyond, estimated = now - target.sampled_at - _DELAY * target.interval, load_twist(target.estimated_twist)
+        faded = max(beyond - _LATENESS, 0.0) / _FADING
+        aim = twist_add(load_twist(target.estimate), estimated, beyond - 0.5 * _FADING * faded * faded)
+        aim_twist = twist_scale(estimated, 1.0 - faded)
 
     follower, twist = aim, aim_twist
     if begun and not target.has_jumped:  # an implicit Euler step, which is stable for any tick

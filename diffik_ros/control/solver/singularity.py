@@ -29,6 +29,7 @@ from diffik_ros.kinematics.vectors import (
     twist_scale,
 )
 
+_SEED = (6e-5, 5e-5, 4e-5, 3e-5, 2e-5, 1e-5)
 _FOLD_COSINE = 0.3  # between the joint motion that hardly moves the tool and the way to the singularity
 
 
@@ -64,11 +65,10 @@ def _find_gradient(singularity: Singularity, arm: Arm, task: Task, tool: Rot) ->
 def locate(singularity: Singularity, system: System, mobility: Array, arm: Arm, task: Task, tool: Rot) -> None:
     """For a placed arm that can move along all of the task's axes, and its lightly damped, inverted system."""
     n, u = arm.dof, singularity.weakest
-    for _ in range(2):  # inverse iteration, from a start that has a little of every direction
-        for k in range(6):
-            u[k] = u[k] + 1e-4 / (k + 1) if task.weights[k] else 0.0
-        vector = mix(system.inverse, load_twist(u))
-        store_twist(u, twist_scale(vector, 1.0 / math.sqrt(twist_dot(vector, vector))))
+    for k in range(6):  # two rounds of inverse iteration, from a start that has a little of every direction
+        u[k] = u[k] + _SEED[k] if task.weights[k] else 0.0
+    vector = mix(system.inverse, mix(system.inverse, load_twist(u)))
+    store_twist(u, twist_scale(vector, 1.0 / math.sqrt(twist_dot(vector, vector))))
     for j in range(n):
         singularity.motion[j] = twist_dot(load_twist(system.jacobian[j]), load_twist(u))
     singularity.value = max(math.sqrt(joint_dot(singularity.motion, singularity.motion, n)), 1e-30)
