@@ -134,8 +134,11 @@ def _list_corners(scene: Scene, arm: Arm, pair: int, a: Piece, b: Piece, gap: Ga
 
 
 @inner
-def find_contacts(scene: Scene, arm: Arm, rates: Array, seconds: float, near: float) -> None:
-    """List the pairs whose clearance is under `near`, plus what `seconds` of the joint `rates` could close."""
+def find_contacts(scene: Scene, arm: Arm, rates: Array, seconds: float, near: float, delay: float) -> None:
+    """List the pairs whose clearance is under `near`, plus what `seconds` of the joint `rates` could close.
+
+    Toward another arm, it looks `delay` seconds further.
+    """
     run_odometers(scene, arm)
     _estimate_closing(scene, arm, rates)
     scene.contacts = 0
@@ -143,7 +146,8 @@ def find_contacts(scene: Scene, arm: Arm, rates: Array, seconds: float, near: fl
         upper, lower = scene.carrier[scene.first[pair]], scene.carrier[scene.second[pair]]
         required, travelled = scene.required[pair], scene.odometer[upper] + scene.odometer[lower]
         close = required + min(near, NEAR_LEEWAYS * scene.most_leeway[pair]) / scene.share[pair]
-        far = close + seconds * scene.closing[upper, lower] / scene.share[pair]
+        ahead = seconds + delay if scene.share[pair] < 1.0 else seconds
+        far = close + ahead * scene.closing[upper, lower] / scene.share[pair]
         known = scene.known[pair] - (travelled - scene.known_at[pair])
         if known > far or is_free(scene, arm, pair, rates, seconds):
             continue

@@ -12,7 +12,7 @@ from diffik_ros.kinematics.poses import pose_from_rpy
 
 pytest.importorskip("coal", reason="Coal judges the distances")
 from published import published
-from published_scenes import MARGIN, bulges, free_moves, into_itself, run
+from published_scenes import MARGIN, bulges, free_moves, into_itself, into_obstacles, run, two_arms
 
 pytestmark = pytest.mark.skipif(not COMPILED, reason="meshes are slow without numba")
 
@@ -65,6 +65,16 @@ def test_sent_into_itself_it_stops_short(arm):
 
 def test_moves_that_pass_clear_are_not_blocked(arm):
     assert all(itertools.islice(free_moves(arm, np.random.default_rng(4)), 10))
+
+
+def test_driven_at_obstacles_by_any_command_it_keeps_the_margin(arm):
+    assert MARGIN <= min(itertools.islice(into_obstacles(arm, np.random.default_rng(5)), 8)) < MARGIN + 0.005
+
+
+def test_two_quick_arms_that_hear_of_each_other_late_keep_the_margin():
+    quick = {"max_joint_acceleration": 40.0, "max_joint_velocity": 3.0, "max_linear_speed": 2.0}
+    gaps = two_arms(published("ur5_robot"), np.random.default_rng(0), max_angular_speed=5.0, **quick)
+    assert MARGIN < min(itertools.islice(gaps, 5)) < 4 * MARGIN
 
 
 def test_a_panda_picks_a_cube_off_a_table():

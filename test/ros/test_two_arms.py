@@ -1,8 +1,6 @@
 """Two nodes, each with one arm of the same description. MuJoCo judges the distance between the arms."""
 
 import contextlib
-import copy
-from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -11,26 +9,12 @@ pytest.importorskip("rclpy")
 pytest.importorskip("mujoco")
 
 import mujoco
-from rig import CHAIN, PARAMETERS, START, URDF, Remote, Rig
+from rig import CHAIN, PARAMETERS, START, Remote, Rig
 from scripted_arm import ScriptedArm
+from twins import twinned
 
 HOME = CHAIN.pose(START)
 APART = 0.5  # m between the tools, at the start
-
-
-def both_arms():
-    """Ours, and a twin with the prefix "far_" that faces it."""
-    robot = ElementTree.parse(URDF).getroot()
-    for element in [copy.deepcopy(element) for element in robot if element.tag in ("link", "joint")]:
-        element.set("name", "far_" + element.get("name"))
-        for end in element.findall("*[@link]"):
-            end.set("link", "far_" + end.get("link"))
-        robot.append(element)
-    root = CHAIN.robot.root
-    origin = f'<origin xyz="{2 * HOME[0, 3] + APART} {2 * HOME[1, 3]} 0" rpy="0 0 {np.pi}"/>'
-    ends = f'<parent link="{root}"/><child link="far_{root}"/>'
-    robot.append(ElementTree.fromstring(f'<joint name="table" type="fixed">{ends}{origin}</joint>'))
-    return ElementTree.tostring(robot, encoding="unicode")
 
 
 def least_distance(description, postures):
@@ -49,7 +33,8 @@ def least_distance(description, postures):
 
 
 def test_two_arms_that_are_sent_to_one_place_keep_apart(ros):
-    description, settings = both_arms(), {"avoid_collisions": True, "collision_margin": 0.03}
+    description = twinned(CHAIN.robot.xml, CHAIN.robot.root, 2 * HOME[0, 3] + APART, 2 * HOME[1, 3])
+    settings = {"avoid_collisions": True, "collision_margin": 0.03}
     with Rig(urdf=description, **settings) as near, contextlib.ExitStack() as stack:
         ends = {"base_link": "far_base_link", "tip_link": "far_tool0", "output": "position"}
         near.processes.node("diffik_node", "-r", "__node:=far", **{**PARAMETERS, **settings, **ends})

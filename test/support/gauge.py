@@ -16,7 +16,7 @@ def _ask(scenes, arms, q, rates, near):
     place(arms[0], q)
     if near < 0.0:
         return is_way_clear(scenes[0], arms[0], q, rates, 0.0, 1.0)
-    find_contacts(scenes[0], arms[0], rates, 1.0, near)
+    find_contacts(scenes[0], arms[0], rates, 1.0, near, 0.0)
     return True
 
 

@@ -58,16 +58,29 @@ class Published:
         items = zip(self.geometry.geometryObjects, self.placed.oMg, strict=True)
         return [(item.geometry, _place(base.actInv(pose).homogeneous)) for item, pose in items]
 
-    def is_within(self, q, gap, obstacles=()):
-        """Whether a moving link is this near an obstacle; or with none, a link to one that it is not jointed to."""
+    def pairs(self, q, obstacles=()):
+        """Each link beyond the first with each obstacle; or with none, with each link that it is not jointed to."""
         shapes = list(zip(self.shapes(q), self.depths, strict=True))
         if obstacles:
-            pairs = [(shape, as_coal(item)) for shape, depth in shapes if depth > 1 for item in obstacles]
-        else:
-            pairs = [(a, b) for (a, i), (b, k) in itertools.combinations(shapes, 2) if abs(i - k) > 1]
-        request = coal.CollisionRequest()
-        request.security_margin = gap
-        return any(coal.collide(*a, *b, request, coal.CollisionResult()) for a, b in pairs)
+            return [(shape, as_coal(item)) for shape, depth in shapes if depth > 1 for item in obstacles]
+        return [(a, b) for (a, i), (b, k) in itertools.combinations(shapes, 2) if abs(i - k) > 1]
+
+    def is_within(self, q, gap, obstacles=()):
+        return any(is_near(a, b, gap) for a, b in self.pairs(q, obstacles))
+
+
+def is_near(a, b, gap):
+    request = coal.CollisionRequest()
+    request.security_margin = gap
+    return bool(coal.collide(*a, *b, request, coal.CollisionResult()))
+
+
+def least_distance(pairs, most):
+    """The least among pairs of shapes, up to `most`. A distance costs far more than a test, so few are measured."""
+    for a, b in pairs:
+        if most > 0.0 and is_near(a, b, most):
+            most = min(most, distance(a, b))
+    return most
 
 
 def distance(a, b):

@@ -16,13 +16,15 @@ from diffik_ros.control.feedback import Feedback
 from diffik_ros.control.limits import Limits, stopping_time
 from diffik_ros.control.reference import COLLISION, JOINTS, NONE, STOP, TARGET, Reference, Solution
 from diffik_ros.control.settings import Settings
+from diffik_ros.control.smoothing import window_for
 from diffik_ros.control.solver.constraints import (
     FORESIGHT,
     STANDOFF,
     Constraints,
     add_contacts,
     begin,
-    bound_step,
+    bound_velocity,
+    pace_along,
     room_along,
     stays_inside,
 )
@@ -35,10 +37,12 @@ from diffik_ros.kinematics.forward import MAX_JOINTS, Arm, place
 from diffik_ros.kinematics.vectors import Pose, store_pose
 
 _BRAKING_SHARE = 0.8  # of a clearance, so that the velocity's bounds are met before the last check fails
+_REPORTING = 0.1  # s from a command until another arm's controller has heard of its effect: servo, driver and topic
 
 
 class Solver(Struct):
     length: float  # `Chain.length`
+    delay: float  # s for which a velocity chosen here is hidden from another arm, and that arm's from this one
     arm: Arm
     steps: Steps
     constraints: Constraints
@@ -59,6 +63,9 @@ class Solver(Struct):
         weights = np.array(settings.joint_weights or (1.0,) * n)
         # A joint with less mobility than this would be taken for a singularity when it is needed.
         problem.mobility[:n] = np.maximum(np.sqrt(weights.min() / weights), 0.03)
+        limits = Limits()
+        limits.configure(chain, settings)
+        self.delay = _REPORTING + 0.5 * window_for(limits)
 
     def restart(self, position: Array) -> None:
         self.position[: len(position)], self.velocity[:], self.steps.unmet, self.solution.pace = position, 0.0, 0.0, 0.0
@@ -94,8 +101,9 @@ def _wish(solver: Solver, limits: Limits, feedback: Feedback, reference: Referen
         wanted[j] = rate * steps.correction[j]
     pace = 1.0
     if reference.kind != TARGET:
-        room = room_along(solver.constraints, steps.direction, solution)
-        pace = set_pace(steps, limits, feedback, solver.arm, reference, room, solver.velocity, wanted, solution, dt)
+        room = min(room_along(solver.constraints, steps.direction, solution), reference.room)
+        fastest, arm = min(pace_along(solver.constraints, steps.direction), reference.speed), solver.arm
+        pace = set_pace(steps, limits, feedback, arm, reference, room, fastest, solver.velocity, wanted, solution, dt)
     for j in range(n):
         wanted[j] += pace * steps.direction[j]
     if reference.kind == TARGET:
@@ -112,7 +120,7 @@ def _wish(solver: Solver, limits: Limits, feedback: Feedback, reference: Referen
 def _constrain(solver: Solver, limits: Limits, dt: float) -> bool:
     """Project `wanted` on the velocities that keep the limits and leave room to brake. False if there are none."""
     problem, velocity, wanted = solver.constraints.problem, solver.velocity, solver.wanted
-    bound_step(solver.constraints, (0.5 * stopping_time(limits, velocity) + dt) / _BRAKING_SHARE, 0.0)
+    bound_velocity(solver.constraints, (0.5 * stopping_time(limits, velocity) + dt) / _BRAKING_SHARE)
     for j in range(limits.dof):
         change = limits.acceleration[j] * dt
         fastest = max(limits.velocity[j], abs(velocity[j]))  # the limit may just have been lowered
@@ -145,8 +153,8 @@ def solve(
     begin(constraints, limits, feedback, solver.q)
     if scenes is not None:
         seconds = stopping_time(limits, solver.velocity) + 2.0 * dt
-        find_contacts(scenes[0], arm, solver.velocity, seconds, FORESIGHT * solver.length)
-        add_contacts(constraints, scenes[0], 0.2 * STANDOFF if reference.kind == JOINTS else STANDOFF)
+        find_contacts(scenes[0], arm, solver.velocity, seconds, FORESIGHT * solver.length, solver.delay)
+        add_contacts(constraints, scenes[0], 0.2 * STANDOFF if reference.kind == JOINTS else STANDOFF, solver.delay)
     if reference.kind == JOINTS:
         aim_joints(solver.steps, reference)
     else:

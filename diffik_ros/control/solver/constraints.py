@@ -28,6 +28,7 @@ class Constraints(Struct):
     below: Array = floats(MAX_JOINTS)  # each joint's clearance from its limits; negative outside them
     above: Array = floats(MAX_JOINTS)
     clearance: Array = floats(MAX_ROWS)  # of the problem's rows, whose gradients have unit length: so in rad
+    delay: Array = floats(MAX_ROWS)  # s that a row's clearance must last, at the speed with which it closes
     kind: Array = ints(MAX_ROWS)
     culprit: Array = ints(MAX_ROWS)
     problem: Problem
@@ -44,26 +45,28 @@ def begin(constraints: Constraints, limits: Limits, feedback: Feedback, q: Array
 
 
 @inner
-def _add(constraints: Constraints, kind: int, culprit: int, clearance: float, gradient: Array) -> None:
+def _add(constraints: Constraints, kind: int, culprit: int, clearance: float, gradient: Array, delay: float) -> None:
     problem = constraints.problem
     k, slope = problem.rows, math.sqrt(joint_dot(gradient, gradient, problem.dof))
     if slope > 1e-6:
         constraints.kind[k], constraints.culprit[k], constraints.clearance[k] = kind, culprit, clearance / slope
+        constraints.delay[k] = delay
         for j in range(problem.dof):
             problem.gradient[k, j] = gradient[j] / slope
         problem.rows += 1
 
 
 @inner
-def add_contacts(constraints: Constraints, scene: Scene, standoff: float) -> None:
+def add_contacts(constraints: Constraints, scene: Scene, standoff: float, delay: float) -> None:
+    """`delay` is for the pairs whose clearance is shared with another arm."""
     for k in range(scene.contacts):
-        clearance = scene.clearance[k] - min(standoff, 0.5 * scene.leeway[k])
-        _add(constraints, COLLISION, scene.contact_pair[k], clearance, scene.gradient[k])
+        pair, clearance = scene.contact_pair[k], scene.clearance[k] - min(standoff, 0.5 * scene.leeway[k])
+        _add(constraints, COLLISION, pair, clearance, scene.gradient[k], delay if scene.share[pair] < 1.0 else 0.0)
 
 
 @inner
 def add_fold(constraints: Constraints, singularity: Singularity) -> None:
-    _add(constraints, FOLD, 0, singularity.distance - _FOLD_STANDOFF, singularity.gradient)
+    _add(constraints, FOLD, 0, singularity.distance - _FOLD_STANDOFF, singularity.gradient, 0.0)
 
 
 @inner
@@ -78,6 +81,14 @@ def bound_step(constraints: Constraints, horizon: float, escape: float) -> None:
         problem.upper[j] = max(constraints.above[j], 0.0) / horizon
     for k in range(problem.rows):
         problem.bound[k] = min(-constraints.clearance[k] / horizon, _ESCAPE * escape)
+
+
+@inner
+def bound_velocity(constraints: Constraints, seconds: float) -> None:
+    """Let x use up each clearance in this time, or in its delay if that is longer."""
+    bound_step(constraints, seconds, 0.0)
+    for k in range(constraints.problem.rows):
+        constraints.problem.bound[k] *= seconds / max(seconds, constraints.delay[k])
 
 
 @inner
@@ -128,6 +139,18 @@ def room_along(constraints: Constraints, direction: Array, solution: Solution) -
             if constraints.clearance[k] < _TOUCHING * closing:
                 _blame(solution, constraints.kind[k], constraints.culprit[k])
     return _TRUSTED * room
+
+
+@inner
+def pace_along(constraints: Constraints, direction: Array) -> float:
+    """The multiple of `direction` per second at which every clearance outlasts its delay."""
+    problem, pace = constraints.problem, math.inf
+    for k in range(problem.rows):
+        if constraints.delay[k] > 0.0:
+            closed = -joint_dot(problem.gradient[k], direction, problem.dof) * constraints.delay[k]
+            if closed > 1e-9:
+                pace = min(pace, max(constraints.clearance[k], 0.0) / closed)
+    return _TRUSTED * pace
 
 
 @inner

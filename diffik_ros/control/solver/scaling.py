@@ -75,6 +75,7 @@ def set_pace(
     arm: Arm,
     reference: Reference,
     room: float,
+    fastest: float,
     velocity: Array,
     wanted: Array,
     solution: Solution,
@@ -82,7 +83,7 @@ def set_pace(
 ) -> float:
     """The pace to aim for, given the correction's velocity in `wanted` and the present `velocity`."""
     direction, n = steps.direction, limits.dof
-    best = min(_wanted_pace(steps, limits, feedback, arm, min(room, reference.room), wanted, dt), reference.speed)
+    best = min(_wanted_pace(steps, limits, feedback, arm, room, wanted, dt), fastest)
 
     # The paces that every joint can reach within this tick form an interval.
     low, high, present, square = 0.0, reference.room / dt, 0.0, _TINY
