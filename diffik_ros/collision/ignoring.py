@@ -4,11 +4,11 @@ import difflib
 import os
 from collections.abc import Collection, Iterable
 from pathlib import Path
-from xml.etree import ElementTree
 
 from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.kinematics.robot import Robot
 from diffik_ros.kinematics.urdf.meshes import find_mesh
+from diffik_ros.kinematics.urdf.text import decode, parse_xml, read_bytes, tighten
 
 Names = tuple[str, str]
 
@@ -43,10 +43,12 @@ def read_srdf(filename: str | os.PathLike[str], robot: Robot) -> list[Names]:
     """The pairs of this robot's links that an SRDF disables. It may be named as package://."""
     name = os.path.expanduser(filename)
     try:
-        root = ElementTree.parse(find_mesh(name, None) if "://" in name else Path(name)).getroot()
-    except (OSError, DiffikError, ElementTree.ParseError) as error:
-        cause = str(error).replace("the mesh", "the file")
-        raise InputError(f"srdf: cannot read {name} ({cause}); name a plain .srdf file, or none") from None
+        data = read_bytes(find_mesh(name, None) if "://" in name else Path(name))
+        root = parse_xml(tighten(decode(data, [])))
+    except (DiffikError, ValueError) as error:  # the last for a path that cannot be one
+        raise InputError(f"srdf: cannot read {name}: {str(error).replace('the mesh', 'the file')}") from None
+    if root.find("link") is not None:
+        raise InputError(f"srdf: {name} is a URDF; name the .srdf file of the arm's MoveIt package, or none")
     if root.tag != "robot" or any("xacro" in element.tag for element in root.iter()):
         raise InputError(f"srdf: {name} is not a plain SRDF; if it is a xacro file, expand it first")
 

@@ -12,6 +12,7 @@ from gauge import Gauge
 
 from diffik_ros import Box, Chain, Floor, Sphere
 from diffik_ros.collision import Body, cache, hulls
+from diffik_ros.collision.ignoring import read_srdf
 from diffik_ros.errors import InputError
 from diffik_ros.resources import share_path
 
@@ -329,12 +330,21 @@ def test_an_srdf_disables_pairs(tmp_path):
     assert checked(body_of(*parts, srdf=path)[1]) == {"l1:l4", "l2:l4", "base:l4"}
     for text, message in [
         ("<robot", "cannot read"),
+        ('<robot><link name="l1"/></robot>', "is a URDF"),
         ('<robot xmlns:xacro="http://www.ros.org/wiki/xacro"><xacro:arm/></robot>', "expand it"),
         ('<robot><disable_collisions link1="a" link2="b"/></robot>', "another robot's"),
     ]:
         path.write_text(text)
         with pytest.raises(InputError, match=f"srdf: .*{message}"):
             body_of(*parts, srdf=path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252", "gbk"])
+def test_an_srdf_is_read_as_forgivingly_as_a_urdf(tmp_path, encoding):
+    head = f'\n<?xml version="1.0" encoding="{encoding}"?><!-- -- café -->'
+    path, chain = tmp_path / "arm.srdf", body_of(arm(4))[0]
+    path.write_text(head + '<robot><disable_collisions link1="l3" link2="l1" reason="a & b"/></robot>', encoding)
+    assert read_srdf(path, chain.robot) == [("l1", "l3")]
 
 
 def test_more_than_fits_is_refused_and_changes_nothing():
