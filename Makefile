@@ -70,6 +70,8 @@ define install
 @$(@D)/bin/python -m pip install --quiet --disable-pip-version-check "pip>=25.1" || $(call fail,pip failed; its reason is above.)
 @$(@D)/bin/python -m pip install --quiet --disable-pip-version-check -c $(@D)/constraints.txt -e ".[$(1)]" \
 	|| $(call fail,pip failed; its reason is above. $(IF_PIP_FAILS))
+@# It fails where there is no numba, and everything then runs uncompiled.
+@$(@D)/bin/diffik compile || true
 @touch $@
 endef
 
