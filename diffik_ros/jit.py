@@ -64,7 +64,8 @@ def _cache_folder() -> str | None:
 _numba = _import_numba()
 CACHE = _cache_folder() if _numba else None
 COMPILED = _numba is not None
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+# "contract" allows fused multiply-adds, and nothing else of fast math.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False, "fastmath": {"contract"}}
 
 
 @contextlib.contextmanager
@@ -127,7 +128,8 @@ def inner(function: F) -> F:
     if COMPILED:
         from numba.extending import register_jitable
 
-        register_jitable(**_OPTIONS)(function)
+        # Inlining takes a third off the kernel's time. The collision code is too large: it would compile for minutes.
+        register_jitable(forceinline=".collision." not in function.__module__, **_OPTIONS)(function)
     return function
 
 
