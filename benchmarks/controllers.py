@@ -1,4 +1,4 @@
-"""One straight move on the real ros2_control: how long does it take, and how steady is the setpoint's speed?
+"""Moves on the real ros2_control: how long they take, how steady the setpoint is, and what a kill or a wrap does.
 
 Needs a ROS 2 install with ros2_control and pid_controller. docs/tried.md has the results.
 """
@@ -6,90 +6,163 @@ Needs a ROS 2 install with ros2_control and pid_controller. docs/tried.md has th
 import argparse
 import itertools
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 import rclpy
-from controllers_cell import CHAIN, START, Case, Cell
+from controllers_cell import CHAIN, START, WRIST_START, Case, Cell, Record
+from geometry_msgs.msg import PoseStamped
 
 from diffik_ros import Controller, Settings
 from diffik_ros.checks import Array
+from diffik_ros.ros import qos
+from diffik_ros.ros.convert import stamped_pose
 from diffik_ros.ros.domain import confine
 
 MOVE = np.array([0.0, -0.5, -0.1])  # m; the tool's own speed limit is the one that binds
-GOAL = CHAIN.pose(START)
-GOAL[:3, 3] += MOVE
+HOME, AWAY = CHAIN.pose(START), CHAIN.pose(START)
+AWAY[:3, 3] += MOVE
+TURN = 0.6  # rad, of the wrapped wrist
+LONGEST = 20.0  # s that a move may take
+SETTLE = 0.7  # s for the slowest servo to come to rest
+
+KINDS = {
+    "stamped": {},
+    "relayed": {"stamps": "relayed"},
+    "zero": {"stamps": "zero"},
+    "foreign": {"stamps": "foreign"},
+    "zero-bare": {"stamps": "zero", "bare": True},
+    "foreign-bare": {"stamps": "foreign", "bare": True},
+    "ahead": {"form": "ahead"},
+    "position": {"output": "position"},
+    "velocity": {"output": "velocity"},
+}
 
 
-def ideal_time() -> float:
+def ideal_time(q: Array, goal: Array) -> float:
     """On an arm that is exactly where it is told to be."""
-    controller, q, period = Controller(CHAIN), START, 0.01
+    controller, period, ticks = Controller(CHAIN), 0.01, 1
     controller.step(q, period)
-    controller.move_to(GOAL)
-    for tick in itertools.count(1):
-        command = controller.step(q, period)
-        q = command.position
-        if command.state != "moving":
-            return tick * period
-    raise AssertionError
+    controller.move_to(goal)
+    while (command := controller.step(q, period)).state == "moving":
+        q, ticks = command.position, ticks + 1
+    return ticks * period
 
 
-def measure(case: Case, ideal: float) -> str:
-    """A row of the table."""
-    with Cell(case) as cell:
+def moves(cell: Cell, count: int) -> dict[str, str]:
+    """To and fro. Speeds are of all the moves together, and the rest is of the worst."""
+    outcomes, shares, speeds, asides = set(), [], [], []
+    for goal in itertools.islice(itertools.cycle([AWAY, HOME]), count):
+        ideal = ideal_time(cell.client.joints(), goal)
+        cell.record()
         began = time.monotonic()
-        outcome = cell.client.move_to(GOAL, timeout=20.0)
-        taken = time.monotonic() - began
-        form = cell.client.status["trajectory_form"] or case.output
-        form += ", joint states relayed" if case.relayed else ""
-        times, setpoints = cell.setpoints()
-        errors = cell.controller_errors()
-    points = np.array([CHAIN.pose(q)[:3, 3] for q in setpoints])
-    share = (taken - case.lag) / ideal
-    return (
-        f"| {form} | {case.rate} | {case.lag * 1e3:.0f} | {outcome.state} | {errors} | {taken:.2f} | {share:.2f} "
-        f"| {summarize(times, points)} |"
-    )
+        outcomes.add(cell.client.move_to(goal, timeout=LONGEST).state)
+        shares.append((time.monotonic() - began - cell.case.lag) / ideal)
+        time.sleep(SETTLE)
+        cruise, aside = along_the_line(cell.record(), goal)
+        speeds, asides = [*speeds, *cruise], [*asides, aside]
+        if outcomes != {"reached"}:
+            break
+    return {
+        "form": cell.client.status["trajectory_form"],
+        "outcome": ", ".join(sorted(outcomes)),
+        "time less the lag, to ideal": f"{max(shares):.2f}",
+        "speed, 1st to 99th percentile": "{:.3f} to {:.3f}".format(*np.percentile(speeds, [1, 99])) if speeds else "",
+        "least to most": f"{min(speeds):.2f} to {max(speeds):.2f}" if speeds else "",
+        "cycles off by over 5%": f"{sum(abs(speed - 1.0) > 0.05 for speed in speeds)} of {len(speeds)}",
+        "off the line, mm": f"{max(asides) * 1e3:.2f}",
+    }
 
 
-def summarize(times: Array, points: Array) -> str:
-    """The speeds over the middle 60% of the way, as a share of the commanded one, and the farthest from the line."""
-    length = np.linalg.norm(MOVE)
-    along = (points - points[0]) @ MOVE / length
-    aside = np.linalg.norm(points - points[0] - np.outer(along, MOVE / length), axis=1).max()
-    cruise = np.flatnonzero((along > 0.2 * length) & (along < 0.8 * length))
-    if len(cruise) < 2:
-        return f" | | {aside * 1e3:.2f}"
-    speeds = (np.diff(along) / np.diff(times))[cruise[0] : cruise[-1]] / Settings().max_linear_speed
-    low, high = np.percentile(speeds, [5, 95])
-    return f"{low:.2f} to {high:.2f} | {speeds.min():.2f} to {speeds.max():.2f} | {aside * 1e3:.2f}"
+def along_the_line(record: Record, goal: Array) -> tuple[Array, float]:
+    """Each cycle's speed in the middle 60% of the way, as a share of the commanded, and the farthest off the line."""
+    points = np.array([CHAIN.pose(q)[:3, 3] for q in record.setpoints])
+    way = goal[:3, 3] - points[0]
+    length = np.linalg.norm(way)
+    along = (points - points[0]) @ way / length
+    aside = np.linalg.norm(points - points[0] - np.outer(along, way / length), axis=1).max()
+    speeds = np.diff(along) / np.diff(record.times) / Settings().max_linear_speed
+    middle = np.flatnonzero((along > 0.2 * length) & (along < 0.8 * length))
+    return speeds[middle[0] : middle[-1]] if len(middle) else speeds[:0], float(aside)
+
+
+def kill(cell: Cell) -> dict[str, str]:
+    """SIGKILL at full speed: how far the setpoint goes on, and its largest deceleration over 30 ms, to the limit."""
+    at_home = np.allclose(cell.client.pose(), HOME, atol=0.1)
+    node = rclpy.create_node("killer")
+    goals = node.create_publisher(PoseStamped, "diffik/goal_pose", qos.RELIABLE)
+    time.sleep(1.0)  # for discovery
+    goals.publish(stamped_pose(AWAY if at_home else HOME))
+    time.sleep(1.0)
+    cell.record()
+    cell.diffik.kill()
+    time.sleep(1.0)
+    node.destroy_node()
+    record, span = cell.record(), 0.03
+    times = np.arange(record.times[0], record.times[-1], span)
+    joints = np.transpose([np.interp(times, record.times, joint) for joint in record.setpoints.T])
+    hardest = np.abs(np.diff(joints, 2, axis=0)).max() / span**2 / Settings().max_joint_acceleration
+    travel = np.linalg.norm(CHAIN.pose(joints[-1])[:3, 3] - CHAIN.pose(joints[0])[:3, 3])
+    rests = np.array_equal(joints[-1], joints[-2])
+    return {"after SIGKILL": f"rests in {travel * 1e3:.0f} mm, at {hardest:.2f}" if rests else "runs on"}
+
+
+def wrap(cell: Cell) -> dict[str, str]:
+    """Turn the wrist through half a turn, on a little, and back. A setpoint that is off by whole turns is right."""
+    outcomes = set()
+    for turned in (TURN / 2, TURN, 0.0):
+        goal = CHAIN.pose([*START[:-1], WRIST_START + turned])
+        outcomes.add(cell.client.move_to(goal, timeout=LONGEST).state)
+        time.sleep(SETTLE)
+    record = cell.record()
+    from_middle = np.remainder(record.setpoints[:, -1] - WRIST_START - TURN / 2 + np.pi, 2 * np.pi) - np.pi
+    return {
+        "form": cell.client.status["trajectory_form"],
+        "outcome": ", ".join(sorted(outcomes)),
+        f"wrist's travel, rad, for {2 * TURN:g}": f"{np.abs(np.diff(record.positions[:, -1])).sum():.2f}",
+        "setpoint outside the turn, rad": f"{max(np.abs(from_middle).max() - TURN / 2, 0.0):.3f}",
+    }
+
+
+def rows(args: argparse.Namespace) -> Iterator[dict[str, str]]:
+    for kind, rate in itertools.product(args.kinds, args.rates):
+        case = Case(rate, plugin=args.plugin, **KINDS[kind])
+        if args.wrapped:
+            case = replace(case, wrapped=True, stamps="relayed" if case.stamps == "own" else case.stamps)
+        for lag in args.lags if case.output == "trajectory" else [0.0]:
+            with Cell(replace(case, lag=lag)) as cell:
+                found = wrap(cell) if args.wrapped else moves(cell, args.moves) | kill(cell)
+                errors = len(cell.controller_errors())
+            yield {
+                "kind": kind,
+                "manager, Hz": str(rate),
+                "lag, ms": f"{lag * 1e3:.0f}",
+                **found,
+                "errors": str(errors),
+            }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    kinds = ["stamped", "relayed", "unstamped", "ahead", "position", "velocity"]
-    parser.add_argument("--kinds", nargs="+", default=kinds, choices=kinds, help="trajectory forms and other outputs")
+    parser.add_argument("--kinds", nargs="+", default=list(KINDS), choices=list(KINDS), help="stamps, forms, outputs")
     parser.add_argument("--rates", nargs="+", type=int, default=[100, 500], help="of the controller manager, Hz")
-    parser.add_argument(
-        "--lags", nargs="+", type=float, default=[0.03, 0.1], help="of the servo behind trajectories, s"
-    )
+    parser.add_argument("--lags", nargs="+", type=float, default=[0.03, 0.1], help="of the servos, s")
+    parser.add_argument("--moves", type=int, default=4, help="in each case")
+    parser.add_argument("--wrapped", action="store_true", help="turn a wrist that is reported wrapped instead")
     parser.add_argument("--plugin", default=Case.plugin, help="the trajectory controller's type")
     args = parser.parse_args()
+    if args.moves < 1 or min(args.rates) < 1 or min(args.lags) < 0.0:
+        parser.error("--moves and --rates must be positive, and --lags not negative")
+    if args.wrapped and (not all(args.lags) or {"position", "velocity"} & set(args.kinds)):
+        parser.error("--wrapped needs servos that lag, and --kinds without position and velocity")
     confine()
     rclpy.init()
-    ideal = ideal_time()
-    print(f"The ideal time is {ideal:.2f} s.\n")
-    print(
-        "| commands | manager, Hz | lag, ms | outcome | controller errors | time, s | less the lag, to ideal "
-        "| speed per cycle, 5th to 95th percentile | least to most | off the line, mm |"
-    )
-    print("|---" * 10 + "|")
-    for kind, rate in itertools.product(args.kinds, args.rates):
-        case = Case(rate, plugin=args.plugin, form="ahead" if kind == "ahead" else "auto")
-        case = replace(case, relayed=kind in ("relayed", "unstamped"), clock_unknown=kind == "unstamped")
-        forward = kind in ("position", "velocity")
-        for each in [replace(case, output=kind)] if forward else [replace(case, lag=lag) for lag in args.lags]:
-            print(measure(each, ideal), flush=True)
+    print(f"The ideal time is {ideal_time(START, AWAY):.2f} s.\n")
+    for index, row in enumerate(rows(args)):
+        if not index:
+            print(f"| {' | '.join(row)} |\n{'|---' * len(row)}|")
+        print(f"| {' | '.join(row.values())} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -6,22 +6,26 @@ commands the velocity of mock hardware that integrates it. A gain of 1 / lag is 
 
 import contextlib
 import json
+import math
 import signal
 import subprocess
 import sys
 import tempfile
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from ament_index_python import get_package_prefix
 from control_msgs.msg import JointTrajectoryControllerState
+from controller_manager_msgs.srv import SwitchController
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
+from rclpy.time import Time
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
@@ -30,58 +34,98 @@ from diffik_ros.checks import Array
 from diffik_ros.resources import share_path
 from diffik_ros.ros import qos
 from diffik_ros.ros.client import Client
+from diffik_ros.ros.controllers import Question
 from diffik_ros.ros.convert import seconds
 from diffik_ros.sim.options import OWN_ARM, OWN_START
 
 CHAIN, START = Chain.from_urdf(share_path(OWN_ARM)), np.array(OWN_START)
+WRIST, WRIST_START = CHAIN.joint_names[-1], 3.0  # the joint that is reported wrapped, just short of half a turn
+GRIPPER, GRIPPER_START = "jaw", 0.4
 
-_JOINTS = list(CHAIN.joint_names)
-_RECORD = QoSProfile(depth=20_000, reliability=ReliabilityPolicy.BEST_EFFORT)  # read only after the move
+# The stamps of the joint states that the node hears. All but the first come through a relay at 100 Hz.
+STAMPS: dict[str, Callable[[], float] | None] = {
+    "own": None,
+    "relayed": time.time,
+    "zero": lambda: 0.0,
+    "foreign": lambda: time.time() + 5000.0,
+}
+
+_PATIENCE = 300.0  # s; the first start compiles the node
+_RECORD = QoSProfile(depth=20_000, reliability=ReliabilityPolicy.BEST_EFFORT)  # read only after a move
 _NODE = "from diffik_ros.ros.node.main import main; sys.exit(main())"
 _NO_CONTROL_MSGS = "sys.modules['control_msgs'] = None; "
+_JAW = (
+    f'<link name="finger"/><joint name="{GRIPPER}" type="revolute"><parent link="tool0"/><child link="finger"/>'
+    '<limit lower="0" upper="1" velocity="1" effort="1"/></joint>'
+)
+
+
+class Record(NamedTuple):
+    """The manager's cycles, with the chain's joints."""
+
+    times: Array
+    setpoints: Array
+    positions: Array
 
 
 @dataclass(frozen=True)
 class Case:
     rate: int  # Hz, of the controller manager
-    lag: float = 0.0  # s
+    lag: float = 0.0  # s, behind a trajectory controller
     output: str = "trajectory"
     form: str = "auto"
-    relayed: bool = False  # the node hears a copy of the joint states, without stamps
-    clock_unknown: bool = False  # nor can it read the controller's state
+    stamps: str = "own"
+    bare: bool = False  # the node has no control_msgs, and so cannot read the controller's state
+    wrapped: bool = False  # see `starts`; it needs a lag and a relay
+    gripper: bool = False  # the controller lists a gripper, and then the arm from tip to base
     plugin: str = "joint_trajectory_controller/JointTrajectoryController"
 
     @property
     def controller(self) -> str:
         return "joint_trajectory_controller" if self.output == "trajectory" else f"forward_{self.output}_controller"
 
+    def starts(self) -> dict[str, float]:
+        """The controller's joints, in its order, and where each begins.
+
+        Mock hardware cannot wrap. So a wrapped wrist begins a whole turn from what the relay reports, and its servo
+        goes the short way: the controller then measures it a turn from its commands, as after a wrap.
+        """
+        starts = dict(zip(CHAIN.joint_names, OWN_START, strict=True))
+        if self.wrapped:
+            starts[WRIST] = WRIST_START - math.tau
+        return {GRIPPER: GRIPPER_START, **dict(reversed(starts.items()))} if self.gripper else starts
+
     def description(self) -> str:
         interface = "velocity" if self.lag or self.output == "velocity" else "position"
         joints = "".join(
             f'<joint name="{name}"><command_interface name="{interface}"/><state_interface name="velocity"/>'
             f'<state_interface name="position"><param name="initial_value">{start}</param></state_interface></joint>'
-            for name, start in zip(_JOINTS, START, strict=True)
+            for name, start in self.starts().items()
         )
         hardware = '<plugin>mock_components/GenericSystem</plugin><param name="calculate_dynamics">true</param>'
         block = f'<ros2_control name="arm" type="system"><hardware>{hardware}</hardware>{joints}</ros2_control>'
-        return share_path(OWN_ARM).read_text().replace("</robot>", f"{block}</robot>")
+        urdf = share_path(OWN_ARM).read_text()
+        if self.wrapped:
+            urdf = urdf.replace(f'"{WRIST}" type="revolute"', f'"{WRIST}" type="continuous"')
+        return urdf.replace("</robot>", f"{_JAW if self.gripper else ''}{block}</robot>")
 
     def controllers(self) -> dict[str, dict[str, Any]]:
         """The type and parameters of each, in the order in which they are activated."""
+        joints = list(self.starts())
         chosen: dict[str, dict[str, Any]] = {"states": {"type": "joint_state_broadcaster/JointStateBroadcaster"}}
         if self.output != "trajectory":
             kind = "forward_command_controller/ForwardCommandController"
-            return {**chosen, self.controller: {"type": kind, "joints": _JOINTS, "interface_name": self.output}}
-        stock = {"type": self.plugin, "joints": _JOINTS, "command_interfaces": ["position"]}
+            return {**chosen, self.controller: {"type": kind, "joints": joints, "interface_name": self.output}}
+        stock = {"type": self.plugin, "joints": joints, "command_interfaces": ["position"]}
         stock |= {"state_interfaces": ["position", "velocity"], "state_publish_rate": 1e6}  # Humble's is 50 Hz
         if self.lag:
-            stock["command_joints"] = [f"servo/{name}" for name in _JOINTS]
+            stock["command_joints"] = [f"servo/{name}" for name in joints]
             chosen["servo"] = {
                 "type": "pid_controller/PidController",
-                "dof_names": _JOINTS,
+                "dof_names": joints,
                 "command_interface": "velocity",
                 "reference_and_state_interfaces": ["position"],
-                "gains": {name: {"p": 1.0 / self.lag} for name in _JOINTS},
+                "gains": {name: {"p": 1.0 / self.lag, "angle_wraparound": self.wrapped} for name in joints},
             }
         return {**chosen, self.controller: stock}
 
@@ -90,79 +134,103 @@ class Cell:
     """Entering it starts everything, and waits until the node can move the arm."""
 
     def __init__(self, case: Case) -> None:
-        self._case, self._stack = case, contextlib.ExitStack()
+        self.case, self._stack = case, contextlib.ExitStack()
 
     def __enter__(self) -> "Cell":
-        case = self._case
+        case = self.case
         with self._stack as stack:
             self._folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
             self.log = self._folder / "log"
-            self._node = node = Node("recorder")
+            self._node = node = Node("recorder")  # nothing spins it
             stack.callback(node.destroy_node)
             node.create_publisher(String, "robot_description", qos.LATCHED).publish(String(data=case.description()))
-            remapping = ["-r", "joint_states:=relayed"] if case.relayed else []
-            parameters = ["-p", f"output:={case.output}", "-p", f"trajectory_form:={case.form}"]
-            code = f"import sys; {_NO_CONTROL_MSGS if case.clock_unknown else ''}{_NODE}"
-            self.diffik = self._start([sys.executable, "-c", code, "--ros-args", *parameters, *remapping])
             self._start_controllers()
-            if case.relayed:
-                self._start_relay()
+            if (clock := STAMPS[case.stamps]) is not None:
+                self._start_relay(clock)
+            self._start_node()
             self.client = stack.enter_context(Client())
-            self.client.wait_until_ready(300.0)
+            self.client.wait_until_ready(_PATIENCE)
             if case.output == "trajectory":
                 self._record = self._subscribe(JointTrajectoryControllerState, f"{case.controller}/controller_state")
             else:  # mock hardware is where it was told to be
                 self._record = self._subscribe(JointState, "joint_states")
-            time.sleep(1.0)  # for discovery
+            self._until(lambda: len(self.record().times), "the controller's state")
             self._stack = stack.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
-    def setpoints(self) -> tuple[Array, Array]:
-        """The time and the joints of each of the manager's cycles so far."""
-        kind = self._record.msg_type
-        taken = list(iter(lambda: self._record.handle.take_message(kind, True), None))
-        messages = [deserialize_message(data, kind) for data, _ in taken]
-        if kind is JointState:
-            joints = [[message.position[message.name.index(name)] for name in _JOINTS] for message in messages]
-        else:
-            joints = [message.output.positions for message in messages]
-        return np.array([seconds(message.header.stamp) for message in messages]), np.array(joints)
+    def record(self, joints: tuple[str, ...] = CHAIN.joint_names) -> Record:
+        """The cycles since the last call."""
+        kind, times, setpoints, positions = self._record.msg_type, [], [], []
+        while (taken := self._record.handle.take_message(kind, True)) is not None:
+            message = deserialize_message(taken[0], kind)
+            if kind is JointState:
+                names, told, measured = message.name, message.position, message.position
+            else:
+                names, told, measured = message.joint_names, message.output.positions, message.feedback.positions
+            times.append(seconds(message.header.stamp))
+            setpoints.append([told[names.index(name)] for name in joints])
+            positions.append([measured[names.index(name)] for name in joints])
+        return Record(np.array(times), np.array(setpoints), np.array(positions))
 
-    def controller_errors(self) -> int:
-        return sum("[ERROR]" in line and "_controller]" in line for line in self.log.read_text().splitlines())
+    def switch(self, active: bool) -> None:
+        """Activate or deactivate the controller."""
+        question = Question(self._node, SwitchController, "controller_manager/switch_controller")
+        change = {"activate_controllers" if active else "deactivate_controllers": [self.case.controller]}
+        self._until(lambda: question.ask(**change, strictness=1) or question.take(), "the switch")
+        question.close()
+
+    def controller_errors(self) -> list[str]:
+        return [line for line in self.log.read_text().splitlines() if "[ERROR]" in line and "_controller]" in line]
+
+    def _until(self, condition: Callable[[], Any], what: str) -> None:
+        deadline = time.monotonic() + _PATIENCE
+        while not condition():
+            if time.monotonic() > deadline:
+                raise RuntimeError(f"waited in vain for {what}:\n{self.log.read_text()}")
+            time.sleep(0.005)
 
     def _subscribe(self, kind: type, topic: str, profile: QoSProfile = _RECORD) -> Any:
-        return self._node.create_subscription(kind, topic, print, profile)  # nothing spins this node
+        return self._node.create_subscription(kind, topic, print, profile)
 
     def _start(self, command: list[str]) -> subprocess.Popen:
         with self.log.open("a") as log:
             process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
         self._stack.callback(process.wait)
-        self._stack.callback(process.send_signal, signal.SIGINT)
+        self._stack.callback(process.send_signal, signal.SIGTERM)
         return process
 
+    def _start_node(self) -> None:
+        case = self.case
+        arguments = ["-p", f"output:={case.output}", "-p", f"trajectory_form:={case.form}", "-p", "tip_link:=tool0"]
+        arguments += [] if case.stamps == "own" else ["-r", "joint_states:=relayed"]
+        code = f"import sys; {_NO_CONTROL_MSGS if case.bare else ''}{_NODE}"
+        self.diffik = self._start([sys.executable, "-c", code, "--ros-args", *arguments])
+
     def _start_controllers(self) -> None:
-        controllers, file = self._case.controllers(), self._folder / "controllers.yaml"
+        controllers, file = self.case.controllers(), self._folder / "controllers.yaml"
         types = {name: {"type": parameters.pop("type")} for name, parameters in controllers.items()}
-        nodes = {"controller_manager": {"update_rate": self._case.rate, **types}, **controllers}
+        nodes = {"controller_manager": {"update_rate": self.case.rate, **types}, **controllers}
         file.write_text(json.dumps({name: {"ros__parameters": values} for name, values in nodes.items() if values}))
         programs = Path(get_package_prefix("controller_manager"), "lib", "controller_manager")
         remapping = ["-r", "~/robot_description:=robot_description"]  # where Humble's listens
         self._start([str(programs / "ros2_control_node"), "--ros-args", "--params-file", str(file), *remapping])
-        if self._start([str(programs / "spawner"), *controllers]).wait(120):
+        if self._start([str(programs / "spawner"), *controllers]).wait(_PATIENCE):
             raise RuntimeError(f"the controllers did not start:\n{self.log.read_text()}")
 
-    def _start_relay(self) -> None:
+    def _start_relay(self, clock: Callable[[], float]) -> None:
         source, done = self._subscribe(JointState, "joint_states", qos.NEWEST), threading.Event()
         copies = self._node.create_publisher(JointState, "relayed", qos.SENSOR)
 
         def relay() -> None:
             while not done.wait(0.01):
                 if (taken := source.handle.take_message(JointState, False)) is not None:
-                    copies.publish(JointState(name=taken[0].name, position=taken[0].position))
+                    wrapped = [math.remainder(position, math.tau) for position in taken[0].position]
+                    copy = JointState(name=taken[0].name, position=wrapped)
+                    copy.header.stamp = Time(seconds=clock()).to_msg()
+                    copies.publish(copy)
 
         thread = threading.Thread(target=relay)
         thread.start()
