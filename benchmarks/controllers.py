@@ -12,12 +12,9 @@ from dataclasses import replace
 import numpy as np
 import rclpy
 from controllers_cell import CHAIN, START, WRIST_START, Case, Cell, Record
-from geometry_msgs.msg import PoseStamped
 
 from diffik_ros import Controller, Settings
 from diffik_ros.checks import Array
-from diffik_ros.ros import qos
-from diffik_ros.ros.convert import stamped_pose
 from diffik_ros.ros.domain import confine
 
 MOVE = np.array([0.0, -0.5, -0.1])  # m; the tool's own speed limit is the one that binds
@@ -51,7 +48,7 @@ def ideal_time(q: Array, goal: Array) -> float:
 
 
 def moves(cell: Cell, count: int) -> dict[str, str]:
-    """To and fro. Speeds are of all the moves together, and the rest is of the worst."""
+    """To and fro, and then a kill. Speeds are of all the moves together, and the rest is of the worst."""
     outcomes, shares, speeds, asides = set(), [], [], []
     for goal in itertools.islice(itertools.cycle([AWAY, HOME]), count):
         ideal = ideal_time(cell.client.joints(), goal)
@@ -72,6 +69,7 @@ def moves(cell: Cell, count: int) -> dict[str, str]:
         "least to most": f"{min(speeds):.2f} to {max(speeds):.2f}" if speeds else "",
         "cycles off by over 5%": f"{sum(abs(speed - 1.0) > 0.05 for speed in speeds)} of {len(speeds)}",
         "off the line, mm": f"{max(asides) * 1e3:.2f}",
+        "after SIGKILL": kill(cell) if outcomes == {"reached"} else "",
     }
 
 
@@ -87,25 +85,21 @@ def along_the_line(record: Record, goal: Array) -> tuple[Array, float]:
     return speeds[middle[0] : middle[-1]] if len(middle) else speeds[:0], float(aside)
 
 
-def kill(cell: Cell) -> dict[str, str]:
+def kill(cell: Cell) -> str:
     """SIGKILL at full speed: how far the setpoint goes on, and its largest deceleration over 30 ms, to the limit."""
-    at_home = np.allclose(cell.client.pose(), HOME, atol=0.1)
-    node = rclpy.create_node("killer")
-    goals = node.create_publisher(PoseStamped, "diffik/goal_pose", qos.RELIABLE)
-    time.sleep(1.0)  # for discovery
-    goals.publish(stamped_pose(AWAY if at_home else HOME))
-    time.sleep(1.0)
+    start = cell.client.pose()
+    cell.send(AWAY if np.allclose(start, HOME, atol=0.1) else HOME)
+    cell.until(lambda: np.linalg.norm((cell.client.pose() - start)[:3, 3]) > 0.3 * np.linalg.norm(MOVE), "full speed")
     cell.record()
     cell.diffik.kill()
     time.sleep(1.0)
-    node.destroy_node()
     record, span = cell.record(), 0.03
     times = np.arange(record.times[0], record.times[-1], span)
     joints = np.transpose([np.interp(times, record.times, joint) for joint in record.setpoints.T])
     hardest = np.abs(np.diff(joints, 2, axis=0)).max() / span**2 / Settings().max_joint_acceleration
     travel = np.linalg.norm(CHAIN.pose(joints[-1])[:3, 3] - CHAIN.pose(joints[0])[:3, 3])
     rests = np.array_equal(joints[-1], joints[-2])
-    return {"after SIGKILL": f"rests in {travel * 1e3:.0f} mm, at {hardest:.2f}" if rests else "runs on"}
+    return f"rests in {travel * 1e3:.0f} mm, at {hardest:.2f}" if rests else "runs on"
 
 
 def wrap(cell: Cell) -> dict[str, str]:
@@ -132,7 +126,7 @@ def rows(args: argparse.Namespace) -> Iterator[dict[str, str]]:
             case = replace(case, wrapped=True, stamps="relayed" if case.stamps == "own" else case.stamps)
         for lag in args.lags if case.output == "trajectory" else [0.0]:
             with Cell(replace(case, lag=lag)) as cell:
-                found = wrap(cell) if args.wrapped else moves(cell, args.moves) | kill(cell)
+                found = wrap(cell) if args.wrapped else moves(cell, args.moves)
                 errors = len(cell.controller_errors())
             yield {
                 "kind": kind,

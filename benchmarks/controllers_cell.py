@@ -22,6 +22,7 @@ import numpy as np
 from ament_index_python import get_package_prefix
 from control_msgs.msg import JointTrajectoryControllerState
 from controller_manager_msgs.srv import SwitchController
+from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
@@ -35,7 +36,7 @@ from diffik_ros.resources import share_path
 from diffik_ros.ros import qos
 from diffik_ros.ros.client import Client
 from diffik_ros.ros.controllers import Question
-from diffik_ros.ros.convert import seconds
+from diffik_ros.ros.convert import seconds, stamped_pose
 from diffik_ros.sim.options import OWN_ARM, OWN_START
 
 CHAIN, START = Chain.from_urdf(share_path(OWN_ARM)), np.array(OWN_START)
@@ -154,7 +155,7 @@ class Cell:
                 self._record = self._subscribe(JointTrajectoryControllerState, f"{case.controller}/controller_state")
             else:  # mock hardware is where it was told to be
                 self._record = self._subscribe(JointState, "joint_states")
-            self._until(lambda: len(self.record().times), "the controller's state")
+            self.until(lambda: len(self.record().times), "the controller's state")
             self._stack = stack.pop_all()
         return self
 
@@ -175,17 +176,23 @@ class Cell:
             positions.append([measured[names.index(name)] for name in joints])
         return Record(np.array(times), np.array(setpoints), np.array(positions))
 
+    def send(self, goal: Array) -> None:
+        """Unlike the client, this does not wait for the outcome."""
+        goals = self._node.create_publisher(PoseStamped, "diffik/goal_pose", qos.RELIABLE)
+        self.until(goals.get_subscription_count, "the node")
+        goals.publish(stamped_pose(goal))
+
     def switch(self, active: bool) -> None:
         """Activate or deactivate the controller."""
         question = Question(self._node, SwitchController, "controller_manager/switch_controller")
         change = {"activate_controllers" if active else "deactivate_controllers": [self.case.controller]}
-        self._until(lambda: question.ask(**change, strictness=1) or question.take(), "the switch")
+        self.until(lambda: question.ask(**change, strictness=1) or question.take(), "the switch")
         question.close()
 
     def controller_errors(self) -> list[str]:
         return [line for line in self.log.read_text().splitlines() if "[ERROR]" in line and "_controller]" in line]
 
-    def _until(self, condition: Callable[[], Any], what: str) -> None:
+    def until(self, condition: Callable[[], Any], what: str) -> None:
         deadline = time.monotonic() + _PATIENCE
         while not condition():
             if time.monotonic() > deadline:

@@ -49,6 +49,7 @@ def test_a_new_description_brakes_the_arm_and_then_takes_over(ros):
         rig.describe(longer)
         assert rig.outcome(goal).startswith("fault description")
         rig.until_state("idle")
+        rig.until_silent()
         rig.assert_braked()
         assert rig.go(NEAR) == "reached"
         assert rig.is_at(NEAR @ pose_from_rpy((0, 0, -0.1), (0, 0, 0)))

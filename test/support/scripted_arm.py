@@ -21,6 +21,9 @@ TOPICS = {
     "velocity": (Float64MultiArray, "forward_velocity_controller/commands"),
 }
 
+# When the test does not run, the arm stands still, or it would run on with a velocity that has long been replaced.
+_LONGEST_STEP = 0.05  # s
+
 
 def whole(joints):
     """One message, sorted by name and with a gripper mixed in, as a real broadcaster sends."""
@@ -109,7 +112,7 @@ class ScriptedArm:
         elif self.obeys and (plan := self._plan) is not None:
             self.q = np.array([np.interp(now, plan[0], joint) for joint in plan[1].T])
         elif self.obeys:
-            self.q = self.q + self.velocity * (now - self._stepped)
+            self.q = self.q + self.velocity * min(now - self._stepped, _LONGEST_STEP)
         self._stepped = now
 
     def _step(self):
