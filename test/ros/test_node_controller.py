@@ -61,7 +61,7 @@ def test_a_stock_controller_gets_a_stamped_window_in_its_order_with_its_gripper_
     for message in rig.arm.commands:
         assert message.joint_names == JOINTS and not any(message.points[-1].velocities)
         assert {(point.positions[0], point.velocities[0]) for point in message.points} == {(0.4, 0.0)}
-        assert began - 0.03 < seconds(message.header.stamp) < time.time()
+        assert began - 1.0 < seconds(message.header.stamp) < time.time()
     assert rig.status["trajectory_form"] == "stamped window"
 
 

@@ -11,7 +11,7 @@ from diffik_ros.sim.trajectory import Point, Trajectory
 LEAD, LONGEST_STEP, ACCELERATION, SPEED, CYCLE = 0.03, 0.02, 3.0, 0.6, 0.001
 
 
-def stream(ticks):
+def stream(ticks, doubt=0.0):
     """The time and the window of each tick, for one joint that speeds up and cruises, and coasts if a tick is late."""
     window, now, position, velocity = Window(LEAD), 100.0, 1.0, 0.0
     for elapsed in ticks:
@@ -28,7 +28,7 @@ def stream(ticks):
             travel = (before + velocity) / 2 * step
         now, position, braking = now + elapsed, position + travel, velocity / ACCELERATION
         stop = [(0.0, [position], [velocity]), (braking, [position + velocity * braking / 2], [0.0])]
-        yield now, window.advance(now, step, stop)
+        yield now, window.advance(now, step, stop, doubt)
 
 
 def setpoints(ticks, longest_delay=0.009):
@@ -73,6 +73,17 @@ def test_a_window_is_short_begins_in_the_past_and_outlasts_a_delay(period):
         assert len(knots) <= 16 and np.diff(times).min() > 1e-6 and times[0] < now - 0.019 and times[-1] > now + 0.5
 
 
+def test_a_window_begins_in_the_past_of_a_controller_whose_every_answer_was_slow():
+    pytest.importorskip("rclpy")
+    from diffik_ros.ros.node.controller_clock import RemoteClock
+
+    clock, offset = RemoteClock(), 5000.0
+    for asked, there in enumerate([0.09, 0.06, 0.2]):
+        clock.update(asked, asked + there + offset, asked + there + 0.01)
+    for now, knots in stream([0.01] * 30, clock.doubt):
+        assert now + offset - 0.05 < knots[0][0] + clock.offset <= now + offset
+
+
 def test_a_curve_begun_later_is_the_same_curve():
     now, knots = list(stream([0.01] * 10))[-1]
     rest = since(knots, now)
@@ -115,4 +126,4 @@ def test_another_computers_clock_is_read_through_slow_answers_drift_and_steps():
         asked, there = 0.5 * index, 0.3 if index % 7 == 0 else 0.0005
         offset += 0.5 * 5e-5 + {100: 2.0, 200: -7.0}.get(index, 0.0)
         clock.update(asked, asked + there + offset, asked + there + 0.01)
-        assert index == 0 or 0.0 < clock.offset - offset < 0.001
+        assert index == 0 or 0.0 < clock.offset - offset < min(clock.doubt, 0.001)

@@ -27,13 +27,19 @@ class RemoteClock:
 
     def __init__(self) -> None:
         self.offset = math.inf  # its time less our steady clock's
-        self._updated = 0.0
+        self._least, self._updated = -math.inf, 0.0
+
+    @property
+    def doubt(self) -> float:
+        """By how much `offset` may be too large."""
+        return self.offset - self._least
 
     def update(self, asked: float, answered: float, read: float) -> None:
         """`answered` is on the other clock."""
-        aged, self._updated = self.offset + _DRIFT * (read - self._updated), read
-        was_set_forward = aged < answered - read
-        self.offset = answered - asked if was_set_forward else min(aged, answered - asked)
+        drift, self._updated = _DRIFT * (read - self._updated), read
+        least, most = answered - read, answered - asked
+        lower, upper = max(self._least - drift, least), min(self.offset + drift, most)
+        self._least, self.offset = (lower, upper) if lower <= upper else (least, most)  # else the clock was set
 
 
 class ControllerClock:
@@ -53,6 +59,11 @@ class ControllerClock:
         expected = self._expected(info)
         sure = math.isfinite(expected) and (self._confirmed or abs(expected - of_joint_states) <= _AGREEMENT)
         return expected if sure else None
+
+    @property
+    def doubt(self) -> float:
+        """By how much `offset` may be too large."""
+        return 0.0 if self._simulated else self.computer.doubt
 
     def confirm(self, info: ControllerInfo, now: float) -> None:
         """Listen to the controller's state until one bears the clock out. They are too many to go on listening."""

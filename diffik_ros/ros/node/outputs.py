@@ -210,22 +210,23 @@ class TrajectoryOutput(Output):
             self.form = "ahead"
             knots = stop if len(stop) > 1 else [stop[0], (_SHORTEST_TAIL, *stop[0][1:])]
             return self._writer.write(0.0, knots, -self._ahead)
-        knots = self._window.advance(now, step, stop)
-        stamp = self._stamp(knots[0][0], step)
+        doubt = self._read_clock(step)
+        knots = self._window.advance(now, step, stop, doubt or 0.0)
+        stamp = 0.0 if doubt is None else max(knots[0][0] + self._offset, 0.0)  # zero means "now" on any clock
         self.form = "stamped window" if stamp else "window"
         if stamp:
             return self._writer.write(stamp, knots, knots[0][0])
         return self._writer.write(0.0, since(knots, now), now)
 
-    def _stamp(self, moment: float, step: float) -> float:
-        """A moment on the controller's clock. Zero, which means "now" on any clock, unless that is known for sure."""
-        info = self.listener.info
-        offset = None if info is None else self.listener.clock.offset(info, self._joints.clock_offset)
+    def _read_clock(self, step: float) -> float | None:
+        """Update `_offset`, and give by how much it may be too large. None unless the controller's clock is known."""
+        info, clock = self.listener.info, self.listener.clock
+        offset = None if info is None else clock.offset(info, self._joints.clock_offset)
         if offset is None:
-            return 0.0
+            return None
         change, most = offset - self._offset, _SLEW * step
         self._offset = offset if abs(change) > _CLOCK_STEP else self._offset + min(max(change, -most), most)
-        return max(moment + self._offset, 0.0)
+        return self._offset - offset + clock.doubt
 
     def _brake(self) -> None:
         time.sleep(max(self._sent + max(self._lead, self._ahead) + self._stop[-1][0] - time.monotonic(), 0.0))

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 Knot = tuple[float, list[float], list[float]]  # time, positions, velocities
 
-_HISTORY = 0.02  # s that the window reaches into the past, by which the controller's clock may be behind our guess
+_HISTORY = 0.02  # s that the window reaches into the past, at least
 _SPACING = 0.005  # s between the knots that are kept, or the window would grow with the rate
 _HOLD = 0.5  # s at rest after the stop; a controller rejects a trajectory that has ended by the time it arrives
 
@@ -54,19 +54,22 @@ class Window:
         """The next step starts from rest, wherever that is."""
         self._past, self._stop = [], []
 
-    def advance(self, now: float, step: float, stop: Sequence[Knot]) -> list[Knot]:
-        """Add a step of this length, and give the window. `stop` is the command at time zero, and its braking tail."""
-        past, end = self._past, now + self._lead
+    def advance(self, now: float, step: float, stop: Sequence[Knot], doubt: float = 0.0) -> list[Knot]:
+        """Add a step of this length, and give the window. `stop` is the command at time zero, and its braking tail.
+
+        It begins in the past even for a controller whose clock is `doubt` seconds behind our guess.
+        """
+        past, end, oldest = self._past, now + self._lead, now - max(_HISTORY, doubt)
         begin = end - step
         if not past:
             # From rest at an even jerk, a step's mean velocity is a third of its last.
             start = [place - speed * step / 3.0 for place, speed in zip(*stop[0][1:], strict=True)]
-            past += [(time, start, [0.0] * len(start)) for time in (now - _HISTORY, begin)]
+            past += [(time, start, [0.0] * len(start)) for time in (oldest, begin)]
         elif begin > self._stop[0][0] + 1e-6:  # a late tick: the step goes on from the last tail
             past += [*(knot for knot in self._stop if knot[0] < begin - 1e-6), sample(self._stop, begin)]
         elif self._stop[0][0] - past[-1][0] >= _SPACING:
             past.append(self._stop[0])
-        while len(past) > 1 and past[1][0] <= now - _HISTORY:
+        while len(past) > 1 and past[1][0] <= oldest:
             del past[0]
         self._stop = [(end + time, places, speeds) for time, places, speeds in stop]
         time, places, speeds = self._stop[-1]
