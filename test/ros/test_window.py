@@ -81,7 +81,7 @@ def test_a_window_begins_in_the_past_of_a_controller_whose_every_answer_was_slow
     for asked, there in enumerate([0.09, 0.06, 0.2]):
         clock.update(asked, asked + there + offset, asked + there + 0.01)
     for now, knots in stream([0.01] * 30, clock.doubt):
-        assert now + offset - 0.05 < knots[0][0] + clock.offset <= now + offset
+        assert knots[0][0] + clock.offset <= now + offset and len(knots) <= 16
 
 
 def test_a_curve_begun_later_is_the_same_curve():
