@@ -3,7 +3,7 @@
 import shlex
 
 from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import IncludeLaunchDescription, LogInfo, OpaqueFunction, RegisterEventHandler
+from launch.actions import GroupAction, IncludeLaunchDescription, LogInfo, OpaqueFunction, RegisterEventHandler
 from launch.event_handlers import OnProcessExit
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import PathJoinSubstitution
@@ -50,7 +50,8 @@ def nodes(context: LaunchContext) -> list[Action]:
         launching.confinement(context),
         launching.diffik(arm, use_sim_time=True),
         *(LogInfo(msg=f"For Gazebo: {note}") for note in notes),
-        gazebo,
+        # ros_gz_sim starts it through a shell, which would pass no signal on and leave Gazebo running.
+        GroupAction([gazebo], launch_configurations={"launch-prefix": "exec"}),
         Node(
             package="robot_state_publisher",
             executable="robot_state_publisher",
