@@ -58,6 +58,7 @@
   <exec_depend>ros2topic</exec_depend>
 
   <test_depend>launch_testing</test_depend>
+  <test_depend>pid_controller</test_depend>
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>tf_transformations</test_depend>

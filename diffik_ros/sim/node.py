@@ -18,6 +18,7 @@ from std_srvs.srv import SetBool, Trigger
 from trajectory_msgs.msg import JointTrajectory
 
 from diffik_ros.errors import InputError
+from diffik_ros.ros.overrides import given_parameters
 from diffik_ros.ros.qos import LATCHED, RELIABLE
 from diffik_ros.ros.spin import run_node
 from diffik_ros.sim.options import Options, describe, portable_description, read_options
@@ -76,7 +77,7 @@ class Simulator(Node):
             # Dynamic typing takes 100 for 100.0; read_options checks the types.
             descriptor = ParameterDescriptor(description=description, read_only=True, dynamic_typing=True)
             self.declare_parameter(name, None if default == () else default, descriptor)
-        given = {name: parameter.value for name, parameter in self._parameter_overrides.items()}
+        given = given_parameters(self)
         for name in given:
             if not self.has_parameter(name):  # only a warning, since a parameter file may serve several nodes
                 self.get_logger().warning(f"Ignoring the parameter {name}; known are {', '.join(describe())}")

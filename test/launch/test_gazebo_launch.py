@@ -1,5 +1,6 @@
 """gazebo.launch.py on a real Gazebo server, with each output. `pytest -s` shows the figures of docs/tried.md."""
 
+import signal
 import unittest
 
 import pytest
@@ -61,3 +62,10 @@ class TestRunning(unittest.TestCase):
             gazebo.request("control", "WorldControl", "reset: {all: true}")
             gazebo.until(lambda: gazebo.faults)
             assert gazebo.faults[0].startswith("clock:")
+
+
+@launch_testing.post_shutdown_test()
+class TestEnded(unittest.TestCase):
+    def test_gazebo_is_gone(self, proc_info):
+        (server,) = (exit for exit in proc_info if "empty.sdf" in " ".join(exit.cmd))
+        assert server.returncode != -signal.SIGTERM, "a shell in between was ended, and not Gazebo"

@@ -44,9 +44,10 @@ def test_on_humbles_executor_a_flood_starves_neither_a_service_nor_the_tick(proc
 
 
 @pytest.mark.parametrize("executor", ["", "sys.modules['rclpy.experimental'] = None"], ids=["own", "plain"])
-def test_the_node_works_where_rclpy_lacks_the_private_way_to_take_messages(ros, executor):
-    prelude = f"import sys; from diffik_ros.ros.node import inbox; inbox._TAKE = 'renamed'; {executor}"
-    with Rig("position", prelude=prelude) as rig:
+def test_the_node_works_where_rclpy_lacks_the_private_parts_that_it_uses(ros, executor):
+    imports = "import sys; from diffik_ros.ros import overrides; from diffik_ros.ros.node import inbox"
+    prelude = f"{imports}; inbox._TAKE = overrides._OVERRIDES = 'renamed'; {executor}"
+    with Rig("position", prelude=prelude) as rig:  # the output is one of the given parameters
         assert rig.go(NEAR) == "reached" and rig.is_at(NEAR)
 
 

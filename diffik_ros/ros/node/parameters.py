@@ -15,6 +15,7 @@ from rclpy.parameter import Parameter
 from diffik_ros.checks import as_array, as_choice, as_number
 from diffik_ros.control.settings import Settings
 from diffik_ros.errors import InputError
+from diffik_ros.ros.overrides import given_parameters
 
 
 def _option(default: Any, description: str, **metadata: Any) -> Any:
@@ -79,8 +80,7 @@ class Parameters:
 
     def __init__(self, node: Node, apply: Callable[[Settings], None]) -> None:
         self._apply = apply
-        # rclpy has no public way to see a parameter that was given but not declared.
-        given = {name: parameter.value for name, parameter in node._parameter_overrides.items()}
+        given = given_parameters(node)
         self.postures = _declare_postures(node, given)
         _report_unknown(node, [name for name in given if name not in _FIELDS and not node.has_parameter(name)])
         if "--params-file" in sys.argv and not self.postures and not given.keys() & _FIELDS.keys():
