@@ -8,7 +8,7 @@ from diffik_ros.control.limits import stopping_time
 from diffik_ros.control.motions import JOG
 from diffik_ros.control.motions.legs import Leg
 from diffik_ros.control.motions.path import lay_path, look_ahead, skip_trail
-from diffik_ros.control.motions.target import add_sample
+from diffik_ros.control.motions.target import add_sample, repeat_sample
 from diffik_ros.control.outcome import measured_off_goal
 from diffik_ros.control.smoothing import list_departures, smooth
 from diffik_ros.control.solver import brake
@@ -56,6 +56,7 @@ def take_pose(memory: Sequence[Core], matrix: Array, role: int, stamp: float) ->
         for column in range(4):
             change = max(change, abs(matrix[row, column] - target.sample[row, column]))
     if role != FIRST_GOAL and change < _SAME:
+        repeat_sample(target, motions.clock)
         return SAME
     patience = -1.0 if role == FIRST_GOAL else _SLOWEST_STREAM
     continues = add_sample(target, memory[0].limits, pose, stamp, motions.clock, patience)

@@ -48,6 +48,16 @@ def test_five_goals_a_second_along_a_line_give_an_even_speed(call):
     assert np.abs(loop.speeds()[100:] / 0.1 - 1).max() < 0.02
 
 
+@pytest.mark.parametrize("call", CALLS)
+def test_a_planned_stream_that_brakes_hard_is_not_overshot(call):
+    speeds = 0.4 * np.convolve(np.ones(50), np.ones(20) / 20)  # a trapezoid, at 2 m/s^2
+    loop, ys = Loop(ARM, dt=0.01), np.cumsum(speeds) * 0.01
+    for y in [*ys, *[ys[-1]] * 30]:
+        getattr(loop.controller, call)(shifted(START, y=-y))
+        loop.tick()
+    assert START[1, 3] - loop.points()[:, 1].min() == pytest.approx(ys[-1], abs=0.0015)
+
+
 def test_the_last_goal_of_a_stream_is_reached_exactly_and_a_target_lapses():
     for call, state in (("move_to", "reached"), ("track", "idle")):
         loop = Loop(ARM, Servo(HOME, delay=3, lag=0.03))

@@ -2,7 +2,8 @@
 
 An alpha-beta filter estimates the target's pose and twist at each sample. A critically damped follower then makes
 that continuous. It runs about one sample interval late, so that it interpolates between samples rather than guess
-beyond the last. Both work on six-vectors from the last sample, which keeps them linear.
+beyond the last. Both work on six-vectors from the last sample, which keeps them linear. Filtering overshoots a target
+that brakes, so both are only as slow as the samples' noise asks.
 """
 
 import math
@@ -15,6 +16,7 @@ from diffik_ros.kinematics.rotations import displaced, displacement
 from diffik_ros.kinematics.vectors import (
     STILL,
     Pose,
+    Twist,
     angular,
     linear,
     load_pose,
@@ -23,11 +25,15 @@ from diffik_ros.kinematics.vectors import (
     store_pose,
     store_twist,
     twist_add,
+    twist_dot,
     twist_scale,
 )
 
 _MEMORY = 0.035  # s over which the estimate averages the samples' noise
 _QUICKEST = 0.06  # s: the follower's response time is the sample interval, and at least this
+_NOISY = 5e-4  # m or rad: samples that scatter this much, as a hand tracker's do, need both of those times in full
+_LEAST_FILTERING = 0.3  # of them, for samples without noise
+_LEARNING = 0.2  # the weight of each new sample in the averages of interval and noise
 _DELAY = 0.9  # sample intervals by which the follower runs behind
 _LATENESS = 0.045  # s for which it runs on beyond the last sample, which bridges a late or a lost one,
 _FADING = 0.06  # and for which it then slows down, before the target counts as stopped there
@@ -46,10 +52,45 @@ class Target(Struct):
     follower_twist: Array = floats(6)
     has_jumped: bool
 
+    raw_twist: Array = floats(6)  # from the last two samples alone,
+    raw_change: Array = floats(6)  # and its change per second
+    variance: float  # of the distance from a sample to the parabola through the three before it
+
+
+@inner
+def _filtering(target: Target) -> float:
+    """The share of _MEMORY and _QUICKEST at which the noise comes out as the same acceleration."""
+    return min(max(math.sqrt(math.sqrt(target.variance) / _NOISY), _LEAST_FILTERING), 1.0)
+
+
+@inner
+def _measure_noise(target: Target, step: Twist, gap: float) -> None:
+    twist = twist_scale(step, 1.0 / gap)
+    change = twist_scale(twist_add(twist, load_twist(target.raw_twist), -1.0), 1.0 / gap)
+    miss = twist_scale(twist_add(change, load_twist(target.raw_change), -1.0), gap * gap)
+    target.variance += _LEARNING * (twist_dot(miss, miss) - target.variance)
+    store_twist(target.raw_twist, twist)
+    store_twist(target.raw_change, change)
+
 
 @inner
 def overdue_at(target: Target) -> float:
     return target.sampled_at + _DELAY * target.interval + _LATENESS + _FADING
+
+
+@inner
+def _stand_still(target: Target) -> None:
+    store_twist(target.estimate, STILL)
+    store_twist(target.estimated_twist, STILL)
+    store_twist(target.raw_twist, STILL)
+    store_twist(target.raw_change, STILL)
+
+
+@inner
+def repeat_sample(target: Target, now: float) -> None:
+    """The same pose again. Before the next is due, that is a sender that outpaces its source; after, it has stopped."""
+    if now - target.sampled_at > 1.5 * target.interval:
+        _stand_still(target)
 
 
 @inner
@@ -60,22 +101,24 @@ def add_sample(target: Target, limits: Limits, pose: Pose, stamp: float, now: fl
     gap = stamp - target.stamp
     gap = gap if gap > 0.0 and abs(gap - waited) < _LATENESS else waited
     store_pose(target.sample, pose)
-    target.stamp, target.sampled_at = stamp, now + 0.9 * (gap - waited)
+    before, target.stamp, target.sampled_at = target.sampled_at, stamp, now + 0.9 * (gap - waited)
 
     needed = max(norm(linear(step)) / limits.linear_speed, norm(angular(step)) / limits.angular_speed)
     if waited > patience or needed > _LEAP * (gap + _MEMORY):
-        store_twist(target.estimate, STILL)
-        store_twist(target.estimated_twist, STILL)
-        target.has_jumped, target.interval = True, 0.0 if waited > patience else target.interval
+        _stand_still(target)
+        target.has_jumped, target.variance = True, _NOISY * _NOISY
+        target.interval = 0.0 if waited > patience else target.interval
         return False
 
+    if target.sampled_at > before + 1e-6:  # not a second sample within one tick
+        _measure_noise(target, step, target.sampled_at - before)
     twist = load_twist(target.estimated_twist)
     predicted = twist_add(twist_add(load_twist(target.estimate), step, -1.0), twist, gap)
-    kept = math.exp(-gap / _MEMORY)
+    kept = math.exp(-gap / (_filtering(target) * _MEMORY))
     store_twist(target.estimate, twist_scale(predicted, kept * kept))
     store_twist(target.estimated_twist, twist_add(twist, predicted, -((1.0 - kept) ** 2) / max(gap, 1e-9)))
     store_twist(target.follower, twist_add(load_twist(target.follower), step, -1.0))
-    target.interval += (gap - target.interval) * (0.2 if target.interval else 1.0)
+    target.interval += (gap - target.interval) * (_LEARNING if target.interval else 1.0)
     return True
 
 
@@ -90,7 +133,7 @@ def advance_target(target: Target, now: float, begun: bool, dt: float, reference
 
     follower, twist = aim, aim_twist
     if begun and not target.has_jumped:  # an implicit Euler step, which is stable for any tick
-        rate = 2.0 / max(target.interval, _QUICKEST)
+        rate = 2.0 / max(target.interval, _filtering(target) * _QUICKEST)
         follower, twist = load_twist(target.follower), load_twist(target.follower_twist)
         pull = twist_add(twist_scale(twist_add(aim, follower, -1.0), rate), aim_twist, 2.0)
         twist = twist_scale(twist_add(twist, pull, rate * dt), 1.0 / (1.0 + rate * dt) ** 2)

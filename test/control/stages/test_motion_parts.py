@@ -50,7 +50,7 @@ def test_a_jump_is_not_taken_for_a_velocity():
 
 def test_when_samples_stop_the_reference_comes_back_to_the_last():
     x, speeds = followed({k: (0.1 * k * DT, np.nan) for k in range(0, 201, 2)}, 1.5)
-    assert x.max() < 0.106 and x[-1] == pytest.approx(0.1, abs=1e-5) and abs(speeds[-1]) < 1e-3
+    assert x.max() < 0.108 and x[-1] == pytest.approx(0.1, abs=1e-5) and abs(speeds[-1]) < 1e-3
 
 
 @pytest.mark.parametrize("tolerance", [1e-4, 1e-3, 5e-3])
