@@ -21,6 +21,8 @@ ONCE_FAILED = {
     "at rest with a command still waiting": 1,
     "a moved arm's gap taken for sag, which bent its way": 2,
     "a moved arm's gap taken for sag, which ended in a fault": 14,
+    "a command that came during a fault leapt to a false report": 107,
+    "given up on while smoothing still moved the command": 481,
 }
 
 

@@ -139,11 +139,12 @@ def _judge_target(outcome: Outcome, feedback: Feedback, motions: Motions, soluti
 @inner
 def _settle(outcome: Outcome, feedback: Feedback, reference: Reference, command: Smoothing, dt: float) -> int:
     """REACHED, MISSED, or 0 while the measured arm is still closing in."""
-    outcome.elapsed += dt
+    stopped = largest(command.velocity, command.dof) == 0.0  # smoothing goes on for a window after the solver
+    outcome.elapsed += dt if stopped else 0.0
     due = outcome.elapsed >= max(_SETTLING, 1.5 * feedback.interval)
     inside = measured_off_goal(outcome, feedback, reference) <= (1.0 if due else WELL_WITHIN)
     outcome.dwelt = outcome.dwelt + dt if inside else 0.0
-    if outcome.dwelt >= _DWELL and largest(command.velocity, command.dof) == 0.0:
+    if outcome.dwelt >= _DWELL and stopped:
         return states.REACHED
     error = 0.0
     for j in range(command.dof):

@@ -120,14 +120,19 @@ class Supervisor:
         self._search, self.is_repeat = None, True
         if before > states.STARTING:
             self._rested_at = self._core.motions.clock
-        if before == states.RELEASING and self.motion != BRAKE:
-            self.state, self.is_repeat = State.MOVING, False
-            return states.COMMAND
-        return 0
+        if before != states.RELEASING or self.motion == BRAKE:
+            return 0
+        # A command came meanwhile. It goes on from the last one sent, since only a resting command may leap to the arm.
+        feedback, self.is_repeat = self._core.feedback, False
+        if feedback.lead > feedback.max_lead and not feedback.obeys_velocity:
+            self._cause = reasons.for_event(states.STRAYED, self._chain, self._core, None)
+            return states.ABORT
+        self.state = State.MOVING
+        return states.COMMAND
 
     def _start(self, _: int) -> int:
         core, feedback, n = self._core, self._core.feedback, self._n
-        undisturbed = feedback.lead <= min(feedback.resting_lead + STEP, 0.5 * feedback.max_lead)
+        undisturbed = feedback.lead <= min(feedback.resting_lead + STEP, 0.5 * feedback.max_lead) or not self.at_rest
         if self.is_repeat and undisturbed and (self.state is not State.REACHED or is_at_goal(core.memory)):
             return states.UNCHANGED
         if feedback.obeys_velocity or not undisturbed:
