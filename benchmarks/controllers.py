@@ -49,20 +49,21 @@ def ideal_time(q: Array, goal: Array) -> float:
 
 def moves(cell: Cell, count: int) -> dict[str, str]:
     """To and fro, and then a kill. Speeds are of all the moves together, and the rest is of the worst."""
-    outcomes, shares, speeds, asides = set(), [], [], []
+    outcomes, forms, shares, speeds, asides = set(), set(), [], [], []
     for goal in itertools.islice(itertools.cycle([AWAY, HOME]), count):
         ideal = ideal_time(cell.client.joints(), goal)
         cell.record()
         began = time.monotonic()
         outcomes.add(cell.client.move_to(goal, timeout=LONGEST).state)
         shares.append((time.monotonic() - began - cell.case.lag) / ideal)
+        forms.add(cell.client.status["trajectory_form"])
         time.sleep(SETTLE)
         cruise, aside = along_the_line(cell.record(), goal)
         speeds, asides = [*speeds, *cruise], [*asides, aside]
         if outcomes != {"reached"}:
             break
     return {
-        "form": cell.client.status["trajectory_form"],
+        "form": ", ".join(sorted(forms)),
         "outcome": ", ".join(sorted(outcomes)),
         "time less the lag, to ideal": f"{max(shares):.2f}",
         "speed, 1st to 99th percentile": "{:.3f} to {:.3f}".format(*np.percentile(speeds, [1, 99])) if speeds else "",

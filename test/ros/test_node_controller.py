@@ -12,12 +12,15 @@ from probe import START_UP
 from rclpy.time import Time
 from rig import CHAIN, START, URDF, Rig
 from scripted_arm import whole
+from trajectory_msgs.msg import JointTrajectory
 
 from diffik_ros.kinematics.poses import inverse
 from diffik_ros.ros.controllers import ControllerInfo, ask_controller, read_parameter
 from diffik_ros.ros.convert import goal_id, seconds, stamped_pose
 from diffik_ros.ros.node.controller_clock import ControllerClock
 from diffik_ros.ros.node.inbox import PollingNode
+from diffik_ros.ros.node.listener import Listener
+from diffik_ros.sim.parameters import offer_parameters
 
 JOINTS = ["finger_joint", *CHAIN.joint_names[::-1]]
 STOCK = {"joints": JOINTS, "interpolation_method": "splines", "allow_partial_joints_goal": False, "use_sim_time": False}
@@ -95,6 +98,25 @@ def test_a_controllers_own_state_confirms_its_clock_where_the_joint_states_have_
         probe.until(lambda: not states.get_subscription_count())
     finally:
         node.destroy_node()
+
+
+def test_a_controller_whose_services_are_discovered_late_is_not_taken_for_a_plain_subscriber(ros, probe, monkeypatch):
+    monkeypatch.setattr("diffik_ros.ros.node.listener._DISCOVERY", 0.0)
+    monkeypatch.setattr("diffik_ros.ros.node.listener._CONTROLLER_DISCOVERY", START_UP)
+    node = PollingNode("asker", namespace=probe.get_namespace())
+    controller = ros.create_node("arm", namespace=probe.get_namespace(), start_parameter_services=False)
+    listener = Listener(node, node.create_publisher(JointTrajectory, "arm/joint_trajectory", 1))
+    try:
+        probe.record(JointTrajectory, "arm/joint_trajectory")
+        probe.until(lambda: listener.poll(0.0) or listener.known, "a recorder to count as a plain subscriber")
+        controller.create_subscription(JointTrajectory, "~/joint_trajectory", print, 1)
+        probe.until(lambda: listener.poll(0.0) or not listener.known, "the controller to be waited for")
+        offer_parameters(probe, "arm", STOCK)
+        probe.until(lambda: listener.poll(0.0) or listener.known)
+        assert listener.info.joints == tuple(JOINTS)
+    finally:
+        node.destroy_node()
+        controller.destroy_node()
 
 
 def test_a_change_in_the_controller_is_noticed(rig):
