@@ -55,9 +55,10 @@ class Controller:
         self.body: Body | None = None
         surroundings = None
         if settings.avoid_collisions:
-            self.body = Body(chain, settings.link_radius, (), settings.collision_margin, srdf=settings.srdf)
             # Smoothing cuts the solver's turns by their acceleration * window^2 / 24, which must not cost the margin.
             cut = 2.0 * chain.length * core.limits.acceleration.max() * core.smoothing.window**2 / 24.0
+            margin = settings.collision_margin + round(cut, 3)  # rounded, since the body is cached by it
+            self.body = Body(chain, settings.link_radius, (), margin, srdf=settings.srdf)
             surroundings = Surroundings(chain, self.body, settings.collision_margin + cut)
             surroundings.ignore(settings.ignored_pairs)
         self._held: Sequence[Obstacle] = ()
