@@ -84,16 +84,17 @@ def _is_stalled(outcome: Outcome, limits: Limits, reference: Reference, q: Array
     outcome.elapsed += dt
     if outcome.elapsed < _PATIENCE:
         return False
-    moved, speed = 0.0, min(limits.linear_speed, limits.angular_speed, 0.5)
+    slowest = tool_speed = min(limits.linear_speed, limits.angular_speed, reference.speed, 0.5)
+    moved, busy, crawl, outcome.elapsed = 0.0, False, _CRAWL * outcome.elapsed, 0.0
     for j in range(limits.dof):
-        moved, outcome.mark[j] = max(moved, abs(q[j] - outcome.mark[j])), q[j]
-        speed = min(speed, limits.velocity[j], limits.acceleration[j] * _PATIENCE)
-    enough, outcome.elapsed = _CRAWL * min(speed, reference.speed) * outcome.elapsed, 0.0
-    if reference.remaining < outcome.least - enough:
+        travel, outcome.mark[j] = abs(q[j] - outcome.mark[j]), q[j]
+        speed = min(tool_speed, limits.velocity[j], limits.acceleration[j] * _PATIENCE)
+        moved, busy, slowest = max(moved, travel), busy or travel > 5.0 * crawl * speed, min(slowest, speed)
+    if reference.remaining < outcome.least - crawl * slowest:
         outcome.least, outcome.wandered = reference.remaining, 0.0
         return False
     outcome.wandered += moved
-    return moved <= 5.0 * enough or outcome.wandered > _WANDERING
+    return not busy or outcome.wandered > _WANDERING
 
 
 @inner

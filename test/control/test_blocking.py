@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from plants import HOME, Loop, Motor, Servo, our_arm, seven_joints, shifted, six_joints
 
+from diffik_ros import Chain
 from diffik_ros.kinematics.poses import pose_distance
 
 ARM = our_arm()
@@ -147,3 +148,12 @@ def test_near_goals_are_reached_on_seven_joints_and_from_the_all_zero_posture(ch
         end = np.clip(start + rng.uniform(-0.4, 0.4, len(start)), chain.lower, chain.upper)
         reached += Loop(chain, start, dt=0.02).go(chain.pose(end)).state == "reached"
     assert reached >= 49
+
+
+def test_a_slow_lift_does_not_make_the_other_joints_creeping_count_as_motion():
+    pytest.importorskip("coal", reason="comes with example-robot-data, in the extra test")
+    from published import urdf_of
+
+    chain = Chain.from_urdf(urdf_of("tiago"), "base_link", "arm_tool_link")
+    loop = Loop(chain, (0.14744995, 1.99433255, -1.26619052, 0.009618, 0.11061132, 2.01085897, 1.39368486, 1.49120439))
+    assert loop.go(shifted(loop.pose, z=-0.17), patience=6.0).reason.startswith("joint_limit")
