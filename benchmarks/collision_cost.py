@@ -27,6 +27,7 @@ ARMS = {
     "diffik_arm": ("base_link", "tool0", UR_HOME),
 }
 DT = 0.01
+STARTS = 5  # of each kind, in turns
 
 
 def load(name: str) -> Chain:
@@ -79,9 +80,13 @@ def report(name: str, moves: int) -> None:
             times[case] += ticks(controller, home, pressed if case == "sliding" else goal)
     for case, spent in times.items():
         median, tail = np.quantile(spent, [0.5, 0.99]) / 1e3
-        ratio = median * 1e3 / np.median(times["plain"])
-        print(f"{name:11} {case:13} median {median:7.1f} us, {ratio:4.1f} x plain; 99% under {tail:6.0f} us")
-    print(f"{name:11} a warm start takes {start(name, True) - start(name, False):.2f} s more", flush=True)
+        ratio, mean_ratio = (average(spent) / average(times["plain"]) for average in (np.median, np.mean))
+        print(
+            f"{name:11} {case:13} median {median:7.1f} us, {ratio:4.1f} x plain, {mean_ratio:4.1f} x in the mean; "
+            f"99% under {tail:6.0f} us"
+        )
+    more = np.median([start(name, True) - start(name, False) for _ in range(STARTS)])
+    print(f"{name:11} a warm start takes {more:.2f} s more", flush=True)
 
 
 def main() -> None:
