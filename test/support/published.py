@@ -15,8 +15,6 @@ ENDS = {
     "ur10_robot": ("base_link", "tool0"),
     "panda": ("panda_link0", "panda_hand_tcp"),
     "xarm7": ("link_base", "link_eef"),
-    "kinova": ("j2s6s200_link_base", "j2s6s200_end_effector"),
-    "z1": ("link00", "gripperStator"),
 }
 
 

@@ -56,6 +56,9 @@ def bulges(arm, rng):
         away = min(distance(shape, as_coal(Sphere(center, 0.001))) for shape in shapes) + 0.001
         if away > _GAP + 0.002 and not _is_inside(shapes, center):
             gauge.replace([Sphere(center, away - _GAP)])
+            pairs = [pair for pair in range(gauge.scene.pairs) if "obstacle" in gauge.name(pair)]
+            if np.isfinite(gauge.scene.most_leeway[pairs]).any():  # a shoulder that cannot leave it lists no contact
+                continue
             near = [each for each in gauge.contacts(q) if "obstacle" in each.name and each.name.split("'")[1] in links]
             yield _GAP - near[0].distance
 
@@ -86,6 +89,20 @@ def free_moves(arm, rng, **settings):
             yield run(controller, start, goal)[0].state == "reached"
 
 
+def past_a_ball(arm, rng):
+    """Whether moves are still reached when a ball is put on the tool's line, and the least distance kept from it."""
+    controller, chain = careful(arm.chain), arm.chain
+    while True:
+        goal = chain.pose(_near(arm, rng, _near(arm, rng, start := arm.posture(rng))))
+        controller.set_obstacles([])
+        command, postures = run(controller, start, goal)
+        ball = Sphere((chain.pose(start)[:3, 3] + goal[:3, 3]) / 2.0, rng.uniform(0.03, 0.07))
+        if command.state == "reached" and not any(arm.is_within(q, 3 * MARGIN, [ball]) for q in (start, postures[-1])):
+            controller.set_obstacles([ball])
+            command, postures = run(controller, start, goal)
+            yield command.state == "reached", _clearance(arm, postures, [ball])
+
+
 def into_obstacles(arm, rng, **settings):
     """The least distance kept while a goal, a target, a jog or a joint move drives it at a box and the floor."""
     controller, chain = careful(arm.chain, **settings), arm.chain
@@ -103,7 +120,7 @@ def into_obstacles(arm, rng, **settings):
         for _ in range(300):
             getattr(controller, command)(value)
             postures.append(controller.step(postures[-1], 0.01).position)
-        yield least_distance((pair for q in _thinned(postures) for pair in arm.pairs(q, obstacles)), 5 * MARGIN)
+        yield _clearance(arm, postures, obstacles)
 
 
 def two_arms(arm, rng, **settings):
@@ -143,6 +160,10 @@ def two_arms(arm, rng, **settings):
         yield gap(_thinned(postures), 5 * MARGIN)
 
 
+def _clearance(arm, postures, obstacles):
+    return least_distance((pair for q in _thinned(postures) for pair in arm.pairs(q, obstacles)), 5 * MARGIN)
+
+
 def _thinned(postures):
     """One for each 0.002 rad of travel, the last first: it is often the nearest."""
     steps = np.abs(np.diff(postures, axis=0)).reshape(len(postures) - 1, -1).max(axis=1)
@@ -161,14 +182,17 @@ def _is_inside(shapes, point):
 
 def report(arm, count, seed):
     """A row of the table in docs/collisions.md, and whether it keeps that page's promises."""
-    out, itself, free, obstacles, twin = (
+    shares = {bulges: 10, into_itself: 1, free_moves: 1, past_a_ball: 1, into_obstacles: 1, two_arms: 0.2}
+    out, itself, free, balls, obstacles, twin = (
         list(itertools.islice(trial(arm, np.random.default_rng(seed)), max(round(share * count), 1)))
-        for trial, share in ((bulges, 10), (into_itself, 1), (free_moves, 1), (into_obstacles, 1), (two_arms, 0.2))
+        for trial, share in shares.items()
     )
-    touched = sum(touched for _, touched in itself)
+    touched, passed = sum(touched for _, touched in itself), sum(reached for reached, _ in balls)
+    obstacles += [gap for _, gap in balls]
     row = (
         f"stands out by {1e3 * min(out):.3f} to {1e3 * max(out):.1f} mm, median {1e3 * np.median(out):.2f}; "
         f"touched itself in {touched} of {len(itself)}; reached {sum(free)} of {len(free)}; "
+        f"passed {passed} of {len(balls)} balls; "
         f"kept {1e3 * min(obstacles):.1f} mm from obstacles and {1e3 * min(twin):.1f} mm from its twin"
     )
     fits = -1e-6 < min(out) and max(out) < 0.005
