@@ -12,7 +12,7 @@ from diffik_ros.kinematics.poses import pose_from_rpy
 
 pytest.importorskip("coal", reason="Coal judges the distances")
 from published import published
-from published_scenes import MARGIN, bulges, free_moves, into_itself, into_obstacles, run, two_arms
+from published_scenes import MARGIN, bulges, careful, free_moves, into_itself, into_obstacles, run, two_arms
 
 pytestmark = pytest.mark.skipif(not COMPILED, reason="meshes are slow without numba")
 
@@ -73,8 +73,15 @@ def test_driven_at_obstacles_by_any_command_it_keeps_the_margin(arm):
 
 def test_two_quick_arms_that_hear_of_each_other_late_keep_the_margin():
     quick = {"max_joint_acceleration": 40.0, "max_joint_velocity": 3.0, "max_linear_speed": 2.0}
-    gaps = two_arms(published("ur5_robot"), np.random.default_rng(0), max_angular_speed=5.0, **quick)
+    gaps = two_arms(published("panda"), np.random.default_rng(0), max_angular_speed=5.0, **quick)
     assert MARGIN < min(itertools.islice(gaps, 5)) < 4 * MARGIN
+
+
+def test_a_margin_that_a_low_jerk_limit_widens_does_not_lock_the_wrist():
+    arm, home = published("ur5_robot"), np.array([0, -1.4, 1.5, -1.6, -1.5, 0])
+    controller = careful(arm.chain, max_joint_jerk=10.0)
+    for travel in np.random.default_rng(4).uniform(-0.4, 0.4, (6, 6)):
+        assert run(controller, home, arm.chain.pose(home + travel))[0].state == "reached"
 
 
 def test_a_panda_picks_a_cube_off_a_table():
