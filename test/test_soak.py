@@ -23,6 +23,7 @@ ONCE_FAILED = {
     "a moved arm's gap taken for sag, which ended in a fault": 14,
     "a command that came during a fault leapt to a false report": 107,
     "given up on while smoothing still moved the command": 481,
+    "what the arm travelled unseen taken for sag, which led it into an obstacle": 889,
 }
 
 

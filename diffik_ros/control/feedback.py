@@ -92,7 +92,6 @@ def _read(feedback: Feedback, limits: Limits, reported: Array, dt: float) -> flo
         if limits.wraps[j] and abs(unwrapped(value, feedback.measured[j]) - feedback.measured[j]) < 1.0:
             value = unwrapped(value, feedback.measured[j])  # a larger leap is no wrap: the joint really is elsewhere
         changed, feedback.measured[j] = changed or value != feedback.measured[j], value
-    feedback.unchanged_for += dt
     if not changed:  # once the next report is overdue, this is the next report, of an arm that stands still
         return dt if feedback.unchanged_for > 1.5 * feedback.interval else 0.0
     elapsed, feedback.unchanged_for = min(feedback.unchanged_for, _SLOWEST_REPORTS), 0.0
@@ -173,6 +172,7 @@ def _absorb_drift(feedback: Feedback, command: Smoothing, dt: float) -> None:
 def observe(feedback: Feedback, limits: Limits, reported: Array, command: Smoothing, resting: bool, dt: float) -> None:
     """Compare `reported` with the last command."""
     feedback.usable = True
+    feedback.unchanged_for += dt  # also while blind, so that the next report outweighs the old average
     for j in range(limits.dof):
         feedback.usable = feedback.usable and abs(reported[j]) < 1e9
     if not feedback.usable:
