@@ -134,8 +134,19 @@ def test_it_starts_on_the_tool_with_six_handles(display):
 
 
 def test_a_click_moves_nothing(display):
-    display.release(display.press())
+    shifted = display.press().copy()
+    shifted[2, 3] += 0.0022  # as RViz reports a click on an arrow
+    display.release(shifted)
     display.assert_no_goal()
+
+
+def test_a_drag_may_end_nearer_than_a_click_strays(display):
+    nudged = display.press().copy()
+    nudged[2, 3] += 0.003
+    display.send(Feedback.POSE_UPDATE, NEAR)
+    display.release(nudged)
+    display.rig.until(lambda: len(display.goals) == 2)
+    np.testing.assert_allclose(pose_from_message(display.goals[-1].pose), nudged, atol=1e-5)
 
 
 def test_the_arm_follows_a_drag_before_the_release(display):
@@ -159,6 +170,7 @@ def test_on_release_only_the_way_is_drawn_first_in_the_colour_of_its_outcome(dis
     display.until_ticked(True)
     display.press()
     blocked, reached = previewed(beyond, "would be blocked"), previewed(NEAR, "would be reached")
+    assert display.marker.description == "preview"
     np.testing.assert_allclose(ends_of(reached), [HOME[:3, 3], NEAR[:3, 3]], atol=2e-3)
     display.assert_no_goal()
     display.release(NEAR)

@@ -18,7 +18,7 @@ from diffik_ros.ros.preview import Way
 _STEP = 0.025  # between two points of the trail
 _LINE = 0.025  # its width
 _LETTER = 0.17
-_SPACE = 0.06  # RViz makes a space half a metre wide unless it is told
+_SPACE = 0.09  # RViz makes a space half a metre wide unless it is told
 _CAPTION_HEIGHT = 4.75  # above the base, where it is in view however far the marker is dragged
 _POINTS = 400  # the most in a line
 _COLUMNS = 44

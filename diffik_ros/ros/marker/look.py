@@ -9,8 +9,10 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import InteractiveMarker, InteractiveMarkerControl, Marker, MenuEntry
 
 _GREY = (0.45, 0.45, 0.45)  # any state in which the node takes no goal
+_VIOLET = (0.75, 0.45, 1.0)  # a white ball would pass for a part of the arm
 _COLORS = {
-    "idle": (0.95, 0.95, 0.95),
+    "idle": _VIOLET,
+    "preview": _VIOLET,
     "moving": (0.2, 0.5, 1.0),
     "reached": (0.1, 0.8, 0.3),
     "blocked": (1.0, 0.65, 0.0),

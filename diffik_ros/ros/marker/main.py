@@ -36,6 +36,7 @@ from diffik_ros.ros.spin import run_node
 _REFRESH_PERIOD = 0.05  # s
 _PATIENCE = 2.0  # s without a status, or without a word about a goal, before the node counts as not answering
 _ROUNDING = 1e-5  # m and rad: RViz keeps poses in single precision
+_CLICK = 0.03  # of the marker's size, and rad: RViz shifts the marker by a pixel as the button goes down
 _JITTER = 5e-4  # m and rad: the marker does not follow an encoder's noise
 _TAKES_GOALS = ("idle", "moving", "reached", "blocked", "fault")
 
@@ -53,7 +54,7 @@ class GoalMarker(Node):
         self._tool: Array | None = None
         self._frame = ""
         self._hand: Array | None = None  # where the user holds the marker
-        self._unsent = False
+        self._dragging = self._unsent = False
         self._goal: Array | None = None
         self._goal_id, self._sent = "", -math.inf
         self._look: Look | None = None
@@ -113,8 +114,12 @@ class GoalMarker(Node):
 
     def _on_mouse(self, event: int, pose: Array) -> None:
         if event == Feedback.MOUSE_DOWN:
-            self._hand, self._unsent = pose, False
+            self._hand, self._dragging, self._unsent = pose, False, False
             return
+        if self._hand is not None and not self._dragging:
+            distance, angle = pose_distance(pose, self._hand)
+            self._dragging = max(distance / self._scale, angle) > _CLICK
+            pose = pose if self._dragging else self._hand
         # RViz reports a pose on every click, before the button too. Only a pose that the user made is a goal.
         known = self._shown if self._hand is None else [self._hand]
         if not any(_near(pose, other, _ROUNDING) for other in known):
@@ -183,6 +188,13 @@ class GoalMarker(Node):
         if pose is None:
             return
         state = self._current_state()
+        if (
+            self._hand is not None
+            and self._unsent
+            and self._move_on_release
+            and state in ("idle", "reached", "blocked")
+        ):
+            state = "preview"  # how the last goal ended says nothing of the one in hand
         reason = self._values.get("reason", "") if state in ("waiting", "blocked", "fault") else ""
         postures = tuple(filter(None, self._values.get("postures", "").split(",")))
         look = Look(self._frame, state, reason.partition(":")[0], self._scale, self._move_on_release, postures)
