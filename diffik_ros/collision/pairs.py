@@ -21,7 +21,7 @@ _NEAR = 0.015  # m beyond the margin: less room than this leaves little to move 
 _OFTEN = 0.3  # of the postures: a pair that is near in more is close by construction
 _ALWAYS = 0.9  # a pair that touches in more overlaps by construction
 # Such a pair has few joints and short levers between its shapes, and so little tracking error.
-_CLOSE_KEEPS = 0.2  # of the margin, or of its room if that is less
+_CLOSE_KEEPS = 0.2  # of its room
 CLOSE_LEEWAY = 0.5  # of that, which it can be asked to keep on top
 _LEVEL = 0.25  # a part whose greatest distance is about the same in this many is held there by its joints
 _STANDOFF = 0.003  # m outside the margin that a part needs to move freely
@@ -82,7 +82,7 @@ class Survey:
 
 def close_distance(rooms: Array, margin: float) -> Array:
     """What pairs that are close by construction, with these rooms, have to keep."""
-    return _CLOSE_KEEPS * np.minimum(rooms, margin)
+    return np.minimum(_CLOSE_KEEPS * rooms, margin)
 
 
 def sample_positions(joints: Sequence[Joint], length: float, seed: int) -> Array:
