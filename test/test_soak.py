@@ -25,6 +25,7 @@ ONCE_FAILED = {
     "given up on while smoothing still moved the command": 481,
     "what the arm travelled unseen taken for sag, which led it into an obstacle": 889,
     "links that are often near kept too little room for a lagging servo": 2573,
+    "a creep in a path's tight corner counted as turning a wrist": 5566,
 }
 
 

@@ -26,6 +26,7 @@ _DWELL = 0.015  # s: passing through the tolerance is not arriving
 _SETTLING = 0.25  # s: longer than a servo's delay
 _PATIENCE = 0.15  # s without progress that make a stall
 _CRAWL = 0.02  # of the allowed speed: any slower is no progress
+_BRISK = 0.5  # rad/s: the allowed speed counts up to this, so that high limits do not make ordinary motion a crawl
 _WANDERING = 3.5  # rad that the joints may travel without progress: a little more than a wrist's flip
 _HELD = 3.0  # tolerances from a target, beyond which an arm that gets no nearer is held back
 _NEAREST = 0.2  # rad: an arm that slides along a boundary trails the nearest posture there by up to this
@@ -84,11 +85,11 @@ def _is_stalled(outcome: Outcome, limits: Limits, reference: Reference, q: Array
     outcome.elapsed += dt
     if outcome.elapsed < _PATIENCE:
         return False
-    slowest = tool_speed = min(limits.linear_speed, limits.angular_speed, reference.speed, 0.5)
+    slowest = min(limits.linear_speed, limits.angular_speed, reference.speed)
     moved, busy, crawl, outcome.elapsed = 0.0, False, _CRAWL * outcome.elapsed, 0.0
     for j in range(limits.dof):
         travel, outcome.mark[j] = abs(q[j] - outcome.mark[j]), q[j]
-        speed = min(tool_speed, limits.velocity[j], limits.acceleration[j] * _PATIENCE)
+        speed = min(limits.velocity[j], limits.acceleration[j] * _PATIENCE, _BRISK)
         moved, busy, slowest = max(moved, travel), busy or travel > 5.0 * crawl * speed, min(slowest, speed)
     if reference.remaining < outcome.least - crawl * slowest:
         outcome.least, outcome.wandered = reference.remaining, 0.0
