@@ -15,12 +15,14 @@ from diffik_ros.control.settings import Settings
 from diffik_ros.control.smoothing import Smoothing
 from diffik_ros.jit import Struct, floats, inner
 from diffik_ros.kinematics.forward import MAX_JOINTS
+from diffik_ros.kinematics.vectors import largest
 
 STEP = 0.002  # rad: the least motion that is not taken for noise
 PLAY = 0.025  # rad: a command may move this far without moving an arm that has play in its gears
 HESITATION = 0.15  # s: longer than a servo's delay
 _AVERAGING = 0.04  # s
 _SLOWEST_REPORTS = 0.25  # s apart
+_SETTLING = 0.5  # s in which a resting arm's motion ceases to be its own
 
 # A joint's command may lead it by _LEAD, plus what it covers in _LAG at its measured speed. A slowed arm therefore
 # gets a short lead, and cannot cut corners on its way to the command.
@@ -45,7 +47,10 @@ class Feedback(Struct):
     offset: Array = floats(MAX_JOINTS)  # command - arm, at rest: sag and play, or a velocity servo's drift
     following_error: Array = floats(MAX_JOINTS)  # command - offset - arm, at the last report
     lead: float  # the largest of those
-    resting_lead: float  # the least since the command came to rest
+    resting_lead: float  # what it has settled on since the command came to rest; any more is another's doing
+    speed: float  # of the fastest joint, as measured
+    unreported: float  # the command's travel since the last report
+    settling: float  # how far the arm may yet go by itself
     slack: float  # lead that is not the arm's falling behind
     speed_cap: Array = floats(MAX_JOINTS)  # in the direction of the following error
     waiting: bool  # the cap holds the command back
@@ -73,7 +78,7 @@ class Feedback(Struct):
         self.following_error[:n] = command - offset - self.measured[:n]
         self.slack = self.lead = self.resting_lead = float(np.abs(self.following_error[:n]).max())
         self.seen_at[:n], self.commanded_then[:n] = self.average[:n], command
-        self.in_flight[:n] = self.drift[:n] = self.owed = self.still_for = 0.0
+        self.in_flight[:n] = self.drift[:n] = self.owed = self.still_for = self.unreported = self.settling = 0.0
         self.speed_cap[:n], self.has_moved, self.waiting = np.inf, False, False
 
     def set_offset(self, offset: Array) -> None:
@@ -86,23 +91,23 @@ class Feedback(Struct):
 @inner
 def _read(feedback: Feedback, limits: Limits, reported: Array, dt: float) -> float:
     """Gives the time that the report accounts for, which is 0 if it is an old one."""
-    changed = False
+    change = 0.0
     for j in range(limits.dof):
         value = reported[j]
         if limits.wraps[j] and abs(unwrapped(value, feedback.measured[j]) - feedback.measured[j]) < 1.0:
             value = unwrapped(value, feedback.measured[j])  # a larger leap is no wrap: the joint really is elsewhere
-        changed, feedback.measured[j] = changed or value != feedback.measured[j], value
-    if not changed:  # once the next report is overdue, this is the next report, of an arm that stands still
+        change, feedback.measured[j] = max(change, abs(value - feedback.measured[j])), value
+    if change == 0.0:  # once the next report is overdue, this is the next report, of an arm that stands still
         return dt if feedback.unchanged_for > 1.5 * feedback.interval else 0.0
     elapsed, feedback.unchanged_for = min(feedback.unchanged_for, _SLOWEST_REPORTS), 0.0
-    feedback.interval = max(elapsed, 0.7 * feedback.interval)
+    feedback.interval, feedback.speed = max(elapsed, 0.7 * feedback.interval), change / elapsed
     return elapsed
 
 
 @inner
 def _compare(feedback: Feedback, command: Smoothing, elapsed: float) -> None:
     """Set the following error and the speed cap from a new report."""
-    feedback.lead, feedback.waiting = 0.0, False
+    feedback.lead, fastest, feedback.waiting = 0.0, 0.0, False
     rate = (1.0 - math.exp(-elapsed / _AVERAGING)) / elapsed
     for j in range(command.dof):
         speed = rate * abs(feedback.measured[j] - feedback.average[j])
@@ -111,8 +116,21 @@ def _compare(feedback: Feedback, command: Smoothing, elapsed: float) -> None:
         allowed = feedback.base_lead + feedback.slack + _LAG * speed + feedback.interval * abs(command.velocity[j])
         allowed = min(allowed, 0.8 * feedback.max_lead)
         feedback.speed_cap[j] = max(speed + _LEAD_GAIN * (allowed - abs(error)), 0.0)
-        feedback.lead = max(feedback.lead, abs(error))
+        feedback.lead, fastest = max(feedback.lead, abs(error)), max(fastest, speed)
         feedback.waiting = feedback.waiting or abs(error) > 0.9 * allowed
+    feedback.speed = min(feedback.speed, fastest)  # one report's step is noisy, and the average late
+
+
+@inner
+def _let_settle(feedback: Feedback, command: Smoothing, resting: bool, elapsed: float, dt: float) -> None:
+    """An arm's lead can grow after its command has stopped, as its sag and play come out. That is no push by hand."""
+    if not resting:
+        feedback.resting_lead, feedback.settling = feedback.lead, _LAG * feedback.speed
+    elif elapsed:
+        grown = min(max(feedback.lead - feedback.resting_lead - feedback.unreported, 0.0), feedback.settling)
+        feedback.resting_lead = min(feedback.resting_lead + feedback.unreported + grown, feedback.lead)
+        feedback.settling = (feedback.settling - grown) * _SETTLING / (_SETTLING + elapsed)
+    feedback.unreported = 0.0 if elapsed else feedback.unreported + largest(command.velocity, command.dof) * dt
 
 
 @inner
@@ -180,7 +198,7 @@ def observe(feedback: Feedback, limits: Limits, reported: Array, command: Smooth
     elapsed = _read(feedback, limits, reported, dt)
     if elapsed:
         _compare(feedback, command, elapsed)
-    feedback.resting_lead = min(feedback.resting_lead, feedback.lead) if resting else feedback.lead
+    _let_settle(feedback, command, resting, elapsed, dt)
     if resting:
         return
     if feedback.obeys_velocity:

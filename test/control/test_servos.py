@@ -189,6 +189,32 @@ class Loose(Servo):
         return (gap - np.clip(gap, -np.radians(0.5), np.radians(0.5))) * dt / (self.lag + dt)
 
 
+class Hobby(Hanging):
+    """It also has play, is slower, and reports five times a second: it is still on its way when a command ends."""
+
+    ticks = 0
+
+    def measure(self):
+        self.report, self.ticks = self.report if self.ticks % 20 else self.q.copy(), self.ticks + 1
+        return self.report
+
+    def travel(self, command, dt):
+        self.heard = self.heard if command.at_rest else command.position
+        gap = self.heard - self.sag - self.q
+        return (gap - np.clip(gap, -np.radians(0.5), np.radians(0.5))) * dt / (0.08 + dt)
+
+
+@pytest.mark.parametrize("pause", [103, 110, 117])
+def test_an_arm_that_settles_after_a_tap_was_not_moved_by_hand(pause):
+    loop, heights = Loop(ARM, Hobby(HOME)), []
+    for tap in range(9):
+        loop.controller.jog((0.025 * (-1) ** tap, 0, 0, 0, 0, 0))
+        assert loop.finish().state == "idle"
+        loop.tick(pause)
+        heights.append(loop.pose[2, 3])
+    assert np.ptp(heights[1:]) < 5e-3
+
+
 @pytest.mark.parametrize("pause", [20, 300])
 def test_hobby_servos_that_hang_do_not_sink_with_each_tap(pause):
     loop, heights = Loop(ARM, Hanging(HOME)), []
