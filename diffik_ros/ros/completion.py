@@ -113,15 +113,17 @@ def gazebo_model(description: str, robot: Robot) -> tuple[str, list[str]]:
     return tostring(document, encoding="unicode"), notes
 
 
-def _merit(chain: Chain, q: Array) -> tuple[bool, bool, float]:
-    """First whether the arm is clear of the floor, then whether it faces forward, then how far it is from singular."""
+def _merit(chain: Chain, q: Array) -> tuple[bool, bool, bool, float]:
+    """In this order: the arm is clear of the floor, faces forward, has its elbow up, and is far from singular."""
     poses = chain.robot.link_poses(dict(zip(chain.joint_names, q, strict=True)))
     joints = chain.robot.joints_above(chain.tip)
     places = np.array([poses[joint.child][:3, 3] for joint in joints])
     clear = places[:, 2].min() >= 0.0 and places[-1, 2] >= _LOWEST_TOOL * chain.reach
+    moving = [poses[joint.child][2, 3] for joint in joints if joint.kind in MOVABLE]
+    elbow_up = min(moving[2:], default=math.inf) >= _LOWEST_TOOL * chain.reach  # the first two are the shoulder
     jacobian = chain.jacobian(q)
     jacobian[:3] /= chain.length
-    return clear, places[-1, 0] > 0.0, np.linalg.svd(jacobian, compute_uv=False)[-1]
+    return clear, places[-1, 0] > 0.0, elbow_up, np.linalg.svd(jacobian, compute_uv=False)[-1]
 
 
 def _start_of(joint: Joint, robot: Robot, start: Mapping[str, float]) -> float:

@@ -82,6 +82,7 @@ def test_an_arm_starts_above_the_floor_and_far_from_singular():
     start = start_posture(chain)
     poses = chain.robot.link_poses(dict(zip(chain.joint_names, start, strict=True)))
     assert min(pose[2, 3] for pose in poses.values()) >= 0.0 and poses["tool0"][2, 3] > 0.3
+    assert poses["forearm_link"][2, 3] > 0.3  # the elbow is up
     assert np.linalg.svd(chain.jacobian(start), compute_uv=False)[-1] > 0.15
 
 
