@@ -24,7 +24,7 @@ ONCE_FAILED = {
     "a command that came during a fault leapt to a false report": 107,
     "given up on while smoothing still moved the command": 481,
     "what the arm travelled unseen taken for sag, which led it into an obstacle": 889,
-    "links that are often near kept too little room for a lagging servo": 2573,
+    "a coasting arm seemed to have no latency, and was then steered into itself": 2573,
     "a creep in a path's tight corner counted as turning a wrist": 5566,
 }
 

@@ -63,6 +63,7 @@ class Feedback(Struct):
 
     # For an arm that obeys only velocities.
     latency: float
+    from_standstill: bool  # how this move began. An arm that still coasts would seem to have no latency.
     in_flight: Array = floats(MAX_JOINTS)  # commanded, and not yet measured
     drift: Array = floats(MAX_JOINTS)  # seen, and not yet taken into `offset`
     noise: float
@@ -167,7 +168,7 @@ def _see_drift(feedback: Feedback, command: Smoothing) -> None:
         done = max(done, abs(feedback.measured[j] - feedback.seen_at[j]))
     if feedback.has_moved:
         feedback.noise += 0.1 * (change - feedback.noise)
-    elif speed > 0.0:  # while the speed ramps up, distance grows with the square of time
+    elif speed > 0.0 and feedback.from_standstill:  # while the speed ramps up, distance grows with time squared
         feedback.latency = min(max(2.0 * (asked - math.sqrt(asked * done)) / speed, 0.0), _SLOWEST_REPORTS)
 
 

@@ -135,10 +135,10 @@ class Supervisor:
         undisturbed = feedback.lead <= min(feedback.resting_lead + STEP, 0.5 * feedback.max_lead) or not self.at_rest
         if self.is_repeat and undisturbed and (self.state is not State.REACHED or is_at_goal(core.memory)):
             return states.UNCHANGED
+        settled = feedback.from_standstill = core.motions.clock - self._rested_at > _SETTLED
         if feedback.obeys_velocity or not undisturbed:
             self.adopt()
         else:  # keep the command: starting from an arm that hangs below it would drop the arm by as much again
-            settled = core.motions.clock - self._rested_at > _SETTLED
             self._restart(
                 self._command.copy(), self._command - feedback.average[:n] if settled else feedback.offset[:n]
             )
