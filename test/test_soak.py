@@ -26,6 +26,7 @@ ONCE_FAILED = {
     "what the arm travelled unseen taken for sag, which led it into an obstacle": 889,
     "a coasting arm seemed to have no latency, and was then steered into itself": 2573,
     "a creep in a path's tight corner counted as turning a wrist": 5566,
+    "a joint goal reached within one tolerance of the command, which was itself one short": 8930,
 }
 
 

@@ -76,7 +76,9 @@ def _off_goal(outcome: Outcome, pose: Pose, reference: Reference) -> float:
 def measured_off_goal(outcome: Outcome, feedback: Feedback, reference: Reference) -> float:
     """How far the measured arm is from the goal, in tolerances."""
     off = _off_goal(outcome, place(outcome.arm, feedback.measured), reference)
-    return max(off, feedback.lead / outcome.orientation_tolerance) if outcome.in_joint_space else off
+    if not outcome.in_joint_space:
+        return off
+    return max(off, (feedback.lead + reference.remaining) / outcome.orientation_tolerance)
 
 
 @inner
