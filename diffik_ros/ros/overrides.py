@@ -9,7 +9,7 @@ _OVERRIDES = "_parameter_overrides"  # there from Humble to Kilted, but no part 
 
 def given_parameters(node: Node) -> dict[str, Any]:
     """Their values by name, from the command line and the parameter files."""
-    parameters = getattr(node, _OVERRIDES, None)
+    parameters: Any = getattr(node, _OVERRIDES, None)
     if parameters is None:  # the public way takes a second node of the same name, which others may see for a moment
         twin = Node(
             node.get_name(),
