@@ -59,6 +59,10 @@ def is_stamped(rig):
 
 
 def test_a_stock_controller_gets_a_stamped_window_in_its_order_with_its_gripper_held(rig):
+    nudge_until(rig, lambda _: is_stamped(rig) == {True})  # the node has heard the controller, and the new stamps
+    assert rig.go(CHAIN.pose(START)) == "reached"
+    rig.until_silent()
+    rig.arm.commands.clear()
     began = time.time()
     assert rig.go(NUDGE) == "reached" and rig.is_at(NUDGE)
     for message in rig.arm.commands:
