@@ -27,6 +27,8 @@ ONCE_FAILED = {
     "a coasting arm seemed to have no latency, and was then steered into itself": 2573,
     "a creep in a path's tight corner counted as turning a wrist": 5566,
     "a joint goal reached within one tolerance of the command, which was itself one short": 8930,
+    "a stop just after a fault rested on a false report": 2663,
+    "an arm that had stood still was moved by hand, and pulled back": 3044,
 }
 
 

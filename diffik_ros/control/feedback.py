@@ -22,7 +22,6 @@ PLAY = 0.025  # rad: a command may move this far without moving an arm that has 
 HESITATION = 0.15  # s: longer than a servo's delay
 _AVERAGING = 0.04  # s
 _SLOWEST_REPORTS = 0.25  # s apart
-_SETTLING = 0.5  # s in which a resting arm's motion ceases to be its own
 
 # A joint's command may lead it by _LEAD, plus what it covers in _LAG at its measured speed. A slowed arm therefore
 # gets a short lead, and cannot cut corners on its way to the command.
@@ -130,7 +129,7 @@ def _let_settle(feedback: Feedback, command: Smoothing, resting: bool, elapsed: 
     elif elapsed:
         grown = min(max(feedback.lead - feedback.resting_lead - feedback.unreported, 0.0), feedback.settling)
         feedback.resting_lead = min(feedback.resting_lead + feedback.unreported + grown, feedback.lead)
-        feedback.settling = (feedback.settling - grown) * _SETTLING / (_SETTLING + elapsed)
+        feedback.settling = min(feedback.settling - grown, _LAG * feedback.speed)
     feedback.unreported = 0.0 if elapsed else feedback.unreported + largest(command.velocity, command.dof) * dt
 
 

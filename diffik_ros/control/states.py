@@ -53,6 +53,7 @@ _ROWS: list[tuple[tuple[int, ...], tuple[int, ...], int | None, State | None]] =
     ((RESTING, AWAITING), (ABORT, BLIND), RESTING, _FAULT),
     ((RESTING,), (MOVED,), STARTING, _IDLE),
     ((AWAITING,), (MEASURED,), STARTING, None),
+    ((RESTING,), (PROCEED,), STARTING, _MOVING),
     ((STARTING,), (UNCHANGED,), RESTING, None),
     ((STARTING,), (MISPLACED,), RESTING, _FAULT),
     ((STARTING,), (OUTSIDE,), RETURNING, _MOVING),

@@ -127,8 +127,7 @@ class Supervisor:
         if feedback.lead > feedback.max_lead and not feedback.obeys_velocity:
             self._cause = reasons.for_event(states.STRAYED, self._chain, self._core, None)
             return states.ABORT
-        self.state = State.MOVING
-        return states.COMMAND
+        return states.PROCEED
 
     def _start(self, _: int) -> int:
         core, feedback, n = self._core, self._core.feedback, self._n
