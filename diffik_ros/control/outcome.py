@@ -29,7 +29,8 @@ _CRAWL = 0.02  # of the allowed speed: any slower is no progress
 _BRISK = 0.5  # rad/s: the allowed speed counts up to this, so that high limits do not make ordinary motion a crawl
 _WANDERING = 3.5  # rad that the joints may travel without progress: a little more than a wrist's flip
 _HELD = 3.0  # tolerances from a target, beyond which an arm that gets no nearer is held back
-_NEAREST = 0.2  # rad: an arm that slides along a boundary trails the nearest posture there by up to this
+_FUTILE = 0.2  # of the squared error: an arm that can remove less is as near as it gets
+_NEAREST = 0.2  # rad: an arm that slides along a limit or a contact trails the nearest posture there by up to this
 
 
 class Outcome(Struct):
@@ -124,8 +125,7 @@ def _judge_target(outcome: Outcome, feedback: Feedback, motions: Motions, soluti
         return states.STREAM_ENDED
     turn = 0.0 if outcome.turns_as_it_can else solution.orientation_error
     off, event = _in_tolerances(outcome, solution.position_error, turn), states.FOLLOWING
-    useless = _NEAREST if solution.binding != NONE else min(_NEAREST, 0.1 * (solution.position_error + turn))
-    if off > _HELD and solution.correction < useless:
+    if off > _HELD and (solution.prospect < _FUTILE or (solution.binding != NONE and solution.correction < _NEAREST)):
         event = states.HELD_BACK
     elif streamed and off < 1.0 and norm(linear(load_twist(reference.twist))) < 10.0 * outcome.position_tolerance:
         outcome.in_joint_space = False  # goals that only tremble about one pose are reached

@@ -4,7 +4,7 @@ import numpy as np
 
 from diffik_ros.collision.surroundings import Surroundings
 from diffik_ros.control import states
-from diffik_ros.control.reference import COLLISION, FOLD, JOINT_LIMIT
+from diffik_ros.control.reference import COLLISION, JOINT_LIMIT
 from diffik_ros.control.tick import Core
 from diffik_ros.kinematics import Chain
 
@@ -37,6 +37,7 @@ def for_event(event: int, chain: Chain, core: Core, surroundings: Surroundings |
         return f"tracking: the arm has not followed its commands for {core.outcome.stall_timeout:g} s; {_CURE}"
     if reason := for_constraint(chain, core, surroundings, "lead the target back"):
         return reason
-    if core.solver.solution.binding == FOLD or core.solver.steps.singularity.is_fold or core.outcome.turns_as_it_can:
+    # A straight wrist costs only orientation.
+    if core.solver.solution.position_error > core.outcome.position_tolerance or core.outcome.turns_as_it_can:
         return "reach: the target is out of the arm's reach; lead it back"
     return "singularity: the arm cannot move toward the target from this posture; lead the target around"

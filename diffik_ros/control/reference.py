@@ -28,6 +28,7 @@ class Reference(Struct):
     speed: float  # the highest pace that is wanted
     room: float  # be able to stop within this distance
 
+    origin: Array = floats(MAX_JOINTS)  # the joints as the motion began
     remaining: float  # distance to go; without a goal, minus the distance covered
     goal: Array = floats(3, 4)
     is_last_leg: bool  # nothing but `goal` lies ahead
@@ -42,5 +43,6 @@ class Solution(Struct):
     position_error: float  # m, from the tool to the reference
     orientation_error: float  # rad
     correction: float  # rad: the largest entry of the joint step that would bring the tool nearest the reference
+    prospect: float  # the share of the squared pose error that the arm can yet remove
     binding: int  # the kind of constraint that is in the way
     culprit: int  # its joint, or its pair of shapes

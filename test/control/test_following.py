@@ -196,3 +196,25 @@ def test_a_short_stroke_that_is_sent_again_is_made_again():
         loop.controller.follow(stroke)
         assert loop.finish().state == "reached"
         assert np.ptp(loop.points()[:, 1]) > 0.018
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_hand_thrown_out_of_reach_finds_the_arm_as_it_left_it(seed):
+    # The elbow's limit is just past its stretch, so an arm that comes back on that side is caught.
+    chain, rng = (
+        six_joints(lower=[-6, -6, -0.05, -2.5, -2.5, -2.5], upper=[6, 6, 3, 2.5, 2.5, 2.5]),
+        np.random.default_rng(seed),
+    )
+    for _ in range(8):
+        start = HOME + rng.uniform(-0.5, 0.5, 6) + (0, 0, 0, 0.7, 0.7, 0)
+        loop, pose, turn = Loop(chain, Servo(start), dt=0.01), chain.pose(start), rng.normal(0, 0.5, 3)
+        way = pose[:3, 3] * rng.uniform(0.6, 1.2) + rng.normal(0, 0.1, 3)
+
+        def hand(t, pose=pose, way=way, turn=turn):
+            out = np.sin(np.pi * min(t / 4, 1)) ** 2
+            moved = shifted(pose, *out * way)
+            moved[:3, :3] = so3_exp(out * turn) @ pose[:3, :3]
+            return moved
+
+        stream(loop, "track", hand, 7.0)
+        assert np.abs(loop.plant.q - start).max() < 0.01

@@ -55,6 +55,9 @@ def advance(
     """Write the reference for an arm at `q` with its tool at `tool`, given how the `last` one was met."""
     reference, running, begun = motions.reference, motions.running, motions.begun
     covered = last.pace * 0.5 * (motions.last_tick + dt)  # the solver works from the middle of each tick
+    if not begun:
+        for j in range(limits.dof):
+            reference.origin[j] = q[j]
     if running == FOLLOW_PATH:
         advance_path(motions.path, legs, task, tool, last, covered, begun, motions.clock, dt, reference)
     elif running == TRACK:

@@ -1,6 +1,6 @@
 """The nearest singularity: how far off it is, and whether it is a fold.
 
-At a fold, such as a stretched elbow, the arm's reach ends, and beyond it lies the mirrored posture. The solver keeps
+At a fold, such as a stretched elbow, the arm's reach ends, and beyond it lies the mirrored posture. A path keeps
 to its own side, as at a joint limit. Other singularities, such as a straight wrist, can be passed through.
 """
 

@@ -44,7 +44,8 @@ from diffik_ros.kinematics.vectors import (
 _ORIENTATION_SECOND = 0.2  # its weight against the position's, where the arm cannot have both
 CORRIDOR = (0.001, 0.01)  # m, rad: how far what the arm cannot do may take the tool off a path
 _NUDGE = 1e-7  # rad per unit of unmet error: an arm that is exactly stretched would otherwise balance there
-_LIMIT_ZONE = 0.5  # rad: where spare joints start to push a joint away from its limit
+_LIMIT_ZONE = 0.5  # rad: within which `posture` pushes a joint away from its limit
+_TARGET_POSTURE = 4.0  # rad per unit of a target's travel: enough to choose the side on which a singularity is left
 _PRESSING = 0.01  # rad of clearance, within which a constraint is said to be in the way of a target
 
 
@@ -106,25 +107,25 @@ def _motion(arm: Arm, task: Task, tool: Rot, rates: Array) -> Twist:
 
 
 @inner
-def _use_spare_joints(steps: Steps, constraints: Constraints, arm: Arm, task: Task, tool: Rot, q: Array) -> None:
-    """Add motion that the tool does not feel, toward the rest posture and away from limits.
+def _find_posture(
+    steps: Steps, constraints: Constraints, arm: Arm, task: Task, tool: Rot, q: Array, rest: Array
+) -> None:
+    """Set `posture` to motion toward `rest` and away from limits, less the step that undoes it, and at most 1.
 
-    It is a share of each step, so it stops when the tool does.
+    That leaves what the tool hardly feels: spare joints, and the damped directions near a singularity.
     """
     n, posture, mobility = arm.dof, steps.posture, constraints.problem.mobility
     for j in range(n):
         zone = min(_LIMIT_ZONE, max(0.25 * (constraints.below[j] + constraints.above[j]), 1e-9))
         low, high = max(1.0 - constraints.below[j] / zone, 0.0), max(1.0 - constraints.above[j] / zone, 0.0)
-        pull = 0.4 * min(max(steps.rest_posture[j] - q[j], -1.0), 1.0)
+        pull = min(max(rest[j] - q[j], -1.0), 1.0)
         posture[j] = (pull + 3.0 * (low * low - high * high)) * mobility[j] ** 2
     _step(steps, mobility, _motion(arm, task, tool, posture), steps.scratch)
     for j in range(n):
         posture[j] -= steps.scratch[j]
     share = 1.0 / max(largest(posture, n), 1.0)
-    forward, corrective = share * largest(steps.direction, n), share * largest(steps.correction, n)
     for j in range(n):
-        steps.direction[j] += forward * posture[j]
-        steps.correction[j] += corrective * posture[j]
+        posture[j] *= share
 
 
 @inner
@@ -149,12 +150,17 @@ def _room_in_corridor(steps: Steps, stuck: Twist, drift: Twist) -> float:
 
 
 @inner
-def _shorten_to_minimum(steps: Steps, arm: Arm, task: Task, tool: Rot, error: Twist, removed: Twist) -> None:
-    """Where an error remains, the arm's curvature makes a full step overshoot the nearest point."""
+def _shorten_to_minimum(steps: Steps, arm: Arm, task: Task, tool: Rot, error: Twist, removed: Twist) -> float:
+    """Where an error remains, the arm's curvature makes a full step overshoot the nearest point.
+
+    Gives the share of the squared error that going on in the step's direction would remove, to second order.
+    """
     curve = -twist_dot(error, weigh(task, tool, tip_acceleration(arm, steps.correction)))
-    share = max(twist_dot(error, removed), 0.0) / max(twist_dot(removed, removed) + max(curve, 0.0), 1e-300)
+    slope, square = max(twist_dot(error, removed), 0.0), twist_dot(removed, removed)
+    share = slope / max(square + max(curve, 0.0), 1e-300)
     for j in range(arm.dof if share < 1.0 else 0):
         steps.correction[j] *= share
+    return min(slope * slope / max((square + curve) * twist_dot(error, error), 1e-300), 1.0)
 
 
 @inner
@@ -171,19 +177,19 @@ def aim_tool(
 
     for j in range(n):
         store_twist(system.jacobian[j], twist_scale(weigh(task, tool, load_twist(arm.jacobian[j])), mobility[j]))
-    invert(system, ADAPTIVE_DAMPING * ADAPTIVE_DAMPING)
-    if not steps.lacks_joints:
+    # A path waits for the arm, so its error stays small, and it ends at a fold. An error that can stay large needs
+    # damping in proportion instead.
+    exact = on_path and not steps.lacks_joints
+    if exact or steps.method != ADAPTIVE:  # the projection needs an inverse, which not every method makes
+        invert(system, ADAPTIVE_DAMPING * ADAPTIVE_DAMPING)
+    if exact:
         locate(steps.singularity, system, mobility, arm, task, tool)
         if steps.singularity.is_fold:
             add_fold(constraints, steps.singularity)
-    # A path waits for the arm, so its error stays small. One that can stay large needs damping in proportion.
-    unmet = steps.unmet if steps.lacks_joints or not on_path else 0.0
-    if steps.method != ADAPTIVE or unmet > 0.0:
-        factor(system, steps.method, steps.damping, error, unmet)
+    if steps.method != ADAPTIVE or not exact:
+        factor(system, steps.method, steps.damping, error, 0.0 if exact else steps.unmet)
     _step(steps, mobility, twist, steps.direction)
     _step(steps, mobility, error, steps.correction)
-    if steps.has_spare_joints and steps.method != TRANSPOSE:
-        _use_spare_joints(steps, constraints, arm, task, tool, q)
 
     bound_step(constraints, 1.0, math.sqrt(twist_dot(error, error)))
     project(problem, system, steps.correction)
@@ -191,12 +197,20 @@ def aim_tool(
     removed = _motion(arm, task, tool, steps.correction)
     stuck = twist_add(error, removed, -1.0)
     steps.unmet = math.sqrt(twist_dot(stuck, stuck))
-    _shorten_to_minimum(steps, arm, task, tool, error, removed)
+    solution.prospect = _shorten_to_minimum(steps, arm, task, tool, error, removed)
     solution.correction = largest(steps.correction, n)
     for j in range(n):
         steps.correction[j] += _NUDGE * steps.unmet * (j + 1) / n
 
     size = math.sqrt(twist_dot(twist, twist))
+    if steps.method != TRANSPOSE and (steps.has_spare_joints or not on_path):
+        # It goes with the tool's motion, not the joints', so it stops with the tool and cannot hold it at a fold.
+        rest = steps.rest_posture if steps.has_spare_joints else reference.origin
+        _find_posture(steps, constraints, arm, task, tool, q, rest)
+        forward, corrective = size if on_path else _TARGET_POSTURE * size, math.sqrt(twist_dot(removed, removed))
+        for j in range(n):
+            steps.direction[j] += forward * steps.posture[j]
+            steps.correction[j] += corrective * steps.posture[j]
     bound_direction(constraints, max(min(reference.room, FORESIGHT) / max(size, 1e-9), 1e-6), size)
     project(problem, system, steps.direction)
     if not on_path:

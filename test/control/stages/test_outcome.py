@@ -44,11 +44,20 @@ def test_no_progress_is_a_stall_unless_the_arm_is_being_waited_for(waiting, even
     assert first_event(core)[0] == event
 
 
-@pytest.mark.parametrize(("error", "step", "event"), [(0.05, 0.01, states.HELD_BACK), (0.05, 0.5, 0), (0.001, 0.0, 0)])
-def test_a_target_is_held_back_when_it_is_far_and_the_arm_can_get_no_nearer(error, step, event):
+@pytest.mark.parametrize(
+    ("error", "step", "prospect", "event"),
+    [
+        (0.05, 0.01, 1.0, states.HELD_BACK),
+        (0.05, 0.5, 0.1, states.HELD_BACK),
+        (0.05, 0.5, 1.0, 0),
+        (0.001, 0.0, 0.0, 0),
+    ],
+)
+def test_a_target_is_held_back_when_it_is_far_and_the_arm_can_get_no_nearer(error, step, prospect, event):
     core = core_in(states.RUNNING)
     solution, core.motions.reference.kind = core.solver.solution, TARGET
     solution.binding, solution.position_error, solution.correction = JOINT_LIMIT, error, step
+    solution.prospect = prospect
     assert first_event(core)[0] == event
 
 
