@@ -112,9 +112,12 @@ def _compare(feedback: Feedback, command: Smoothing, elapsed: float) -> None:
     for j in range(command.dof):
         speed = rate * abs(feedback.measured[j] - feedback.average[j])
         feedback.average[j] += rate * elapsed * (feedback.measured[j] - feedback.average[j])
-        error = feedback.following_error[j] = command.position[j] - feedback.offset[j] - feedback.measured[j]
+        gap = command.position[j] - feedback.measured[j]
         allowed = feedback.base_lead + feedback.slack + _LAG * speed + feedback.interval * abs(command.velocity[j])
         allowed = min(allowed, 0.8 * feedback.max_lead)
+        if not feedback.obeys_velocity:  # a gap that the arm has closed was no sag: something had held it
+            feedback.offset[j] = min(max(feedback.offset[j], min(gap - allowed, 0.0)), max(gap + allowed, 0.0))
+        error = feedback.following_error[j] = gap - feedback.offset[j]
         feedback.speed_cap[j] = max(speed + _LEAD_GAIN * (allowed - abs(error)), 0.0)
         feedback.lead, fastest = max(feedback.lead, abs(error)), max(fastest, speed)
         feedback.waiting = feedback.waiting or abs(error) > 0.9 * allowed

@@ -272,3 +272,16 @@ def test_an_arm_that_is_put_elsewhere_in_one_report_takes_a_goal_at_once():
     loop.plant.q = HOME + (0, 0, 0, 0, 0, 3.0)
     loop.accept(loop.controller.step(loop.plant.q, loop.dt))
     assert loop.go(shifted(loop.pose, z=0.05)).state == "reached"
+
+
+def test_an_arm_that_still_coasts_does_not_seem_to_have_lost_its_latency():
+    loop = Loop(ARM, Motor(HOME, delay=25), output="velocity")
+    feedback, learnt = loop.controller._core.feedback, []
+    for y in (0.2, -0.2):
+        loop.controller.move_to(shifted(ARM.pose(HOME), y=y))
+        loop.tick(80)
+        learnt.append(feedback.latency)
+        loop.controller.stop()
+        while not loop.tick().at_rest:
+            pass
+    assert 0.1 <= min(learnt) and max(learnt) < 0.15
