@@ -37,7 +37,7 @@ def nodes(context: LaunchContext) -> list[Action]:
             remappings=[("~/robot_description", "robot_description")],  # where Humble's listens
             output="screen",
         )
-        driver = [manager, launching.spawner(context, arm, use_sim_time=False)]
+        driver = [manager, launching.spawner(arm, use_sim_time=False)]
     return [
         launching.require("robot_state_publisher", *packages),
         launching.confinement(context),

@@ -1,17 +1,25 @@
 """An arm in Gazebo (Fortress or later) through gz_ros2_control, with the node, the marker and RViz."""
 
 import shlex
+import sys
 
 from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import GroupAction, IncludeLaunchDescription, LogInfo, OpaqueFunction, RegisterEventHandler
-from launch.event_handlers import OnProcessExit
+from launch.actions import (
+    ExecuteProcess,
+    GroupAction,
+    IncludeLaunchDescription,
+    LogInfo,
+    OpaqueFunction,
+    RegisterEventHandler,
+)
+from launch.event_handlers import OnProcessExit, OnProcessIO
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import PathJoinSubstitution
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.substitutions import FindPackageShare
 
-from diffik_ros.ros import launching
+from diffik_ros.ros import launching, resets
 from diffik_ros.ros.completion import gazebo_model
 
 
@@ -39,12 +47,16 @@ def nodes(context: LaunchContext) -> list[Action]:
     model, notes = gazebo_model(arm.description, arm.robot)
     description = ParameterValue(arm.description, value_type=str)
     clock = {"use_sim_time": True}
-    create = Node(
-        package="ros_gz_sim",
-        executable="create",
-        arguments=["-file", launching.temporary_file("arm.urdf", model), "-name", arm.robot.name],
-        output="screen",
-    )
+    model_file = launching.temporary_file("arm.urdf", model)
+    watcher = ExecuteProcess(cmd=[sys.executable, "-m", resets.__name__], name="resets", output="screen")
+
+    def put_arm_in() -> list[Action]:
+        arguments = ["-file", model_file, "-name", arm.robot.name]
+        create = Node(package="ros_gz_sim", executable="create", arguments=arguments, output="screen")
+        # The model's plugin hosts the controller manager, so there is none until the model is in.
+        controllers = launching.spawner(arm, use_sim_time=True)
+        return [RegisterEventHandler(OnProcessExit(target_action=create, on_exit=[controllers])), create]
+
     return [
         launching.require("ros_gz_sim", "ros_gz_bridge", "gz_ros2_control", "robot_state_publisher"),
         launching.confinement(context),
@@ -62,9 +74,12 @@ def nodes(context: LaunchContext) -> list[Action]:
             executable="parameter_bridge",
             arguments=["/clock@rosgraph_msgs/msg/Clock[gz.msgs.Clock"],
         ),
-        # The model's plugin hosts the controller manager, so there is none until the model is in.
+        *put_arm_in(),
+        # A reset removes all that is not in the world's file: the arm, and with it the controller manager.
         RegisterEventHandler(
-            OnProcessExit(target_action=create, on_exit=[launching.spawner(context, arm, use_sim_time=True)])
+            OnProcessIO(
+                target_action=watcher, on_stdout=lambda out: put_arm_in() if resets.RUNS_AGAIN in out.text else None
+            )
         ),
-        create,
+        watcher,
     ]

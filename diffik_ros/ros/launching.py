@@ -43,6 +43,7 @@ class SimulatedArm:
     start: dict[str, float]  # of the chain's joints, base to tip
     description: str
     controllers_file: str
+    controller: str  # the one for `output`
     arguments: dict[str, str]  # for diffik.launch.py
 
 
@@ -123,7 +124,8 @@ def simulated_arm(context: LaunchContext, hardware: str) -> SimulatedArm:
         files.insert(0, Path(_parameters_for(list(start.values()), size)))
         arguments = {"base_link": chain.base, "tip_link": chain.tip, "params_file": os.pathsep.join(map(str, files))}
         arguments["rviz_config"] = given.get("rviz_config") or _view_for(size)
-    return SimulatedArm(robot, start, with_ros2_control(robot, start, hardware, controllers), controllers, arguments)
+    description = with_ros2_control(robot, start, hardware, controllers)
+    return SimulatedArm(robot, start, description, controllers, CONTROLLERS[given["output"]], arguments)
 
 
 def temporary_file(name: str, content: str) -> str:
@@ -134,15 +136,14 @@ def temporary_file(name: str, content: str) -> str:
     return str(Path(folder, name))
 
 
-def spawner(context: LaunchContext, arm: SimulatedArm, use_sim_time: bool) -> Node:
+def spawner(arm: SimulatedArm, use_sim_time: bool) -> Node:
     """Starts the joint states and the controller for `output`."""
-    controller = CONTROLLERS[context.launch_configurations["output"]]
     timeouts = ["--controller-manager-timeout", _PATIENCE, "--switch-timeout", _PATIENCE]
     return Node(
         package="controller_manager",
         executable="spawner",
         # In this order, `idle` means that the arm can move.
-        arguments=[controller, "joint_state_broadcaster", "--param-file", arm.controllers_file, *timeouts],
+        arguments=[arm.controller, "joint_state_broadcaster", "--param-file", arm.controllers_file, *timeouts],
         parameters=[{"use_sim_time": use_sim_time}],
         output="screen",
     )

@@ -62,6 +62,10 @@ class TestRunning(unittest.TestCase):
             gazebo.request("control", "WorldControl", "reset: {all: true}")
             gazebo.until(lambda: gazebo.faults)
             assert gazebo.faults[0].startswith("clock:")
+            if gazebo.version >= 7:  # Fortress only rewinds its clock
+                gazebo.until_back()
+                reach("after a reset", 1)
+                gazebo.until(lambda: probe.get_node_names().count("controller_manager") == 1)
 
 
 @launch_testing.post_shutdown_test()
@@ -69,3 +73,4 @@ class TestEnded(unittest.TestCase):
     def test_gazebo_is_gone(self, proc_info):
         (server,) = (exit for exit in proc_info if "empty.sdf" in " ".join(exit.cmd))
         assert server.returncode != -signal.SIGTERM, "a shell in between was ended, and not Gazebo"
+        assert server.returncode != -signal.SIGKILL, "Gazebo hung"

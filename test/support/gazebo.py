@@ -35,6 +35,8 @@ class Gazebo(Remote):
 
     def __init__(self, probe):
         super().__init__(probe)
+        launch_file = Path(get_package_share_directory("ros_gz_sim"), "launch/gz_sim.launch.py").read_text()
+        self.version = int(re.search(r"'gz_version', default_value='(\d+)", launch_file)[1])
         descriptions = probe.record(String, "robot_description", qos.LATCHED)
         self.until_ready()
         self.until(lambda: descriptions)
@@ -63,11 +65,15 @@ class Gazebo(Remote):
         end = self.now + duration
         self.until(lambda: self.now >= end)
 
+    def until_back(self):
+        """After a reset, wait for the arm to be at its start again, and for the node to command it."""
+        self.until(lambda: np.allclose(self.q, self.start, atol=1e-3))
+        self.wait(1.0)
+        self.until_ready()
+
     def request(self, service, kind, content):
         """Call one of the world's services, as its window would."""
-        launch_file = Path(get_package_share_directory("ros_gz_sim"), "launch/gz_sim.launch.py").read_text()
-        version = int(re.search(r"'gz_version', default_value='(\d+)", launch_file)[1])
-        tool, package = ("ign", "ignition") if version < 7 else ("gz", "gz")
+        tool, package = ("ign", "ignition") if self.version < 7 else ("gz", "gz")
         types = ["--reqtype", f"{package}.msgs.{kind}", "--reptype", f"{package}.msgs.Boolean"]
         command = [tool, "service", "-s", f"/world/empty/{service}", *types, "--timeout", "30000", "--req", content]
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as caller:
