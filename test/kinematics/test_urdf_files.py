@@ -1,5 +1,6 @@
 """Xacro, packages and meshes: what a description draws from other files."""
 
+import logging
 import sys
 
 import numpy as np
@@ -70,7 +71,8 @@ def test_xacro_errors_name_the_cause(tmp_path, text, message):
         read_urdf(write(tmp_path / "arm.xacro", text))
 
 
-def test_an_argument_that_the_file_does_not_have_is_named(tmp_path, caplog):
+def test_an_argument_that_the_file_does_not_have_is_named(tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("diffik_ros"), "propagate", True)  # importing ROS's launch turns it off
     path = write(tmp_path / "arm.xacro", robot('<xacro:arg name="model" default="a"/>', mount("base", "$(arg link)")))
     assert read_urdf(path, {"model": "b", "link": "l1"}).notes == ()
     (note,) = read_urdf(path, {"modle": "b", "link": "l1"}).notes
