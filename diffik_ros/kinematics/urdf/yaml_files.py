@@ -7,7 +7,7 @@ from typing import Any
 from diffik_ros.errors import MissingDependency, UrdfError
 from diffik_ros.kinematics.urdf.text import decode, read_bytes
 
-_MAX_BYTES = 2**18  # a humanoid's limits take a twentieth of this, and PyYAML reads it in about a second
+_MAX_BYTES = 2**16  # a humanoid's limits take a fifth of this, and PyYAML can be slow on more
 
 
 def read_yaml(path: Path) -> Any:
