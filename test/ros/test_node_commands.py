@@ -127,12 +127,21 @@ def test_bad_goals_are_refused_by_name_and_move_nothing(rig):
 
 def test_a_damaged_message_is_refused_and_the_move_goes_on(rig):
     goal = rig.under_way()
-    for topic, kind in (("goal_pose", PoseStamped), ("target_pose", PoseStamped), ("path", Path)):
-        endings = set(rig.status)
+    damaged = b"\0\1\0\0" + bytes(8) + b"\xff\xff\0\0"  # its frame's name runs past its end
+    for topic, kind in (("goal_pose", PoseStamped), ("path", Path), ("target_pose", PoseStamped)):
+        known = {*rig.status, f"ended {goal}"}
         publisher = rig.probe.connect(kind, f"diffik/{topic}")
-        publisher.publish(b"\0\1\0\0" + bytes(8) + b"\xff\xff\0\0")  # its frame's name runs past its end
-        (ending,) = rig.until(lambda endings=endings: set(rig.status) - endings - {f"ended {goal}"})
-        assert rig.status[ending].startswith("refused invalid: a message is cut short")
+        publisher.publish(damaged)
+
+        def endings(known=known, publisher=publisher, topic=topic):
+            new = set(rig.status) - known
+            if not new and topic == "target_pose":  # best effort: it is lost until the node has found the publisher
+                publisher.publish(damaged)
+            return new
+
+        assert all(
+            rig.status[each].startswith("refused invalid: a message is cut short") for each in rig.until(endings)
+        )
         rig.probe.destroy_publisher(publisher)
     assert rig.status["goal"] == goal and rig.status["state"] in ("moving", "reached")
 
