@@ -133,8 +133,9 @@ def test_a_change_in_the_controller_is_noticed(rig):
         ([*JOINTS, "thumb"], "must hold thumb too"),
     ):
         rig.arm.describe_controller(**{**STOCK, "joints": joints})
-        assert nudge_until(rig, lambda outcome, text=complaint: text in outcome).startswith("fault controller")
-        assert not rig.arm.commands
+        nudge_until(rig, lambda outcome, text=complaint: text in outcome)  # perhaps noticed in mid-move
+        outcome = nudge_until(rig, lambda _: True)
+        assert outcome.startswith("fault controller") and complaint in outcome and not rig.arm.commands
     rig.arm.describe_controller(**STOCK)
     nudge_until(rig, lambda outcome: outcome == "reached")
 
