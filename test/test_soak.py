@@ -24,6 +24,7 @@ ONCE_FAILED = {
     "a command that came during a fault leapt to a false report": 107,
     "given up on while smoothing still moved the command": 481,
     "what the arm travelled unseen taken for sag, which led it into an obstacle": 889,
+    "a coasting arm seemed to have no latency, and was then steered into itself": 2573,
     "the gap of an arm that was held taken for sag, which led it into an obstacle once it was freed": 2074,
     "a creep in a path's tight corner counted as turning a wrist": 5566,
     "a joint goal reached within one tolerance of the command, which was itself one short": 8930,
