@@ -6,7 +6,6 @@ it has, and kernels allocate nothing, which is what keeps a tick to a few micros
 
 import contextlib
 import gc
-import hashlib
 import logging
 import os
 from collections.abc import Callable, Iterator
@@ -16,6 +15,7 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 import numpy as np
 
 from diffik_ros.installing import pip_command
+from diffik_ros.sources import modules_containing, source_digest
 
 F = TypeVar("F", bound=Callable[..., Any])
 S = TypeVar("S", bound="Struct")
@@ -42,15 +42,10 @@ def _cache_folder() -> str | None:
 
     numba checks only a kernel's own file for changes, and would keep stale copies of what it calls in others.
     """
-    digest, package = hashlib.sha256(), Path(__file__).parent
-    for pattern in ("*.py", "kinematics/*.py", "ik/*.py", "collision/**/*.py", "control/**/*.py"):
-        for path in sorted(package.glob(pattern)):
-            source = path.read_bytes()
-            if b"diffik_ros.jit import" in source or path.name == "states.py":  # whose constants kernels use
-                digest.update(source)
+    digest = source_digest(*modules_containing(b"\n@kernel\n"))
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), user_cache)):
-        cache = Path(root, "diffik_ros", digest.hexdigest()[:16])
+        cache = Path(root, "diffik_ros", digest.hex()[:16])
         try:
             cache.mkdir(parents=True, exist_ok=True)
         except OSError:

@@ -127,7 +127,7 @@ class Body:
         shapes = np.array([[*part.pose.ravel(), part.carrier, part.branch, part.form.radius] for part in self.parts])
         points = [form.hulls.vertices if form.hulls else form.outline for form in forms]
         return digest(
-            ("body", "pairs", "tables", "measuring", "distance"),
+            __name__,
             repr((chain, joints, margin, MOST_TABLES)),
             frames,
             shapes,

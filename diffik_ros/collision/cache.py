@@ -1,7 +1,6 @@
 """Arrays that take long to work out, kept on disk under a digest of all that they depend on."""
 
 import contextlib
-import functools
 import hashlib
 import os
 import tempfile
@@ -12,13 +11,14 @@ from pathlib import Path
 import numpy as np
 
 from diffik_ros.checks import Array
+from diffik_ros.sources import source_digest
 
 _MOST_BYTES = 2**29  # a few hundred meshes; a camera that sends ever new ones must not fill the disk
 
 
-def digest(modules: tuple[str, ...], *things: Array | str) -> str:
-    """A name for these values, and for the source of the modules here that turn them into something."""
-    total = hashlib.sha256(_source(modules))
+def digest(module: str, *things: Array | str) -> str:
+    """A name for these values, and for the source code that `module` runs to turn them into something."""
+    total = hashlib.sha256(source_digest(module))
     for thing in things:
         total.update(thing.tobytes() if isinstance(thing, np.ndarray) else thing.encode())
     return total.hexdigest()[:32]
@@ -55,8 +55,3 @@ def _trim(folder: Path) -> None:
     for path in sorted(folder.glob("*.npz"), key=os.path.getmtime, reverse=True):
         if (total := total + path.stat().st_size) > _MOST_BYTES:
             path.unlink()
-
-
-@functools.cache
-def _source(modules: tuple[str, ...]) -> bytes:
-    return b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in modules)

@@ -62,7 +62,7 @@ def is_fitted(triangles: Array) -> bool:
 
 
 def _key(triangles: Array) -> str:
-    return digest(("hulls", "probes"), np.ascontiguousarray(triangles, dtype=float))
+    return digest(__name__, np.ascontiguousarray(triangles, dtype=float))
 
 
 def _decompose(triangles: Array) -> Hulls:
