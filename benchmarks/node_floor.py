@@ -9,7 +9,7 @@ from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from diffik_ros.ros import qos
-from diffik_ros.ros.spin import run_node
+from diffik_ros.ros.runtime.spin import run_node
 
 
 class DoNothing(Node):

@@ -5,7 +5,7 @@ from launch.actions import OpaqueFunction
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from diffik_ros.ros import launching
+from diffik_ros.ros.bringup import launching
 
 
 def generate_launch_description() -> LaunchDescription:

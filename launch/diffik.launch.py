@@ -5,7 +5,7 @@ from launch.actions import OpaqueFunction
 from launch_ros.actions import Node
 
 from diffik_ros.resources import share_path
-from diffik_ros.ros.launching import choice, files_in, last_value, text
+from diffik_ros.ros.bringup.launching import choice, files_in, last_value, text
 
 TRAJECTORY = "joint_trajectory_controller/joint_trajectory"
 

@@ -19,8 +19,8 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.substitutions import FindPackageShare
 
-from diffik_ros.ros import launching, resets
-from diffik_ros.ros.completion import gazebo_model
+from diffik_ros.ros.bringup import launching, resets
+from diffik_ros.ros.bringup.simulation_urdf import gazebo_model
 
 
 def generate_launch_description() -> LaunchDescription:

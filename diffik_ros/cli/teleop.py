@@ -55,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     _check(args)
 
-    from diffik_ros.ros.spin import run_node
+    from diffik_ros.ros.runtime.spin import run_node
     from diffik_ros.ros.teleop.link import Link
     from diffik_ros.ros.teleop.screen import is_terminal, open_screen
     from diffik_ros.ros.teleop.session import Session

@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> int:
 
     from diffik_ros.ros.client import Client
     from diffik_ros.ros.preview import Previewer
-    from diffik_ros.ros.spin import run_node
+    from diffik_ros.ros.runtime.spin import run_node
     from diffik_ros.ros.watcher import explaining_bad_names
     from diffik_ros.viewer.feed import Feed
     from diffik_ros.viewer.page import Page

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from diffik_ros.checks import Array, as_array, as_number, as_pose, as_positive
-from diffik_ros.collision.hulls import Hulls, fit
+from diffik_ros.collision.geometry.hulls import Hulls, fit
 from diffik_ros.errors import InputError
 
 MAX_OBSTACLES = 256

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from diffik_ros.checks import Array, as_array, as_floats, as_number, as_pose, as_poses, as_positive
 from diffik_ros.collision import Body, Obstacle
 from diffik_ros.collision.shapes import as_obstacles
-from diffik_ros.collision.surroundings import Surroundings
-from diffik_ros.control import requests, states
+from diffik_ros.collision.world import Surroundings
+from diffik_ros.control import entry_points, states
 from diffik_ros.control.command import Command, JointLimits, Preview, Progress, State, Tail
+from diffik_ros.control.entry_points import FARTHEST, FIRST_GOAL, FIRST_TARGET, NEXT_GOAL, NEXT_TARGET, STREAMED_GOAL
 from diffik_ros.control.motions import BRAKE, FOLLOW_PATH, JOG, JOG_JOINTS, MOVE_JOINTS, TRACK
-from diffik_ros.control.requests import FARTHEST, FIRST_GOAL, FIRST_TARGET, NEXT_GOAL, NEXT_TARGET, STREAMED_GOAL
 from diffik_ros.control.settings import Settings, check_lengths
 from diffik_ros.control.supervisor import Supervisor
 from diffik_ros.control.tick import Core, tick
@@ -67,7 +67,7 @@ class Controller:
         self._has_measured, self._asked = False, np.zeros(0)
         self._attach(core, settings, surroundings)
         self._compile()
-        self._take = specialized(requests.take_pose, core.memory, np.eye(4), FIRST_GOAL, 0.0)
+        self._take = specialized(entry_points.take_pose, core.memory, np.eye(4), FIRST_GOAL, 0.0)
         self._tick = specialized(tick, core.memory, self._supervisor.legs, self._scenes, np.zeros(self._n), 0.0)
 
     @property
@@ -116,9 +116,9 @@ class Controller:
         role = STREAMED_GOAL if role == NEXT_GOAL and supervisor.motion == TRACK else role
         kind = self._take_pose(goal, "goal", role, stamp)
         self._role = NEXT_GOAL
-        if kind == requests.SAME:
+        if kind == entry_points.SAME:
             supervisor.command(supervisor.motion, repeat=True)
-        elif kind == requests.SINGLE:
+        elif kind == entry_points.SINGLE:
             supervisor.lay_line()
             supervisor.command(FOLLOW_PATH)
         elif role != STREAMED_GOAL:
@@ -197,13 +197,13 @@ class Controller:
         if output == "velocity":
             self._offset -= self._velocity * elapsed
         else:
-            requests.brake_for(self._memory, elapsed)
+            entry_points.brake_for(self._memory, elapsed)
         self._core.motions.begun = False
 
     def braking_tail(self) -> Tail:
         """The way along which `stop` would now bring the command to rest. It has no knots at rest."""
-        times, knots = np.empty(2 * requests.TAIL_KNOTS), np.empty((2, requests.TAIL_KNOTS + 2, self._n))
-        count = 0 if self._supervisor.at_rest else requests.trace_braking(self._memory, times, knots)
+        times, knots = np.empty(2 * entry_points.TAIL_KNOTS), np.empty((2, entry_points.TAIL_KNOTS + 2, self._n))
+        count = 0 if self._supervisor.at_rest else entry_points.trace_braking(self._memory, times, knots)
         positions = knots[0, :count] - self._offset if self._obeys_velocity else knots[0, :count]
         return Tail(times[:count], positions, knots[1, :count])
 
@@ -279,7 +279,7 @@ class Controller:
         if supervisor.motion in (FOLLOW_PATH, TRACK, MOVE_JOINTS):
             goal = motions.target.sample if supervisor.motion == TRACK else motions.joint_goal.pose
             goal = supervisor.ahead(math.inf)[0] if supervisor.motion == FOLLOW_PATH else np.vstack([goal, pose[3]])
-            errors = requests.errors_between(self._memory, pose, goal)
+            errors = entry_points.errors_between(self._memory, pose, goal)
         return Progress(*errors, float(analysis.singular_values[-1]), analysis.condition, pose)
 
     def _attach(self, core: Core, settings: Settings, surroundings: Surroundings | None) -> None:
@@ -348,11 +348,11 @@ class Controller:
         supervisor.adopt()
         supervisor.lay(pose[None])
         supervisor.recovery.compile()
-        requests.errors_between(memory, pose, supervisor.ahead(0.0)[0])
-        requests.is_at_goal(memory)
-        requests.brake_for(memory, 0.0)
-        requests.trace_braking(
-            memory, np.empty(2 * requests.TAIL_KNOTS), np.empty((2, requests.TAIL_KNOTS + 2, self._n))
+        entry_points.errors_between(memory, pose, supervisor.ahead(0.0)[0])
+        entry_points.is_at_goal(memory)
+        entry_points.brake_for(memory, 0.0)
+        entry_points.trace_braking(
+            memory, np.empty(2 * entry_points.TAIL_KNOTS), np.empty((2, entry_points.TAIL_KNOTS + 2, self._n))
         )
 
 

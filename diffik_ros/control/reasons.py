@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from diffik_ros.collision.surroundings import Surroundings
+from diffik_ros.collision.world import Surroundings
 from diffik_ros.control import states
 from diffik_ros.control.reference import COLLISION, JOINT_LIMIT
 from diffik_ros.control.tick import Core

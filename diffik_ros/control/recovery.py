@@ -11,9 +11,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.collision.contacts import is_way_clear
-from diffik_ros.collision.scene import Scene
-from diffik_ros.control.requests import errors_between
+from diffik_ros.collision.kernels.contacts import is_way_clear
+from diffik_ros.collision.kernels.scene import Scene
+from diffik_ros.control.entry_points import errors_between
 from diffik_ros.control.settings import Settings
 from diffik_ros.control.tick import Core
 from diffik_ros.ik.error import pose_error

@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.collision.surroundings import Surroundings
+from diffik_ros.collision.world import Surroundings
 from diffik_ros.control import reasons, states
 from diffik_ros.control.command import State
+from diffik_ros.control.entry_points import is_at_goal, pose_ahead, take_path
 from diffik_ros.control.feedback import STEP
 from diffik_ros.control.motions import BRAKE, DETOUR, FOLLOW_PATH, JOG
-from diffik_ros.control.motions.legs import Leg
+from diffik_ros.control.motions.segments import Leg
 from diffik_ros.control.recovery import Recovery, Sliced, Way
 from diffik_ros.control.reference import COLLISION
-from diffik_ros.control.requests import is_at_goal, pose_ahead, take_path
 from diffik_ros.control.settings import Settings
 from diffik_ros.control.tick import Core
 from diffik_ros.kinematics import Chain

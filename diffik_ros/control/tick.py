@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from diffik_ros.checks import Array
-from diffik_ros.collision.scene import Scene
+from diffik_ros.collision.kernels.scene import Scene
 from diffik_ros.control.feedback import Feedback, observe
 from diffik_ros.control.limits import Limits
+from diffik_ros.control.monitor import Outcome, judge
 from diffik_ros.control.motions import Motions, advance, wait
-from diffik_ros.control.motions.legs import Leg
-from diffik_ros.control.outcome import Outcome, judge
+from diffik_ros.control.motions.segments import Leg
 from diffik_ros.control.smoothing import Smoothing, smooth
 from diffik_ros.control.solver import Solver, predict, solve
 from diffik_ros.control.states import AWAITING

@@ -10,7 +10,7 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from diffik_ros.checks import Array
-from diffik_ros.collision.body import Capsule
+from diffik_ros.collision.model.body import Capsule
 from diffik_ros.collision.shapes import Cylinder, Floor, Mesh, Obstacle, Sphere
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.ros.convert import pose_to_message

@@ -18,9 +18,9 @@ from std_srvs.srv import SetBool, Trigger
 from trajectory_msgs.msg import JointTrajectory
 
 from diffik_ros.errors import InputError
-from diffik_ros.ros.overrides import given_parameters
 from diffik_ros.ros.qos import LATCHED, RELIABLE
-from diffik_ros.ros.spin import run_node
+from diffik_ros.ros.runtime.overrides import given_parameters
+from diffik_ros.ros.runtime.spin import run_node
 from diffik_ros.sim.options import Options, describe, portable_description, read_options
 from diffik_ros.sim.parameters import offer_parameters
 from diffik_ros.sim.trajectory import read_points

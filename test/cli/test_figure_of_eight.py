@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from diffik_ros.cli.demo.tour import own_tour
-from diffik_ros.cli.eight import DURATION
+from diffik_ros.cli.figure_eight import DURATION
 from diffik_ros.cli.main import main
 
 

@@ -11,8 +11,9 @@ from descriptions import mount, robot, serial, shape
 from gauge import Gauge
 
 from diffik_ros import Box, Chain, Floor, Sphere
-from diffik_ros.collision import Body, cache, hulls
-from diffik_ros.collision.ignoring import read_srdf
+from diffik_ros.collision import Body, cache
+from diffik_ros.collision.geometry import hulls
+from diffik_ros.collision.model.allowed_collisions import read_srdf
 from diffik_ros.errors import InputError
 from diffik_ros.resources import share_path
 

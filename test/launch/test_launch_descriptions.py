@@ -17,7 +17,7 @@ from launch_ros.actions import Node
 
 from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.resources import share_path
-from diffik_ros.ros import launching
+from diffik_ros.ros.bringup import launching
 
 RVIZ = "config/diffik.rviz"
 FILES = ["diffik.launch.py", "demo.launch.py", "gazebo.launch.py"]

@@ -15,8 +15,8 @@ from diffik_ros.ros.convert import (
     seconds,
     stamped_pose,
 )
-from diffik_ros.ros.node.serialized import read_stamped_pose
-from diffik_ros.ros.spin import Pace
+from diffik_ros.ros.runtime.serialized import read_stamped_pose
+from diffik_ros.ros.runtime.spin import Pace
 
 
 def test_poses_survive_the_round_trip_at_zero_and_at_half_a_turn():

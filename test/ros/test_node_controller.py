@@ -18,8 +18,8 @@ from diffik_ros.kinematics.poses import inverse
 from diffik_ros.ros.controllers import ControllerInfo, ask_controller, read_parameter
 from diffik_ros.ros.convert import goal_id, seconds, stamped_pose
 from diffik_ros.ros.node.controller_clock import ControllerClock
-from diffik_ros.ros.node.inbox import PollingNode
 from diffik_ros.ros.node.listener import Listener
+from diffik_ros.ros.runtime.inbox import PollingNode
 from diffik_ros.sim.parameters import offer_parameters
 
 JOINTS = ["finger_joint", *CHAIN.joint_names[::-1]]

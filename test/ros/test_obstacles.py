@@ -12,7 +12,8 @@ from probe import START_UP
 from rig import CHAIN, START, URDF, Rig
 from visualization_msgs.msg import Marker, MarkerArray
 
-from diffik_ros.collision import cache, hulls
+from diffik_ros.collision import cache
+from diffik_ros.collision.geometry import hulls
 from diffik_ros.collision.shapes import Box, Cylinder, Mesh, Sphere
 from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.ros import qos

@@ -10,7 +10,8 @@ from builtin_interfaces.msg import Time
 from processes import Process
 from rosgraph_msgs.msg import Clock
 
-from diffik_ros.ros import qos, resets
+from diffik_ros.ros import qos
+from diffik_ros.ros.bringup import resets
 
 
 def test_it_speaks_once_the_world_runs_again_and_not_for_a_late_copy_of_the_clock(probe, namespace, tmp_path):

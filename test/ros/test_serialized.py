@@ -11,7 +11,7 @@ from sensor_msgs.msg import JointState
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.ros.convert import pose_from_message
-from diffik_ros.ros.node.serialized import SerializedPath, read_joint_state
+from diffik_ros.ros.runtime.serialized import SerializedPath, read_joint_state
 
 
 def test_joint_states_of_every_alignment():

@@ -18,7 +18,7 @@ sys.modules["rclpy.experimental"] = None
 from rclpy.node import Node
 from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
-from diffik_ros.ros.spin import run_node
+from diffik_ros.ros.runtime.spin import run_node
 
 class Flooded(Node):
     def __init__(self):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from diffik_ros.ros.node.layout import Layout
-from diffik_ros.ros.node.trajectory_writer import TrajectoryWriter
 from diffik_ros.ros.node.window import Window, sample, since
+from diffik_ros.ros.runtime.trajectory_writer import TrajectoryWriter
 from diffik_ros.sim.trajectory import Point, Trajectory
 
 LEAD, LONGEST_STEP, ACCELERATION, SPEED, CYCLE = 0.03, 0.02, 3.0, 0.6, 0.001

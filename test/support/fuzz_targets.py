@@ -144,7 +144,7 @@ def message(rng):
     from rclpy.serialization import serialize_message
     from sensor_msgs.msg import JointState
 
-    from diffik_ros.ros.node import serialized
+    from diffik_ros.ros.runtime import serialized
 
     def word():
         return "".join(rng.choices("aé_/", k=rng.randrange(9)))

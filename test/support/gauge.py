@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from diffik_ros.collision import Body
-from diffik_ros.collision.contacts import find_contacts, is_way_clear
-from diffik_ros.collision.surroundings import Surroundings
+from diffik_ros.collision.kernels.contacts import find_contacts, is_way_clear
+from diffik_ros.collision.world import Surroundings
 from diffik_ros.jit import kernel
 from diffik_ros.kinematics.forward import Arm, place
 

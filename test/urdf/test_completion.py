@@ -10,7 +10,7 @@ from diffik_ros import Chain
 from diffik_ros.errors import UrdfError
 from diffik_ros.kinematics.urdf import parse_urdf
 from diffik_ros.resources import share_path
-from diffik_ros.ros.completion import HARDWARE, gazebo_model, start_posture, with_ros2_control
+from diffik_ros.ros.bringup.simulation_urdf import HARDWARE, gazebo_model, start_posture, with_ros2_control
 
 BARE = """<robot name="bare">
   <link name="foot"><visual><geometry><mesh filename="here.stl"/></geometry></visual></link>

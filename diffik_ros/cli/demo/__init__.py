@@ -15,15 +15,15 @@ from typing import TYPE_CHECKING
 
 from diffik_ros.cli.demo.programs import Programs
 from diffik_ros.cli.demo.tour import TARGET_RATE
-from diffik_ros.cli.eight import DURATION, Eight
+from diffik_ros.cli.figure_eight import DURATION, Eight
 from diffik_ros.cli.view import add_port, check_port
 from diffik_ros.control.settings import OUTPUTS
 from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.ros.domain import confine
 
 if TYPE_CHECKING:
+    from diffik_ros.cli.demo.evaluation import Verdict, Witness
     from diffik_ros.cli.demo.tour import Tour
-    from diffik_ros.cli.demo.witness import Verdict, Witness
     from diffik_ros.ros.client import Client
 
 _START_UP = 600.0  # s; compiling on a slow, busy machine
@@ -86,7 +86,7 @@ def _start(programs: Programs, tour: "Tour", args: argparse.Namespace) -> None:
 
 def _drive(programs: Programs, tour: "Tour", interactive: bool) -> int:
     """Run the tour, or only put its ball in place to play with."""
-    from diffik_ros.cli.demo.witness import Witness
+    from diffik_ros.cli.demo.evaluation import Witness
     from diffik_ros.ros.client import Client
 
     with Client() as client, contextlib.closing(Witness(tour, client, programs.check)) as witness:

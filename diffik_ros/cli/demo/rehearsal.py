@@ -13,7 +13,7 @@ import numpy as np
 
 from diffik_ros.checks import Array
 from diffik_ros.cli.demo.tour import BRISK, TARGET_RATE, Goal, Tour, distance_from_line
-from diffik_ros.cli.eight import DURATION, Eight
+from diffik_ros.cli.figure_eight import DURATION, Eight
 from diffik_ros.collision.shapes import Sphere
 from diffik_ros.control.controller import Controller
 from diffik_ros.control.settings import Settings

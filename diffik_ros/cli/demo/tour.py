@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.cli.eight import Eight
+from diffik_ros.cli.figure_eight import Eight
 from diffik_ros.collision.shapes import Sphere
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.poses import pose_from_rpy

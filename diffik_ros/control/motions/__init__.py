@@ -7,8 +7,8 @@ from diffik_ros.control.limits import Limits
 from diffik_ros.control.motions.jog import Jog, advance_jog
 from diffik_ros.control.motions.joint_goal import JointGoal, advance_joint_goal
 from diffik_ros.control.motions.joint_jog import JointJog, advance_joint_jog
-from diffik_ros.control.motions.legs import Leg
 from diffik_ros.control.motions.path import Path, advance_path
+from diffik_ros.control.motions.segments import Leg
 from diffik_ros.control.motions.target import Target, advance_target
 from diffik_ros.control.reference import STOP, Reference, Solution
 from diffik_ros.ik.error import Task

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from diffik_ros.checks import Array
-from diffik_ros.control.motions.legs import Leg, lay_legs, round_corner, stretch, turn_after
+from diffik_ros.control.motions.segments import Leg, lay_legs, round_corner, stretch, turn_after
 from diffik_ros.control.reference import PATH, Reference, Solution
 from diffik_ros.ik.error import Task, task_error, weigh, weighted_size
 from diffik_ros.jit import Struct, floats, inner

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.collision.contacts import find_contacts, is_way_clear
-from diffik_ros.collision.scene import Scene
+from diffik_ros.collision.kernels.contacts import find_contacts, is_way_clear
+from diffik_ros.collision.kernels.scene import Scene
 from diffik_ros.control.feedback import Feedback
 from diffik_ros.control.limits import Limits, stopping_time
 from diffik_ros.control.reference import COLLISION, JOINTS, NONE, STOP, TARGET, Reference, Solution
@@ -28,9 +28,9 @@ from diffik_ros.control.solver.constraints import (
     room_along,
     stays_inside,
 )
-from diffik_ros.control.solver.projection import project
-from diffik_ros.control.solver.scaling import correction_rate, limit_speed, set_pace
-from diffik_ros.control.solver.steps import Steps, aim_joints, aim_tool
+from diffik_ros.control.solver.differential_ik import Steps, aim_joints, aim_tool
+from diffik_ros.control.solver.qp import project
+from diffik_ros.control.solver.time_scaling import correction_rate, limit_speed, set_pace
 from diffik_ros.jit import Struct, floats, inner
 from diffik_ros.kinematics import Chain
 from diffik_ros.kinematics.forward import MAX_JOINTS, Arm, place

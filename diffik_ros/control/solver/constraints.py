@@ -6,11 +6,11 @@ Each is a clearance and its gradient. The solver's three steps differ only in ho
 import math
 
 from diffik_ros.checks import Array
-from diffik_ros.collision.scene import Scene
+from diffik_ros.collision.kernels.scene import Scene
 from diffik_ros.control.feedback import Feedback
 from diffik_ros.control.limits import Limits
 from diffik_ros.control.reference import COLLISION, FOLD, JOINT_LIMIT, Solution
-from diffik_ros.control.solver.projection import MAX_ROWS, Problem
+from diffik_ros.control.solver.qp import MAX_ROWS, Problem
 from diffik_ros.control.solver.singularity import Singularity
 from diffik_ros.jit import Struct, floats, inner, ints
 from diffik_ros.kinematics.forward import MAX_JOINTS

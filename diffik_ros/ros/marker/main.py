@@ -31,7 +31,7 @@ from diffik_ros.ros.marker.drawings import Drawings
 from diffik_ros.ros.marker.look import Look, Menu
 from diffik_ros.ros.marker.server import MarkerServer
 from diffik_ros.ros.preview import Previewer
-from diffik_ros.ros.spin import run_node
+from diffik_ros.ros.runtime.spin import run_node
 
 _REFRESH_PERIOD = 0.05  # s
 _PATIENCE = 2.0  # s without a status, or without a word about a goal, before the node counts as not answering

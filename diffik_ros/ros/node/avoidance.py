@@ -12,7 +12,7 @@ from visualization_msgs.msg import MarkerArray
 
 from diffik_ros.checks import Array
 from diffik_ros.collision.shapes import Floor, Obstacle
-from diffik_ros.collision.surroundings import FARTHEST
+from diffik_ros.collision.world import FARTHEST
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.poses import inverse, pose_from_rpy
 from diffik_ros.ros import qos
@@ -20,10 +20,10 @@ from diffik_ros.ros.drawing import capsule_markers, scene_markers
 from diffik_ros.ros.names import CONFIRM, TOOL_FRAME
 from diffik_ros.ros.node.description import Arm
 from diffik_ros.ros.node.frames import Frames
-from diffik_ros.ros.node.inbox import Inbox
 from diffik_ros.ros.node.meshes import Fitter
 from diffik_ros.ros.node.obstacles import Key, Place, Scene
 from diffik_ros.ros.node.parameters import Options
+from diffik_ros.ros.runtime.inbox import Inbox
 
 _MESSAGES_PER_TICK = 8
 _MOST_UNCONFIRMED = 64

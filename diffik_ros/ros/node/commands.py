@@ -15,11 +15,11 @@ from diffik_ros.ros import qos
 from diffik_ros.ros.convert import Stamp, goal_id
 from diffik_ros.ros.names import GOAL_FRAME
 from diffik_ros.ros.node.frames import FrameError
-from diffik_ros.ros.node.inbox import Inbox
 from diffik_ros.ros.node.interpreter import POSES_IN_MOTION, Interpreter
-from diffik_ros.ros.node.serialized import SerializedPath, StampedPose, read_stamped_pose
 from diffik_ros.ros.node.status import Status
 from diffik_ros.ros.node.streams import JOINT_JOG, TARGET, TWIST, Send, Stream
+from diffik_ros.ros.runtime.inbox import Inbox
+from diffik_ros.ros.runtime.serialized import SerializedPath, StampedPose, read_stamped_pose
 
 _RELEASE = 0.5  # s without a message, after which the sender of a stream counts as having let go
 _HELD = "held: this stream began before a stop or a fault; let go, then start again"

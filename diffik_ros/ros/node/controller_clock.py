@@ -6,8 +6,8 @@ from rclpy.node import Node
 
 from diffik_ros.ros import qos
 from diffik_ros.ros.controllers import ControllerInfo
-from diffik_ros.ros.node.inbox import Inbox
-from diffik_ros.ros.node.serialized import read_stamp
+from diffik_ros.ros.runtime.inbox import Inbox
+from diffik_ros.ros.runtime.serialized import read_stamp
 
 try:
     from control_msgs.msg import JointTrajectoryControllerState

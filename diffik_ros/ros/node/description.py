@@ -8,14 +8,14 @@ from rclpy.node import Node
 from std_msgs.msg import String
 
 from diffik_ros.control.controller import Controller
+from diffik_ros.control.precompile import warm_up
 from diffik_ros.control.settings import Settings
-from diffik_ros.control.warming import warm_up
 from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.urdf import parse_urdf
 from diffik_ros.ros import qos
-from diffik_ros.ros.node.inbox import Inbox
 from diffik_ros.ros.node.parameters import Options
+from diffik_ros.ros.runtime.inbox import Inbox
 
 
 @dataclass(frozen=True)

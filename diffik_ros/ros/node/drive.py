@@ -6,13 +6,13 @@ from diffik_ros.checks import Array
 from diffik_ros.control.command import Command
 from diffik_ros.control.controller import Controller
 from diffik_ros.errors import InputError
-from diffik_ros.ros.node.inbox import Inbox
 from diffik_ros.ros.node.joint_states import JointStates
 from diffik_ros.ros.node.outputs import Output
 from diffik_ros.ros.node.parameters import Options
-from diffik_ros.ros.node.serialized import read_joint_state
 from diffik_ros.ros.node.status import Status
 from diffik_ros.ros.node.window import Knot
+from diffik_ros.ros.runtime.inbox import Inbox
+from diffik_ros.ros.runtime.serialized import read_joint_state
 
 _BACKLOG = 0.05  # s after a stall in which the joint states that come in may be old ones
 _HOLD_UP = 0.5  # s more that a resting node waits for joint states; DDS stops for 0.33 s when a program starts

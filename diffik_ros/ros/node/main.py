@@ -20,7 +20,6 @@ from diffik_ros.ros.node.commands import Commands
 from diffik_ros.ros.node.description import Arm, Description
 from diffik_ros.ros.node.drive import Drive
 from diffik_ros.ros.node.frames import Frames, Transforms
-from diffik_ros.ros.node.inbox import Inbox, PollingNode
 from diffik_ros.ros.node.interpreter import Interpreter
 from diffik_ros.ros.node.joint_states import JointStates
 from diffik_ros.ros.node.log import ThrottledLog
@@ -29,7 +28,8 @@ from diffik_ros.ros.node.parameters import Parameters
 from diffik_ros.ros.node.servo import Servo
 from diffik_ros.ros.node.snapshots import Snapshots
 from diffik_ros.ros.node.status import Status
-from diffik_ros.ros.spin import Pace, run_node
+from diffik_ros.ros.runtime.inbox import Inbox, PollingNode
+from diffik_ros.ros.runtime.spin import Pace, run_node
 
 _SLOW_PERIOD = 0.1  # s, on the steady clock
 _BREATH = 1e-4  # s for the services, when ticks take longer than their period

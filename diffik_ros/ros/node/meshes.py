@@ -11,7 +11,7 @@ import numpy as np
 from visualization_msgs.msg import Marker
 
 from diffik_ros.checks import Array
-from diffik_ros.collision import hulls
+from diffik_ros.collision.geometry import hulls
 from diffik_ros.collision.shapes import MAX_HELD_OBJECTS, MAX_OBSTACLES, Box, Mesh, as_triangles
 from diffik_ros.errors import InputError, UrdfError
 from diffik_ros.kinematics.urdf.meshes import find_mesh, read_triangles

@@ -19,8 +19,8 @@ from diffik_ros.ros.node.joint_states import JointStates
 from diffik_ros.ros.node.layout import Layout
 from diffik_ros.ros.node.listener import Listener
 from diffik_ros.ros.node.parameters import Options
-from diffik_ros.ros.node.trajectory_writer import TrajectoryWriter
 from diffik_ros.ros.node.window import Knot, Window, sample, since
+from diffik_ros.ros.runtime.trajectory_writer import TrajectoryWriter
 
 # The controllers may subscribe best-effort, so the last command goes out several times before the silence.
 _REPEATS = 5

@@ -15,7 +15,7 @@ from rclpy.parameter import Parameter
 from diffik_ros.checks import as_array, as_choice, as_number
 from diffik_ros.control.settings import Settings
 from diffik_ros.errors import InputError
-from diffik_ros.ros.overrides import given_parameters
+from diffik_ros.ros.runtime.overrides import given_parameters
 
 
 def _option(default: Any, description: str, **metadata: Any) -> Any:

@@ -14,11 +14,11 @@ from std_srvs.srv import SetBool, Trigger
 from diffik_ros.errors import InputError
 from diffik_ros.ros import qos
 from diffik_ros.ros.node.commands import Commands
-from diffik_ros.ros.node.inbox import Inbox
 from diffik_ros.ros.node.parameters import Options
-from diffik_ros.ros.node.serialized import read_stamped_pose
 from diffik_ros.ros.node.status import Status
 from diffik_ros.ros.node.streams import JOINT_JOG, TARGET, TWIST, Stream
+from diffik_ros.ros.runtime.inbox import Inbox
+from diffik_ros.ros.runtime.serialized import read_stamped_pose
 
 _COMMAND_TYPES = {0: JOINT_JOG, 1: TWIST, 2: TARGET}  # as ServoCommandType numbers them
 _INVALID, _NO_WARNING = -1, 0

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from diffik_ros.kinematics.poses import rpy_of
-from diffik_ros.ros.spin import Pace
+from diffik_ros.ros.runtime.spin import Pace
 from diffik_ros.ros.teleop.link import Link
 from diffik_ros.ros.teleop.screen import QUIT, Log, Terminal
 

@@ -6,8 +6,8 @@ from plants import distance_from_segment, shifted, six_joints
 
 from diffik_ros import Settings
 from diffik_ros.control.limits import Limits
-from diffik_ros.control.motions.legs import Leg
 from diffik_ros.control.motions.path import Path, advance_path, lay_path
+from diffik_ros.control.motions.segments import Leg
 from diffik_ros.control.motions.target import Target, add_sample, advance_target
 from diffik_ros.control.reference import Reference, Solution
 from diffik_ros.ik.error import Task

@@ -6,7 +6,7 @@ from plants import HOME, our_arm, shifted
 
 from diffik_ros import Controller, State
 from diffik_ros.control import states
-from diffik_ros.control.outcome import judge
+from diffik_ros.control.monitor import judge
 from diffik_ros.control.reference import JOINT_LIMIT, PATH, TARGET
 
 ARM = our_arm()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from plants import HOME, seven_joints, six_joints
 
-from diffik_ros.control.solver.projection import Problem, project
+from diffik_ros.control.solver.qp import Problem, project
 from diffik_ros.control.solver.singularity import Singularity, locate
 from diffik_ros.ik.error import Task
 from diffik_ros.ik.steps import System, invert, load_system

@@ -6,7 +6,7 @@ import numpy as np
 
 from diffik_ros.checks import Array
 from diffik_ros.cli.arm import print_table
-from diffik_ros.cli.eight import DELAYS, DURATION, Eight
+from diffik_ros.cli.figure_eight import DELAYS, DURATION, Eight
 from diffik_ros.control.controller import Controller
 from diffik_ros.control.settings import Settings
 from diffik_ros.ik.ellipse import ur5e

@@ -9,7 +9,7 @@ from typing import Any
 
 from std_msgs.msg import Header
 
-from diffik_ros.ros.connection import SILENCE, Connection, Values
+from diffik_ros.ros.client.connection import SILENCE, Connection, Values
 from diffik_ros.ros.convert import goal_id
 
 _RESEND = 0.05  # s between the messages that let go of a stream, any of which may be dropped

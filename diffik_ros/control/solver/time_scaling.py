@@ -4,7 +4,7 @@ from diffik_ros.checks import Array
 from diffik_ros.control.feedback import Feedback
 from diffik_ros.control.limits import PLANNED, Limits, braking_speed, stopping_time
 from diffik_ros.control.reference import Reference, Solution
-from diffik_ros.control.solver.steps import Steps
+from diffik_ros.control.solver.differential_ik import Steps
 from diffik_ros.jit import inner
 from diffik_ros.kinematics.forward import Arm
 from diffik_ros.kinematics.vectors import angular, combine, joint_dot, linear, norm

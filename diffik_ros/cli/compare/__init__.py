@@ -19,7 +19,7 @@ import numpy as np
 
 from diffik_ros.checks import Array, as_count, as_number
 from diffik_ros.cli.arm import print_json, print_table
-from diffik_ros.cli.compare_following import follow, print_summary
+from diffik_ros.cli.compare.following import follow, print_summary
 from diffik_ros.errors import InputError
 from diffik_ros.ik import METHODS, Waypoints, waypoints
 from diffik_ros.ik.ellipse import START, ellipse_goals, ur5e
@@ -85,7 +85,7 @@ def run(args: argparse.Namespace) -> int:
     default = Path("compare.png" if args.follow is None else "follow.png")
     figure = args.figure or (None if args.no_figure or args.json else default)
     if figure:
-        from diffik_ros.cli.compare_figure import check_destination
+        from diffik_ros.cli.compare.figure import check_destination
 
         check_destination(figure)
     (_compare_methods if args.follow is None else _follow)(args, figure)
@@ -100,7 +100,7 @@ def _follow(args: argparse.Namespace, figure: Path | None) -> None:
     followed = follow(as_number(args.follow, "--follow", 3.0, 200.0))
     (print_json if args.json else print_summary)(followed.summary)
     if figure:
-        from diffik_ros.cli.compare_figure import draw_following
+        from diffik_ros.cli.compare.figure import draw_following
 
         draw_following(followed, figure)
 
@@ -123,7 +123,7 @@ def _compare_methods(args: argparse.Namespace, figure: Path | None) -> None:
         for name, scenario in scenarios.items():
             _print_scenario(scenario.title, table[name])
     if figure:
-        from diffik_ros.cli.compare_figure import draw
+        from diffik_ros.cli.compare.figure import draw
 
         draw(scenarios, traces, figure)
 

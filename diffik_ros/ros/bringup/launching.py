@@ -21,7 +21,7 @@ from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.robot import Robot
 from diffik_ros.kinematics.urdf import read_urdf
 from diffik_ros.resources import share_path
-from diffik_ros.ros.completion import start_posture, with_ros2_control
+from diffik_ros.ros.bringup.simulation_urdf import start_posture, with_ros2_control
 from diffik_ros.ros.domain import confine, how_to_join
 
 CONTROLLERS = {

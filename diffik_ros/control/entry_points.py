@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 from diffik_ros.checks import Array
 from diffik_ros.control.limits import stopping_time
+from diffik_ros.control.monitor import measured_off_goal
 from diffik_ros.control.motions import JOG
-from diffik_ros.control.motions.legs import Leg
 from diffik_ros.control.motions.path import lay_path, look_ahead, skip_trail
+from diffik_ros.control.motions.segments import Leg
 from diffik_ros.control.motions.target import add_sample, repeat_sample
-from diffik_ros.control.outcome import measured_off_goal
 from diffik_ros.control.smoothing import list_departures, smooth
 from diffik_ros.control.solver import brake
 from diffik_ros.control.tick import Core

@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.collision.measuring import measure_at
-from diffik_ros.collision.stage import Stage
+from diffik_ros.collision.kernels.distances import measure_at
+from diffik_ros.collision.model.scene_builder import Stage
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.forward import Arm
 from diffik_ros.kinematics.robot import Joint

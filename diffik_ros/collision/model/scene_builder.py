@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.collision.forms import Shape
-from diffik_ros.collision.hulls import Hulls
-from diffik_ros.collision.scene import MAX_PAIRS, MAX_SHAPES, MAX_VERTICES, Scene
+from diffik_ros.collision.geometry.hulls import Hulls
+from diffik_ros.collision.geometry.solids import Shape
+from diffik_ros.collision.kernels.scene import MAX_PAIRS, MAX_SHAPES, MAX_VERTICES, Scene
 from diffik_ros.errors import InputError
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.collision.hulls import MOST_LEAVES
+from diffik_ros.collision.geometry.hulls import MOST_LEAVES
 from diffik_ros.jit import COMPILED, Struct, floats, ints
 from diffik_ros.kinematics.forward import MAX_JOINTS
 

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from diffik_ros.checks import Array, as_number, as_pose
-from diffik_ros.collision.body import Body
-from diffik_ros.collision.forms import Shape, form_of
-from diffik_ros.collision.ignoring import Names, read_ignored
-from diffik_ros.collision.pairs import CLOSE_LEEWAY, Survey, close_distance
+from diffik_ros.collision.geometry.solids import Shape, form_of
+from diffik_ros.collision.model.allowed_collisions import Names, read_ignored
+from diffik_ros.collision.model.body import Body
+from diffik_ros.collision.model.pairs import CLOSE_LEEWAY, Survey, close_distance
+from diffik_ros.collision.model.scene_builder import Stage
 from diffik_ros.collision.shapes import Obstacle, as_held_objects, as_obstacles
-from diffik_ros.collision.stage import Stage
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.chain import Chain
 

@@ -8,7 +8,7 @@ the constraints when none is violated.
 import math
 
 from diffik_ros.checks import Array
-from diffik_ros.collision.scene import MAX_CONTACTS
+from diffik_ros.collision.kernels.scene import MAX_CONTACTS
 from diffik_ros.ik.steps import System, damped_step
 from diffik_ros.jit import Struct, floats, inner, ints
 from diffik_ros.kinematics.forward import MAX_JOINTS

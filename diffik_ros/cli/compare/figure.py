@@ -12,7 +12,7 @@ from diffik_ros.ik import METHODS
 
 if TYPE_CHECKING:
     from diffik_ros.cli.compare import Scenario, Trace
-    from diffik_ros.cli.compare_following import Run
+    from diffik_ros.cli.compare.following import Run
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Widths fall, so that equal curves all show.
 _COLORS = ("#999999", "#E69F00", "#009E73", "#CC79A7", "#0072B2")

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.collision.branches import RIGID, Branches
-from diffik_ros.collision.forms import Form, Shape, transformed
-from diffik_ros.collision.hulls import fit
+from diffik_ros.collision.geometry.hulls import fit
+from diffik_ros.collision.geometry.solids import Form, Shape, transformed
+from diffik_ros.collision.model.branches import RIGID, Branches
+from diffik_ros.collision.model.swept_volume import sweep
 from diffik_ros.collision.shapes import as_triangles
-from diffik_ros.collision.sweeping import sweep
 from diffik_ros.errors import DiffikError
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.robot import Geometry, Link, Robot

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from diffik_ros.collision.scene import Scene
+from diffik_ros.collision.kernels.scene import Scene
 from diffik_ros.control.controller import Controller
-from diffik_ros.control.motions.legs import Leg
+from diffik_ros.control.motions.segments import Leg
 from diffik_ros.control.settings import Settings
 from diffik_ros.control.tick import Core, tick
 from diffik_ros.jit import awaits_caching, specialized

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 from diffik_ros.checks import Array
-from diffik_ros.collision.distance import Gap, Piece, parting, signed_gap
-from diffik_ros.collision.scene import MAX_FEATURES, Scene
+from diffik_ros.collision.kernels.gjk import Gap, Piece, parting, signed_gap
+from diffik_ros.collision.kernels.scene import MAX_FEATURES, Scene
 from diffik_ros.jit import inner, kernel
 from diffik_ros.kinematics.forward import Arm, place
 from diffik_ros.kinematics.vectors import (

@@ -21,11 +21,11 @@ from diffik_ros.checks import Array, as_array, as_number, as_pose, as_poses, as_
 from diffik_ros.collision import Floor, Obstacle
 from diffik_ros.errors import InputError
 from diffik_ros.ros import names
-from diffik_ros.ros.connection import Connection, NodeUnavailable
+from diffik_ros.ros.client.connection import Connection, NodeUnavailable
+from diffik_ros.ros.client.goal_tracking import Outcome, Stream, send_once
+from diffik_ros.ros.client.local_preview import Mirror, Way
 from diffik_ros.ros.convert import pose_from_message, pose_to_message, stamped_pose, stamped_twist
 from diffik_ros.ros.drawing import obstacle_markers
-from diffik_ros.ros.exchanges import Outcome, Stream, send_once
-from diffik_ros.ros.mirror import Mirror, Way
 from diffik_ros.ros.snapshot import Snapshot
 
 __all__ = ["Client", "NodeUnavailable", "Outcome", "Way"]

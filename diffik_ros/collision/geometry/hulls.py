@@ -10,7 +10,7 @@ import numpy as np
 
 from diffik_ros.checks import Array
 from diffik_ros.collision.cache import cached, digest, is_cached
-from diffik_ros.collision.probes import STANDOFF, find_probes
+from diffik_ros.collision.geometry.probes import STANDOFF, find_probes
 
 # Vertices are moved by up to this in each axis. No four are then coplanar, so a walk along edges finds any extreme.
 JITTER = 1e-6  # m

@@ -15,7 +15,7 @@ from diffik_ros.control.solver.constraints import (
     bound_direction,
     bound_step,
 )
-from diffik_ros.control.solver.projection import project
+from diffik_ros.control.solver.qp import project
 from diffik_ros.control.solver.singularity import Singularity, locate
 from diffik_ros.ik.error import Task, task_error, weigh
 from diffik_ros.ik.steps import ADAPTIVE, ADAPTIVE_DAMPING, METHODS, TRANSPOSE, System, factor, invert, step

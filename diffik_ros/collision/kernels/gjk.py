@@ -6,7 +6,7 @@ distance, however early the search ends. Where they overlap, it is minus a move 
 
 import math
 
-from diffik_ros.collision.scene import Scene
+from diffik_ros.collision.kernels.scene import Scene
 from diffik_ros.jit import inner
 from diffik_ros.kinematics.vectors import (
     Pose,

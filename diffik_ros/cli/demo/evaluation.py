@@ -15,7 +15,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from diffik_ros.checks import Array
 from diffik_ros.cli.demo.tour import TARGET_RATE, Goal, Tour, distance_from_line
-from diffik_ros.cli.eight import DURATION, Eight, Following
+from diffik_ros.cli.figure_eight import DURATION, Eight, Following
 from diffik_ros.collision.shapes import Sphere
 from diffik_ros.errors import DiffikError
 from diffik_ros.kinematics.poses import pose_distance

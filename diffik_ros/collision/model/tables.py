@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.collision.forms import transformed
-from diffik_ros.collision.measuring import measure_at
-from diffik_ros.collision.scene import CELLS, MAX_TABLES, Scene
-from diffik_ros.collision.stage import Stage
+from diffik_ros.collision.geometry.solids import transformed
+from diffik_ros.collision.kernels.distances import measure_at
+from diffik_ros.collision.kernels.scene import CELLS, MAX_TABLES, Scene
+from diffik_ros.collision.model.scene_builder import Stage
 from diffik_ros.jit import COMPILED, inner
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.forward import Arm

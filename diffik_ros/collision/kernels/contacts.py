@@ -6,10 +6,10 @@ Both pass over a pair whose last distance, less what its two carriers have trave
 import math
 
 from diffik_ros.checks import Array
-from diffik_ros.collision.distance import PRECISION, Gap, Piece, parting
-from diffik_ros.collision.measuring import load_gap, measure, run_odometers, whole
-from diffik_ros.collision.scene import MAX_CONTACTS, NEAR_LEEWAYS, Scene
-from diffik_ros.collision.tables import is_free
+from diffik_ros.collision.kernels.distances import load_gap, measure, run_odometers, whole
+from diffik_ros.collision.kernels.gjk import PRECISION, Gap, Piece, parting
+from diffik_ros.collision.kernels.scene import MAX_CONTACTS, NEAR_LEEWAYS, Scene
+from diffik_ros.collision.model.tables import is_free
 from diffik_ros.jit import inner
 from diffik_ros.kinematics.forward import Arm, place
 from diffik_ros.kinematics.vectors import (

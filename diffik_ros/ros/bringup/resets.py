@@ -9,7 +9,7 @@ from rosgraph_msgs.msg import Clock
 
 from diffik_ros.ros import qos
 from diffik_ros.ros.convert import seconds
-from diffik_ros.ros.spin import run_node
+from diffik_ros.ros.runtime.spin import run_node
 
 RUNS_AGAIN = b"putting the arm back\n"
 

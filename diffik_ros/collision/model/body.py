@@ -8,16 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from diffik_ros.checks import Array, as_number, as_positive
-from diffik_ros.collision.branches import RIGID, Branches
 from diffik_ros.collision.cache import cached, digest
-from diffik_ros.collision.enclosing import enclose
-from diffik_ros.collision.forms import Shape, transformed
-from diffik_ros.collision.ignoring import Names, read_ignored, read_srdf
-from diffik_ros.collision.pairs import CLOSE_LEEWAY, Survey, close_distance, sample_positions
-from diffik_ros.collision.parts import Part, Parts, find_parts
-from diffik_ros.collision.scene import CELLS, NEAR_LEEWAYS
-from diffik_ros.collision.stage import Stage
-from diffik_ros.collision.tables import MOST_TABLES, tabulate
+from diffik_ros.collision.geometry.enclosing import enclose
+from diffik_ros.collision.geometry.solids import Shape, transformed
+from diffik_ros.collision.kernels.scene import CELLS, NEAR_LEEWAYS
+from diffik_ros.collision.model.allowed_collisions import Names, read_ignored, read_srdf
+from diffik_ros.collision.model.branches import RIGID, Branches
+from diffik_ros.collision.model.pairs import CLOSE_LEEWAY, Survey, close_distance, sample_positions
+from diffik_ros.collision.model.parts import Part, Parts, find_parts
+from diffik_ros.collision.model.scene_builder import Stage
+from diffik_ros.collision.model.tables import MOST_TABLES, tabulate
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.forward import Arm

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.collision.hulls import JITTER, Hulls
+from diffik_ros.collision.geometry.hulls import JITTER, Hulls
 from diffik_ros.collision.shapes import Box, Cylinder, Mesh, Obstacle, Sphere
 
 _SIDES = 32  # of the prism that is drawn around a cylinder

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.collision.branches import Branches, poses_of
-from diffik_ros.collision.forms import Form, box_around, transformed
-from diffik_ros.collision.hulls import hull_of
+from diffik_ros.collision.geometry.hulls import hull_of
+from diffik_ros.collision.geometry.solids import Form, box_around, transformed
+from diffik_ros.collision.model.branches import Branches, poses_of
 
 _ANGLE_STEP = 0.15  # rad: an arc then leaves its chord by 0.3% of its radius
 _MOST_POINTS = 1000  # each joint multiplies them, so more are replaced by their box

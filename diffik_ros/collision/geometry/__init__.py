@@ -1,0 +1,1 @@
+"""Convex pieces: how each kind of geometry becomes something that a distance can be measured to."""

@@ -1,0 +1,1 @@
+"""All that knows the internals of rclpy: spinning, polling and serialization."""
