@@ -24,9 +24,10 @@ def source_digest(*modules: str) -> bytes:
             continue
         sources[module] = _read(module)
         for package, names in _IMPORT.findall(sources[module]):
-            pending.append(package.decode())
-            # In `from package import name`, a lower-case name may be a module itself.
-            pending += [f"{package.decode()}.{name.decode()}" for name in re.findall(rb"\b[a-z]\w*", names)]
+            for name in re.findall(rb"\w+", names):
+                # In `from package import name`, the name may be a module itself.
+                submodule = f"{package.decode()}.{name.decode()}"
+                pending.append(submodule if name.islower() and _read(submodule) else package.decode())
     digest = hashlib.sha256()
     for module, source in sorted(sources.items()):
         digest.update(module.encode() + source)

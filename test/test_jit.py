@@ -52,7 +52,7 @@ def test_without_numba_and_ros_the_results_are_the_same_with_one_notice():
 def test_a_first_start_fills_the_cache_from_two_processes(tmp_path):
     program = (
         "from diffik_ros.control.precompile import *; assert awaits_caching(tick);"
-        "warm_up(Settings()); assert not awaits_caching(tick)"
+        "precompile(Settings()); assert not awaits_caching(tick)"
     )
     subprocess.run([sys.executable, "-c", program], env={**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}, check=True)
     assert (os.cpu_count() or 1) < 2 or list(tmp_path.rglob("forward.evaluate-*.nbi"))

@@ -22,7 +22,7 @@ _FLOOR_REACH = 10.0, 1000.0  # m: the floor goes on for this much beyond the arm
 FARTHEST = 1e6  # m or rad
 
 
-class Surroundings:
+class CollisionWorld:
     """Fills a `Scene`, and knows what its shapes are called. A call that raises `InputError` changes nothing."""
 
     def __init__(self, chain: Chain, body: Body, margin: float) -> None:
@@ -105,7 +105,7 @@ class Surroundings:
         shapes = self._stage.shapes[self.scene.first[pair]], self._stage.shapes[self.scene.second[pair]]
         return " and ".join(f"{shape.kind} '{shape.name}'" for shape in shapes)
 
-    def copy(self) -> "Surroundings":
+    def copy(self) -> "CollisionWorld":
         """An independent twin. Neither changes in place what they share."""
         twin = copy.copy(self)
         twin._begin()

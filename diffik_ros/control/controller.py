@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from diffik_ros.checks import Array, as_array, as_floats, as_number, as_pose, as_poses, as_positive
 from diffik_ros.collision import Body, Obstacle
 from diffik_ros.collision.shapes import as_obstacles
-from diffik_ros.collision.world import Surroundings
+from diffik_ros.collision.world import CollisionWorld
 from diffik_ros.control import entry_points, states
 from diffik_ros.control.command import Command, JointLimits, Preview, Progress, State, Tail
 from diffik_ros.control.entry_points import FARTHEST, FIRST_GOAL, FIRST_TARGET, NEXT_GOAL, NEXT_TARGET, STREAMED_GOAL
@@ -49,26 +49,26 @@ class Controller:
         core.feedback.configure(chain.length, settings)
         core.solver.configure(chain, settings)
         core.smoothing.configure(core.limits)
-        core.outcome.configure(core.solver, chain.length, settings)
+        core.monitor.configure(core.solver, chain.length, settings)
         core.motions.path.screw, core.motions.path.window = settings.pose_error == "screw", core.smoothing.window
 
         self.body: Body | None = None
-        surroundings = None
+        world = None
         if settings.avoid_collisions:
             # Smoothing cuts the solver's turns by their acceleration * window^2 / 24, which must not cost the margin.
             cut = 2.0 * chain.length * core.limits.acceleration.max() * core.smoothing.window**2 / 24.0
             margin = settings.collision_margin + round(cut, 3)  # rounded, since the body is cached by it
             self.body = Body(chain, settings.link_radius, (), margin, srdf=settings.srdf)
-            surroundings = Surroundings(chain, self.body, settings.collision_margin + cut)
-            surroundings.ignore(settings.ignored_pairs)
+            world = CollisionWorld(chain, self.body, settings.collision_margin + cut)
+            world.ignore(settings.ignored_pairs)
         self._held: Sequence[Obstacle] = ()
         self._others: dict[str, float] = {}
         self._role = FIRST_GOAL
         self._has_measured, self._asked = False, np.zeros(0)
-        self._attach(core, settings, surroundings)
+        self._attach(core, settings, world)
         self._compile()
         self._take = specialized(entry_points.take_pose, core.memory, np.eye(4), FIRST_GOAL, 0.0)
-        self._tick = specialized(tick, core.memory, self._supervisor.legs, self._scenes, np.zeros(self._n), 0.0)
+        self._tick = specialized(tick, core.memory, self._supervisor.segments, self._scenes, np.zeros(self._n), 0.0)
 
     @property
     def settings(self) -> Settings:
@@ -84,8 +84,8 @@ class Controller:
                 raise InputError(f"{field.name} cannot change while running; make a new Controller with it")
         if settings.tool_offset != old.tool_offset and supervisor.phase != states.RESTING:
             raise InputError("tool_offset cannot change in mid-move; stop the arm, or wait until it is at rest")
-        if self._surroundings is not None and settings.ignored_pairs != old.ignored_pairs:
-            self._surroundings.ignore(settings.ignored_pairs)
+        if self._world is not None and settings.ignored_pairs != old.ignored_pairs:
+            self._world.ignore(settings.ignored_pairs)
         self._core.limits.set_speeds(self.chain, settings)
         supervisor.settings, supervisor.is_repeat = settings, False
         if settings.tool_offset != old.tool_offset:
@@ -103,7 +103,7 @@ class Controller:
     @property
     def rest_posture(self) -> Array:
         """The setting, or else where the arm was first seen."""
-        return self._core.solver.steps.rest_posture[: self._n].copy()
+        return self._core.solver.ik.rest_posture[: self._n].copy()
 
     def tool_pose(self, q: ArrayLike) -> Array:
         """The tool's point in the base frame, 4x4: the tip link's pose, moved by `tool_offset`."""
@@ -209,25 +209,25 @@ class Controller:
 
     def set_obstacles(self, obstacles: Sequence[Obstacle]) -> None:
         """Replace all obstacles, in mid-move too."""
-        if self._surroundings is not None:
-            self._surroundings.replace(obstacles)
+        if self._world is not None:
+            self._world.replace(obstacles)
             self._supervisor.is_repeat = False
         elif as_obstacles(obstacles):
             raise InputError("obstacles would not be avoided: make the Controller with Settings(avoid_collisions=True)")
 
     def set_held_objects(self, objects: Sequence[Obstacle]) -> None:
         """Replace what the tool carries. The shapes are in the tool's frame, and an empty list puts them down."""
-        if self._surroundings is not None:
-            self._surroundings.hold(objects, self._tool)
+        if self._world is not None:
+            self._world.hold(objects, self._tool)
             self._held, self._supervisor.is_repeat = list(objects), False
         elif as_obstacles(objects):
             raise InputError("held objects need a Controller with Settings(avoid_collisions=True)")
 
     def set_other_joints(self, positions: Mapping[str, float]) -> None:
         """Say where joints outside the chain are, such as fingers or a second arm. Those left out stay."""
-        if self._surroundings is None:
+        if self._world is None:
             return
-        self._surroundings.set_other_joints(positions)
+        self._world.set_other_joints(positions)
         if self._supervisor.state is State.BLOCKED:  # what was in the way may have gone
             if any(abs(value - self._others.get(name, math.inf)) > _OTHER_MOVED for name, value in positions.items()):
                 self._others.update(positions)
@@ -248,7 +248,7 @@ class Controller:
             self._meet_arm(measured_q)
 
         supervisor = self._supervisor
-        while event := self._tick(self._memory, supervisor.legs, self._scenes, measured_q, dt):
+        while event := self._tick(self._memory, supervisor.segments, self._scenes, measured_q, dt):
             supervisor.handle(event)
             if event != states.MEASURED:
                 break
@@ -261,7 +261,7 @@ class Controller:
         """How `move_to(goal)` would end, were it called now. It runs the whole move on a copy, and so takes a while."""
         pose, measured = as_pose(goal, "goal"), self._last_measured("preview")
         twin = copy.copy(self)
-        twin._attach(copy.deepcopy(self._core), self.settings, self._surroundings and self._surroundings.copy())
+        twin._attach(copy.deepcopy(self._core), self.settings, self._world and self._world.copy())
         twin._supervisor.carry_on_from(self._supervisor)
         twin.move_to(pose)
         positions, dt = [measured], self._core.motions.last_tick or MAX_DT
@@ -282,11 +282,11 @@ class Controller:
             errors = entry_points.errors_between(self._memory, pose, goal)
         return Progress(*errors, float(analysis.singular_values[-1]), analysis.condition, pose)
 
-    def _attach(self, core: Core, settings: Settings, surroundings: Surroundings | None) -> None:
+    def _attach(self, core: Core, settings: Settings, world: CollisionWorld | None) -> None:
         """Keep what every tick needs at hand: looking it up would cost as much as the tick."""
-        self._core, self._memory, self._surroundings, n = core, core.memory, surroundings, self._n
-        self._scenes = surroundings.scene.memory if surroundings else None
-        self._supervisor, self._role = Supervisor(self.chain, settings, core, surroundings), FIRST_GOAL
+        self._core, self._memory, self._world, n = core, core.memory, world, self._n
+        self._scenes = world.scene.memory if world else None
+        self._supervisor, self._role = Supervisor(self.chain, settings, core, world), FIRST_GOAL
         self._shape, self._shortest_tick = (n,), core.smoothing.shortest_tick
         self._offset = core.feedback.offset[:n]
         self._position, self._velocity = core.smoothing.position[:n], core.smoothing.velocity[:n]
@@ -296,9 +296,9 @@ class Controller:
     def _mount_tool(self) -> None:
         offset, recovery = self.settings.tool_offset, self._supervisor.recovery
         self._tool = recovery.tool = pose_from_rpy(offset[:3], offset[3:])
-        for arm in (self._core.solver.arm, self._core.outcome.arm, recovery.arm):
+        for arm in (self._core.solver.arm, self._core.monitor.arm, recovery.arm):
             self.chain.describe(arm)
-            arm.origin[arm.hinges] = arm.origin[arm.hinges] @ self._tool
+            arm.origin[arm.moving_joints] = arm.origin[arm.moving_joints] @ self._tool
 
     def _take_pose(self, value: ArrayLike, name: str, role: int, stamp: float | None) -> int:
         stamp = math.nan if stamp is None else stamp if type(stamp) is float else as_number(stamp, "stamp")
@@ -338,7 +338,7 @@ class Controller:
 
     def _meet_arm(self, measured_q: Array) -> None:
         q = self._core.feedback.measured[: self._n] = as_array(measured_q, "the first measured_q", self._shape)
-        self._core.solver.steps.rest_posture[: self._n] = self.settings.rest_posture or q
+        self._core.solver.ik.rest_posture[: self._n] = self.settings.rest_posture or q
         self._supervisor.adopt()
         self._has_measured = True
 

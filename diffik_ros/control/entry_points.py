@@ -8,7 +8,7 @@ from diffik_ros.control.limits import stopping_time
 from diffik_ros.control.monitor import measured_off_goal
 from diffik_ros.control.motions import JOG
 from diffik_ros.control.motions.path import lay_path, look_ahead, skip_trail
-from diffik_ros.control.motions.segments import Leg
+from diffik_ros.control.motions.segments import Segment
 from diffik_ros.control.motions.target import add_sample, repeat_sample
 from diffik_ros.control.smoothing import list_departures, smooth
 from diffik_ros.control.solver import brake
@@ -65,19 +65,19 @@ def take_pose(memory: Sequence[Core], matrix: Array, role: int, stamp: float) ->
 
 
 @kernel
-def take_path(memory: Sequence[Core], legs: Sequence[Leg], poses: Array, tolerance: float, joins: bool) -> None:
+def take_path(memory: Sequence[Core], segments: Sequence[Segment], poses: Array, tolerance: float, joins: bool) -> None:
     motions, solver = memory[0].motions, memory[0].solver
-    lay_path(motions.path, legs, poses, solver.steps.path_task, tolerance)
+    lay_path(motions.path, segments, poses, solver.ik.path_task, tolerance)
     if joins:
-        skip_trail(motions.path, legs, solver.steps.path_task, load_pose(solver.tool), motions.clock)
+        skip_trail(motions.path, segments, solver.ik.path_task, load_pose(solver.tool), motions.clock)
 
 
 @kernel
-def pose_ahead(memory: Sequence[Core], legs: Sequence[Leg], motion: int, distance: float, pose: Array) -> int:
+def pose_ahead(memory: Sequence[Core], segments: Sequence[Segment], motion: int, distance: float, pose: Array) -> int:
     """Fill in the pose this much farther along a path or a jog, and give the leg that it is on."""
     motions = memory[0].motions
     if motion != JOG:
-        return look_ahead(motions.path, legs, distance, pose)
+        return look_ahead(motions.path, segments, distance, pose)
     store_pose(pose, displaced(load_pose(motions.reference.pose), load_twist(motions.reference.twist), distance))
     return 0
 
@@ -85,14 +85,14 @@ def pose_ahead(memory: Sequence[Core], legs: Sequence[Leg], motion: int, distanc
 @kernel
 def errors_between(memory: Sequence[Core], pose: Array, goal: Array) -> tuple[float, float]:
     """Metres and radians from one pose to another, on the task's axes."""
-    error = task_error(memory[0].outcome.task, load_pose(pose), load_pose(goal))
+    error = task_error(memory[0].monitor.task, load_pose(pose), load_pose(goal))
     return norm(linear(error)), norm(angular(error))
 
 
 @kernel
 def is_at_goal(memory: Sequence[Core]) -> bool:
     core = memory[0]
-    return measured_off_goal(core.outcome, core.feedback, core.motions.reference) <= 1.0
+    return measured_off_goal(core.monitor, core.feedback, core.motions.reference) <= 1.0
 
 
 @kernel
@@ -110,7 +110,7 @@ def trace_braking(memory: Sequence[Core], times: Array, knots: Array) -> int:
     It brakes for real, and puts everything back from the last two rows of `knots`. Half of `times` is scratch.
     """
     solver, smoothing, n = memory[0].solver, memory[0].smoothing, memory[0].limits.dof
-    saved, newest, pace = knots[:, TAIL_KNOTS:], smoothing.newest, solver.solution.pace
+    saved, newest, path_velocity = knots[:, TAIL_KNOTS:], smoothing.newest, solver.result.path_velocity
     for j in range(n):
         saved[0, 0, j], saved[1, 0, j] = solver.position[j], solver.velocity[j]
         saved[0, 1, j], saved[1, 1, j] = smoothing.position[j], smoothing.velocity[j]
@@ -126,7 +126,7 @@ def trace_braking(memory: Sequence[Core], times: Array, knots: Array) -> int:
             for j in range(n):
                 knots[0, count, j], knots[1, count, j] = smoothing.position[j], smoothing.velocity[j]
             times[count], now, count = time, time, count + 1
-    smoothing.newest, solver.solution.pace = newest, pace
+    smoothing.newest, solver.result.path_velocity = newest, path_velocity
     for j in range(n):
         solver.position[j], solver.velocity[j] = saved[0, 0, j], saved[1, 0, j]
         smoothing.position[j], smoothing.velocity[j] = saved[0, 1, j], saved[1, 1, j]

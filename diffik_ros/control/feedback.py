@@ -18,23 +18,23 @@ from diffik_ros.kinematics.forward import MAX_JOINTS
 from diffik_ros.kinematics.vectors import largest
 
 STEP = 0.002  # rad: the least motion that is not taken for noise
-PLAY = 0.025  # rad: a command may move this far without moving an arm that has play in its gears
+BACKLASH = 0.025  # rad: a command may move this far without moving an arm that has play in its gears
 HESITATION = 0.15  # s: longer than a servo's delay
 _AVERAGING = 0.04  # s
 _SLOWEST_REPORTS = 0.25  # s apart
 
 # A joint's command may lead it by _LEAD, plus what it covers in _LAG at its measured speed. A slowed arm therefore
 # gets a short lead, and cannot cut corners on its way to the command.
-_LEAD = 0.018  # rad, on an arm of length 1 m; the cut grows with its square, and with the length
+_ALLOWANCE = 0.018  # rad, on an arm of length 1 m; the cut grows with its square, and with the length
 _LAG = 0.2  # s
-_LEAD_GAIN = 30.0  # 1/s
+_ALLOWANCE_GAIN = 30.0  # 1/s
 
 
 class Feedback(Struct):
     """The measured joints, and what has been learnt about the servos."""
 
     max_lead: float
-    base_lead: float
+    base_allowance: float
     obeys_velocity: bool
 
     usable: bool
@@ -45,19 +45,19 @@ class Feedback(Struct):
 
     offset: Array = floats(MAX_JOINTS)  # command - arm, at rest: sag and play, or a velocity servo's drift
     following_error: Array = floats(MAX_JOINTS)  # command - offset - arm, at the last report
-    lead: float  # the largest of those
-    resting_lead: float  # what it has settled on since the command came to rest; any more is another's doing
+    largest_error: float  # the largest of those
+    resting_error: float  # what it has settled on since the command came to rest; any more is another's doing
     speed: float  # of the fastest joint, as measured
     unreported: float  # the command's travel since the last report
     settling: float  # how far the arm may yet go by itself
-    slack: float  # lead that is not the arm's falling behind
+    deadband: float  # lead that is not the arm's falling behind
     speed_cap: Array = floats(MAX_JOINTS)  # in the direction of the following error
     waiting: bool  # the cap holds the command back
 
     seen_at: Array = floats(MAX_JOINTS)  # where the arm was when it last made a STEP,
     commanded_then: Array = floats(MAX_JOINTS)  # and where the command was
     has_moved: bool
-    owed: float  # commanded since
+    unexecuted_travel: float  # commanded since
     still_for: float  # s since, while it should have moved
 
     # For an arm that obeys only velocities.
@@ -69,16 +69,18 @@ class Feedback(Struct):
 
     def configure(self, length: float, settings: Settings) -> None:
         self.max_lead, self.obeys_velocity = settings.max_lead, settings.output == "velocity"
-        self.base_lead, self.interval = _LEAD / math.sqrt(max(length, 0.4)), _SLOWEST_REPORTS
+        self.base_allowance, self.interval = _ALLOWANCE / math.sqrt(max(length, 0.4)), _SLOWEST_REPORTS
 
     def restart(self, command: Array, offset: Array | float) -> None:
         """Begin to judge the arm afresh, from this command at rest."""
         n = len(command)
         self.offset[:n] = offset
         self.following_error[:n] = command - offset - self.measured[:n]
-        self.slack = self.lead = self.resting_lead = float(np.abs(self.following_error[:n]).max())
+        self.deadband = self.largest_error = self.resting_error = float(np.abs(self.following_error[:n]).max())
         self.seen_at[:n], self.commanded_then[:n] = self.average[:n], command
-        self.in_flight[:n] = self.drift[:n] = self.owed = self.still_for = self.unreported = self.settling = 0.0
+        self.in_flight[:n] = self.drift[:n] = self.unexecuted_travel = self.still_for = self.unreported = (
+            self.settling
+        ) = 0.0
         self.speed_cap[:n], self.has_moved, self.waiting = np.inf, False, False
 
     def set_offset(self, offset: Array) -> None:
@@ -107,19 +109,21 @@ def _read(feedback: Feedback, limits: Limits, reported: Array, dt: float) -> flo
 @inner
 def _compare(feedback: Feedback, command: Smoothing, elapsed: float) -> None:
     """Set the following error and the speed cap from a new report."""
-    feedback.lead, fastest, feedback.waiting = 0.0, 0.0, False
+    feedback.largest_error, fastest, feedback.waiting = 0.0, 0.0, False
     rate = (1.0 - math.exp(-elapsed / _AVERAGING)) / elapsed
     for j in range(command.dof):
         speed = rate * abs(feedback.measured[j] - feedback.average[j])
         feedback.average[j] += rate * elapsed * (feedback.measured[j] - feedback.average[j])
         gap = command.position[j] - feedback.measured[j]
-        allowed = feedback.base_lead + feedback.slack + _LAG * speed + feedback.interval * abs(command.velocity[j])
+        allowed = (
+            feedback.base_allowance + feedback.deadband + _LAG * speed + feedback.interval * abs(command.velocity[j])
+        )
         allowed = min(allowed, 0.8 * feedback.max_lead)
         if not feedback.obeys_velocity:  # a gap that the arm has closed was no sag: something had held it
             feedback.offset[j] = min(max(feedback.offset[j], min(gap - allowed, 0.0)), max(gap + allowed, 0.0))
         error = feedback.following_error[j] = gap - feedback.offset[j]
-        feedback.speed_cap[j] = max(speed + _LEAD_GAIN * (allowed - abs(error)), 0.0)
-        feedback.lead, fastest = max(feedback.lead, abs(error)), max(fastest, speed)
+        feedback.speed_cap[j] = max(speed + _ALLOWANCE_GAIN * (allowed - abs(error)), 0.0)
+        feedback.largest_error, fastest = max(feedback.largest_error, abs(error)), max(fastest, speed)
         feedback.waiting = feedback.waiting or abs(error) > 0.9 * allowed
     feedback.speed = min(feedback.speed, fastest)  # one report's step is noisy, and the average late
 
@@ -128,34 +132,41 @@ def _compare(feedback: Feedback, command: Smoothing, elapsed: float) -> None:
 def _let_settle(feedback: Feedback, command: Smoothing, resting: bool, elapsed: float, dt: float) -> None:
     """An arm's lead can grow after its command has stopped, as its sag and play come out. That is no push by hand."""
     if not resting:
-        feedback.resting_lead, feedback.settling = feedback.lead, _LAG * feedback.speed
+        feedback.resting_error, feedback.settling = feedback.largest_error, _LAG * feedback.speed
     elif elapsed:
-        grown = min(max(feedback.lead - feedback.resting_lead - feedback.unreported, 0.0), feedback.settling)
-        feedback.resting_lead = min(feedback.resting_lead + feedback.unreported + grown, feedback.lead)
+        grown = min(max(feedback.largest_error - feedback.resting_error - feedback.unreported, 0.0), feedback.settling)
+        feedback.resting_error = min(feedback.resting_error + feedback.unreported + grown, feedback.largest_error)
         feedback.settling = min(feedback.settling - grown, _LAG * feedback.speed)
     feedback.unreported = 0.0 if elapsed else feedback.unreported + largest(command.velocity, command.dof) * dt
 
 
 @inner
 def _time_standstill(feedback: Feedback, limits: Limits, command: Smoothing, dt: float) -> None:
-    moved = owed = sag = 0.0
+    moved = unexecuted_travel = sag = 0.0
     for j in range(limits.dof):
         moved = max(moved, abs(feedback.average[j] - feedback.seen_at[j]))
-        owed = max(owed, abs(command.position[j] - feedback.commanded_then[j]))
+        unexecuted_travel = max(unexecuted_travel, abs(command.position[j] - feedback.commanded_then[j]))
         sag = max(sag, abs(feedback.commanded_then[j] - feedback.offset[j] - feedback.seen_at[j]))
     if moved > STEP:
-        feedback.has_moved, feedback.owed, feedback.still_for = True, 0.0, 0.0
+        feedback.has_moved, feedback.unexecuted_travel, feedback.still_for = True, 0.0, 0.0
         for j in range(limits.dof):
             feedback.seen_at[j], feedback.commanded_then[j] = feedback.average[j], command.position[j]
         return
-    feedback.owed, feedback.still_for = owed, feedback.still_for + dt if owed > PLAY or feedback.waiting else 0.0
+    feedback.unexecuted_travel, feedback.still_for = (
+        unexecuted_travel,
+        feedback.still_for + dt if unexecuted_travel > BACKLASH or feedback.waiting else 0.0,
+    )
     if feedback.still_for > HESITATION + feedback.interval:  # the arm is not catching up: it may sag, or have play
-        feedback.slack = max(feedback.slack, sag + PLAY)
+        feedback.deadband = max(feedback.deadband, sag + BACKLASH)
     if not feedback.has_moved:  # however seldom it reports, an arm is given no more than max_lead on trust
         for j in range(limits.dof):
             error = feedback.following_error[j] = command.position[j] - feedback.offset[j] - feedback.measured[j]
-            room = PLANNED * feedback.max_lead - abs(error) - 0.5 * command.window * abs(command.velocity[j])
-            feedback.speed_cap[j] = min(feedback.speed_cap[j], braking_speed(room, limits.acceleration[j], dt))
+            stopping_distance = (
+                PLANNED * feedback.max_lead - abs(error) - 0.5 * command.window * abs(command.velocity[j])
+            )
+            feedback.speed_cap[j] = min(
+                feedback.speed_cap[j], braking_speed(stopping_distance, limits.acceleration[j], dt)
+            )
 
 
 @inner

@@ -58,11 +58,14 @@ def stopping_time(limits: Limits, velocity: Array) -> float:
 
 
 @inner
-def braking_speed(room: float, deceleration: float, dt: float) -> float:
-    """The highest speed for this tick from which braking ends within `room`."""
-    if room <= 0.0 or room == math.inf:
-        return max(room, 0.0)
-    return min(room / dt, 4.0 * room / (dt + math.sqrt(dt * dt + 8.0 * room / deceleration)))
+def braking_speed(stopping_distance: float, deceleration: float, dt: float) -> float:
+    """The highest speed for this tick from which braking ends within `stopping_distance`."""
+    if stopping_distance <= 0.0 or stopping_distance == math.inf:
+        return max(stopping_distance, 0.0)
+    return min(
+        stopping_distance / dt,
+        4.0 * stopping_distance / (dt + math.sqrt(dt * dt + 8.0 * stopping_distance / deceleration)),
+    )
 
 
 @inner

@@ -14,14 +14,14 @@ import numpy as np
 
 from diffik_ros.collision.kernels.scene import Scene
 from diffik_ros.control.controller import Controller
-from diffik_ros.control.motions.segments import Leg
+from diffik_ros.control.motions.segments import Segment
 from diffik_ros.control.settings import Settings
 from diffik_ros.control.tick import Core, tick
 from diffik_ros.jit import awaits_caching, specialized
 from diffik_ros.kinematics import Chain
 
 
-def warm_up(settings: Settings) -> None:
+def precompile(settings: Settings) -> None:
     """Call this before making a `Controller`. It does nothing if the cache is already filled."""
     if not awaits_caching(tick) or (os.cpu_count() or 1) < 2:
         return
@@ -29,7 +29,7 @@ def warm_up(settings: Settings) -> None:
     beside_package = Path(__file__).parents[2]  # so that it imports this very copy
     with subprocess.Popen(command, cwd=beside_package, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL):
         scenes = Scene().memory if settings.avoid_collisions else None
-        specialized(tick, Core().memory, Leg.table(1), scenes, np.zeros(1), 0.0)
+        specialized(tick, Core().memory, Segment.table(1), scenes, np.zeros(1), 0.0)
 
 
 def _end_with_parent() -> None:

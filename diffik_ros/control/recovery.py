@@ -21,7 +21,7 @@ from diffik_ros.ik.search import SEARCHING, SOLVED, Search, advance, begin
 from diffik_ros.ik.solve import RESTART_SPREAD
 from diffik_ros.jit import kernel
 from diffik_ros.kinematics import Chain
-from diffik_ros.kinematics.forward import place
+from diffik_ros.kinematics.forward import forward_kinematics
 from diffik_ros.kinematics.lie import so3_exp, so3_log
 
 T = TypeVar("T")
@@ -36,16 +36,16 @@ _HOP_STRAY = (0.05, 0.2)  # how far a hop may take the tool off its line: in cha
 _DETOUR_WIDTHS = (0.25, 0.45, 0.7)  # in chain lengths
 
 
-class Way(NamedTuple):
+class Detour(NamedTuple):
     """Joint positions to go through in straight joint moves, and the leg to take up after them."""
 
     postures: list[Array]
-    leg: int
+    segment: int
 
 
 @kernel
 def _is_piece_clear(memory: Sequence[Search], scenes: Sequence[Scene], q: Array, travel: Array, first: float) -> bool:
-    place(memory[0].arm, q)
+    forward_kinematics(memory[0].arm, q)
     return is_way_clear(scenes[0], memory[0].arm, q, travel, first, 1.0)
 
 
@@ -72,11 +72,11 @@ class Recovery:
         """Whether a short search finds any posture for the goal."""
         return self._is_in_range(goal) and (yield from self._solve(q, goal, 25, RESTART_SPREAD)) is not None
 
-    def hop(self, q: Array, ahead: Ahead) -> Sliced[Way | None]:
+    def hop(self, q: Array, ahead: Ahead) -> Sliced[Detour | None]:
         """The joint move past a singularity or a limit that keeps the tool nearest its line, if that is near enough."""
         seen, best, least = None, None, 1.0
         for distance in _HOP_DISTANCES:
-            goal, leg = ahead(distance)
+            goal, segment = ahead(distance)
             if least < 0.1 or (seen is not None and (goal == seen).all()) or not self._is_in_range(goal):
                 break
             seen, found = goal, (yield from self._solve(q, goal, 5, 0.25))
@@ -85,25 +85,25 @@ class Recovery:
                 postures, stray = yield from self._straighten(q, found)
                 score = stray + 0.05 * np.abs(found - q).max() * (1.0 - stray)
                 if stray < 1.0 and score < least and (yield from self._is_clear(q, *postures)):
-                    best, least = Way(postures, leg), score
+                    best, least = Detour(postures, segment), score
                 found = None if least < 0.1 else (yield from self._next_solution())
         return best
 
-    def reconfigure(self, q: Array, goal: Array) -> Sliced[Way | None]:
+    def reconfigure(self, q: Array, goal: Array) -> Sliced[Detour | None]:
         """A joint move to any posture that meets the goal."""
         found = (yield from self._solve(q, goal, 600, RESTART_SPREAD)) if self._is_in_range(goal) else None
         for _ in range(16):
             if found is None:
                 break
             if (yield from self._is_clear(q, found)):
-                return Way([found], 0)
+                return Detour([found], 0)
             found = yield from self._next_solution()
         return None
 
-    def detour(self, q: Array, ahead: Ahead, single: bool) -> Sliced[Way | None]:
+    def detour(self, q: Array, ahead: Ahead, single: bool) -> Sliced[Detour | None]:
         """Out to one side of the line, along it, and back in behind the obstacle."""
         for distance in (math.inf,) if single else (0.6, 1.2):
-            goal, leg = ahead(distance)
+            goal, segment = ahead(distance)
             end = yield from self._solve(q, goal, 1, 0.3)
             if end is None or not (yield from self._has_room(q, end)):
                 continue
@@ -116,7 +116,7 @@ class Recovery:
                     continue
                 back = yield from self._solve(past, goal, 0, 0.0)
                 if back is not None and (yield from self._is_clear(past, back)):
-                    return Way([out, past, back], leg)
+                    return Detour([out, past, back], segment)
         return None
 
     def _side_steps(self, pose: Array, goal: Array) -> Iterator[tuple[Array, Array]]:

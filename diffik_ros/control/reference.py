@@ -14,7 +14,7 @@ TARGET = 2  # a pose and its twist: the tool gets as near as it can, by any way
 JOINTS = 3  # a direction in joint space, kept as a path is
 
 # Kinds of constraint, in the order in which they are blamed.
-NONE, FOLD, JOINT_LIMIT, COLLISION = range(4)
+NONE, BOUNDARY, JOINT_LIMIT, COLLISION = range(4)
 
 
 class Reference(Struct):
@@ -23,26 +23,26 @@ class Reference(Struct):
     kind: int
     pose: Array = floats(3, 4)
     twist: Array = floats(6)  # the feed-forward: per unit of distance on a PATH, per second for a TARGET
-    bend: Array = floats(6)  # the change of `twist` per unit of distance
+    curvature: Array = floats(6)  # the change of `twist` per unit of distance
     rates: Array = floats(MAX_JOINTS)  # JOINTS: joint motion per unit of distance
     speed: float  # the highest pace that is wanted
-    room: float  # be able to stop within this distance
+    stopping_distance: float  # be able to stop within this distance
 
     origin: Array = floats(MAX_JOINTS)  # the joints as the motion began
     remaining: float  # distance to go; without a goal, minus the distance covered
     goal: Array = floats(3, 4)
-    is_last_leg: bool  # nothing but `goal` lies ahead
+    is_last_segment: bool  # nothing but `goal` lies ahead
 
 
-class Solution(Struct):
+class SolverResult(Struct):
     """How the solver met the reference."""
 
-    pace: float  # distance per second along a PATH or JOINTS
+    path_velocity: float  # distance per second along a PATH or JOINTS
     on_course: bool  # the velocity could be turned to the reference's within this tick
     deflection: float  # the share of a PATH's direction that was given up to pass an obstacle
     position_error: float  # m, from the tool to the reference
     orientation_error: float  # rad
     correction: float  # rad: the largest entry of the joint step that would bring the tool nearest the reference
-    prospect: float  # the share of the squared pose error that the arm can yet remove
-    binding: int  # the kind of constraint that is in the way
-    culprit: int  # its joint, or its pair of shapes
+    reducible_error: float  # the share of the squared pose error that the arm can yet remove
+    active_constraint: int  # the kind of constraint that is in the way
+    subject: int  # its joint, or its pair of shapes

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.collision.world import Surroundings
+from diffik_ros.collision.world import CollisionWorld
 from diffik_ros.control import reasons, states
 from diffik_ros.control.command import State
 from diffik_ros.control.entry_points import is_at_goal, pose_ahead, take_path
 from diffik_ros.control.feedback import STEP
 from diffik_ros.control.motions import BRAKE, DETOUR, FOLLOW_PATH, JOG
-from diffik_ros.control.motions.segments import Leg
-from diffik_ros.control.recovery import Recovery, Sliced, Way
+from diffik_ros.control.motions.segments import Segment
+from diffik_ros.control.recovery import Detour, Recovery, Sliced
 from diffik_ros.control.reference import COLLISION
 from diffik_ros.control.settings import Settings
 from diffik_ros.control.tick import Core
@@ -30,18 +30,18 @@ _ENDS_COMMAND = (states.STOP, states.ABORT, states.LAPSED, states.MOVED)
 class Supervisor:
     """Holds the phase, `state` and `reason`, and which motion is the command's."""
 
-    def __init__(self, chain: Chain, settings: Settings, core: Core, surroundings: Surroundings | None) -> None:
-        self.settings, self._chain, self._core, self._surroundings = settings, chain, core, surroundings
-        self.recovery = Recovery(chain, settings, core, surroundings.scene.memory if surroundings else None)
+    def __init__(self, chain: Chain, settings: Settings, core: Core, world: CollisionWorld | None) -> None:
+        self.settings, self._chain, self._core, self._world = settings, chain, core, world
+        self.recovery = Recovery(chain, settings, core, world.scene.memory if world else None)
         self.phase, self.state, self.reason, self.at_rest = states.RESTING, State.IDLE, "", True
         self.motion = BRAKE  # for no command
-        self.legs = self._one_leg = Leg.table(1)
+        self.segments = self._one_segment = Segment.table(1)
         self.is_repeat = False  # the command is the one that has ended, and nothing has changed since
         self._n = n = len(chain.joint_names)
         self._command, self._measured = core.smoothing.position[:n], core.feedback.measured[:n]
         self._trusted_offset, self._rested_at, self._missed_at, self._ways = np.zeros(n), -math.inf, math.inf, 0
-        self._search: Sliced[Way | str] | None = None
-        self._way, self._cause = Way([], 0), ""
+        self._search: Sliced[Detour | str] | None = None
+        self._way, self._cause = Detour([], 0), ""
 
     def command(self, motion: int, repeat: bool = False) -> None:
         """Run this motion, whose own struct has been filled in."""
@@ -52,8 +52,10 @@ class Supervisor:
 
     def lay(self, poses: Array, joins: bool = False) -> None:
         """Fill in the path motion."""
-        self.legs = self._one_leg if len(poses) == 1 else Leg.table(len(poses))
-        take_path(self._core.memory, self.legs, poses, self.settings.path_tolerance / self._core.solver.length, joins)
+        self.segments = self._one_segment if len(poses) == 1 else Segment.table(len(poses))
+        take_path(
+            self._core.memory, self.segments, poses, self.settings.path_tolerance / self._core.solver.length, joins
+        )
 
     def lay_line(self) -> None:
         """The same, for the last goal alone."""
@@ -69,7 +71,7 @@ class Supervisor:
             if state is not None and not lasts:
                 self.state, self.reason = state, ""
                 if state in (State.BLOCKED, State.FAULT):
-                    self.reason = self._cause or reasons.for_event(event, self._chain, self._core, self._surroundings)
+                    self.reason = self._cause or reasons.for_event(event, self._chain, self._core, self._world)
             self._cause = reason = ""
             if phase is None:
                 return
@@ -78,7 +80,7 @@ class Supervisor:
                 phase,
                 phase <= states.STARTING and self.state is not State.MOVING,
             )
-            self._core.outcome.begin(phase)
+            self._core.monitor.begin(phase)
             self._core.motions.running = BRAKE
             event = _ENTER[phase](self, before) if phase in _ENTER else 0
         if event == states.STOP:
@@ -93,7 +95,7 @@ class Supervisor:
     def let_go(self) -> None:
         """Forget the motion without braking."""
         self._restart(self._command.copy(), 0.0)
-        self._core.feedback.resting_lead, self.phase = 0.0, states.RESTING
+        self._core.feedback.resting_error, self.phase = 0.0, states.RESTING
         self.handle(states.STOP)
 
     def carry_on_from(self, other: "Supervisor") -> None:
@@ -108,7 +110,7 @@ class Supervisor:
 
     def ahead(self, distance: float) -> tuple[Array, int]:
         pose = np.eye(4)
-        return pose, pose_ahead(self._core.memory, self.legs, self.motion, distance, pose)
+        return pose, pose_ahead(self._core.memory, self.segments, self.motion, distance, pose)
 
     def _restart(self, position: Array, offset: Array | float) -> None:
         self._trusted_offset[:] = offset
@@ -124,14 +126,16 @@ class Supervisor:
             return 0
         # A command came meanwhile. It goes on from the last one sent, since only a resting command may leap to the arm.
         feedback, self.is_repeat = self._core.feedback, False
-        if feedback.lead > feedback.max_lead and not feedback.obeys_velocity:
+        if feedback.largest_error > feedback.max_lead and not feedback.obeys_velocity:
             self._cause = reasons.for_event(states.STRAYED, self._chain, self._core, None)
             return states.ABORT
         return states.PROCEED
 
     def _start(self, _: int) -> int:
         core, feedback, n = self._core, self._core.feedback, self._n
-        undisturbed = feedback.lead <= min(feedback.resting_lead + STEP, 0.5 * feedback.max_lead) or not self.at_rest
+        undisturbed = (
+            feedback.largest_error <= min(feedback.resting_error + STEP, 0.5 * feedback.max_lead) or not self.at_rest
+        )
         if self.is_repeat and undisturbed and (self.state is not State.REACHED or is_at_goal(core.memory)):
             return states.UNCHANGED
         settled = feedback.from_standstill = core.motions.clock - self._rested_at > _SETTLED
@@ -191,8 +195,8 @@ class Supervisor:
     def _search_on(self, before: int) -> int:
         if before != states.SEARCHING or self._search is None:
             cure = "choose another goal, or turn on reconfigure" if self.motion == FOLLOW_PATH else "go the other way"
-            obstacle = reasons.for_constraint(self._chain, self._core, self._surroundings, cure)
-            self._search = self._find_way(self._core.solver.solution.binding == COLLISION, obstacle)
+            obstacle = reasons.for_constraint(self._chain, self._core, self._world, cure)
+            self._search = self._find_way(self._core.solver.result.active_constraint == COLLISION, obstacle)
             return 0
         try:
             next(self._search)
@@ -204,7 +208,7 @@ class Supervisor:
             return states.PROCEED
         return 0
 
-    def _find_way(self, collides: bool, obstacle: str) -> Sliced[Way | str]:
+    def _find_way(self, collides: bool, obstacle: str) -> Sliced[Detour | str]:
         """The least surprising way on from a stall, or else the reason for it."""
         if self.motion not in (FOLLOW_PATH, JOG):
             return obstacle or reasons.TOLERANCE
@@ -224,18 +228,18 @@ class Supervisor:
             return way or obstacle
         if (yield from recovery.is_reachable(q, goal)):
             return reasons.SINGULARITY
-        return reasons.FEW_JOINTS if core.solver.steps.lacks_joints else reasons.REACH
+        return reasons.FEW_JOINTS if core.solver.ik.lacks_joints else reasons.REACH
 
     def _detour(self, _: int) -> int:
         if self._way.postures:
             return self._move_joints(self._way.postures.pop(0))
-        self._core.motions.path.leg = self._way.leg
+        self._core.motions.path.segment = self._way.segment
         return states.PROCEED
 
     def _retract(self, _: int) -> int:
         feedback = self._core.feedback
         # A wide gap may be a false measurement, which the command must not be sent after.
-        if feedback.obeys_velocity or feedback.lead > 2.0 * feedback.max_lead:
+        if feedback.obeys_velocity or feedback.largest_error > 2.0 * feedback.max_lead:
             return states.ARRIVED
         feedback.set_offset(self._trusted_offset)
         return self._move_joints(self._measured)

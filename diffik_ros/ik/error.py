@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from diffik_ros.checks import Array, as_array, as_choice, as_pose
 from diffik_ros.errors import InputError
 from diffik_ros.jit import Struct, floats, inner
-from diffik_ros.kinematics.rotations import log_rotation, unsweep
+from diffik_ros.kinematics.rotations import inverse_left_jacobian, log_rotation
 from diffik_ros.kinematics.vectors import (
     Pose,
     Rot,
@@ -40,7 +40,7 @@ def pose_error(pose: ArrayLike, goal: ArrayLike, kind: str = "line") -> Array:
     as_choice(kind, "kind", POSE_ERRORS)
     start, end = load_pose(as_pose(pose, "pose")), load_pose(as_pose(goal, "goal"))
     turn, shift = log_rotation(between(start[0], end[0])), sub(end[1], start[1])
-    return np.array((unsweep(turn, shift) if kind == "screw" else shift) + turn)
+    return np.array((inverse_left_jacobian(turn, shift) if kind == "screw" else shift) + turn)
 
 
 def as_weights(value: ArrayLike) -> Array:

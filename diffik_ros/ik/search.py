@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from diffik_ros.checks import Array
 from diffik_ros.ik.error import Task, task_error, weigh
 from diffik_ros.jit import Struct, floats, inner, kernel
-from diffik_ros.kinematics.forward import MAX_JOINTS, Arm, place
+from diffik_ros.kinematics.forward import MAX_JOINTS, Kinematics, forward_kinematics
 from diffik_ros.kinematics.vectors import (
-    STILL,
+    ZERO_TWIST,
     Twist,
     angular,
     largest,
@@ -38,7 +38,7 @@ _POLISH = 30  # the same for the last descent, which refines the best effort
 class Search(Struct):
     """One search, from its question to its answer."""
 
-    arm: Arm
+    arm: Kinematics
     task: Task
 
     goal: Array = floats(4, 4)
@@ -71,7 +71,7 @@ def _uniform(search: Search) -> float:
 
 
 @inner
-def _inside(arm: Arm, j: int, value: float, near: float) -> float:
+def _inside(arm: Kinematics, j: int, value: float, near: float) -> float:
     """`value` within the joint's limits: by whole turns, ending nearest `near`, if that can be done."""
     lower, upper = arm.lower[j], arm.upper[j]
     if arm.periodic[j] and not (lower <= value <= upper and abs(value - near) <= math.pi):
@@ -98,7 +98,7 @@ def _restart(search: Search) -> None:
 def _force(search: Search, error: Twist, damping_squared: float) -> Twist:
     """(J J^T + l^2 I)^-1 e. Each matrix serves one error, so elimination beats inverting; it needs no pivoting."""
     m = search.normal
-    r0 = r1 = r2 = r3 = r4 = r5 = STILL  # rows as tuples, which stay in registers
+    r0 = r1 = r2 = r3 = r4 = r5 = ZERO_TWIST  # rows as tuples, which stay in registers
     for j in range(search.arm.dof):
         t = load_twist(search.jacobian[j])
         r0, r1, r2 = twist_add(r0, t, t[0]), twist_add(r1, t, t[1]), twist_add(r2, t, t[2])
@@ -132,7 +132,7 @@ def _descend(search: Search, error: Twist, damping_squared: float) -> None:
             step[j] = twist_dot(load_twist(jacobian[j]), force)
             at_limit = (q[j] >= arm.upper[j] and step[j] > 0.0) or (q[j] <= arm.lower[j] and step[j] < 0.0)
             if at_limit and not (arm.periodic[j] and arm.upper[j] - arm.lower[j] >= math.tau):
-                store_twist(jacobian[j], STILL)
+                store_twist(jacobian[j], ZERO_TWIST)
                 pressing = True
     amount = _MAX_STEP / max(largest(step, arm.dof), _MAX_STEP)
     for j in range(arm.dof):
@@ -160,7 +160,7 @@ def advance(memory: Sequence[Search], iterations: int) -> int:
         polishing = search.descents > search.restarts + 1
         if search.descents > search.restarts + (2 if search.polishes else 1):
             return GAVE_UP
-        pose = place(arm, search.q)
+        pose = forward_kinematics(arm, search.q)
         error = task_error(search.task, pose, goal)
         distance, angle = norm(linear(error)), norm(angular(error))
         weighed = weigh(search.task, pose[0], error)

@@ -13,9 +13,9 @@ from diffik_ros.checks import Array, as_array, as_choice, as_number
 from diffik_ros.errors import InputError
 from diffik_ros.ik.error import Task, weigh
 from diffik_ros.jit import Struct, floats, inner, kernel
-from diffik_ros.kinematics.forward import MAX_JOINTS, Arm
+from diffik_ros.kinematics.forward import MAX_JOINTS, Kinematics
 from diffik_ros.kinematics.vectors import (
-    STILL,
+    ZERO_TWIST,
     Rot,
     Twist,
     combine,
@@ -50,7 +50,7 @@ class System(Struct):
 
 
 @inner
-def load_system(system: System, arm: Arm, task: Task, tool: Rot) -> None:
+def load_system(system: System, arm: Kinematics, task: Task, tool: Rot) -> None:
     """Take the weighted Jacobian of an arm that has been placed."""
     system.dof = arm.dof
     for j in range(arm.dof):
@@ -63,7 +63,7 @@ def invert(system: System, damping_squared: float) -> None:
     m = system.inverse
     system.damping_squared = damping_squared
     for row in range(6):
-        total = STILL
+        total = ZERO_TWIST
         for j in range(system.dof):
             total = twist_add(total, load_twist(system.jacobian[j]), system.jacobian[j, row])
         store_twist(m[row], total)
@@ -94,7 +94,7 @@ def damped_step(system: System, twist: Twist, rounds: int, out: Array) -> None:
     One round leaves l^2 / (S^2 + l^2) of each direction undone, and three leave the cube of that: next to nothing
     where S is well above l, with the step still bounded where it is not.
     """
-    total, undone = STILL, twist
+    total, undone = ZERO_TWIST, twist
     for _ in range(rounds):
         force = mix(system.inverse, undone)
         total, undone = twist_add(total, force, 1.0), twist_scale(force, system.damping_squared)
@@ -127,7 +127,7 @@ def _decompose(system: System, damping_squared: float) -> None:
         store_twist(right[j], column)
         size += twist_dot(column, column)
     for k in range(6):
-        store_twist(system.left[k], STILL)
+        store_twist(system.left[k], ZERO_TWIST)
         system.left[k, k] = 1.0
     for _ in range(30):
         turned = False

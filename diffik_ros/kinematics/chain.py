@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from diffik_ros.checks import Array, as_array, as_choice, as_number, dimensions
 from diffik_ros.errors import InputError, UrdfError
 from diffik_ros.kinematics import dh
-from diffik_ros.kinematics.forward import MAX_JOINTS, Arm, evaluate
+from diffik_ros.kinematics.forward import MAX_JOINTS, Kinematics, evaluate
 from diffik_ros.kinematics.limits import KINDS, Limits, tightest
 from diffik_ros.kinematics.robot import Joint, Mimic, Robot
 from diffik_ros.kinematics.stacks import evaluate_stack, on_all_cores
@@ -52,7 +52,7 @@ class Chain:
         self.lower, self.upper, self.max_velocity, self.max_acceleration, self.max_jerk = limits
         strokes = [max(-joint.lower, joint.upper) for joint in self._hinges if joint.kind == "prismatic"]
         self.reach = float(sum(np.linalg.norm(origin[:3, 3]) for origin in self._origins) + sum(strokes))
-        self._arm = Arm()
+        self._arm = Kinematics()
         self.describe(self._arm)
         endless = [math.isinf(min(-robot.joints[name].lower, robot.joints[name].upper)) for name in self.joint_names]
         self.wraps = np.logical_and(endless, self._arm.periodic[: len(endless)])
@@ -125,11 +125,11 @@ class Chain:
         hinge, pose = self._mounts[link]
         return hinge, pose.copy()
 
-    def describe(self, arm: Arm) -> None:
+    def describe(self, arm: Kinematics) -> None:
         """Write the chain into the struct that kernels read."""
-        arm.dof, arm.hinges = len(self.joint_names), len(self._hinges)
+        arm.dof, arm.moving_joints = len(self.joint_names), len(self._hinges)
         arm.lower[: arm.dof], arm.upper[: arm.dof], arm.periodic[: arm.dof] = self.lower, self.upper, 1
-        arm.origin[: arm.hinges + 1] = np.array(self._origins)[:, :3]
+        arm.origin[: arm.moving_joints + 1] = np.array(self._origins)[:, :3]
         for h, (joint, follows) in enumerate(zip(self._hinges, self._follows, strict=True)):
             arm.slides[h], arm.driver[h] = joint.kind == "prismatic", self.joint_names.index(follows.joint)
             arm.multiplier[h], arm.offset[h] = follows.multiplier, follows.offset
@@ -154,7 +154,7 @@ class Chain:
             outputs = (found[:0], found[rows]) if jacobians else (found[rows], found[:0])
             evaluate_stack(memory, postures[rows], *outputs)
 
-        arm = Arm()  # of its own, so that single calls in other threads need not wait
+        arm = Kinematics()  # of its own, so that single calls in other threads need not wait
         self.describe(arm)
         on_all_cores(work, arm, len(postures), _SHARE)
         return found

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from diffik_ros.checks import Array, as_array, as_pose, as_rotation
 from diffik_ros.kinematics.poses import inverse, pose_from
-from diffik_ros.kinematics.rotations import exp_rotation, log_rotation, sweep, unsweep
+from diffik_ros.kinematics.rotations import exp_rotation, inverse_left_jacobian, left_jacobian, log_rotation
 from diffik_ros.kinematics.vectors import angular, linear, load_pose, load_twist
 
 
@@ -57,14 +57,14 @@ def se3_vee(matrix: ArrayLike) -> Array:
 def se3_exp(twist: ArrayLike) -> Array:
     """The pose [exp(w) V v] that the twist reaches in unit time."""
     values = load_twist(as_array(twist, "twist", (6,)))
-    return pose_from(sweep(angular(values), linear(values)), exp_rotation(angular(values)))
+    return pose_from(left_jacobian(angular(values), linear(values)), exp_rotation(angular(values)))
 
 
 def se3_log(pose: ArrayLike) -> Array:
     """The twist [V^-1 u; w] of a pose with position u."""
     rotation, position = load_pose(as_pose(pose, "pose"))
     turn = log_rotation(rotation)
-    return np.array(unsweep(turn, position) + turn)
+    return np.array(inverse_left_jacobian(turn, position) + turn)
 
 
 def se3_plus(pose: ArrayLike, twist: ArrayLike) -> Array:

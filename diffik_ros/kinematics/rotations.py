@@ -60,7 +60,7 @@ def log_rotation(r: Rot) -> Vec:
 
 
 @inner
-def sweep(turn: Vec, velocity: Vec) -> Vec:
+def left_jacobian(turn: Vec, velocity: Vec) -> Vec:
     """V v: where a point gets to in unit time, starting at `velocity` on a body that turns by `turn`."""
     square = dot(turn, turn)
     angle = math.sqrt(square)
@@ -76,8 +76,8 @@ def sweep(turn: Vec, velocity: Vec) -> Vec:
 
 
 @inner
-def unsweep(turn: Vec, shift: Vec) -> Vec:
-    """V^-1 u: the inverse of `sweep`."""
+def inverse_left_jacobian(turn: Vec, shift: Vec) -> Vec:
+    """V^-1 u: the inverse of `left_jacobian`."""
     square = dot(turn, turn)
     half = 0.5 * math.sqrt(square)
     if 2.0 * half < _SMALL:

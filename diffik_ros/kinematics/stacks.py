@@ -7,7 +7,7 @@ from typing import Any
 
 from diffik_ros.checks import Array
 from diffik_ros.jit import COMPILED, F, Struct, kernel
-from diffik_ros.kinematics.forward import Arm, place
+from diffik_ros.kinematics.forward import Kinematics, forward_kinematics
 from diffik_ros.kinematics.vectors import store_pose
 
 
@@ -35,11 +35,11 @@ def on_all_cores(work: Callable[[Any, slice], None], struct: Struct, count: int,
 
 
 @stack_kernel
-def evaluate_stack(memory: Sequence[Arm], postures: Array, poses: Array, jacobians: Array) -> None:
+def evaluate_stack(memory: Sequence[Kinematics], postures: Array, poses: Array, jacobians: Array) -> None:
     """Fill in a 4x4 pose or a 6 x n Jacobian for each posture. The array that is not wanted is empty."""
     arm = memory[0]
     for k in range(len(postures)):
-        pose = place(arm, postures[k])
+        pose = forward_kinematics(arm, postures[k])
         if len(poses):
             store_pose(poses[k], pose)
             poses[k, 3, 3] = 1.0

@@ -11,7 +11,7 @@ Pose = tuple[Rot, Vec]
 Twist = tuple[float, float, float, float, float, float]  # linear, then angular
 
 ZERO = (0.0, 0.0, 0.0)
-STILL = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+ZERO_TWIST = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 @inner
@@ -142,7 +142,7 @@ def store_twist(t: Array, value: Twist) -> None:
 @inner
 def combine(twists: Array, amounts: Array, count: int) -> Twist:
     """The sum of the first `count` rows of `twists`, each times its amount: a Jacobian times a joint step."""
-    total = STILL
+    total = ZERO_TWIST
     for i in range(count):
         total = twist_add(total, load_twist(twists[i]), amounts[i])
     return total

@@ -5,7 +5,7 @@ from plants import our_arm, six_joints
 from diffik_ros import Chain, InputError, UrdfError, analyze
 from diffik_ros.ik import pose_error
 from diffik_ros.jit import COMPILED
-from diffik_ros.kinematics.forward import Arm, place, tip_acceleration
+from diffik_ros.kinematics.forward import Kinematics, forward_kinematics, tip_acceleration
 from diffik_ros.kinematics.poses import pose_from_rpy
 
 
@@ -46,12 +46,12 @@ def test_pose_and_jacobian_agree_with_pinocchio(seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_jacobian_and_its_rate_agree_with_finite_differences(seed):
-    chain, h, arm = Chain.from_urdf_string(random_urdf(seed, MIMIC), "stand", "l7"), 1e-6, Arm()
+    chain, h, arm = Chain.from_urdf_string(random_urdf(seed, MIMIC), "stand", "l7"), 1e-6, Kinematics()
     q, rates = np.random.default_rng(seed).uniform(-1, 1, (2, 4))
     columns = [pose_error(chain.pose(q - step), chain.pose(q + step)) / (2 * h) for step in h * np.eye(4)]
     assert np.abs(chain.jacobian(q) - np.transpose(columns)).max() < 1e-8
     chain.describe(arm)
-    place(arm, q)
+    forward_kinematics(arm, q)
     change = (chain.jacobian(q + h * rates) - chain.jacobian(q - h * rates)) / (2 * h)
     assert np.abs(tip_acceleration(arm, rates) - change @ rates).max() < 1e-7
 

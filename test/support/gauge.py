@@ -6,14 +6,14 @@ import numpy as np
 
 from diffik_ros.collision import Body
 from diffik_ros.collision.kernels.contacts import find_contacts, is_way_clear
-from diffik_ros.collision.world import Surroundings
+from diffik_ros.collision.world import CollisionWorld
 from diffik_ros.jit import kernel
-from diffik_ros.kinematics.forward import Arm, place
+from diffik_ros.kinematics.forward import Kinematics, forward_kinematics
 
 
 @kernel
 def _ask(scenes, arms, q, rates, near):
-    place(arms[0], q)
+    forward_kinematics(arms[0], q)
     if near < 0.0:
         return is_way_clear(scenes[0], arms[0], q, rates, 0.0, 1.0)
     find_contacts(scenes[0], arms[0], rates, 1.0, near, 0.0)
@@ -28,9 +28,9 @@ class Contact(NamedTuple):
     gradient: np.ndarray
 
 
-class Gauge(Surroundings):
+class Gauge(CollisionWorld):
     def __init__(self, chain, margin=0.02, **options):
-        self.chain, self.body, self.arm = chain, Body(chain, margin=margin, **options), Arm()
+        self.chain, self.body, self.arm = chain, Body(chain, margin=margin, **options), Kinematics()
         super().__init__(chain, self.body, margin)
         chain.describe(self.arm)
 

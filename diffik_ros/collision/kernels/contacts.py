@@ -11,7 +11,7 @@ from diffik_ros.collision.kernels.gjk import PRECISION, Gap, Piece, parting
 from diffik_ros.collision.kernels.scene import MAX_CONTACTS, NEAR_LEEWAYS, Scene
 from diffik_ros.collision.model.tables import is_free
 from diffik_ros.jit import inner
-from diffik_ros.kinematics.forward import Arm, place
+from diffik_ros.kinematics.forward import Kinematics, forward_kinematics
 from diffik_ros.kinematics.vectors import (
     ZERO,
     Vec,
@@ -38,16 +38,16 @@ _LEAST_STRIDE = 0.001  # m of travel between two looks at a pair, which bounds t
 
 
 @inner
-def _axis(arm: Arm, hinge: int) -> tuple[Vec, Vec]:
+def _axis(arm: Kinematics, hinge: int) -> tuple[Vec, Vec]:
     """Its direction, and a point on it."""
     m = arm.frame
     return (m[hinge, 0, 2], m[hinge, 1, 2], m[hinge, 2, 2]), (m[hinge, 0, 3], m[hinge, 1, 3], m[hinge, 2, 3])
 
 
 @inner
-def _estimate_closing(scene: Scene, arm: Arm, rates: Array) -> None:
+def _estimate_closing(scene: Scene, arm: Kinematics, rates: Array) -> None:
     """How fast each carrier moves at this instant, as seen from each one below it."""
-    for carrier in range(1, arm.hinges + 1):
+    for carrier in range(1, arm.moving_joints + 1):
         center, velocity, spin = (
             transform(load_pose(arm.frame[carrier - 1]), load_vec(scene.center, carrier)),
             ZERO,
@@ -64,9 +64,9 @@ def _estimate_closing(scene: Scene, arm: Arm, rates: Array) -> None:
 
 
 @inner
-def _bound_closing(scene: Scene, arm: Arm, rates: Array, amount: float) -> None:
+def _bound_closing(scene: Scene, arm: Kinematics, rates: Array, amount: float) -> None:
     """A speed that it does not exceed anywhere along `amount` * `rates`. A lever grows by what is beyond it moving."""
-    for carrier in range(1, arm.hinges + 1):
+    for carrier in range(1, arm.moving_joints + 1):
         center, speed = transform(load_pose(arm.frame[carrier - 1]), load_vec(scene.center, carrier)), 0.0
         for h in range(carrier - 1, -1, -1):
             axis, origin = _axis(arm, h)
@@ -76,7 +76,7 @@ def _bound_closing(scene: Scene, arm: Arm, rates: Array, amount: float) -> None:
 
 
 @inner
-def _list(scene: Scene, arm: Arm, pair: int, gap: Gap) -> bool:
+def _list(scene: Scene, arm: Kinematics, pair: int, gap: Gap) -> bool:
     """Make a gap a contact, in place of the furthest if need be. False if it is needless."""
     distance, normal, point = gap
     clearance = min(distance - scene.required[pair], (distance - scene.required[pair]) * scene.share[pair])
@@ -109,7 +109,7 @@ def _list(scene: Scene, arm: Arm, pair: int, gap: Gap) -> bool:
 
 
 @inner
-def _list_corners(scene: Scene, arm: Arm, pair: int, a: Piece, b: Piece, gap: Gap, far: float) -> None:
+def _list_corners(scene: Scene, arm: Kinematics, pair: int, a: Piece, b: Piece, gap: Gap, far: float) -> None:
     """A flat face would rock about one contact. Where it would come down if it were tilted, four ways, are more."""
     distance, normal, point = gap
     (r, origin), pad = a[2], scene.radius[a[0]] + scene.radius[b[0]]
@@ -134,7 +134,7 @@ def _list_corners(scene: Scene, arm: Arm, pair: int, a: Piece, b: Piece, gap: Ga
 
 
 @inner
-def find_contacts(scene: Scene, arm: Arm, rates: Array, seconds: float, near: float, delay: float) -> None:
+def find_contacts(scene: Scene, arm: Kinematics, rates: Array, seconds: float, near: float, delay: float) -> None:
     """List the pairs whose clearance is under `near`, plus what `seconds` of the joint `rates` could close.
 
     Toward another arm, it looks `delay` seconds further.
@@ -177,7 +177,7 @@ def _next_look(scene: Scene, k: int, distance: float, speed: float, now: float, 
 
 
 @inner
-def is_way_clear(scene: Scene, arm: Arm, q: Array, rates: Array, first: float, amount: float) -> bool:
+def is_way_clear(scene: Scene, arm: Kinematics, q: Array, rates: Array, first: float, amount: float) -> bool:
     """Whether every pair keeps its distance at q + s * rates, for s from `first` to `amount`.
 
     A pair that starts nearer must get no nearer. `arm` is placed at `q`, and may be left anywhere on the way.
@@ -208,7 +208,7 @@ def is_way_clear(scene: Scene, arm: Arm, q: Array, rates: Array, first: float, a
     while now <= amount:
         for j in range(arm.dof):
             scene.sample[j] = q[j] + now * rates[j]
-        place(arm, scene.sample)
+        forward_kinematics(arm, scene.sample)
         soonest = math.inf
         for k in range(watched):
             if scene.due[k] <= now:

@@ -7,7 +7,7 @@ from diffik_ros.checks import Array
 from diffik_ros.collision.kernels.gjk import Gap, Piece, parting, signed_gap
 from diffik_ros.collision.kernels.scene import MAX_FEATURES, Scene
 from diffik_ros.jit import inner, kernel
-from diffik_ros.kinematics.forward import Arm, place
+from diffik_ros.kinematics.forward import Kinematics, forward_kinematics
 from diffik_ros.kinematics.vectors import (
     Vec,
     dot,
@@ -26,7 +26,7 @@ _DETAIL = 0.25  # a hull stands for its mesh while it bulges by less than this s
 
 
 @inner
-def whole(scene: Scene, arm: Arm, shape: int) -> Piece:
+def whole(scene: Scene, arm: Kinematics, shape: int) -> Piece:
     """A shape's root, where the arm has been placed."""
     pose = load_pose(scene.pose[shape])
     if scene.carrier[shape]:
@@ -70,7 +70,7 @@ def _keep(scene: Scene, node_a: int, node_b: int, gap: Gap) -> None:
 
 
 @inner
-def measure(scene: Scene, arm: Arm, pair: int, least: float, exact: float, far: float, band: float) -> float:
+def measure(scene: Scene, arm: Kinematics, pair: int, least: float, exact: float, far: float, band: float) -> float:
     """A distance that the pair is sure to have: precise up to `exact`, fair up to `far`, and only a bound beyond.
 
     It gives up at the first place that is nearer than `least`. Places within `far`, and within `band` of the nearest,
@@ -106,9 +106,9 @@ def measure(scene: Scene, arm: Arm, pair: int, least: float, exact: float, far: 
 
 
 @inner
-def run_odometers(scene: Scene, arm: Arm) -> None:
+def run_odometers(scene: Scene, arm: Kinematics) -> None:
     """Add to each carrier's how far any point of it may have moved since the last call."""
-    for carrier in range(1, arm.hinges + 1):
+    for carrier in range(1, arm.moving_joints + 1):
         now, before = load_pose(arm.frame[carrier - 1]), load_pose(scene.last_frame[carrier])
         x, y, z = sub(now[0][0], before[0][0]), sub(now[0][1], before[0][1]), sub(now[0][2], before[0][2])
         shift = norm(transform(((x, y, z), sub(now[1], before[1])), load_vec(scene.center, carrier)))
@@ -118,10 +118,10 @@ def run_odometers(scene: Scene, arm: Arm) -> None:
 
 @kernel
 def measure_at(
-    scenes: Sequence[Scene], arms: Sequence[Arm], q: Array, pairs: Array, least: float, far: float, out: Array
+    scenes: Sequence[Scene], arms: Sequence[Kinematics], q: Array, pairs: Array, least: float, far: float, out: Array
 ) -> None:
     """The distances of some pairs at one posture. Each is fair if it is between `least` and `far`."""
     scene, arm = scenes[0], arms[0]
-    place(arm, q)
+    forward_kinematics(arm, q)
     for k in range(len(pairs)):
         out[k] = measure(scene, arm, pairs[k], least, least, far, 0.0)

@@ -20,7 +20,7 @@ from diffik_ros.collision.model.scene_builder import Stage
 from diffik_ros.collision.model.tables import MOST_TABLES, tabulate
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.chain import Chain
-from diffik_ros.kinematics.forward import Arm
+from diffik_ros.kinematics.forward import Kinematics
 
 _MOST_BULGE = 0.005  # m, beyond which a mesh's fit is noted
 
@@ -154,7 +154,7 @@ class Body:
 
     def _nests(self, first: int, second: int) -> bool:
         """Whether two parts are just two turning joints apart, and one at least is a mesh that is not convex."""
-        parts, arm = (self.parts[first], self.parts[second]), Arm()
+        parts, arm = (self.parts[first], self.parts[second]), Kinematics()
         self._chain.describe(arm)
         turning = arm.slides[parts[1].carrier : parts[0].carrier].tolist() == [0, 0]
         return turning and max(first, second) < self._outlined and any(_leaf_bulges(part).size > 1 for part in parts)

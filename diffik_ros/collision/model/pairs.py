@@ -12,7 +12,7 @@ from diffik_ros.checks import Array
 from diffik_ros.collision.kernels.distances import measure_at
 from diffik_ros.collision.model.scene_builder import Stage
 from diffik_ros.kinematics.chain import Chain
-from diffik_ros.kinematics.forward import Arm
+from diffik_ros.kinematics.forward import Kinematics
 from diffik_ros.kinematics.robot import Joint
 
 _POSTURES = 128
@@ -31,7 +31,7 @@ class Survey:
     """Measures pairs of a stage's shapes. It overwrites the stage's own pairs."""
 
     def __init__(self, chain: Chain, stage: Stage, margin: float) -> None:
-        self._stage, self._margin, self._arm = stage, margin, Arm()
+        self._stage, self._margin, self._arm = stage, margin, Kinematics()
         chain.describe(self._arm)
         joints = [chain.robot.joints[name] for name in chain.joint_names]
         self._postures = sample_positions(joints, chain.length, 0)

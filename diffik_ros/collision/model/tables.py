@@ -15,7 +15,7 @@ from diffik_ros.collision.kernels.scene import CELLS, MAX_TABLES, Scene
 from diffik_ros.collision.model.scene_builder import Stage
 from diffik_ros.jit import COMPILED, inner
 from diffik_ros.kinematics.chain import Chain
-from diffik_ros.kinematics.forward import Arm
+from diffik_ros.kinematics.forward import Kinematics
 from diffik_ros.kinematics.vectors import load_pose, unrotate
 
 MOST_TABLES = MAX_TABLES if COMPILED else 0  # uncompiled, one would take minutes
@@ -28,9 +28,9 @@ def tabulate(chain: Chain, stage: Stage, pair: int, distance: float) -> Array:
 
     Cells are halved until each piece is too small for the distance at its middle to be used up.
     """
-    arm, scene = Arm(), stage.scene
+    arm, scene = Kinematics(), stage.scene
     chain.describe(arm)
-    arm.dof, arm.driver[:], arm.multiplier[:], arm.offset[:] = arm.hinges, np.arange(len(arm.driver)), 1.0, 0.0
+    arm.dof, arm.driver[:], arm.multiplier[:], arm.offset[:] = arm.moving_joints, np.arange(len(arm.driver)), 1.0, 0.0
     upper, lower = stage.shapes[scene.first[pair]], stage.shapes[scene.second[pair]]
     hinges = slice(lower.carrier, upper.carrier)
     # Either shape may be taken as the one that turns. Each is put in the frame of the hinge next to it.
@@ -69,7 +69,7 @@ def _widest(points: Array) -> float:
 
 
 @inner
-def _cell(arm: Arm, hinge: int) -> int:
+def _cell(arm: Kinematics, hinge: int) -> int:
     """That of the angle at which a hinge has been placed."""
     x, mount = (arm.frame[hinge, 0, 0], arm.frame[hinge, 1, 0], arm.frame[hinge, 2, 0]), load_pose(arm.origin[hinge])
     x = unrotate(mount[0], unrotate(load_pose(arm.frame[hinge - 1])[0], x) if hinge else x)
@@ -77,7 +77,7 @@ def _cell(arm: Arm, hinge: int) -> int:
 
 
 @inner
-def is_free(scene: Scene, arm: Arm, pair: int, rates: Array, amount: float) -> bool:
+def is_free(scene: Scene, arm: Kinematics, pair: int, rates: Array, amount: float) -> bool:
     """Whether a pair has a table, by which it stays away while the placed arm moves by `amount` * `rates`."""
     if scene.free_table[pair] < 0:
         return False

@@ -8,9 +8,9 @@ from diffik_ros.control.motions.jog import Jog, advance_jog
 from diffik_ros.control.motions.joint_goal import JointGoal, advance_joint_goal
 from diffik_ros.control.motions.joint_jog import JointJog, advance_joint_jog
 from diffik_ros.control.motions.path import Path, advance_path
-from diffik_ros.control.motions.segments import Leg
+from diffik_ros.control.motions.segments import Segment
 from diffik_ros.control.motions.target import Target, advance_target
-from diffik_ros.control.reference import STOP, Reference, Solution
+from diffik_ros.control.reference import STOP, Reference, SolverResult
 from diffik_ros.ik.error import Task
 from diffik_ros.jit import Struct, inner
 from diffik_ros.kinematics.vectors import Pose
@@ -44,22 +44,22 @@ def wait(motions: Motions, dt: float) -> None:
 @inner
 def advance(
     motions: Motions,
-    legs: Sequence[Leg],
+    segments: Sequence[Segment],
     limits: Limits,
     task: Task,
     q: Array,
     tool: Pose,
-    last: Solution,
+    last: SolverResult,
     dt: float,
 ) -> None:
     """Write the reference for an arm at `q` with its tool at `tool`, given how the `last` one was met."""
     reference, running, begun = motions.reference, motions.running, motions.begun
-    covered = last.pace * 0.5 * (motions.last_tick + dt)  # the solver works from the middle of each tick
+    covered = last.path_velocity * 0.5 * (motions.last_tick + dt)  # the solver works from the middle of each tick
     if not begun:
         for j in range(limits.dof):
             reference.origin[j] = q[j]
     if running == FOLLOW_PATH:
-        advance_path(motions.path, legs, task, tool, last, covered, begun, motions.clock, dt, reference)
+        advance_path(motions.path, segments, task, tool, last, covered, begun, motions.clock, dt, reference)
     elif running == TRACK:
         advance_target(motions.target, motions.clock, begun, dt, reference)
     elif running == JOG:

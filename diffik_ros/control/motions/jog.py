@@ -3,12 +3,12 @@
 import math
 
 from diffik_ros.checks import Array
-from diffik_ros.control.reference import PATH, Reference, Solution
+from diffik_ros.control.reference import PATH, Reference, SolverResult
 from diffik_ros.ik.error import Task, weighted_size
 from diffik_ros.jit import Struct, floats, inner
 from diffik_ros.kinematics.rotations import displaced
 from diffik_ros.kinematics.vectors import (
-    STILL,
+    ZERO_TWIST,
     Pose,
     load_pose,
     load_twist,
@@ -31,7 +31,7 @@ def advance_jog(
     jog: Jog,
     task: Task,
     tool: Pose,
-    last: Solution,
+    last: SolverResult,
     covered: float,
     begun: bool,
     lapsed: bool,
@@ -48,7 +48,7 @@ def advance_jog(
     steadied = twist_add(steadied, twist_add(load_twist(jog.twist), steadied, -1.0), dt / (_STEADYING + dt))
     store_twist(jog.steadied, steadied)
     speed = weighted_size(task, tool[0], steadied)
-    store_twist(reference.twist, twist_scale(steadied, 1.0 / speed) if speed > 1e-12 else STILL)
-    store_twist(reference.bend, STILL)
-    reference.kind, reference.speed, reference.room = PATH, 0.0 if lapsed else speed, math.inf
-    reference.is_last_leg = False
+    store_twist(reference.twist, twist_scale(steadied, 1.0 / speed) if speed > 1e-12 else ZERO_TWIST)
+    store_twist(reference.curvature, ZERO_TWIST)
+    reference.kind, reference.speed, reference.stopping_distance = PATH, 0.0 if lapsed else speed, math.inf
+    reference.is_last_segment = False

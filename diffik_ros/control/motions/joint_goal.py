@@ -25,6 +25,6 @@ def advance_joint_goal(goal: JointGoal, limits: Limits, q: Array, reference: Ref
     distance = largest(reference.rates, limits.dof)
     for j in range(limits.dof):
         reference.rates[j] /= max(distance, 1e-12)
-    reference.kind, reference.speed, reference.is_last_leg = JOINTS, goal.speed, True
-    reference.room = reference.remaining = distance
+    reference.kind, reference.speed, reference.is_last_segment = JOINTS, goal.speed, True
+    reference.stopping_distance = reference.remaining = distance
     store_pose(reference.goal, load_pose(goal.pose))

@@ -16,7 +16,7 @@ class JointJog(Struct):
 
 @inner
 def advance_joint_jog(jog: JointJog, limits: Limits, covered: float, begun: bool, reference: Reference) -> None:
-    reference.kind, reference.room, reference.is_last_leg = JOINTS, math.inf, False
+    reference.kind, reference.stopping_distance, reference.is_last_segment = JOINTS, math.inf, False
     reference.remaining = reference.remaining - covered if begun else 0.0
     reference.speed = largest(jog.velocities, limits.dof)
     for j in range(limits.dof):

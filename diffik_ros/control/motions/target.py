@@ -14,7 +14,7 @@ from diffik_ros.control.reference import TARGET, Reference
 from diffik_ros.jit import Struct, floats, inner
 from diffik_ros.kinematics.rotations import displaced, displacement
 from diffik_ros.kinematics.vectors import (
-    STILL,
+    ZERO_TWIST,
     Pose,
     Twist,
     angular,
@@ -80,10 +80,10 @@ def overdue_at(target: Target) -> float:
 
 @inner
 def _stand_still(target: Target) -> None:
-    store_twist(target.estimate, STILL)
-    store_twist(target.estimated_twist, STILL)
-    store_twist(target.raw_twist, STILL)
-    store_twist(target.raw_change, STILL)
+    store_twist(target.estimate, ZERO_TWIST)
+    store_twist(target.estimated_twist, ZERO_TWIST)
+    store_twist(target.raw_twist, ZERO_TWIST)
+    store_twist(target.raw_change, ZERO_TWIST)
 
 
 @inner
@@ -124,7 +124,7 @@ def add_sample(target: Target, limits: Limits, pose: Pose, stamp: float, now: fl
 
 @inner
 def advance_target(target: Target, now: float, begun: bool, dt: float, reference: Reference) -> None:
-    aim = aim_twist = STILL
+    aim = aim_twist = ZERO_TWIST
     if now < overdue_at(target):
         beyond, estimated = now - target.sampled_at - _DELAY * target.interval, load_twist(target.estimated_twist)
         faded = max(beyond - _LATENESS, 0.0) / _FADING
@@ -143,7 +143,7 @@ def advance_target(target: Target, now: float, begun: bool, dt: float, reference
     target.has_jumped = False
 
     sample = load_pose(target.sample)
-    reference.kind, reference.room, reference.is_last_leg = TARGET, math.inf, True
+    reference.kind, reference.stopping_distance, reference.is_last_segment = TARGET, math.inf, True
     store_pose(reference.pose, displaced(sample, follower, 1.0))
     store_pose(reference.goal, sample)
     store_twist(reference.twist, twist)

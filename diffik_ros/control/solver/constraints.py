@@ -9,7 +9,7 @@ from diffik_ros.checks import Array
 from diffik_ros.collision.kernels.scene import Scene
 from diffik_ros.control.feedback import Feedback
 from diffik_ros.control.limits import Limits
-from diffik_ros.control.reference import COLLISION, FOLD, JOINT_LIMIT, Solution
+from diffik_ros.control.reference import BOUNDARY, COLLISION, JOINT_LIMIT, SolverResult
 from diffik_ros.control.solver.qp import MAX_ROWS, Problem
 from diffik_ros.control.solver.singularity import Singularity
 from diffik_ros.jit import Struct, floats, inner, ints
@@ -18,7 +18,7 @@ from diffik_ros.kinematics.vectors import joint_dot
 
 FORESIGHT = 0.05  # the distance along a path over which it turns aside for a contact
 STANDOFF = 0.0015  # m outside the margin, where the tool slides along a surface
-_FOLD_STANDOFF = 0.02  # rad, which costs a stretched elbow under 0.1 mm of reach
+_BOUNDARY_STANDOFF = 0.02  # rad, which costs a stretched elbow under 0.1 mm of reach
 _TOUCHING = 1e-3  # rad from a limit or a fold
 _ESCAPE = 0.05  # the slope at which motion is led back out of a standoff
 _TRUSTED = 0.6  # of a clearance, when planning to brake: it is only linear near by
@@ -30,7 +30,7 @@ class Constraints(Struct):
     clearance: Array = floats(MAX_ROWS)  # of the problem's rows, whose gradients have unit length: so in rad
     delay: Array = floats(MAX_ROWS)  # s that a row's clearance must last, at the speed with which it closes
     kind: Array = ints(MAX_ROWS)
-    culprit: Array = ints(MAX_ROWS)
+    subject: Array = ints(MAX_ROWS)
     problem: Problem
 
 
@@ -45,11 +45,11 @@ def begin(constraints: Constraints, limits: Limits, feedback: Feedback, q: Array
 
 
 @inner
-def _add(constraints: Constraints, kind: int, culprit: int, clearance: float, gradient: Array, delay: float) -> None:
+def _add(constraints: Constraints, kind: int, subject: int, clearance: float, gradient: Array, delay: float) -> None:
     problem = constraints.problem
     k, slope = problem.rows, math.sqrt(joint_dot(gradient, gradient, problem.dof))
     if slope > 1e-6:
-        constraints.kind[k], constraints.culprit[k], constraints.clearance[k] = kind, culprit, clearance / slope
+        constraints.kind[k], constraints.subject[k], constraints.clearance[k] = kind, subject, clearance / slope
         constraints.delay[k] = delay
         for j in range(problem.dof):
             problem.gradient[k, j] = gradient[j] / slope
@@ -65,8 +65,8 @@ def add_contacts(constraints: Constraints, scene: Scene, standoff: float, delay:
 
 
 @inner
-def add_fold(constraints: Constraints, singularity: Singularity) -> None:
-    _add(constraints, FOLD, 0, singularity.distance - _FOLD_STANDOFF, singularity.gradient, 0.0)
+def add_boundary(constraints: Constraints, singularity: Singularity) -> None:
+    _add(constraints, BOUNDARY, 0, singularity.distance - _BOUNDARY_STANDOFF, singularity.gradient, 0.0)
 
 
 @inner
@@ -100,57 +100,57 @@ def bound_direction(constraints: Constraints, ahead: float, size: float) -> None
         problem.upper[j] = 0.0 if constraints.above[j] < _TOUCHING else math.inf
     for k in range(problem.rows):
         problem.bound[k] = min(-constraints.clearance[k] / ahead, _ESCAPE * size)
-        if constraints.kind[k] == FOLD:
+        if constraints.kind[k] == BOUNDARY:
             problem.bound[k] = max(problem.bound[k], 0.0) if constraints.clearance[k] < _TOUCHING else -math.inf
 
 
 @inner
-def _blame(solution: Solution, kind: int, culprit: int) -> None:
-    if kind > solution.binding:
-        solution.binding, solution.culprit = kind, culprit
+def _note_active(result: SolverResult, kind: int, subject: int) -> None:
+    if kind > result.active_constraint:
+        result.active_constraint, result.subject = kind, subject
 
 
 @inner
-def blame_active(constraints: Constraints, solution: Solution, within: float) -> None:
+def note_active_constraints(constraints: Constraints, result: SolverResult, within: float) -> None:
     """Note what the last projection pressed on, if it has less clearance than `within`."""
     problem, n = constraints.problem, constraints.problem.dof
     for a in range(problem.count):
         c = problem.active[a]
         if c >= 2 * n and constraints.clearance[c - 2 * n] < within:
-            _blame(solution, constraints.kind[c - 2 * n], constraints.culprit[c - 2 * n])
+            _note_active(result, constraints.kind[c - 2 * n], constraints.subject[c - 2 * n])
         elif c < 2 * n and (constraints.below[c] if c < n else constraints.above[c - n]) < within:
-            _blame(solution, JOINT_LIMIT, c % n)
+            _note_active(result, JOINT_LIMIT, c % n)
 
 
 @inner
-def room_along(constraints: Constraints, direction: Array, solution: Solution) -> float:
+def distance_to_constraints(constraints: Constraints, direction: Array, result: SolverResult) -> float:
     """The multiple of `direction` within which to be able to stop. Blames what leaves next to none."""
-    problem, room = constraints.problem, math.inf
+    problem, stopping_distance = constraints.problem, math.inf
     for j in range(problem.dof):
         if abs(direction[j]) > 1e-9:
             clearance = max(constraints.above[j] if direction[j] > 0.0 else constraints.below[j], 0.0)
-            room = min(room, clearance / abs(direction[j]))
+            stopping_distance = min(stopping_distance, clearance / abs(direction[j]))
             if clearance < _TOUCHING:
-                _blame(solution, JOINT_LIMIT, j)
+                _note_active(result, JOINT_LIMIT, j)
     for k in range(problem.rows):
         closing = -joint_dot(problem.gradient[k], direction, problem.dof)
         if closing > 1e-9:
-            room = min(room, max(constraints.clearance[k], 0.0) / closing)
+            stopping_distance = min(stopping_distance, max(constraints.clearance[k], 0.0) / closing)
             if constraints.clearance[k] < _TOUCHING * closing:
-                _blame(solution, constraints.kind[k], constraints.culprit[k])
-    return _TRUSTED * room
+                _note_active(result, constraints.kind[k], constraints.subject[k])
+    return _TRUSTED * stopping_distance
 
 
 @inner
-def pace_along(constraints: Constraints, direction: Array) -> float:
+def path_velocity_limit(constraints: Constraints, direction: Array) -> float:
     """The multiple of `direction` per second at which every clearance outlasts its delay."""
-    problem, pace = constraints.problem, math.inf
+    problem, path_velocity = constraints.problem, math.inf
     for k in range(problem.rows):
         if constraints.delay[k] > 0.0:
             closed = -joint_dot(problem.gradient[k], direction, problem.dof) * constraints.delay[k]
             if closed > 1e-9:
-                pace = min(pace, max(constraints.clearance[k], 0.0) / closed)
-    return _TRUSTED * pace
+                path_velocity = min(path_velocity, max(constraints.clearance[k], 0.0) / closed)
+    return _TRUSTED * path_velocity
 
 
 @inner

@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.control.reference import COLLISION, PATH, Reference, Solution
+from diffik_ros.control.reference import COLLISION, PATH, Reference, SolverResult
 from diffik_ros.control.settings import Settings
 from diffik_ros.control.solver.constraints import (
     FORESIGHT,
     Constraints,
-    add_fold,
-    blame_active,
+    add_boundary,
     bound_direction,
     bound_step,
+    note_active_constraints,
 )
 from diffik_ros.control.solver.qp import project
 from diffik_ros.control.solver.singularity import Singularity, locate
@@ -21,9 +21,9 @@ from diffik_ros.ik.error import Task, task_error, weigh
 from diffik_ros.ik.steps import ADAPTIVE, ADAPTIVE_DAMPING, METHODS, TRANSPOSE, System, factor, invert, step
 from diffik_ros.jit import Struct, floats, inner
 from diffik_ros.kinematics import Chain, analyze
-from diffik_ros.kinematics.forward import MAX_JOINTS, Arm, tip_acceleration
+from diffik_ros.kinematics.forward import MAX_JOINTS, Kinematics, tip_acceleration
 from diffik_ros.kinematics.vectors import (
-    STILL,
+    ZERO_TWIST,
     Pose,
     Rot,
     Twist,
@@ -49,7 +49,7 @@ _TARGET_POSTURE = 4.0  # rad per unit of a target's travel: enough to choose the
 _PRESSING = 0.01  # rad of clearance, within which a constraint is said to be in the way of a target
 
 
-class Steps(Struct):
+class DifferentialIK(Struct):
     """The damped least-squares problem of this tick, and its solutions."""
 
     method: int
@@ -65,9 +65,9 @@ class Steps(Struct):
     unmet: float  # the part of the pose error that no step removes
 
     direction: Array = floats(MAX_JOINTS)  # per unit of the reference's twist
-    bend: Array = floats(MAX_JOINTS)  # its change per unit of distance
+    curvature: Array = floats(MAX_JOINTS)  # its change per unit of distance
     correction: Array = floats(MAX_JOINTS)
-    room: float  # along `direction`, before a singularity or the corridor's wall
+    stopping_distance: float  # along `direction`, before a singularity or the corridor's wall
     posture: Array = floats(MAX_JOINTS)
     scratch: Array = floats(MAX_JOINTS)
 
@@ -95,41 +95,41 @@ def _rank(chain: Chain, weights: Array) -> int:
 
 
 @inner
-def _step(steps: Steps, mobility: Array, twist: Twist, out: Array) -> None:
-    step(steps.system, steps.method, twist, out)
-    for j in range(steps.system.dof):
+def _step(ik: DifferentialIK, mobility: Array, twist: Twist, out: Array) -> None:
+    step(ik.system, ik.method, twist, out)
+    for j in range(ik.system.dof):
         out[j] *= mobility[j]
 
 
 @inner
-def _motion(arm: Arm, task: Task, tool: Rot, rates: Array) -> Twist:
+def _motion(arm: Kinematics, task: Task, tool: Rot, rates: Array) -> Twist:
     return weigh(task, tool, combine(arm.jacobian, rates, arm.dof))
 
 
 @inner
 def _find_posture(
-    steps: Steps, constraints: Constraints, arm: Arm, task: Task, tool: Rot, q: Array, rest: Array
+    ik: DifferentialIK, constraints: Constraints, arm: Kinematics, task: Task, tool: Rot, q: Array, rest: Array
 ) -> None:
     """Set `posture` to motion toward `rest` and away from limits, less the step that undoes it, and at most 1.
 
     That leaves what the tool hardly feels: spare joints, and the damped directions near a singularity.
     """
-    n, posture, mobility = arm.dof, steps.posture, constraints.problem.mobility
+    n, posture, mobility = arm.dof, ik.posture, constraints.problem.mobility
     for j in range(n):
         zone = min(_LIMIT_ZONE, max(0.25 * (constraints.below[j] + constraints.above[j]), 1e-9))
         low, high = max(1.0 - constraints.below[j] / zone, 0.0), max(1.0 - constraints.above[j] / zone, 0.0)
         pull = min(max(rest[j] - q[j], -1.0), 1.0)
         posture[j] = (pull + 3.0 * (low * low - high * high)) * mobility[j] ** 2
-    _step(steps, mobility, _motion(arm, task, tool, posture), steps.scratch)
+    _step(ik, mobility, _motion(arm, task, tool, posture), ik.scratch)
     for j in range(n):
-        posture[j] -= steps.scratch[j]
+        posture[j] -= ik.scratch[j]
     share = 1.0 / max(largest(posture, n), 1.0)
     for j in range(n):
         posture[j] *= share
 
 
 @inner
-def _room_in_ball(inside: float, outward: float, drift: float, radius: float) -> float:
+def _distance_in_ball(inside: float, outward: float, drift: float, radius: float) -> float:
     """How far a point can drift before it leaves a ball, given p.p, p.d and d.d."""
     if drift < 1e-18:
         return math.inf
@@ -137,99 +137,109 @@ def _room_in_ball(inside: float, outward: float, drift: float, radius: float) ->
 
 
 @inner
-def _room_in_corridor(steps: Steps, stuck: Twist, drift: Twist) -> float:
+def _distance_in_corridor(ik: DifferentialIK, stuck: Twist, drift: Twist) -> float:
     """The distance after which the weighted error `stuck`, growing by `drift`, leaves the corridor."""
-    if steps.method == TRANSPOSE:  # its step never points along the path, so it can only stay near
-        return max(0.1 - steps.unmet, 0.0)
-    w = steps.path_task.weights
+    if ik.method == TRANSPOSE:  # its step never points along the path, so it can only stay near
+        return max(0.1 - ik.unmet, 0.0)
+    w = ik.path_task.weights
     p, d, r, t = linear(stuck), linear(drift), angular(stuck), angular(drift)
-    room = _room_in_ball(dot(p, p), dot(p, d), dot(d, d), CORRIDOR[0] * max(w[0], w[1], w[2]))
-    if steps.lacks_joints:  # such an arm cannot turn in step with its position
-        return room
-    return min(room, _room_in_ball(dot(r, r), dot(r, t), dot(t, t), CORRIDOR[1] * max(w[3], w[4], w[5])))
+    stopping_distance = _distance_in_ball(dot(p, p), dot(p, d), dot(d, d), CORRIDOR[0] * max(w[0], w[1], w[2]))
+    if ik.lacks_joints:  # such an arm cannot turn in step with its position
+        return stopping_distance
+    return min(
+        stopping_distance, _distance_in_ball(dot(r, r), dot(r, t), dot(t, t), CORRIDOR[1] * max(w[3], w[4], w[5]))
+    )
 
 
 @inner
-def _shorten_to_minimum(steps: Steps, arm: Arm, task: Task, tool: Rot, error: Twist, removed: Twist) -> float:
+def _shorten_to_minimum(
+    ik: DifferentialIK, arm: Kinematics, task: Task, tool: Rot, error: Twist, removed: Twist
+) -> float:
     """Where an error remains, the arm's curvature makes a full step overshoot the nearest point.
 
     Gives the share of the squared error that going on in the step's direction would remove, to second order.
     """
-    curve = -twist_dot(error, weigh(task, tool, tip_acceleration(arm, steps.correction)))
+    curve = -twist_dot(error, weigh(task, tool, tip_acceleration(arm, ik.correction)))
     slope, square = max(twist_dot(error, removed), 0.0), twist_dot(removed, removed)
     share = slope / max(square + max(curve, 0.0), 1e-300)
     for j in range(arm.dof if share < 1.0 else 0):
-        steps.correction[j] *= share
+        ik.correction[j] *= share
     return min(slope * slope / max((square + curve) * twist_dot(error, error), 1e-300), 1.0)
 
 
 @inner
 def aim_tool(
-    steps: Steps, constraints: Constraints, arm: Arm, q: Array, pose: Pose, reference: Reference, solution: Solution
+    ik: DifferentialIK,
+    constraints: Constraints,
+    arm: Kinematics,
+    q: Array,
+    pose: Pose,
+    reference: Reference,
+    result: SolverResult,
 ) -> None:
     """Solve for a PATH or a TARGET, with the arm placed at `q` and its tool at `pose`."""
-    system, problem, n, tool = steps.system, constraints.problem, arm.dof, pose[0]
+    system, problem, n, tool = ik.system, constraints.problem, arm.dof, pose[0]
     on_path, mobility = reference.kind == PATH, constraints.problem.mobility
-    task = steps.path_task if on_path else steps.target_task
+    task = ik.path_task if on_path else ik.target_task
     offset = task_error(task, pose, load_pose(reference.pose))
-    solution.position_error, solution.orientation_error = norm(linear(offset)), norm(angular(offset))
+    result.position_error, result.orientation_error = norm(linear(offset)), norm(angular(offset))
     error, twist = weigh(task, tool, offset), weigh(task, tool, load_twist(reference.twist))
 
     for j in range(n):
         store_twist(system.jacobian[j], twist_scale(weigh(task, tool, load_twist(arm.jacobian[j])), mobility[j]))
     # A path waits for the arm, so its error stays small, and it ends at a fold. An error that can stay large needs
     # damping in proportion instead.
-    exact = on_path and not steps.lacks_joints
-    if exact or steps.method != ADAPTIVE:  # the projection needs an inverse, which not every method makes
+    exact = on_path and not ik.lacks_joints
+    if exact or ik.method != ADAPTIVE:  # the projection needs an inverse, which not every method makes
         invert(system, ADAPTIVE_DAMPING * ADAPTIVE_DAMPING)
     if exact:
-        locate(steps.singularity, system, mobility, arm, task, tool)
-        if steps.singularity.is_fold:
-            add_fold(constraints, steps.singularity)
-    if steps.method != ADAPTIVE or not exact:
-        factor(system, steps.method, steps.damping, error, 0.0 if exact else steps.unmet)
-    _step(steps, mobility, twist, steps.direction)
-    _step(steps, mobility, error, steps.correction)
+        locate(ik.singularity, system, mobility, arm, task, tool)
+        if ik.singularity.is_boundary:
+            add_boundary(constraints, ik.singularity)
+    if ik.method != ADAPTIVE or not exact:
+        factor(system, ik.method, ik.damping, error, 0.0 if exact else ik.unmet)
+    _step(ik, mobility, twist, ik.direction)
+    _step(ik, mobility, error, ik.correction)
 
     bound_step(constraints, 1.0, math.sqrt(twist_dot(error, error)))
-    project(problem, system, steps.correction)
-    blame_active(constraints, solution, _PRESSING)
-    removed = _motion(arm, task, tool, steps.correction)
+    project(problem, system, ik.correction)
+    note_active_constraints(constraints, result, _PRESSING)
+    removed = _motion(arm, task, tool, ik.correction)
     stuck = twist_add(error, removed, -1.0)
-    steps.unmet = math.sqrt(twist_dot(stuck, stuck))
-    solution.prospect = _shorten_to_minimum(steps, arm, task, tool, error, removed)
-    solution.correction = largest(steps.correction, n)
+    ik.unmet = math.sqrt(twist_dot(stuck, stuck))
+    result.reducible_error = _shorten_to_minimum(ik, arm, task, tool, error, removed)
+    result.correction = largest(ik.correction, n)
     for j in range(n):
-        steps.correction[j] += _NUDGE * steps.unmet * (j + 1) / n
+        ik.correction[j] += _NUDGE * ik.unmet * (j + 1) / n
 
     size = math.sqrt(twist_dot(twist, twist))
-    if steps.method != TRANSPOSE and (steps.has_spare_joints or not on_path):
+    if ik.method != TRANSPOSE and (ik.has_spare_joints or not on_path):
         # It goes with the tool's motion, not the joints', so it stops with the tool and cannot hold it at a fold.
-        rest = steps.rest_posture if steps.has_spare_joints else reference.origin
-        _find_posture(steps, constraints, arm, task, tool, q, rest)
+        rest = ik.rest_posture if ik.has_spare_joints else reference.origin
+        _find_posture(ik, constraints, arm, task, tool, q, rest)
         forward, corrective = size if on_path else _TARGET_POSTURE * size, math.sqrt(twist_dot(removed, removed))
         for j in range(n):
-            steps.direction[j] += forward * steps.posture[j]
-            steps.correction[j] += corrective * steps.posture[j]
-    bound_direction(constraints, max(min(reference.room, FORESIGHT) / max(size, 1e-9), 1e-6), size)
-    project(problem, system, steps.direction)
+            ik.direction[j] += forward * ik.posture[j]
+            ik.correction[j] += corrective * ik.posture[j]
+    bound_direction(constraints, max(min(reference.stopping_distance, FORESIGHT) / max(size, 1e-9), 1e-6), size)
+    project(problem, system, ik.direction)
     if not on_path:
         return
 
-    blame_active(constraints, solution, math.inf)
-    drift = twist_add(twist, _motion(arm, task, tool, steps.direction), -1.0)
-    if solution.binding == COLLISION:  # the motion then starts its line anew, so there is no corridor to keep
-        solution.deflection, steps.room = min(max(twist_dot(drift, twist), 1e-9), 1.0), math.inf
+    note_active_constraints(constraints, result, math.inf)
+    drift = twist_add(twist, _motion(arm, task, tool, ik.direction), -1.0)
+    if result.active_constraint == COLLISION:  # the motion then starts its line anew, so there is no corridor to keep
+        result.deflection, ik.stopping_distance = min(max(twist_dot(drift, twist), 1e-9), 1.0), math.inf
     else:
-        steps.room = _room_in_corridor(steps, stuck, drift)
-    swerve = twist_add(load_twist(reference.bend), tip_acceleration(arm, steps.direction), -1.0)
-    _step(steps, mobility, weigh(task, tool, swerve), steps.bend)
+        ik.stopping_distance = _distance_in_corridor(ik, stuck, drift)
+    swerve = twist_add(load_twist(reference.curvature), tip_acceleration(arm, ik.direction), -1.0)
+    _step(ik, mobility, weigh(task, tool, swerve), ik.curvature)
 
 
 @inner
-def aim_joints(steps: Steps, reference: Reference) -> None:
+def aim_joints(ik: DifferentialIK, reference: Reference) -> None:
     """A reference in joint space needs no solving. With no Jacobian, constraints are met by the least joint motion."""
-    steps.room, steps.unmet, steps.singularity.distance = math.inf, 0.0, math.inf
-    for j in range(steps.system.dof):
-        steps.direction[j], steps.bend[j], steps.correction[j] = reference.rates[j], 0.0, 0.0
-        store_twist(steps.system.jacobian[j], STILL)
+    ik.stopping_distance, ik.unmet, ik.singularity.distance = math.inf, 0.0, math.inf
+    for j in range(ik.system.dof):
+        ik.direction[j], ik.curvature[j], ik.correction[j] = reference.rates[j], 0.0, 0.0
+        store_twist(ik.system.jacobian[j], ZERO_TWIST)

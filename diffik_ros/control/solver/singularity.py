@@ -10,7 +10,7 @@ from diffik_ros.checks import Array
 from diffik_ros.ik.error import Task
 from diffik_ros.ik.steps import System, mix
 from diffik_ros.jit import Struct, floats, inner
-from diffik_ros.kinematics.forward import MAX_JOINTS, Arm
+from diffik_ros.kinematics.forward import MAX_JOINTS, Kinematics
 from diffik_ros.kinematics.vectors import (
     ZERO,
     Rot,
@@ -30,7 +30,7 @@ from diffik_ros.kinematics.vectors import (
 )
 
 _SEED = (6e-5, 5e-5, 4e-5, 3e-5, 2e-5, 1e-5)
-_FOLD_COSINE = 0.3  # between the joint motion that hardly moves the tool and the way to the singularity
+_BOUNDARY_COSINE = 0.3  # between the joint motion that hardly moves the tool and the way to the singularity
 
 
 class Singularity(Struct):
@@ -39,11 +39,11 @@ class Singularity(Struct):
     gradient: Array = floats(MAX_JOINTS)  # of unit length, away from the singularity
     value: float  # the smallest singular value
     distance: float  # rad
-    is_fold: bool
+    is_boundary: bool
 
 
 @inner
-def _find_gradient(singularity: Singularity, arm: Arm, task: Task, tool: Rot) -> None:
+def _find_gradient(singularity: Singularity, arm: Kinematics, task: Task, tool: Rot) -> None:
     """u . (dJ/dq) w, in one pass: a joint turns the columns after it, and moves the tool for those before it."""
     u, w = singularity.weakest, task.weights
     force, moment = (w[0] * u[0], w[1] * u[1], w[2] * u[2]), (w[3] * u[3], w[4] * u[4], w[5] * u[5])
@@ -52,8 +52,8 @@ def _find_gradient(singularity: Singularity, arm: Arm, task: Task, tool: Rot) ->
     later_speed, later_spin, earlier_spin = linear(whole), angular(whole), ZERO
     for j in range(arm.dof):
         singularity.gradient[j] = 0.0
-    for h in range(arm.hinges):
-        column = load_twist(arm.hinge_twist[h])
+    for h in range(arm.moving_joints):
+        column = load_twist(arm.joint_twist[h])
         speed = add(cross(angular(column), later_speed), cross(earlier_spin, linear(column)))
         singularity.gradient[arm.driver[h]] += dot(force, speed) + dot(moment, cross(angular(column), later_spin))
         own = twist_scale(column, singularity.motion[arm.driver[h]])
@@ -62,7 +62,7 @@ def _find_gradient(singularity: Singularity, arm: Arm, task: Task, tool: Rot) ->
 
 
 @inner
-def locate(singularity: Singularity, system: System, mobility: Array, arm: Arm, task: Task, tool: Rot) -> None:
+def locate(singularity: Singularity, system: System, mobility: Array, arm: Kinematics, task: Task, tool: Rot) -> None:
     """For a placed arm that can move along all of the task's axes, and its lightly damped, inverted system."""
     n, u = arm.dof, singularity.weakest
     for k in range(6):  # two rounds of inverse iteration, from a start that has a little of every direction
@@ -80,4 +80,4 @@ def locate(singularity: Singularity, system: System, mobility: Array, arm: Arm, 
     for j in range(n):
         singularity.gradient[j] /= slope
     singularity.distance = singularity.value / slope
-    singularity.is_fold = abs(joint_dot(singularity.gradient, singularity.motion, n)) > _FOLD_COSINE
+    singularity.is_boundary = abs(joint_dot(singularity.gradient, singularity.motion, n)) > _BOUNDARY_COSINE

@@ -3,10 +3,10 @@
 from diffik_ros.checks import Array
 from diffik_ros.control.feedback import Feedback
 from diffik_ros.control.limits import PLANNED, Limits, braking_speed, stopping_time
-from diffik_ros.control.reference import Reference, Solution
-from diffik_ros.control.solver.differential_ik import Steps
+from diffik_ros.control.reference import Reference, SolverResult
+from diffik_ros.control.solver.differential_ik import DifferentialIK
 from diffik_ros.jit import inner
-from diffik_ros.kinematics.forward import Arm
+from diffik_ros.kinematics.forward import Kinematics
 from diffik_ros.kinematics.vectors import angular, combine, joint_dot, linear, norm
 
 _TINY = 1e-12
@@ -24,7 +24,7 @@ def _speed_limit(limits: Limits, feedback: Feedback, j: int, direction: float) -
 
 
 @inner
-def limit_speed(limits: Limits, feedback: Feedback, arm: Arm, velocity: Array) -> tuple[float, float]:
+def limit_speed(limits: Limits, feedback: Feedback, arm: Kinematics, velocity: Array) -> tuple[float, float]:
     """Scale a velocity down to the speed limits. Gives the linear and angular tool speed that it leaves."""
     twist = combine(arm.jacobian, velocity, limits.dof)
     speed, turn = max(norm(linear(twist)), _TINY), max(norm(angular(twist)), _TINY)
@@ -45,56 +45,64 @@ def correction_rate(limits: Limits, correction: Array, dt: float) -> float:
 
 
 @inner
-def _wanted_pace(
-    steps: Steps, limits: Limits, feedback: Feedback, arm: Arm, room: float, base: Array, dt: float
+def _desired_path_velocity(
+    ik: DifferentialIK,
+    limits: Limits,
+    feedback: Feedback,
+    arm: Kinematics,
+    stopping_distance: float,
+    base: Array,
+    dt: float,
 ) -> float:
     """The highest pace on top of `base` that keeps the speed limits, and leaves enough to turn and to brake."""
-    direction, n = steps.direction, limits.dof
+    direction, n = ik.direction, limits.dof
     speed, turn = limit_speed(limits, feedback, arm, base)
     twist = combine(arm.jacobian, direction, n)
-    pace = min(speed / max(norm(linear(twist)), _TINY), turn / max(norm(angular(twist)), _TINY))
+    path_velocity = min(speed / max(norm(linear(twist)), _TINY), turn / max(norm(angular(twist)), _TINY))
 
-    closing = max(-joint_dot(steps.singularity.gradient, direction, n), _TINY)
-    room = min(room, steps.room, 0.5 * (steps.singularity.distance + _PASSING) / closing, _FARTHEST)
+    closing = max(-joint_dot(ik.singularity.gradient, direction, n), _TINY)
+    stopping_distance = min(
+        stopping_distance, ik.stopping_distance, 0.5 * (ik.singularity.distance + _PASSING) / closing, _FARTHEST
+    )
     # Braking evenly over the room asks pace^2 (|direction| / (2 room) + |bend|) of each joint's acceleration.
     demand = _TINY
     for j in range(n):
         rate = abs(direction[j])
-        demand = max(demand, (rate + 2.0 * room * abs(steps.bend[j])) / limits.acceleration[j])
+        demand = max(demand, (rate + 2.0 * stopping_distance * abs(ik.curvature[j])) / limits.acceleration[j])
         if rate > 1e-6:
             taken = base[j] if direction[j] > 0.0 else -base[j]
-            pace = min(pace, (_speed_limit(limits, feedback, j, direction[j]) - taken) / rate)
-    return max(min(pace, braking_speed(room, PLANNED / demand, dt)), 0.0)
+            path_velocity = min(path_velocity, (_speed_limit(limits, feedback, j, direction[j]) - taken) / rate)
+    return max(min(path_velocity, braking_speed(stopping_distance, PLANNED / demand, dt)), 0.0)
 
 
 @inner
-def set_pace(
-    steps: Steps,
+def choose_path_velocity(
+    ik: DifferentialIK,
     limits: Limits,
     feedback: Feedback,
-    arm: Arm,
+    arm: Kinematics,
     reference: Reference,
-    room: float,
+    stopping_distance: float,
     fastest: float,
     velocity: Array,
-    wanted: Array,
-    solution: Solution,
+    desired: Array,
+    result: SolverResult,
     dt: float,
 ) -> float:
-    """The pace to aim for, given the correction's velocity in `wanted` and the present `velocity`."""
-    direction, n = steps.direction, limits.dof
-    best = min(_wanted_pace(steps, limits, feedback, arm, room, wanted, dt), fastest)
+    """The pace to aim for, given the correction's velocity in `desired` and the present `velocity`."""
+    direction, n = ik.direction, limits.dof
+    best = min(_desired_path_velocity(ik, limits, feedback, arm, stopping_distance, desired, dt), fastest)
 
     # The paces that every joint can reach within this tick form an interval.
-    low, high, present, square = 0.0, reference.room / dt, 0.0, _TINY
+    low, high, present, square = 0.0, reference.stopping_distance / dt, 0.0, _TINY
     for j in range(n):
-        change, needed, rate = limits.acceleration[j] * dt, velocity[j] - wanted[j], direction[j]
+        change, needed, rate = limits.acceleration[j] * dt, velocity[j] - desired[j], direction[j]
         present, square = present + needed * rate, square + rate * rate
         if abs(rate) > _TINY:
             low, high = max(low, needed / rate - change / abs(rate)), min(high, needed / rate + change / abs(rate))
         elif abs(needed) > change:
             high = -1.0
     # Near a singularity the direction can shrink so fast that keeping to it would force the pace up.
-    solution.on_course = low <= min(high, max(best, solution.pace))
-    solution.pace = min(max(best, low), high) if solution.on_course else max(present / square, 0.0)
-    return solution.pace if solution.on_course else best
+    result.on_course = low <= min(high, max(best, result.path_velocity))
+    result.path_velocity = min(max(best, low), high) if result.on_course else max(present / square, 0.0)
+    return result.path_velocity if result.on_course else best

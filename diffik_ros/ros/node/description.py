@@ -8,7 +8,7 @@ from rclpy.node import Node
 from std_msgs.msg import String
 
 from diffik_ros.control.controller import Controller
-from diffik_ros.control.precompile import warm_up
+from diffik_ros.control.precompile import precompile
 from diffik_ros.control.settings import Settings
 from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.kinematics.chain import Chain
@@ -80,7 +80,7 @@ class Description:
             limits, margin = self._options.joint_limits_file, self._options.limit_margin
             chain = Chain.from_urdf_string(text, base, tip, joint_limits=limits, margin=margin)
             joints = _command_order(self._options.joints, chain)
-            warm_up(settings)
+            precompile(settings)
             result.set_result(Arm(text, chain, Controller(chain, settings), joints))
         except Exception as error:
             result.set_exception(error)

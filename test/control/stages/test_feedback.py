@@ -27,7 +27,7 @@ def observed(arm, speed=0.5, seconds=1.0, **settings):
 
 def test_a_lagging_arm_is_not_slowed():
     feedback = observed(lambda t: 0.5 * max(t - 0.13, 0.0))
-    assert feedback.lead == pytest.approx(0.065) and feedback.speed_cap[0] > 0.5 and not feedback.waiting
+    assert feedback.largest_error == pytest.approx(0.065) and feedback.speed_cap[0] > 0.5 and not feedback.waiting
 
 
 def test_a_slow_arm_is_waited_for():
@@ -37,12 +37,12 @@ def test_a_slow_arm_is_waited_for():
 
 def test_a_seldom_report_is_compared_with_the_command_of_its_time():
     feedback = observed(lambda t: 0.1 * (round(t / DT) // 20), seconds=1.19)
-    assert feedback.interval == pytest.approx(0.2) and feedback.lead < 1e-9 and feedback.speed_cap[0] > 0.5
+    assert feedback.interval == pytest.approx(0.2) and feedback.largest_error < 1e-9 and feedback.speed_cap[0] > 0.5
 
 
 def test_a_report_that_is_overdue_means_that_the_arm_stands_still():
     feedback = observed(lambda t: 0.5 * min(t, 0.5))
-    assert feedback.lead == pytest.approx(0.25) and 0.3 < feedback.still_for < 0.5
+    assert feedback.largest_error == pytest.approx(0.25) and 0.3 < feedback.still_for < 0.5
 
 
 def test_the_drift_of_an_arm_that_obeys_velocities_becomes_its_offset():

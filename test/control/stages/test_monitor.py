@@ -16,7 +16,7 @@ def core_in(phase):
     controller = Controller(ARM)
     controller.step(HOME, 0.01)
     core = controller._core
-    core.outcome.begin(phase)
+    core.monitor.begin(phase)
     core.motions.expiry, core.motions.reference.speed = 1.0, np.inf
     return core
 
@@ -24,7 +24,7 @@ def core_in(phase):
 def first_event(core):
     """And the seconds until it."""
     for tick in range(1, 100):
-        if event := judge(core.outcome, core.limits, core.feedback, core.motions, core.solver, core.smoothing, 0.01):
+        if event := judge(core.monitor, core.limits, core.feedback, core.motions, core.solver, core.smoothing, 0.01):
             return event, tick * 0.01
     return 0, np.inf
 
@@ -45,7 +45,7 @@ def test_no_progress_is_a_stall_unless_the_arm_is_being_waited_for(waiting, even
 
 
 @pytest.mark.parametrize(
-    ("error", "step", "prospect", "event"),
+    ("error", "step", "reducible_error", "event"),
     [
         (0.05, 0.01, 1.0, states.HELD_BACK),
         (0.05, 0.5, 0.1, states.HELD_BACK),
@@ -53,11 +53,11 @@ def test_no_progress_is_a_stall_unless_the_arm_is_being_waited_for(waiting, even
         (0.001, 0.0, 0.0, 0),
     ],
 )
-def test_a_target_is_held_back_when_it_is_far_and_the_arm_can_get_no_nearer(error, step, prospect, event):
+def test_a_target_is_held_back_when_it_is_far_and_the_arm_can_get_no_nearer(error, step, reducible_error, event):
     core = core_in(states.RUNNING)
-    solution, core.motions.reference.kind = core.solver.solution, TARGET
-    solution.binding, solution.position_error, solution.correction = JOINT_LIMIT, error, step
-    solution.prospect = prospect
+    result, core.motions.reference.kind = core.solver.result, TARGET
+    result.active_constraint, result.position_error, result.correction = JOINT_LIMIT, error, step
+    result.reducible_error = reducible_error
     assert first_event(core)[0] == event
 
 
