@@ -17,6 +17,8 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
+from diffik_ros.ros.runtime.signals import deferred_signals
+
 try:
     from controller_manager_msgs.srv import ListControllers
 except ImportError:
@@ -239,10 +241,13 @@ def _can_poll(client: Any) -> bool:
 
 def _wait_for(node: Node, ask: Callable[[], None], take: Callable[[], Answer | None], timeout: float) -> Answer | None:
     deadline = time.monotonic() + timeout
-    while (answer := take()) is None and time.monotonic() < deadline:
-        ask()
-        if any(client.callback_group is POLLED for client in node.clients):
-            time.sleep(_POLL)
-        else:
-            rclpy.spin_once(node, timeout_sec=_POLL)
-    return answer
+    while True:
+        with deferred_signals():
+            answer = take()
+            if answer is not None or time.monotonic() >= deadline:
+                return answer
+            ask()
+            if any(client.callback_group is POLLED for client in node.clients):
+                time.sleep(_POLL)
+            else:
+                rclpy.spin_once(node, timeout_sec=_POLL)

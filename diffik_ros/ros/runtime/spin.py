@@ -15,10 +15,10 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from diffik_ros.errors import DiffikError
+from diffik_ros.ros.runtime.signals import EXIT_SIGNALS
 
 AnyNode = TypeVar("AnyNode", bound=Node)
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _HELP = """usage: {program} [--ros-args [-p NAME:=VALUE] [--params-file FILE] [-r FROM:=TO] ...]
 
 {about}
@@ -60,7 +60,7 @@ def run_node(
         print(_HELP.format(program=Path(sys.argv[0]).name, about=about))
         return 0
     signals: list[int] = []
-    for number in _SIGNALS:
+    for number in EXIT_SIGNALS:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # respect nohup
             signal.signal(number, lambda received, _: signals.append(received))
     try:
@@ -86,7 +86,7 @@ def run_node(
         return _failed(str(error))
     finally:
         rclpy.try_shutdown()
-        for number in _SIGNALS:
+        for number in EXIT_SIGNALS:
             signal.signal(number, signal.SIG_IGN)  # a second Ctrl-C must not spoil the exit status
     return 0
 
