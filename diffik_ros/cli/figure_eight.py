@@ -25,7 +25,7 @@ class Following(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Eight:
+class FigureEight:
     """One figure of eight, from rest at `start` to rest there. It is drawn in joint space, so any arm can be on it."""
 
     chain: Chain
@@ -33,7 +33,7 @@ class Eight:
     swings: Array  # 2 x dof: the joints' amplitudes along the figure and across it
 
     @classmethod
-    def spanning(cls, chain: Chain, start: Array, along: ArrayLike, across: ArrayLike) -> "Eight":
+    def spanning(cls, chain: Chain, start: Array, along: ArrayLike, across: ArrayLike) -> "FigureEight":
         """Reaches about this far to each side, as vectors in the base. An arm of six joints hardly turns its tool."""
         rows = 6 if len(start) >= 6 else 3
         twists = np.hstack([np.array([along, across]), np.zeros((2, 3))])
@@ -65,3 +65,6 @@ class Eight:
 
     def _points(self) -> Array:
         return np.array([self.pose(time)[:3, 3] for time in _TABLE])
+
+
+Eight = FigureEight  # until cli/compare imports the new name

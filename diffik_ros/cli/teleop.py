@@ -17,7 +17,7 @@ from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.ros.teleop.clutch import Clutch
 
 if TYPE_CHECKING:
-    from diffik_ros.ros.teleop.link import Link
+    from diffik_ros.ros.teleop.node import TeleopNode
     from diffik_ros.ros.teleop.session import Device
 
 _LEFT_SHOULDER = 9  # in game_controller_node's layout
@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
     _check(args)
 
     from diffik_ros.ros.runtime.spin import run_node
-    from diffik_ros.ros.teleop.link import Link
+    from diffik_ros.ros.teleop.node import TeleopNode
     from diffik_ros.ros.teleop.screen import is_terminal, open_screen
     from diffik_ros.ros.teleop.session import Session
     from diffik_ros.ros.watcher import explaining_bad_names
@@ -65,14 +65,14 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("the keyboard needs a terminal: run it in one (ssh -t, docker -it), or use --gamepad")
     devices: list[Device] = []
 
-    def make_node() -> Link:
+    def make_node() -> TeleopNode:
         with explaining_bad_names():
-            link = Link(args.node)
+            link = TeleopNode(args.node)
             devices.append(_device(link, args))
         Session(link, devices[0], screen.enter_context(open_screen()))
         return link
 
-    def finish(_: Link) -> bool:
+    def finish(_: TeleopNode) -> bool:
         devices[0].release()
         return True
 
@@ -92,7 +92,7 @@ def _check(args: argparse.Namespace) -> None:
     as_array(args.tracker_rpy, "--tracker-rpy", (3,))
 
 
-def _device(link: "Link", args: argparse.Namespace) -> "Device":
+def _device(link: "TeleopNode", args: argparse.Namespace) -> "Device":
     from diffik_ros.ros.teleop.gamepad import Gamepad
     from diffik_ros.ros.teleop.hand import Hand
     from diffik_ros.ros.teleop.jogger import Jogger

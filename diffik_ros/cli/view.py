@@ -38,15 +38,15 @@ def run(args: argparse.Namespace) -> int:
     from diffik_ros.ros.preview import Previewer
     from diffik_ros.ros.runtime.spin import run_node
     from diffik_ros.ros.watcher import explaining_bad_names
-    from diffik_ros.viewer.feed import Feed
+    from diffik_ros.viewer.feed import ViewNode
     from diffik_ros.viewer.page import Page
     from diffik_ros.viewer.server import HOST, local_server
 
     with local_server(port) as server, contextlib.ExitStack() as stack:
 
-        def make_node() -> Feed:
+        def make_node() -> ViewNode:
             with explaining_bad_names():
-                feed = Feed(args.node, args.joint_states, args.robot_description)
+                feed = ViewNode(args.node, args.joint_states, args.robot_description)
             previewer = None
             if args.control:
                 client = stack.enter_context(Client(name=feed.name))

@@ -20,9 +20,9 @@ from diffik_ros.kinematics.poses import pose_distance, pose_from_quaternion, pos
 from diffik_ros.ros import qos
 from diffik_ros.ros.convert import goal_id, stamped_pose
 from diffik_ros.ros.preview import Previewer
-from diffik_ros.viewer.feed import Feed
+from diffik_ros.viewer.feed import ViewNode
 from diffik_ros.viewer.overlays import BASE
-from diffik_ros.viewer.preview import Preview
+from diffik_ros.viewer.preview import PreviewLine
 from diffik_ros.viewer.shapes import place
 
 _ANSWER_TIME = 1.0  # s that the node gets to speak of a new goal
@@ -34,14 +34,14 @@ class Controls:
     Otherwise a small drag, after something else had moved the arm, would be a long move.
     """
 
-    def __init__(self, server: viser.ViserServer, feed: Feed, previewer: Previewer) -> None:
+    def __init__(self, server: viser.ViserServer, feed: ViewNode, previewer: Previewer) -> None:
         self._server, self._feed, self._previewer = server, feed, previewer
         self._goals = feed.create_publisher(PoseStamped, f"{feed.name}/goal_pose", qos.RELIABLE)
         self._joint_goals = feed.create_publisher(JointState, f"{feed.name}/joint_goal", qos.RELIABLE)
         self._stop = feed.create_client(Trigger, f"{feed.name}/stop")
         self._events: deque[Callable[[], None]] = deque()  # from viser's thread, run in the node's
         self._gizmo: viser.TransformControlsHandle | None = None
-        self._preview: Preview | None = None
+        self._preview: PreviewLine | None = None
         self._ready = False  # the arm takes goals, and the page has been shown where it is
         self._shown: Array | None = None
         self._dragger: int | None = None  # which page holds the gizmo
@@ -71,7 +71,7 @@ class Controls:
             f"{BASE}/goal", scale=0.14 * size, line_width=3.0, depth_test=False, visible=False
         )
         self._gizmo.on_update(self._deferred(self._read_drag))
-        self._preview = Preview(self._server.scene, self._previewer, size)
+        self._preview = PreviewLine(self._server.scene, self._previewer, size)
         self._forget()
 
     def detach(self) -> None:

@@ -13,7 +13,7 @@ from diffik_ros.ros import qos
 from diffik_ros.ros.watcher import SILENCE, Watcher
 
 
-class Feed(Watcher):
+class ViewNode(Watcher):
     def __init__(self, name: str, joint_states: str, description: str) -> None:
         super().__init__("diffik_view", name)
         self.description = ""

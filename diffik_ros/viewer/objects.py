@@ -8,18 +8,18 @@ from visualization_msgs.msg import Marker
 
 from diffik_ros.errors import DiffikError
 from diffik_ros.ros.convert import pose_from_message
-from diffik_ros.viewer.figure import Figure
+from diffik_ros.viewer.robot_model import RobotModel
 from diffik_ros.viewer.shapes import add_mesh, add_solid
 
 # Opaque, or the ellipsoid would hide what lies inside it.
 _OBSTACLE, _HELD = (0.88, 0.2, 0.25, 1.0), (0.98, 0.75, 0.15, 1.0)
 
 
-class Objects:
+class SceneObjects:
     """`problem` says why one is not drawn, if so. They go when the figure does."""
 
-    def __init__(self, scene: viser.SceneApi, figure: Figure) -> None:
-        self._scene, self._figure = scene, figure
+    def __init__(self, scene: viser.SceneApi, model: RobotModel) -> None:
+        self._scene, self._model = scene, model
         self._drawn: list[tuple[Marker, viser.SceneNodeHandle]] = []
         self._count, self.problem = 0, ""
 
@@ -40,7 +40,7 @@ class Objects:
                 self.problem = f"An object is not drawn: {error}"
 
     def _add(self, marker: Marker) -> viser.SceneNodeHandle:
-        link = self._figure.path_of(marker.header.frame_id)
+        link = self._model.path_of(marker.header.frame_id)
         if link is None:
             raise DiffikError(f"the description has no link {marker.header.frame_id!r}")
         self._count += 1

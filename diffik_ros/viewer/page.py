@@ -10,11 +10,11 @@ from diffik_ros.kinematics.robot import MOVABLE, Robot
 from diffik_ros.kinematics.urdf import parse_urdf
 from diffik_ros.ros.preview import Previewer
 from diffik_ros.viewer.controls import Controls
-from diffik_ros.viewer.feed import Feed
-from diffik_ros.viewer.figure import Figure
-from diffik_ros.viewer.objects import Objects
+from diffik_ros.viewer.feed import ViewNode
+from diffik_ros.viewer.objects import SceneObjects
 from diffik_ros.viewer.overlays import Overlays
 from diffik_ros.viewer.readout import joints_html, status_html
+from diffik_ros.viewer.robot_model import RobotModel
 
 # The first view, in units of the robot's length.
 EYE, TARGET = np.array([1.2, -0.92, 0.78]), np.array([0.2, 0.03, 0.24])
@@ -30,14 +30,14 @@ class Page:
     With a previewer, the page has controls.
     """
 
-    def __init__(self, server: viser.ViserServer, feed: Feed, previewer: Previewer | None) -> None:
+    def __init__(self, server: viser.ViserServer, feed: ViewNode, previewer: Previewer | None) -> None:
         self._server, self._feed = server, feed
         self._description, self._ends = "", ("", "")
         self._robot: Robot | None = None
-        self._figure: Figure | None = None
+        self._model: RobotModel | None = None
         self._chain: Chain | None = None
         self._overlays: Overlays | None = None
-        self._objects: Objects | None = None
+        self._objects: SceneObjects | None = None
         self._obstacles: object = None  # the message that is drawn
         self._problem, self._frames = "", 0
 
@@ -74,18 +74,18 @@ class Page:
 
     def _load_robot(self) -> None:
         first = self._robot is None
-        if self._figure is not None:
-            self._figure.remove()
-        self._description, self._robot, self._figure, self._problem = self._feed.description, None, None, ""
+        if self._model is not None:
+            self._model.remove()
+        self._description, self._robot, self._model, self._problem = self._feed.description, None, None, ""
         self._objects = self._obstacles = None
         try:
             self._robot = parse_urdf(self._description)
         except DiffikError as error:
             self._problem = f"Cannot draw the description: {error}"
             return
-        self._figure = Figure(self._server.scene, self._robot)
-        self._objects = Objects(self._server.scene, self._figure)
-        self._set_stage(self._figure.size, aim_camera=first)
+        self._model = RobotModel(self._server.scene, self._robot)
+        self._objects = SceneObjects(self._server.scene, self._model)
+        self._add_ground(self._model.size, aim_camera=first)
 
     def _load_chain(self, ends: tuple[str, str]) -> None:
         if self._overlays is not None:
@@ -93,18 +93,18 @@ class Page:
                 self._controls.detach()
             self._overlays.remove()
         self._ends, self._chain, self._overlays = ends, None, None
-        if self._robot is None or self._figure is None or not all(ends):
+        if self._robot is None or self._model is None or not all(ends):
             return
         try:
             self._chain, self._problem = Chain(self._robot, *ends), ""
         except DiffikError as error:
             self._problem = f"The node has another description than this page: {error}"
             return
-        self._overlays = Overlays(self._server.scene, self._figure.size)
+        self._overlays = Overlays(self._server.scene, self._model.size)
         if self._controls is not None:
-            self._controls.attach(self._figure.size)
+            self._controls.attach(self._model.size)
 
-    def _set_stage(self, size: float, aim_camera: bool) -> None:
+    def _add_ground(self, size: float, aim_camera: bool) -> None:
         cell = 0.1 if size < 3.0 else 0.5
         self._server.scene.add_grid(
             "/ground",
@@ -123,10 +123,10 @@ class Page:
     def _draw(self) -> Array | None:
         """Move all that moves, and return the tool's pose in the base if it is known."""
         positions = self._feed.positions
-        if self._robot is None or self._figure is None or not positions:
+        if self._robot is None or self._model is None or not positions:
             return None
         poses = self._robot.link_poses(positions)
-        self._figure.show(poses)
+        self._model.show(poses)
         if self._chain is None or self._overlays is None or not positions.keys() >= set(self._chain.joint_names):
             return None
         q = [positions[name] for name in self._chain.joint_names]
@@ -138,7 +138,7 @@ class Page:
         return tip @ offset
 
     def _write(self, status: dict[str, str]) -> None:
-        notes = [self._feed.missing(), self._problem, *(part.problem for part in (self._figure, self._objects) if part)]
+        notes = [self._feed.missing(), self._problem, *(part.problem for part in (self._model, self._objects) if part)]
         notes += self._controls.notes() if self._controls else ["Watching only. To send goals, start with --control."]
         self._status.content = status_html(status, notes)
         joints = self._robot.joints if self._robot else {}

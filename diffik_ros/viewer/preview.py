@@ -11,7 +11,7 @@ _GREEN, _ORANGE, _GREY = (43, 138, 62), (217, 115, 13), (134, 142, 150)  # the f
 _DASHES = 12
 
 
-class Preview:
+class PreviewLine:
     """The way is green if it ends at the goal and orange if not, and then dashes show what is left."""
 
     def __init__(self, scene: viser.SceneApi, previewer: Previewer, size: float) -> None:

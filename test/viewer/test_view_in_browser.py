@@ -21,7 +21,7 @@ from diffik_ros.resources import share_path
 from diffik_ros.ros import qos
 from diffik_ros.sim.options import OWN_ARM, OWN_START
 from diffik_ros.viewer import page as view
-from diffik_ros.viewer.figure import size_of
+from diffik_ros.viewer.robot_model import size_of
 
 SLOW = 120.0  # s; the browser draws in software
 COARSE = "/?fixedDpr=0.15"  # few pixels, for the same reason

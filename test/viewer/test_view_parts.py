@@ -16,8 +16,8 @@ from websockets.sync.client import connect
 from diffik_ros.kinematics.robot import Joint
 from diffik_ros.kinematics.urdf import parse_urdf, read_urdf
 from diffik_ros.sim.options import portable_description
-from diffik_ros.viewer.figure import Figure
 from diffik_ros.viewer.readout import joints_html, status_html
+from diffik_ros.viewer.robot_model import RobotModel
 from diffik_ros.viewer.server import local_server
 from diffik_ros.viewer.shapes import pose_along
 
@@ -64,12 +64,12 @@ def test_meshes_are_found_from_the_simulators_description_or_replaced_by_sticks(
     trimesh.creation.box().export(tmp_path / "meshes/base.stl")
     (tmp_path / "arm.urdf").write_text(MESHED)
     robot = parse_urdf(portable_description(read_urdf(tmp_path / "arm.urdf")))
-    figure = Figure(server.scene, robot)
-    figure.show(robot.link_poses({"turn": math.pi / 2}))
+    model = RobotModel(server.scene, robot)
+    model.show(robot.link_poses({"turn": math.pi / 2}))
     find = server.scene.get_handle_by_name
     assert len(find("/robot/0/shape0").faces) == 12
     assert find("/robot/1/rod0").height == 0.5
-    assert "package://gone/arm.stl" in figure.problem
+    assert "package://gone/arm.stl" in model.problem
     np.testing.assert_allclose(find("/robot/2").position, [0.0, 0.5, 0.0], atol=1e-9)
 
 
@@ -77,7 +77,7 @@ def test_a_collada_mesh_keeps_its_own_colours(server, tmp_path):
     pytest.importorskip("collada")
     (tmp_path / "meshes").mkdir()
     trimesh.creation.box().export(tmp_path / "meshes/base.dae")
-    Figure(server.scene, parse_urdf(MESHED.replace("base.stl", "base.dae"), tmp_path))
+    RobotModel(server.scene, parse_urdf(MESHED.replace("base.stl", "base.dae"), tmp_path))
     assert server.scene.get_handle_by_name("/robot/0/shape0").glb_data.startswith(b"glTF")
 
 

@@ -17,10 +17,10 @@ from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.resources import share_path
 from diffik_ros.ros.preview import Way
 from diffik_ros.sim.options import OWN_ARM, OWN_START
-from diffik_ros.viewer.figure import Figure
-from diffik_ros.viewer.objects import Objects
+from diffik_ros.viewer.objects import SceneObjects
 from diffik_ros.viewer.overlays import Overlays
-from diffik_ros.viewer.preview import Preview
+from diffik_ros.viewer.preview import PreviewLine
+from diffik_ros.viewer.robot_model import RobotModel
 from diffik_ros.viewer.server import local_server
 
 CHAIN = Chain.from_urdf(share_path(OWN_ARM))
@@ -37,13 +37,13 @@ def marker(kind, link, **fields):
 
 
 def test_meshes_stand_in_the_base_and_held_objects_ride_on_the_tool(scene):
-    figure = Figure(scene, CHAIN.robot)
-    objects = Objects(scene, figure)
+    model = RobotModel(scene, CHAIN.robot)
+    objects = SceneObjects(scene, model)
     sheet = marker(Marker.TRIANGLE_LIST, CHAIN.base, points=[Point(), Point(x=1.0), Point(y=1.0)])
     objects.show([sheet, marker(Marker.CUBE, CHAIN.tip, ns="held")])
 
     def drawn(link, number):
-        return scene.get_handle_by_name(f"{figure.path_of(link)}/object{number}")
+        return scene.get_handle_by_name(f"{model.path_of(link)}/object{number}")
 
     assert drawn(CHAIN.base, 1).vertices.max() == 2.0
     assert drawn(CHAIN.tip, 2).color != drawn(CHAIN.base, 1).color
@@ -65,7 +65,7 @@ def test_the_ellipsoid_is_that_of_the_tools_point(scene):
 
 def test_a_way_is_coloured_by_its_outcome(scene):
     previewer, points = SimpleNamespace(), np.array([(0.0, 0.0, 0.0), (0.1, 0.0, 0.0), (0.2, 0.1, 0.0)])
-    preview = Preview(scene, previewer, 1.0)
+    preview = PreviewLine(scene, previewer, 1.0)
     line, rest = map(scene.get_handle_by_name, ["/base/way", "/base/rest"])
 
     def show(state, reason, points):

@@ -15,14 +15,14 @@ from typing import TYPE_CHECKING
 
 from diffik_ros.cli.demo.programs import Programs
 from diffik_ros.cli.demo.tour import TARGET_RATE
-from diffik_ros.cli.figure_eight import DURATION, Eight
+from diffik_ros.cli.figure_eight import DURATION, FigureEight
 from diffik_ros.cli.view import add_port, check_port
 from diffik_ros.control.settings import OUTPUTS
 from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.ros.domain import confine
 
 if TYPE_CHECKING:
-    from diffik_ros.cli.demo.evaluation import Verdict, Witness
+    from diffik_ros.cli.demo.evaluation import Evaluation, Evaluator
     from diffik_ros.cli.demo.tour import Tour
     from diffik_ros.ros.client import Client
 
@@ -86,17 +86,17 @@ def _start(programs: Programs, tour: "Tour", args: argparse.Namespace) -> None:
 
 def _drive(programs: Programs, tour: "Tour", interactive: bool) -> int:
     """Run the tour, or only put its ball in place to play with."""
-    from diffik_ros.cli.demo.evaluation import Witness
+    from diffik_ros.cli.demo.evaluation import Evaluator
     from diffik_ros.ros.client import Client
 
-    with Client() as client, contextlib.closing(Witness(tour, client, programs.check)) as witness:
+    with Client() as client, contextlib.closing(Evaluator(tour, client, programs.check)) as evaluator:
         _wait_for_node(programs, client)
         if interactive:
-            witness.place(next((goal.ball for goal in tour.goals if goal.ball), None))
+            evaluator.place(next((goal.ball for goal in tour.goals if goal.ball), None))
             return 0
-        wrong = _visit_all(tour, witness)
+        wrong = _visit_all(tour, evaluator)
         print(f"\n{len(tour.goals) - wrong} of {len(tour.goals)} goals ended as they should.", flush=True)
-        followed = tour.target is None or _follow(tour.target, witness)
+        followed = tour.target is None or _follow(tour.target, evaluator)
     rejections = re.findall(r"Rejected .*", programs.output("diffik_sim"))
     if rejections:
         print(f"\nThe simulator rejected {len(rejections)} commands. {rejections[0]}")
@@ -121,23 +121,23 @@ def _wait_for_node(programs: Programs, client: "Client") -> None:
             raise DiffikError("the node does not find the simulator's command topic")
 
 
-def _visit_all(tour: "Tour", witness: "Witness") -> int:
+def _visit_all(tour: "Tour", evaluator: "Evaluator") -> int:
     """Print a row for each goal as it ends, and return how many ended wrongly."""
     print(_ROW.format("goal", "outcome", "time", "error", "", "off the line"), flush=True)
     wrong = 0
     for goal in tour.goals:
-        verdict = witness.visit(goal)
-        print(_describe(goal.name, verdict), flush=True)
-        wrong += bool(verdict.wrong)
+        evaluation = evaluator.visit(goal)
+        print(_describe(goal.name, evaluation), flush=True)
+        wrong += bool(evaluation.wrong)
     return wrong
 
 
-def _follow(target: Eight, witness: "Witness") -> bool:
+def _follow(target: FigureEight, evaluator: "Evaluator") -> bool:
     speed = f"at up to {target.top_speed():.2f} m/s"
     print(
         f"\nFollowing a figure of eight for {DURATION:g} s, {speed}, seen {TARGET_RATE:g} times a second.", flush=True
     )
-    following, wrong = witness.follow(target)
+    following, wrong = evaluator.follow(target)
     print(f"lag, with the servo's own {1e3 * following.lag:>9.0f} ms")
     print(f"from the target, mean     {1e3 * following.distance:>9.1f} mm")
     print(f"apart from the lag, most  {1e3 * following.residual:>9.1f} mm")
@@ -146,11 +146,11 @@ def _follow(target: Eight, witness: "Witness") -> bool:
     return not wrong
 
 
-def _describe(name: str, verdict: "Verdict") -> str:
-    angle = "" if math.isnan(verdict.orientation_error) else f"{verdict.orientation_error:.4f} rad"
-    error, off_line = f"{1e3 * verdict.position_error:.2f} mm", f"{1e3 * verdict.off_line:.2f} mm"
-    row = _ROW.format(name, verdict.state, f"{verdict.duration:.1f} s", error, angle, off_line)
-    remarks = [verdict.reason, verdict.wrong and f"WRONG: {verdict.wrong}"]
+def _describe(name: str, evaluation: "Evaluation") -> str:
+    angle = "" if math.isnan(evaluation.orientation_error) else f"{evaluation.orientation_error:.4f} rad"
+    error, off_line = f"{1e3 * evaluation.position_error:.2f} mm", f"{1e3 * evaluation.off_line:.2f} mm"
+    row = _ROW.format(name, evaluation.state, f"{evaluation.duration:.1f} s", error, angle, off_line)
+    remarks = [evaluation.reason, evaluation.wrong and f"WRONG: {evaluation.wrong}"]
     return "\n    ".join([row, *filter(None, remarks)])
 
 

@@ -15,7 +15,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from diffik_ros.checks import Array
 from diffik_ros.cli.demo.tour import TARGET_RATE, Goal, Tour, distance_from_line
-from diffik_ros.cli.figure_eight import DURATION, Eight, Following
+from diffik_ros.cli.figure_eight import DURATION, FigureEight, Following
 from diffik_ros.collision.shapes import Sphere
 from diffik_ros.errors import DiffikError
 from diffik_ros.kinematics.poses import pose_distance
@@ -35,7 +35,7 @@ _WHOLE_MOVE = QoSProfile(depth=10_000)
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Evaluation:
     """One move, in seconds, metres and radians. `wrong` says what was wrong with its ending, if anything."""
 
     state: str
@@ -47,7 +47,7 @@ class Verdict:
     wrong: str
 
 
-class Witness:
+class Evaluator:
     """Sends the tour's goals, target and obstacles through `client`'s node, and judges how each move ended.
 
     `check` is called during every wait, and raises if there is no use in waiting.
@@ -83,7 +83,7 @@ class Witness:
             self._until(lambda: len(self._active) == bool(ball), "the node did not take the obstacle")
             self._ball = ball
 
-    def visit(self, goal: Goal) -> Verdict:
+    def visit(self, goal: Goal) -> Evaluation:
         """Send one goal and wait until the arm is at rest."""
         self.place(goal.ball)
         self._read_up_to(time.time())
@@ -108,9 +108,9 @@ class Witness:
         elif goal.ball and np.linalg.norm(points - goal.ball.center, axis=1).min() < goal.ball.radius:
             wrong = "the tool went through the ball"
         off_line = distance_from_line(points, points[0], goal.pose[:3, 3])
-        return Verdict(outcome.state, outcome.reason, duration, distance, angle, off_line, wrong)
+        return Evaluation(outcome.state, outcome.reason, duration, distance, angle, off_line, wrong)
 
-    def follow(self, target: Eight) -> tuple[Following, str]:
+    def follow(self, target: FigureEight) -> tuple[Following, str]:
         """Stream the target, and give how the tool followed it and what was wrong with that, if anything."""
         self.place(None)
         self._until(self._targets.get_subscription_count, "the node does not listen for targets")

@@ -13,7 +13,7 @@ import numpy as np
 
 from diffik_ros.checks import Array
 from diffik_ros.cli.demo.tour import BRISK, TARGET_RATE, Goal, Tour, distance_from_line
-from diffik_ros.cli.figure_eight import DURATION, Eight
+from diffik_ros.cli.figure_eight import DURATION, FigureEight
 from diffik_ros.collision.shapes import Sphere
 from diffik_ros.control.controller import Controller
 from diffik_ros.control.settings import Settings
@@ -81,7 +81,7 @@ class _Rehearsal:
 
     def starts(self) -> list[Array]:
         """Dexterous postures far from the limits, upright and facing along x if that can be had."""
-        dexterous = sorted(self._postures, key=lambda q: -self._dexterity(q) * min(self._room(q), 0.15))
+        dexterous = sorted(self._postures, key=lambda q: -self._dexterity(q) * min(self._limit_margin(q), 0.15))
         return sorted(dexterous[: _POSTURES // 10], key=self._awkwardness)[:_STARTS]
 
     def goals_from(self, start: Array) -> list[Goal]:
@@ -106,17 +106,17 @@ class _Rehearsal:
         ending = self._ending(q, start)
         return [*goals, *ending] if ending else []
 
-    def target_at(self, start: Array) -> Eight | None:
+    def target_at(self, start: Array) -> FigureEight | None:
         """The largest figure, in the plane where the tool moves most easily, that nothing holds the arm back from."""
         along, across = np.linalg.svd(self.chain.jacobian(start)[:3])[0].T[:2]
         fastest = np.minimum(self.chain.max_velocity, BRISK["max_joint_velocity"])
         for size in self._size * np.array([0.1, 0.05, 0.025]):
-            target = Eight.spanning(self.chain, start, size * along, 0.5 * size * across)
+            target = FigureEight.spanning(self.chain, start, size * along, 0.5 * size * across)
             if (target.top_joint_speeds < 0.7 * fastest).all() and self._can_follow(target):
                 return target
         return None
 
-    def _can_follow(self, target: Eight) -> bool:
+    def _can_follow(self, target: FigureEight) -> bool:
         self._controller.set_obstacles([])
         q, states = target.start, set()
         for tick in range(round(DURATION / _TICK)):
@@ -171,7 +171,7 @@ class _Rehearsal:
 
     def _is_comfortable(self, path: Array, start: Array) -> bool:
         least = 0.3 * self._dexterity(start)
-        return all(self._dexterity(q) > least and self._room(q) > 0.02 for q in path[::10])
+        return all(self._dexterity(q) > least and self._limit_margin(q) > 0.02 for q in path[::10])
 
     def _dexterity(self, q: Array) -> float:
         """The smallest singular value among the directions that the arm has at all."""
@@ -180,10 +180,10 @@ class _Rehearsal:
         values = np.linalg.svd(jacobian[: self._rows], compute_uv=False)
         return float(values[values > 1e-9].min(initial=1.0))
 
-    def _room(self, q: Array) -> float:
+    def _limit_margin(self, q: Array) -> float:
         """To the nearest joint limit, as a share of that joint's range."""
-        room = np.minimum(q - self.chain.lower, self.chain.upper - q)
-        return float((room / np.maximum(self._high - self._low, 1e-9)).min())
+        margin = np.minimum(q - self.chain.lower, self.chain.upper - q)
+        return float((margin / np.maximum(self._high - self._low, 1e-9)).min())
 
     def _awkwardness(self, q: Array) -> float:
         chain = self.chain

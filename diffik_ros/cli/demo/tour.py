@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.cli.figure_eight import Eight
+from diffik_ros.cli.figure_eight import FigureEight
 from diffik_ros.collision.shapes import Sphere
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.poses import pose_from_rpy
@@ -38,7 +38,7 @@ class Tour:
     parameters: dict[str, Any]
     start: Array
     goals: list[Goal]
-    target: Eight | None
+    target: FigureEight | None
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -66,7 +66,7 @@ def own_tour() -> Tour:
         Goal("out of reach", at(1.3, -0.5, 0.5), expected="blocked"),
         Goal("back to the start", home),
     ]
-    target = Eight.spanning(chain, start, (0.0, 0.1, 0.0), (0.0, 0.0, 0.05))
+    target = FigureEight.spanning(chain, start, (0.0, 0.1, 0.0), (0.0, 0.0, 0.05))
     return Tour(urdf, chain, {**BRISK, "avoid_collisions": True, "floor": True}, start, goals, target)
 
 

@@ -17,7 +17,7 @@ HARDWARE = {"mock": "mock_components/GenericSystem", "gazebo": "gz_ros2_control/
 
 _TURNS = np.radians([-90.0, -45.0, 0.0, 45.0, 90.0])  # further, an arm may fold into itself
 _CANDIDATES = 400  # start postures that are compared
-_ROOM = 0.2  # of its range, that a joint starts from each limit
+_LIMIT_MARGIN = 0.2  # of its range, that a joint starts from each limit
 _LOWEST_TOOL = 0.25  # of the reach, so that there is room to move down
 _ASSUMED_MASS, _ASSUMED_MOMENT = "0.1", "1e-4"  # kg and kg m^2: a ball of 5 cm radius
 _UNLIMITED = "1e6"  # a velocity or an effort; Gazebo takes the zero that means "not given" at its word
@@ -39,10 +39,10 @@ def start_posture(chain: Chain) -> Array:
         raise UrdfError(f"an initial_value in <ros2_control> is not a number: {error}") from None
     if posture.any() and ((chain.lower <= posture) & (posture <= chain.upper)).all():
         return posture
-    room = _ROOM * np.minimum(chain.upper - chain.lower, math.pi)
-    turns = np.random.default_rng(0).choice(_TURNS, (_CANDIDATES, len(room)))
+    margin = _LIMIT_MARGIN * np.minimum(chain.upper - chain.lower, math.pi)
+    turns = np.random.default_rng(0).choice(_TURNS, (_CANDIDATES, len(margin)))
     turns[:, 0] = 0.0  # the first joint changes only where the arm faces
-    return max(np.clip(turns, chain.lower + room, chain.upper - room), key=lambda q: _merit(chain, q))
+    return max(np.clip(turns, chain.lower + margin, chain.upper - margin), key=lambda q: _merit(chain, q))
 
 
 def with_ros2_control(robot: Robot, start: Mapping[str, float], hardware: str, controllers: str) -> str:
@@ -129,8 +129,8 @@ def _merit(chain: Chain, q: Array) -> tuple[bool, bool, bool, float]:
 def _start_of(joint: Joint, robot: Robot, start: Mapping[str, float]) -> float:
     if joint.mimic:
         return joint.mimic.multiplier * _start_of(robot.joints[joint.mimic.joint], robot, start) + joint.mimic.offset
-    room = _ROOM * min(joint.upper - joint.lower, math.pi)
-    return start.get(joint.name, min(max(0.0, joint.lower + room), joint.upper - room))
+    margin = _LIMIT_MARGIN * min(joint.upper - joint.lower, math.pi)
+    return start.get(joint.name, min(max(0.0, joint.lower + margin), joint.upper - margin))
 
 
 def _located(mesh: Element, robot: Robot) -> str | None:

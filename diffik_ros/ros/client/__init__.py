@@ -22,8 +22,8 @@ from diffik_ros.collision import Floor, Obstacle
 from diffik_ros.errors import InputError
 from diffik_ros.ros import names
 from diffik_ros.ros.client.connection import Connection, NodeUnavailable
-from diffik_ros.ros.client.goal_tracking import Outcome, Stream, send_once
-from diffik_ros.ros.client.local_preview import Mirror, Way
+from diffik_ros.ros.client.goal_tracking import CommandStream, Outcome, send_once
+from diffik_ros.ros.client.local_preview import LocalPreview, Way
 from diffik_ros.ros.convert import pose_from_message, pose_to_message, stamped_pose, stamped_twist
 from diffik_ros.ros.drawing import obstacle_markers
 from diffik_ros.ros.snapshot import Snapshot
@@ -47,8 +47,8 @@ class Client:
     """
 
     def __init__(self, node: Node | None = None, name: str = "diffik") -> None:
-        self._link = Connection(node, name)
-        self._mirror = Mirror(lambda: self._link.read("snapshot_meshes", _MESH_TIMEOUT))
+        self._connection = Connection(node, name)
+        self._local_preview = LocalPreview(lambda: self._connection.read("snapshot_meshes", _MESH_TIMEOUT))
         self._previewing = threading.Lock()
 
     def __enter__(self) -> "Client":
@@ -59,17 +59,17 @@ class Client:
 
     def close(self) -> None:
         """Release the connection. The arm is left as it is."""
-        self._link.close()
+        self._connection.close()
 
     @property
     def status(self) -> dict[str, str]:
         """The values of the latest ~/status, with its message under "state". Empty before the first."""
-        return dict(self._link.status)
+        return dict(self._connection.status)
 
     @property
     def postures(self) -> list[str]:
         """The names of the node's postures. Empty before the first status."""
-        return list(filter(None, self._link.status.get("postures", "").split(",")))
+        return list(filter(None, self._connection.status.get("postures", "").split(",")))
 
     def wait_until_ready(self, timeout: float = 60.0) -> None:
         """Wait until the node takes goals, or raise `NodeUnavailable` with what is missing."""
@@ -77,10 +77,13 @@ class Client:
 
     def pose(self, timeout: float = 10.0) -> Array:
         """The tool's measured 4x4 pose in the base frame, from a message that arrives after this call."""
-        link, before = self._link, self._link.tool
-        if not link.wait(lambda: link.tool is not before, as_positive(timeout, "timeout")) or link.tool is None:
-            raise link.unavailable()
-        return pose_from_message(link.tool.pose)
+        connection, before = self._connection, self._connection.tool
+        if (
+            not connection.wait(lambda: connection.tool is not before, as_positive(timeout, "timeout"))
+            or connection.tool is None
+        ):
+            raise connection.unavailable()
+        return pose_from_message(connection.tool.pose)
 
     def joints(self, timeout: float = 10.0) -> Array:
         """The measured joints, from base to tip."""
@@ -90,7 +93,7 @@ class Client:
         """How `move_to` would go from rest. It moves nothing, and is worked out here; `timeout` is for the node."""
         goal = as_pose(pose, "pose")
         with self._previewing:
-            return self._mirror.preview(self._snapshot(timeout), goal, frame)
+            return self._local_preview.preview(self._snapshot(timeout), goal, frame)
 
     def move_to(self, pose: ArrayLike, frame: str = "", timeout: float = 60.0) -> Outcome:
         """Move the tool straight to a 4x4 pose in `frame`, by default the base."""
@@ -127,22 +130,24 @@ class Client:
                 yield stamped_pose(last, frame)
 
         deadline = self._await_node("target_pose", timeout)
-        stream = Stream(self._link, "target_pose", names.TARGET, stamped_pose(np.eye(4), names.RELEASE_FRAME))
+        stream = CommandStream(
+            self._connection, "target_pose", names.TARGET, stamped_pose(np.eye(4), names.RELEASE_FRAME)
+        )
         outcome = stream.run(targets(), period, deadline - time.monotonic(), until_rest=False)
         if outcome is not None and outcome.state in ("done", "blocked"):
             if last is None:
                 raise InputError("poses: expected at least one")
             goal = stamped_pose(last, frame)
-            outcome = send_once(self._link, "goal_pose", goal, goal.header, deadline - time.monotonic())
+            outcome = send_once(self._connection, "goal_pose", goal, goal.header, deadline - time.monotonic())
         return _or_timeout(outcome, timeout)
 
     def stop(self, timeout: float = 10.0) -> None:
         """Brake the arm. Returns once the node has taken the request, which is before the arm is at rest."""
-        self._link.call("stop", as_positive(timeout, "timeout"))
+        self._connection.call("stop", as_positive(timeout, "timeout"))
 
     def enable(self, enabled: bool = True, timeout: float = 10.0) -> Outcome:
         """With false, brake and have the node refuse every command until it is enabled again."""
-        answer = self._link.call("enable", as_positive(timeout, "timeout"), data=bool(enabled))
+        answer = self._connection.call("enable", as_positive(timeout, "timeout"), data=bool(enabled))
         return Outcome("done") if answer.success else Outcome("refused", answer.message)
 
     def set_obstacles(self, obstacles: Sequence[Obstacle], timeout: float = 10.0) -> Outcome:
@@ -166,46 +171,55 @@ class Client:
     def set_parameters(self, timeout: float = 10.0, **values: Any) -> Outcome:
         """Change live parameters, all or none."""
         parameters = [_parameter(name, value) for name, value in values.items()]
-        answer = self._link.call("set_parameters_atomically", as_positive(timeout, "timeout"), parameters=parameters)
+        answer = self._connection.call(
+            "set_parameters_atomically", as_positive(timeout, "timeout"), parameters=parameters
+        )
         return Outcome("done") if answer.result.successful else Outcome("refused", f"invalid: {answer.result.reason}")
 
     def _await_node(self, topic: str, timeout: float) -> float:
         """Wait until the node listens to a topic. Gives the time at which `timeout` runs out."""
-        link, deadline = self._link, time.monotonic() + as_positive(timeout, "timeout")
+        connection, deadline = self._connection, time.monotonic() + as_positive(timeout, "timeout")
 
         def ready() -> object:
-            return link.alive and link.status["state"] != "waiting" and link.publishers[topic].get_subscription_count()
+            return (
+                connection.alive
+                and connection.status["state"] != "waiting"
+                and connection.publishers[topic].get_subscription_count()
+            )
 
-        if not link.wait(ready, timeout):
-            raise link.unavailable()
+        if not connection.wait(ready, timeout):
+            raise connection.unavailable()
         # Discovery may not have found the arm's controller yet, and can hold up the joint states as this client joins.
-        link.wait(
-            lambda: link.status["listeners"] != "0" and link.status["position_error"] != "nan", min(_DISCOVERY, timeout)
+        connection.wait(
+            lambda: connection.status["listeners"] != "0" and connection.status["position_error"] != "nan",
+            min(_DISCOVERY, timeout),
         )
         return deadline
 
     def _send(self, topic: str, message: Any, timeout: float, header: Header | None = None) -> Outcome:
         deadline = self._await_node(topic, timeout)
-        outcome = send_once(self._link, topic, message, header or message.header, deadline - time.monotonic())
+        outcome = send_once(self._connection, topic, message, header or message.header, deadline - time.monotonic())
         return _or_timeout(outcome, timeout)
 
     def _jog(self, topic: str, message: Any, zero: Any, duration: float, timeout: float) -> Outcome:
         duration, deadline = as_positive(duration, "duration"), self._await_node(topic, timeout)
         period, end = duration / math.ceil(duration / _JOG_PERIOD), time.monotonic() + duration
         messages = itertools.takewhile(lambda _: time.monotonic() < end, itertools.repeat(message))
-        outcome = Stream(self._link, topic, topic, zero).run(messages, period, deadline - time.monotonic(), True)
+        outcome = CommandStream(self._connection, topic, topic, zero).run(
+            messages, period, deadline - time.monotonic(), True
+        )
         return _or_timeout(outcome, timeout)
 
     def _by_name(self, values: Joints, name: str, timeout: float) -> tuple[list[str], list[float]]:
         if isinstance(values, Mapping):
             return [str(joint) for joint in values], [as_number(value, str(joint)) for joint, value in values.items()]
         self.wait_until_ready(timeout)
-        joints = self._link.status["joints"].split(",")
+        joints = self._connection.status["joints"].split(",")
         return joints, as_array(values, name, (len(joints),)).tolist()
 
     def _snapshot(self, timeout: float) -> Snapshot:
         deadline = self._await_node("goal_pose", timeout)
-        return Snapshot.from_json(self._link.read("snapshot", deadline - time.monotonic()))
+        return Snapshot.from_json(self._connection.read("snapshot", deadline - time.monotonic()))
 
 
 def _or_timeout(outcome: Outcome | None, timeout: float) -> Outcome:

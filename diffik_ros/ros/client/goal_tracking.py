@@ -29,7 +29,7 @@ class Outcome:
         return self.state in ("reached", "done")
 
 
-def send_once(link: Connection, topic: str, message: Any, header: Header, timeout: float) -> Outcome | None:
+def send_once(connection: Connection, topic: str, message: Any, header: Header, timeout: float) -> Outcome | None:
     """Publish a message that `header` names, and wait for its outcome. Without one, the arm is stopped."""
     name, outcomes = _stamp(header), []
 
@@ -40,22 +40,27 @@ def send_once(link: Connection, topic: str, message: Any, header: Header, timeou
             errors = (status["position_error"], status["orientation_error"]) if current else ()
             outcomes.append(Outcome(state, reason, *map(float, errors)))
 
-    with _watching(link, watch):
+    with _watching(connection, watch):
         try:
-            link.publishers[topic].publish(message)
-            link.wait(lambda: outcomes or not link.alive, timeout)
+            connection.publishers[topic].publish(message)
+            connection.wait(lambda: outcomes or not connection.alive, timeout)
         finally:
             outcome = outcomes[0] if outcomes else None
             if outcome is None:
-                _stop(link)
+                _stop(connection)
     return outcome
 
 
-class Stream:
+class CommandStream:
     """Messages on `topic`, which the status calls `name`, and then `release`."""
 
-    def __init__(self, link: Connection, topic: str, name: str, release: Any) -> None:
-        self._link, self._publisher, self._name, self._release = link, link.publishers[topic], name, release
+    def __init__(self, connection: Connection, topic: str, name: str, release: Any) -> None:
+        self._connection, self._publisher, self._name, self._release = (
+            connection,
+            connection.publishers[topic],
+            name,
+            release,
+        )
         self._release_name, self._sent = _stamp(release.header), set[str]()
         self._released = self._at_rest = False
         self._failure: Outcome | None = None
@@ -63,34 +68,34 @@ class Stream:
 
     def run(self, messages: Iterable[Any], period: float, timeout: float, until_rest: bool) -> Outcome | None:
         """Send a message each period, let go, and give the outcome. Without one, the arm is stopped."""
-        link, deadline, outcome = self._link, time.monotonic() + timeout, None
-        with _watching(link, self._watch):
+        connection, deadline, outcome = self._connection, time.monotonic() + timeout, None
+        with _watching(connection, self._watch):
             try:
                 if self._send(messages, period, deadline) and self._let_go(until_rest, deadline):
                     ended = Outcome("blocked", self._held_back) if self._held_back else Outcome("done")
                     outcome = ended if self._failure is None else self._failure
             finally:
                 if outcome is None:
-                    _stop(link)
+                    _stop(connection)
                     self._let_go(False, time.monotonic() + SILENCE)  # or the next stream would count as held
         return outcome
 
     def _send(self, messages: Iterable[Any], period: float, deadline: float) -> bool:
-        link, due = self._link, time.monotonic()
+        connection, due = self._connection, time.monotonic()
         for message in messages:
-            if time.monotonic() >= deadline or not link.alive:
+            if time.monotonic() >= deadline or not connection.alive:
                 return False
             self._sent.add(_stamp(message.header))
             self._publisher.publish(message)
             due = max(due + period, time.monotonic())
-            if link.wait(lambda: self._failure is not None, min(due, deadline) - time.monotonic()):
+            if connection.wait(lambda: self._failure is not None, min(due, deadline) - time.monotonic()):
                 break
         return True
 
     def _let_go(self, until_rest: bool, deadline: float) -> bool:
-        while self._link.alive and time.monotonic() < deadline:
+        while self._connection.alive and time.monotonic() < deadline:
             self._publisher.publish(self._release)
-            if self._link.wait(lambda: self._released and (self._at_rest or not until_rest), _RESEND):
+            if self._connection.wait(lambda: self._released and (self._at_rest or not until_rest), _RESEND):
                 return True
         return False
 
@@ -120,14 +125,14 @@ def _stamp(header: Header) -> str:
     return goal_id(header.stamp)
 
 
-def _stop(link: Connection) -> None:
-    link.call("stop", SILENCE if link.alive else _LAST_TRY)  # raises if the node has gone
+def _stop(connection: Connection) -> None:
+    connection.call("stop", SILENCE if connection.alive else _LAST_TRY)  # raises if the node has gone
 
 
 @contextlib.contextmanager
-def _watching(link: Connection, watcher: Callable[[Values], None]) -> Iterator[None]:
-    link.watchers.append(watcher)
+def _watching(connection: Connection, watcher: Callable[[Values], None]) -> Iterator[None]:
+    connection.watchers.append(watcher)
     try:
         yield
     finally:
-        link.watchers.remove(watcher)
+        connection.watchers.remove(watcher)

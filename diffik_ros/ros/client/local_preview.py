@@ -34,7 +34,7 @@ class Way:
         return self.state == "reached"
 
 
-class Mirror:
+class LocalPreview:
     """Keeps its controller from one snapshot to the next, since building one takes far longer than a preview."""
 
     def __init__(self, fetch_meshes: Callable[[], str]) -> None:

@@ -11,7 +11,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from diffik_ros.checks import Array
 from diffik_ros.ros import qos
-from diffik_ros.ros.marker.look import color_of
+from diffik_ros.ros.marker.appearance import color_of
 from diffik_ros.ros.preview import Way
 
 # Sizes are shares of the marker's, so that they suit any arm.

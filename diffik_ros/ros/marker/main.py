@@ -27,8 +27,8 @@ from diffik_ros.kinematics.poses import pose_distance
 from diffik_ros.ros import qos
 from diffik_ros.ros.client import Client
 from diffik_ros.ros.convert import goal_id, pose_from_message, pose_to_message, stamped_pose
+from diffik_ros.ros.marker.appearance import Appearance, Menu
 from diffik_ros.ros.marker.drawings import Drawings
-from diffik_ros.ros.marker.look import Look, Menu
 from diffik_ros.ros.marker.server import MarkerServer
 from diffik_ros.ros.preview import Previewer
 from diffik_ros.ros.runtime.spin import run_node
@@ -53,11 +53,11 @@ class GoalMarker(Node):
         self._state, self._values, self._heard = "waiting", dict[str, str](), -math.inf
         self._tool: Array | None = None
         self._frame = ""
-        self._hand: Array | None = None  # where the user holds the marker
+        self._drag_pose: Array | None = None  # where the user holds the marker
         self._dragging = self._unsent = False
         self._goal: Array | None = None
         self._goal_id, self._sent = "", -math.inf
-        self._look: Look | None = None
+        self._appearance: Appearance | None = None
         self._shown: deque[Array] = deque(maxlen=20)  # at each of the latest refreshes, since a client lags
 
         try:
@@ -69,7 +69,7 @@ class GoalMarker(Node):
         self._previewer = Previewer(self._client)
         self._drawings = Drawings(self, self._scale)
         self._stopper = self.create_client(Trigger, f"{controller}/stop")
-        self._server = MarkerServer(self, self._on_feedback, self._drop)
+        self._server = MarkerServer(self, self._on_feedback, self._end_drag)
         self.create_subscription(DiagnosticStatus, f"{controller}/status", self._on_status, qos.LATCHED)
         self.create_subscription(PoseStamped, f"{controller}/tool_pose", self._on_tool, qos.RELIABLE)
         self.create_timer(_REFRESH_PERIOD, self._refresh, clock=Clock(clock_type=ClockType.STEADY_TIME))
@@ -93,7 +93,7 @@ class GoalMarker(Node):
 
     def _on_tool(self, message: PoseStamped) -> None:
         if message.header.frame_id != self._frame:
-            self._hand = self._goal = None
+            self._drag_pose = self._goal = None
             self._drawings.clear_trail()
         self._tool, self._frame = pose_from_message(message.pose), message.header.frame_id
         self._drawings.note_tool(self._tool[:3, 3])
@@ -114,24 +114,24 @@ class GoalMarker(Node):
 
     def _on_mouse(self, event: int, pose: Array) -> None:
         if event == Feedback.MOUSE_DOWN:
-            self._hand, self._dragging, self._unsent = pose, False, False
+            self._drag_pose, self._dragging, self._unsent = pose, False, False
             return
-        if self._hand is not None and not self._dragging:
-            distance, angle = pose_distance(pose, self._hand)
+        if self._drag_pose is not None and not self._dragging:
+            distance, angle = pose_distance(pose, self._drag_pose)
             self._dragging = max(distance / self._scale, angle) > _CLICK
-            pose = pose if self._dragging else self._hand
+            pose = pose if self._dragging else self._drag_pose
         # RViz reports a pose on every click, before the button too. Only a pose that the user made is a goal.
-        known = self._shown if self._hand is None else [self._hand]
+        known = self._shown if self._drag_pose is None else [self._drag_pose]
         if not any(_near(pose, other, _ROUNDING) for other in known):
             self._unsent = True
-            if self._hand is not None:
-                self._hand = pose
+            if self._drag_pose is not None:
+                self._drag_pose = pose
         if self._unsent and (event == Feedback.MOUSE_UP or not self._move_on_release):
             self._send(pose)
-        elif self._unsent and self._hand is not None:
+        elif self._unsent and self._drag_pose is not None:
             self._previewer.request(pose)
         if event == Feedback.MOUSE_UP:
-            self._drop()
+            self._end_drag()
 
     def _on_menu(self, entry: int) -> None:
         if entry == Menu.MOVE_ON_RELEASE:
@@ -142,14 +142,14 @@ class GoalMarker(Node):
             self._goal = None
         elif entry == Menu.CLEAR_TRAIL:
             self._drawings.clear_trail()
-        elif self._look is not None and 0 <= entry - Menu.FIRST_POSTURE < len(self._look.postures):
-            self._go_to(self._look.postures[entry - Menu.FIRST_POSTURE])
-        self._drop()
+        elif self._appearance is not None and 0 <= entry - Menu.FIRST_POSTURE < len(self._appearance.postures):
+            self._go_to(self._appearance.postures[entry - Menu.FIRST_POSTURE])
+        self._end_drag()
 
-    def _drop(self) -> None:
+    def _end_drag(self) -> None:
         """End the drag. A client that connects does so too, since the one that began it may have died."""
-        if self._hand is not None or self._unsent:
-            self._hand, self._unsent, self._look = None, False, None
+        if self._drag_pose is not None or self._unsent:
+            self._drag_pose, self._unsent, self._appearance = None, False, None
             self._previewer.clear()
             self._refresh()
 
@@ -184,12 +184,12 @@ class GoalMarker(Node):
         return f"ended {self._goal_id}" not in self._values and time.monotonic() - self._sent < _PATIENCE
 
     def _refresh(self) -> None:
-        pose = self._hand if self._hand is not None else self._goal if self._on_goal() else self._tool
+        pose = self._drag_pose if self._drag_pose is not None else self._goal if self._on_goal() else self._tool
         if pose is None:
             return
         state = self._current_state()
         if (
-            self._hand is not None
+            self._drag_pose is not None
             and self._unsent
             and self._move_on_release
             and state in ("idle", "reached", "blocked")
@@ -197,11 +197,13 @@ class GoalMarker(Node):
             state = "preview"  # how the last goal ended says nothing of the one in hand
         reason = self._values.get("reason", "") if state in ("waiting", "blocked", "fault") else ""
         postures = tuple(filter(None, self._values.get("postures", "").split(",")))
-        look = Look(self._frame, state, reason.partition(":")[0], self._scale, self._move_on_release, postures)
-        if look != self._look:
-            self._look = look
-            self._server.show(look.marker(pose_to_message(pose)))
-        elif self._hand is None and not _near(pose, self._shown[-1], _JITTER):
+        appearance = Appearance(
+            self._frame, state, reason.partition(":")[0], self._scale, self._move_on_release, postures
+        )
+        if appearance != self._appearance:
+            self._appearance = appearance
+            self._server.show(appearance.marker(pose_to_message(pose)))
+        elif self._drag_pose is None and not _near(pose, self._shown[-1], _JITTER):
             self._server.move(pose_to_message(pose))  # not during a drag: RViz would jump there on release
         else:
             pose = self._shown[-1]

@@ -7,7 +7,7 @@ from diffik_ros.checks import Array
 from diffik_ros.ros import qos
 from diffik_ros.ros.teleop.jogger import Jogger
 from diffik_ros.ros.teleop.joy import JoyState
-from diffik_ros.ros.teleop.link import Link
+from diffik_ros.ros.teleop.node import TeleopNode
 
 _LEFT_X, _LEFT_Y, _RIGHT_X, _RIGHT_Y = range(4)  # left and up are positive
 _A, _B, _X, _Y = range(4)
@@ -23,7 +23,7 @@ class Gamepad:
     takes on a meaning that it was not pushed for, and a pad whose triggers lie where we expect sticks moves nothing.
     """
 
-    def __init__(self, link: Link, jogger: Jogger, topic: str, deadman: int) -> None:
+    def __init__(self, link: TeleopNode, jogger: Jogger, topic: str, deadman: int) -> None:
         self._link, self._jogger = link, jogger
         topic = link.listen(Joy, topic, self._read, qos.SENSOR)
         self._joy = JoyState(topic, deadman, _RIGHT_Y + 1, _RIGHT + 1)

@@ -10,7 +10,7 @@ from diffik_ros.ros import qos
 from diffik_ros.ros.convert import pose_from_message
 from diffik_ros.ros.teleop.clutch import Clutch
 from diffik_ros.ros.teleop.joy import JoyState
-from diffik_ros.ros.teleop.link import Link
+from diffik_ros.ros.teleop.node import TeleopNode
 
 _LOST_AFTER = 0.5  # s without a pose: by then the node has let the target lapse
 
@@ -21,7 +21,7 @@ class Hand:
     A grip begins with a press of the button. Whatever ends it, the next one needs a new press.
     """
 
-    def __init__(self, link: Link, clutch: Clutch, topic: str, joy: str, button: int, mode: str) -> None:
+    def __init__(self, link: TeleopNode, clutch: Clutch, topic: str, joy: str, button: int, mode: str) -> None:
         self._link, self._clutch, self._mode = link, clutch, mode
         self._topic = link.listen(PoseStamped, topic, self._read_pose, qos.NEWEST)
         self._grip = JoyState(link.listen(Joy, joy, self._read_grip, qos.SENSOR), button)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from diffik_ros.checks import Array, as_choice
-from diffik_ros.ros.teleop.link import Link
+from diffik_ros.ros.teleop.node import TeleopNode
 
 MODES = ("base", "tool", "joints")
 
@@ -15,7 +15,7 @@ _TURN_PER_METRE = 4.0  # rad/m: turning feels as fast as moving, for a tool that
 class Jogger:
     """Silent unless it is asked to move, so that other programs can command the arm meanwhile."""
 
-    def __init__(self, link: Link, mode: str) -> None:
+    def __init__(self, link: TeleopNode, mode: str) -> None:
         self._link, self.mode = link, MODES[as_choice(mode, "mode", MODES)]
         self._speed, self._joint = _SPEEDS.index(_FIRST_SPEED), 0
         self._jogging = False

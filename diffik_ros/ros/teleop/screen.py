@@ -14,7 +14,7 @@ QUIT = "q"
 _ESCAPE, _CTRL_C, _CTRL_D = 27, 3, 4
 
 
-class Log:
+class LogScreen:
     """For a launch file or a pipe: prints each line of the state when it appears."""
 
     def __init__(self) -> None:
@@ -30,7 +30,7 @@ class Log:
         self._shown = state
 
 
-class Terminal:
+class TerminalScreen:
     """A full screen. Raw, so that neither Ctrl-S nor Ctrl-Z can freeze the program in mid-move."""
 
     def __init__(self, window: "curses.window") -> None:
@@ -66,10 +66,10 @@ def is_terminal() -> bool:
 
 
 @contextlib.contextmanager
-def open_screen() -> Iterator[Terminal | Log]:
+def open_screen() -> Iterator[TerminalScreen | LogScreen]:
     """The terminal if there is one, left as it was found."""
     if not is_terminal():
-        yield Log()
+        yield LogScreen()
         return
     os.environ.setdefault("ESCDELAY", "25")  # ms; by default a lone Esc holds up the keys for a second
     try:
@@ -78,7 +78,7 @@ def open_screen() -> Iterator[Terminal | Log]:
         raise InputError(f"cannot draw in this terminal ({error}): set TERM, to xterm for example") from None
     window = curses.initscr()
     try:
-        yield Terminal(window)
+        yield TerminalScreen(window)
     finally:
         with contextlib.suppress(curses.error):  # a closed terminal has nothing to restore
             curses.flushinp()  # or a key that is still held would be typed into the shell

@@ -8,8 +8,8 @@ import numpy as np
 
 from diffik_ros.kinematics.poses import rpy_of
 from diffik_ros.ros.runtime.spin import Pace
-from diffik_ros.ros.teleop.link import Link
-from diffik_ros.ros.teleop.screen import QUIT, Log, Terminal
+from diffik_ros.ros.teleop.node import TeleopNode
+from diffik_ros.ros.teleop.screen import QUIT, LogScreen, TerminalScreen
 
 _PERIOD = 0.02  # s between jog commands: a tenth of the node's default jog_timeout
 _DRAWING_PERIOD = 0.1  # s, as the status comes
@@ -34,7 +34,7 @@ class Device(Protocol):
 
 
 class Session:
-    def __init__(self, link: Link, device: Device, screen: Terminal | Log) -> None:
+    def __init__(self, link: TeleopNode, device: Device, screen: TerminalScreen | LogScreen) -> None:
         self._link, self._device, self._screen = link, device, screen
         self._drawing = Pace(_DRAWING_PERIOD)
         link.create_timer(_PERIOD, self._tick)

@@ -17,7 +17,7 @@ from diffik_ros.ros.names import RELEASE_FRAME, TOOL_FRAME
 from diffik_ros.ros.watcher import SILENCE, Watcher
 
 
-class Link(Watcher):
+class TeleopNode(Watcher):
     def __init__(self, name: str) -> None:
         super().__init__("diffik_teleop", name)
         self._tool, self._tool_heard = PoseStamped(), -math.inf

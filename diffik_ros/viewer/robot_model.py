@@ -15,7 +15,7 @@ _PLAIN = (0.86, 0.87, 0.89, 1.0)
 _JOINT = (0.2, 0.22, 0.26, 1.0)
 
 
-class Figure:
+class RobotModel:
     """`problem` says why meshes are missing, if any are."""
 
     def __init__(self, scene: viser.SceneApi, robot: Robot) -> None:

@@ -40,7 +40,7 @@ def color_of(state: str, opacity: float = 1.0) -> ColorRGBA:
 
 
 @dataclass(frozen=True)
-class Look:
+class Appearance:
     """Everything about the marker but its pose. A change means sending the whole marker again."""
 
     frame: str
