@@ -1,4 +1,4 @@
-"""What the programs that show a running node to a person share: its namespace, its status, and errors in names."""
+"""What the programs that show a running node to a person share: its status, a stop button, and errors in names."""
 
 import contextlib
 import math
@@ -9,15 +9,22 @@ from collections.abc import Iterator
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.exceptions import NameValidationException
 from rclpy.node import Node
+from std_srvs.srv import Trigger
 
 from diffik_ros.errors import InputError
 from diffik_ros.ros import qos
+from diffik_ros.ros.status_values import split_list
 
-SILENCE = 2.0  # s after which a stream counts as stopped
+SILENCE = 2.0  # s without a message, after which a topic counts as stopped
 
 
 class Watcher(Node):
-    """A node of `program`, beside the controller called `name`. Relative topics are in that controller's namespace."""
+    """A ROS node that follows the status of a `diffik_node`, and lives in that node's namespace.
+
+    Args:
+        program: The start of this node's own name.
+        name: The name of the `diffik_node`, such as /left/diffik.
+    """
 
     def __init__(self, program: str, name: str) -> None:
         self.name = f"/{name.lstrip('/')}"
@@ -28,23 +35,58 @@ class Watcher(Node):
         self.create_subscription(DiagnosticStatus, f"{self.name}/status", self._on_status, qos.LATCHED)
 
     def status(self) -> dict[str, str]:
-        """The values of ~/status with its message under "state", which is "no node" while it is silent."""
+        """Return the latest `status_as_dict`. While the node is silent, its state is "no node"."""
         if time.monotonic() - self._status_heard < SILENCE:
             return self._status
         return {"state": "no node", "reason": f"Nothing on {self.name}/status. Check --node and ROS_DOMAIN_ID."}
 
     def listed(self, key: str) -> list[str]:
-        """The items of a status value that is a list, as last heard."""
-        return [item for item in self._status.get(key, "").split(",") if item]
+        """Return the items of a status value that is a list, as last heard."""
+        return split_list(self._status.get(key, ""))
 
     def _on_status(self, message: DiagnosticStatus) -> None:
-        self._status = {**{entry.key: entry.value for entry in message.values}, "state": message.message}
+        self._status = status_as_dict(message)
         self._status_heard = time.monotonic()
+
+
+class StopButton:
+    """Calls `~/stop` without waiting. A press is kept until the service is found, so none is discarded.
+
+    Args:
+        node: The node to call from. Its owner calls `update` regularly.
+        controller: The name of the `diffik_node`.
+    """
+
+    def __init__(self, node: Node, controller: str) -> None:
+        self._service = node.create_client(Trigger, f"{controller}/stop")
+        self._pending = False
+
+    @property
+    def problem(self) -> str:
+        """Why a press has not been sent yet. Empty if all have been."""
+        return f"The stop is not sent yet: nothing serves {self._service.srv_name}" if self._pending else ""
+
+    def press(self) -> None:
+        """Stop the arm now, or as soon as the node can be reached."""
+        self._pending = True
+        self.update()
+
+    def update(self) -> None:
+        """Send a press that had to wait."""
+        if self._pending and self._service.service_is_ready():
+            self._pending = False
+            self._service.call_async(Trigger.Request())
+
+
+def status_as_dict(message: DiagnosticStatus) -> dict[str, str]:
+    """Return the values of a `~/status` message, with the state under "state"."""
+    values = {entry.key: entry.value for entry in message.values}
+    return {**values, "state": message.message}
 
 
 @contextlib.contextmanager
 def explaining_bad_names() -> Iterator[None]:
-    """Turns rclpy's complaint about a node's or a topic's name into an `InputError` of one line."""
+    """Turn rclpy's complaint about a node's or a topic's name into an `InputError` of one line."""
     try:
         yield
     except NameValidationException as error:

@@ -62,3 +62,61 @@ def test_bad_input_is_named_and_changes_nothing():
     with pytest.raises(InputError, match="hand"):
         clutch.target(HAND * np.nan)
     np.testing.assert_allclose(clutch.target(HAND), TOOL, atol=1e-12)
+
+
+def targets_for(errors, hand_step=(0.0, 0.0, 0.0), turning=False, **grip):
+    """The targets from a tracker with these errors along x (or about z, 4 rad for each metre), and from a true one."""
+    faulty, true = Clutch(), Clutch()
+    for clutch in (faulty, true):
+        clutch.grip(HAND, TOOL, **grip)
+    pairs = []
+    for count, error in enumerate(errors):
+        hand = moved(HAND, count * np.array(hand_step))
+        seen = moved(hand, (0, 0, 0), (0, 0, 4 * error)) if turning else moved(hand, (error, 0, 0))
+        pairs.append((faulty.target(seen), true.target(hand)))
+    return np.array(pairs).swapaxes(0, 1)
+
+
+DRIFT = list(np.linspace(0.0, 0.25, 26))
+GLITCHES = {  # the tool does not move at all
+    "back at once": [0.3, 0.0],
+    "back in two": [0.3, 0.15, 0.0],
+    "back in five, after a while": [0.3] * 20 + list(np.linspace(0.3, 0.0, 6)),
+    "out in two jumps": [0.3, 0.6, 0.45, 0.3, 0.15, 0.0],
+    "over and over": [0.3, 0.15, 0.0, -0.4, -0.25, -0.1, 0.0] * 5,
+}
+OTHER_ERRORS = {
+    "a drift that snaps back": [*DRIFT, 0.0],
+    "three such drifts": [*DRIFT, 0.0] * 3,
+    "back in ten": list(np.linspace(0.3, 0.0, 10)),
+    "out in two steps": [0.15, 0.3, 0.0],
+    "back through a filter": [0.3 * 0.8**count for count in range(100)],
+    "back past the start": [0.3, 0.15, -0.03, 0.0],
+}
+
+
+@pytest.mark.parametrize("tool_axes", [False, True])
+@pytest.mark.parametrize("turning", [False, True])
+@pytest.mark.parametrize("name", [*GLITCHES, *OTHER_ERRORS])
+def test_an_error_of_the_tracker_that_goes_away_leaves_the_tool_where_it_was(name, turning, tool_axes):
+    targets, _ = targets_for({**GLITCHES, **OTHER_ERRORS}[name], turning=turning, tool_axes=tool_axes)
+    assert np.abs((targets if name in GLITCHES else targets[-1]) - TOOL).max() < 1e-9
+
+
+@pytest.mark.parametrize("errors", [[0.0, 0.3, 0.15, 0.0], [*DRIFT, 0.0]])
+def test_the_hands_own_motion_during_such_an_error_is_kept(errors):
+    targets, true = targets_for(errors, hand_step=(0.0, 0.03 / len(errors), 0.0))
+    np.testing.assert_allclose(targets[-1], true[-1], atol=1e-9)
+
+
+def test_after_a_new_origin_the_hand_is_followed_toward_the_old_one_and_glitches_are_still_undone():
+    targets, true = targets_for([1.0] * 10 + [1.3, 1.15, 1.0, 1.0], hand_step=(-0.01, 0.0, 0.0))
+    np.testing.assert_allclose(targets[-1], true[-1], atol=1e-9)
+
+
+def test_a_new_grip_forgets_where_the_hand_has_been():
+    clutch, elsewhere = Clutch(), moved(HAND, (0.5, 0, 0))
+    clutch.grip(HAND, TOOL)
+    clutch.target(elsewhere)
+    clutch.grip(elsewhere, np.eye(4))
+    np.testing.assert_allclose(clutch.target(HAND), np.eye(4), atol=1e-12)

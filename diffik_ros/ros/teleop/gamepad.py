@@ -17,43 +17,45 @@ _DEAD_ZONE = 0.1  # of a stick's travel; a worn one rests this far from its cent
 
 
 class Gamepad:
-    """The arm moves while the dead-man is held.
+    """A `Device` that moves the arm while the dead-man is held.
 
-    After a stop, a change of mode or a lost pad, the sticks must pass through their centre first. So a stick never
-    takes on a meaning that it was not pushed for, and a pad whose triggers lie where we expect sticks moves nothing.
+    After a stop, a change of mode or a lost pad, the sticks must pass through their centre before anything moves.
+    So a stick that is already pushed never takes on a new meaning. It also protects against a pad with another layout,
+    whose resting triggers would read as sticks that are pushed.
     """
 
-    def __init__(self, link: TeleopNode, jogger: Jogger, topic: str, deadman: int) -> None:
-        self._link, self._jogger = link, jogger
-        topic = link.listen(Joy, topic, self._read, qos.SENSOR)
-        self._joy = JoyState(topic, deadman, _RIGHT_Y + 1, _RIGHT + 1)
-        self._armed = False
+    def __init__(self, node: TeleopNode, jogger: Jogger, topic: str, deadman: int) -> None:
+        self._node = node
+        self._jogger = jogger
+        topic = node.listen(Joy, topic, self.read, qos.SENSOR)
+        self._joy = JoyState(topic, deadman, axes=_RIGHT_Y + 1, buttons=_RIGHT + 1)
+        self._armed = False  # the sticks have passed through their centre
         self.problem = ""
 
-    def _read(self, message: Joy, now: float) -> None:
-        if self._joy.problem(now):
+    def read(self, message: Joy, now: float) -> None:
+        """Take a message that arrived at the time `now`."""
+        if self._joy.is_lost(now):
             self.release()
-        for button in self._joy.read(message, now) - {self._joy.deadman}:
-            if button in (_A, _Y):
-                self._jogger.change_speed(1 if button == _Y else -1)
-            elif button == _B:
-                self.release()
-                self._link.stop()
-            elif button == _X:
-                self.release()
-                self._jogger.next_mode()
-            elif button in (_LEFT, _RIGHT) and self._jogger.mode == "joints":
-                self.release()
-                self._jogger.change_joint(1 if button == _RIGHT else -1)
+        pressed = self._joy.read(message, now) - {self._joy.deadman}
+        # A stop depends on nothing but the button: not on earlier messages, nor on the rest of this one being valid.
+        if self._joy.is_down(_B) and self._joy.deadman != _B:
+            self.release()
+            self._node.stop_button.press()
+            return
+        for button in pressed:
+            self._on_button(button)
         if not self._joy.problem(now) and not self._demand().any():
             self._armed = True
 
     def press(self, key: str, now: float) -> None:
-        """Keys do not move the arm, since they would get round the dead-man."""
+        """Keys do not move the arm, since they would bypass the dead-man."""
 
     def update(self, now: float) -> None:
         self.problem = self._joy.problem(now) or ("" if self._armed else "Let the sticks return to their centre.")
-        self._jogger.drive(self._demand() if self._armed and self._joy.is_held(now) else np.zeros(6))
+        if self._armed and self._joy.is_held(now):
+            self._jogger.drive(self._demand())
+        else:
+            self._jogger.release()
 
     def release(self) -> None:
         self._armed = False
@@ -75,8 +77,20 @@ class Gamepad:
         buttons = ["X (square)     base, tool, joints", "Y, A           faster, slower", "B (circle)     stop"]
         return [f"{deadman:<15}hold to move", *moves, "", *buttons]
 
+    def _on_button(self, button: int) -> None:
+        if button in (_A, _Y):
+            self._jogger.change_speed(1 if button == _Y else -1)
+        elif button == _X:
+            self.release()
+            self._jogger.next_mode()
+        elif button in (_LEFT, _RIGHT) and self._jogger.mode == "joints":
+            self.release()
+            self._jogger.change_joint(1 if button == _RIGHT else -1)
+
     def _demand(self) -> Array:
+        """Return what the sticks and the D-pad ask for, as `Jogger.drive` takes it."""
         sticks = np.array(self._joy.axes)[[_LEFT_Y, _LEFT_X, _RIGHT_Y, _RIGHT_X]]
         x, y, z, yaw = np.sign(sticks) * np.maximum(np.abs(sticks) - _DEAD_ZONE, 0.0) / (1.0 - _DEAD_ZONE)
-        down = self._joy.is_down
-        return np.array([x, y, z, down(_RIGHT) - down(_LEFT), down(_UP) - down(_DOWN), yaw])
+        roll = self._joy.is_down(_RIGHT) - self._joy.is_down(_LEFT)
+        pitch = self._joy.is_down(_UP) - self._joy.is_down(_DOWN)
+        return np.array([x, y, z, roll, pitch, yaw])

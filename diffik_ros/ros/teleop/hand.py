@@ -12,40 +12,51 @@ from diffik_ros.ros.teleop.clutch import Clutch
 from diffik_ros.ros.teleop.joy import JoyState
 from diffik_ros.ros.teleop.node import TeleopNode
 
-_LOST_AFTER = 0.5  # s without a pose: by then the node has let the target lapse
+_LOST_AFTER = 0.5  # s without a pose: by then the node has timed the target out
 
 
 class Hand:
-    """Each pose goes on at once, so that the node sees the tracker's own timing.
+    """A `Device` that forwards each pose at once, so that the node sees the tracker's own timing.
 
-    A grip begins with a press of the button. Whatever ends it, the next one needs a new press.
+    A grip begins with a press of the button. Once it has ended, for whatever reason, the next one needs a new press.
+    A short silence of the button only pauses it: it goes on from where the hand and the tool are then.
     """
 
-    def __init__(self, link: TeleopNode, clutch: Clutch, topic: str, joy: str, button: int, mode: str) -> None:
-        self._link, self._clutch, self._mode = link, clutch, mode
-        self._topic = link.listen(PoseStamped, topic, self._read_pose, qos.NEWEST)
-        self._grip = JoyState(link.listen(Joy, joy, self._read_grip, qos.SENSOR), button)
-        self._pressed = False
-        self._heard, self._refusal = -math.inf, ""
+    def __init__(self, node: TeleopNode, clutch: Clutch, topic: str, joy: str, button: int, mode: str) -> None:
+        self._node = node
+        self._clutch = clutch
+        self._mode = mode
+        self._topic = node.listen(PoseStamped, topic, self.read_pose, qos.NEWEST)
+        self._grip = JoyState(node.listen(Joy, joy, self.read_grip, qos.SENSOR), button)
+        self._pressed = False  # the button went down, and nothing has ended the grip since
+        self._heard = -math.inf
+        self._refusal = ""
         self.problem = ""
 
-    def _read_grip(self, message: Joy, now: float) -> None:
-        self.update(now)
-        self._pressed |= self._grip.deadman in self._grip.read(message, now)
+    def read_grip(self, message: Joy, now: float) -> None:
+        """Take the buttons that arrived at the time `now`."""
+        self.update(now)  # notices a silence that this message ends
+        if self._grip.deadman in self._grip.read(message, now):
+            self._pressed = True
         self.update(now)
 
-    def _read_pose(self, message: PoseStamped, now: float) -> None:
+    def read_pose(self, message: PoseStamped, now: float) -> None:
+        """Take the hand's pose that arrived at the time `now`."""
         self.update(now)
         try:
             hand = pose_from_message(message.pose)
         except InputError as error:
             self._refusal = f"Refused: a pose on {self._topic}: {error}"
             return
-        self._heard, self._refusal = now, ""
-        if self._pressed and not self._clutch.gripped and (tool := self._link.tool) is not None:
-            self._clutch.grip(hand, tool, tool_axes=self._mode == "tool")
-        if (target := self._clutch.target(hand)) is not None:
-            self._link.track(target)
+        self._heard = now
+        self._refusal = ""
+        if self._pressed and self._grip.is_held(now) and not self._clutch.gripped:
+            tool = self._node.tool
+            if tool is not None:
+                self._clutch.grip(hand, tool, tool_axes=self._mode == "tool")
+        target = self._clutch.target(hand)
+        if target is not None:
+            self._node.track(target)
 
     def press(self, key: str, now: float) -> None:
         if key == "\t":
@@ -53,17 +64,29 @@ class Hand:
             self._mode = "tool" if self._mode == "base" else "base"
 
     def update(self, now: float) -> None:
-        lost = f"Nothing on {self._topic}. Is the tracker running?" if now - self._heard > _LOST_AFTER else ""
-        if lost or not self._grip.is_held(now):
+        hand_is_lost = now - self._heard > _LOST_AFTER
+        if hand_is_lost or self._grip.is_lost(now) or not self._grip.is_down(self._grip.deadman):
             self.release()
-        again = "Let go of the grip, and press it again." if self._grip.is_held(now) and not self._pressed else ""
-        self.problem = self._refusal or lost or self._grip.problem(now) or again
+        elif not self._grip.is_held(now):
+            self._open_clutch()
+
+        if self._refusal:
+            self.problem = self._refusal
+        elif hand_is_lost:
+            self.problem = f"Nothing on {self._topic}. Is the tracker running?"
+        elif self._grip.is_held(now) and not self._pressed:
+            self.problem = "Let go of the grip, and press it again."
+        else:
+            self.problem = self._grip.problem(now)
 
     def release(self) -> None:
-        if self._clutch.gripped:
-            self._link.end_tracking()
-        self._clutch.release()
+        self._open_clutch()
         self._pressed = False
+
+    def _open_clutch(self) -> None:
+        if self._clutch.gripped:
+            self._node.end_tracking()
+        self._clutch.release()
 
     def settings(self) -> list[str]:
         return [f"mode   the {self._mode}'s axes", f"grip   {'held' if self._clutch.gripped else 'open'}"]

@@ -13,11 +13,13 @@ _TURN_PER_METRE = 4.0  # rad/m: turning feels as fast as moving, for a tool that
 
 
 class Jogger:
-    """Silent unless it is asked to move, so that other programs can command the arm meanwhile."""
+    """Sends jog commands. It is silent unless asked to move, so other programs can command the arm meanwhile."""
 
-    def __init__(self, link: TeleopNode, mode: str) -> None:
-        self._link, self.mode = link, MODES[as_choice(mode, "mode", MODES)]
-        self._speed, self._joint = _SPEEDS.index(_FIRST_SPEED), 0
+    def __init__(self, node: TeleopNode, mode: str) -> None:
+        self._node = node
+        self.mode = MODES[as_choice(mode, "mode", MODES)]
+        self._speed = _SPEEDS.index(_FIRST_SPEED)
+        self._joint = 0
         self._jogging = False
 
     def next_mode(self) -> None:
@@ -28,30 +30,38 @@ class Jogger:
         self._speed = min(max(self._speed + steps, 0), len(_SPEEDS) - 1)
 
     def choose_joint(self, index: int) -> None:
-        """Counted from 0 at the base. One that the arm does not have is ignored."""
-        if 0 <= index < len(self._link.joints):
+        """Choose the joint to jog, counted from 0 at the base. An index that the arm does not have is ignored."""
+        if 0 <= index < len(self._node.joints):
             self.release()
             self._joint = index
 
     def change_joint(self, steps: int) -> None:
-        self.choose_joint((self._joint + steps) % max(len(self._link.joints), 1))
+        self.choose_joint((self._joint + steps) % max(len(self._node.joints), 1))
 
     def drive(self, demand: Array) -> None:
-        """Six shares of the speed, from -1 to 1: along x, y and z, then about them. A joint takes the first."""
-        if not (demand[0] if self.mode == "joints" else demand.any()):
+        """Send one jog command.
+
+        Args:
+            demand: Six fractions of the speed, from -1 to 1: along x, y and z, then about them.
+                In the mode `joints`, the first moves the chosen joint.
+        """
+        used = demand[:1] if self.mode == "joints" else demand
+        if not used.any():
             self.release()
         else:
             self._jogging = True
             self._send(demand)
 
     def release(self) -> None:
-        """End the jog at once. Should that message be lost, the jog lapses in the node."""
+        """End the jog at once. Should that message be lost, the jog times out in the node."""
         if self._jogging:
             self._jogging = False
             self._send(np.zeros(6))
 
     def describe(self) -> list[str]:
-        speed, joints = _SPEEDS[self._speed], self._link.joints
+        """Return the mode and the speed, as lines for the screen."""
+        speed = _SPEEDS[self._speed]
+        joints = self._node.joints
         turn = f"{_TURN_PER_METRE * speed:g} rad/s"
         if self.mode != "joints":
             return [f"mode   the {self.mode}'s axes", f"speed  {1e3 * speed:g} mm/s, {turn}"]
@@ -59,9 +69,11 @@ class Jogger:
         return [f"mode   joint {chosen}", f"speed  {turn}"]
 
     def _send(self, demand: Array) -> None:
-        link, speed = self._link, _SPEEDS[self._speed]
+        node = self._node
+        speed = _SPEEDS[self._speed]
         if self.mode != "joints":
+            # A diagonal is no faster than a single axis.
             linear, angular = (part / max(np.linalg.norm(part), 1.0) for part in demand.reshape(2, 3))
-            link.jog(speed * np.concatenate([linear, _TURN_PER_METRE * angular]), tool_axes=self.mode == "tool")
-        elif self._joint < len(link.joints):
-            link.jog_joint(link.joints[self._joint], _TURN_PER_METRE * speed * float(demand[0]))
+            node.jog(speed * np.concatenate([linear, _TURN_PER_METRE * angular]), tool_axes=self.mode == "tool")
+        elif self._joint < len(node.joints):
+            node.jog_joint(node.joints[self._joint], _TURN_PER_METRE * speed * float(demand[0]))

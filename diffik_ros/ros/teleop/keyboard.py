@@ -7,25 +7,26 @@ import numpy as np
 from diffik_ros.ros.teleop.jogger import Jogger
 
 _PAIRS = ("ws", "ad", "rf", "lj", "ik", "uo")  # plus and minus: along x, y and z, then about them
-_DEMANDS = {
-    key: sign * np.eye(6)[axis] for axis, pair in enumerate(_PAIRS) for key, sign in zip(pair, (1, -1), strict=True)
-}
+_DEMANDS = {pair[0]: np.eye(6)[axis] for axis, pair in enumerate(_PAIRS)}
+_DEMANDS |= {pair[1]: -np.eye(6)[axis] for axis, pair in enumerate(_PAIRS)}
 # A terminal does not report that a key was let go, only that it repeats: every 30 to 90 ms on common desktops.
 _KEY_LASTS = 0.15  # s
 
 
 class Keyboard:
-    """The arm moves for as long as a key repeats."""
+    """A `Device` that moves the arm for as long as a key repeats."""
 
     problem = ""
 
     def __init__(self, jogger: Jogger) -> None:
         self._jogger = jogger
-        self._demand, self._until = np.zeros(6), -math.inf
+        self._demand = np.zeros(6)
+        self._until = -math.inf
 
     def press(self, key: str, now: float) -> None:
         if key in _DEMANDS:
-            self._demand, self._until = _DEMANDS[key], now + _KEY_LASTS
+            self._demand = _DEMANDS[key]
+            self._until = now + _KEY_LASTS
             return
         self.release()
         if key == "\t":
@@ -56,4 +57,5 @@ class Keyboard:
                 f"{pairs[at]}    along {axis} + -      {pairs[at + 3]}    about {axis} + -"
                 for at, axis in enumerate("xyz")
             ]
+            moves.append("or the arrows for x and y, and Page Up and Down for z")
         return [*moves, "", "Tab    base, tool, joints", "+ -    faster, slower"]

@@ -10,8 +10,20 @@ from collections.abc import Iterator, Sequence
 from diffik_ros.errors import InputError
 
 QUIT = "q"
+STOP = " "
 
-_ESCAPE, _CTRL_C, _CTRL_D = 27, 3, 4
+_CTRL_C = 3
+_CTRL_D = 4
+_ESCAPE = 27
+_FIRST_NON_ASCII = 128
+_ALIASES = {
+    curses.KEY_UP: "w",
+    curses.KEY_DOWN: "s",
+    curses.KEY_LEFT: "a",
+    curses.KEY_RIGHT: "d",
+    curses.KEY_PPAGE: "r",
+    curses.KEY_NPAGE: "f",
+}
 
 
 class LogScreen:
@@ -31,7 +43,7 @@ class LogScreen:
 
 
 class TerminalScreen:
-    """A full screen. Raw, so that neither Ctrl-S nor Ctrl-Z can freeze the program in mid-move."""
+    """A full-screen display, in raw mode so that neither Ctrl-S nor Ctrl-Z can freeze the program in mid-move."""
 
     def __init__(self, window: "curses.window") -> None:
         self._window = window
@@ -43,13 +55,19 @@ class TerminalScreen:
             curses.curs_set(0)
 
     def keys(self) -> list[str]:
-        """What has been typed, in lower case. Ctrl-C, Ctrl-D and a closed terminal count as `QUIT`."""
+        """Return what has been typed, in lower case, with the arrow keys as the letters that do the same.
+
+        Ctrl-C, Ctrl-D and a closed terminal count as `QUIT`.
+        """
         codes = list(iter(self._window.getch, -1))
         if _CTRL_C in codes or _CTRL_D in codes or not is_terminal():
-            return [QUIT]
-        if _ESCAPE in codes:  # a special key that curses does not know, whose letters must not move the arm
-            del codes[codes.index(_ESCAPE) + 1 :]
-        return [chr(code).lower() for code in codes if code < 128]
+            return [STOP, QUIT] if ord(STOP) in codes else [QUIT]
+        if _ESCAPE in codes:
+            # This begins a special key that curses does not know. Its letters must not move the arm, but a stop counts.
+            end = codes.index(_ESCAPE) + 1
+            codes[end:] = [code for code in codes[end:] if code == ord(STOP)]
+        known = [code for code in codes if code < _FIRST_NON_ASCII or code in _ALIASES]
+        return [_ALIASES.get(code, chr(code).lower()) for code in known]
 
     def show(self, state: Sequence[str], details: Sequence[str]) -> None:
         height, width = self._window.getmaxyx()
@@ -67,7 +85,7 @@ def is_terminal() -> bool:
 
 @contextlib.contextmanager
 def open_screen() -> Iterator[TerminalScreen | LogScreen]:
-    """The terminal if there is one, left as it was found."""
+    """Use the terminal if there is one, and restore it afterwards. Without one, print lines."""
     if not is_terminal():
         yield LogScreen()
         return
