@@ -14,19 +14,34 @@ _PATIENCE = 2.0  # s to wait for the node
 
 
 class Previewer:
-    """Works out the newest request in a thread of its own. `result` is the latest `Way`, a new object each time."""
+    """Works out the newest request in a thread of its own.
+
+    Args:
+        client: The connection to the node.
+
+    Attributes:
+        result: The latest `Way`, a new object each time, or None. Where `Client.preview` would raise, its state is
+            refused or unavailable.
+    """
 
     def __init__(self, client: Client) -> None:
         self._client = client
         self.result: Way | None = None
         self._changed = threading.Condition()
         self._goal: Array | None = None
-        self._clearings = 0
+        self._clearings = 0  # tells the thread that the request it is working on was withdrawn
         self._closed = False
         threading.Thread(target=self._work, daemon=True).start()
 
     def request(self, goal: ArrayLike) -> None:
-        """Ask for the way to a 4x4 pose in the base frame, in place of any request that has not been begun."""
+        """Ask for a preview, and return at once. It replaces any request that has not been started.
+
+        Args:
+            goal: The tool's 4x4 pose in the base frame, in metres.
+
+        Raises:
+            InputError: If `goal` is not a finite, rigid pose.
+        """
         pose = as_pose(goal, "goal")
         with self._changed:
             self._goal = pose
@@ -48,7 +63,9 @@ class Previewer:
         while True:
             with self._changed:
                 self._changed.wait_for(lambda: self._closed or self._goal is not None)
-                goal, clearings, self._goal = self._goal, self._clearings, None
+                goal = self._goal
+                clearings = self._clearings
+                self._goal = None
             if self._closed or goal is None:
                 return
             try:

@@ -20,9 +20,11 @@ from visualization_msgs.msg import MarkerArray
 
 from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.ros import qos
+from diffik_ros.ros.watcher import status_as_dict
 
 SILENCE = 5.0  # s without a status, which comes at 10 Hz, after which the node counts as gone
-_ASK_AGAIN = 1.0  # s
+_ASK_AGAIN = 1.0  # s before a request is first repeated; each further wait is twice as long
+_SPIN_PERIOD = 0.1  # s: waiting callers look at their conditions at least this often
 _TOPICS = {
     "goal_pose": PoseStamped,
     "path": Path,
@@ -41,7 +43,7 @@ _SERVICES: dict[str, Any] = {
     "set_parameters_atomically": SetParametersAtomically,
 }
 
-Values = dict[str, str]  # of a status, with its message under "state"
+Values = dict[str, str]  # see `status_as_dict`
 
 
 class NodeUnavailable(DiffikError, TimeoutError):
@@ -49,7 +51,10 @@ class NodeUnavailable(DiffikError, TimeoutError):
 
 
 class Connection:
-    """It has its own ROS context and thread. Each of `watchers` is shown every status, so that none is missed."""
+    """The topics and services of one `diffik_node`, with a ROS context and a thread of their own.
+
+    `status` and `tool` are the latest messages. Each of `watchers` is called with every status, so none is missed.
+    """
 
     def __init__(self, node: Node | None, name: str) -> None:
         self.status: Values = {}
@@ -89,9 +94,11 @@ class Connection:
 
     @property
     def alive(self) -> bool:
+        """Whether a status has come recently."""
         return time.monotonic() - self._heard < SILENCE
 
     def close(self) -> None:
+        """End the thread and the context. Callers that are waiting get a `DiffikError`."""
         if not self._closed:
             self._closed = True
             self._executor.wake()
@@ -101,7 +108,7 @@ class Connection:
             self._context.shutdown()
 
     def wait(self, condition: Callable[[], object], timeout: float) -> bool:
-        """Whether the condition came true in time."""
+        """Wait up to `timeout` seconds for a condition, and return whether it came true."""
         with self._changed:
             timeout = min(max(timeout, 0.0), threading.TIMEOUT_MAX)
             met = self._changed.wait_for(lambda: self._closed or condition(), timeout)
@@ -110,27 +117,40 @@ class Connection:
         return bool(met)
 
     def call(self, service: str, timeout: float, **fields: Any) -> Any:
-        """The response of one of the node's services, or `NodeUnavailable`."""
-        client, deadline = self._services[service], time.monotonic() + timeout
-        # An answer is lost if the node has not yet discovered this client, and asking twice does no harm.
-        while self.wait(client.service_is_ready, deadline - time.monotonic()):
-            answer = client.call_async(_SERVICES[service].Request(**fields))
-            if self.wait(answer.done, min(_ASK_AGAIN, deadline - time.monotonic())):
-                return answer.result()
-            client.remove_pending_request(answer)
-            if time.monotonic() >= deadline:
-                break
+        """Call one of the node's services with these request fields, and return its response.
+
+        DDS loses a response if the node has not yet discovered this client, so the request is repeated, which none
+        of the services minds. Earlier requests stay open, because a slow response looks the same as a lost one.
+
+        Raises:
+            NodeUnavailable: If no response comes within `timeout` seconds.
+        """
+        client = self._services[service]
+        deadline = time.monotonic() + timeout
+        patience = _ASK_AGAIN
+        requests: list[Any] = []
+        try:
+            if self.wait(client.service_is_ready, timeout):
+                while not requests or time.monotonic() < deadline:
+                    requests.append(client.call_async(_SERVICES[service].Request(**fields)))
+                    time_left = deadline - time.monotonic()
+                    if self.wait(lambda: any(request.done() for request in requests), min(patience, time_left)):
+                        return next(request.result() for request in requests if request.done())
+                    patience *= 2.0
+        finally:
+            for request in requests:
+                client.remove_pending_request(request)
         raise self.unavailable()
 
     def read(self, service: str, timeout: float) -> str:
-        """The text that one of the snapshot services gives."""
+        """Return the text that one of the snapshot services gives, or raise `NodeUnavailable`."""
         answer = self.call(service, timeout)
         if not answer.success:
             raise NodeUnavailable(f"{self._name} gives no {service}: {answer.message}")
         return str(answer.message)
 
     def unavailable(self) -> NodeUnavailable:
-        """The error that says what is missing."""
+        """Return an error that says what is missing."""
         if self.alive:
             status = self.status
             return NodeUnavailable(f"{self._name} is not ready ({status['state']}): {status.get('reason', '')}")
@@ -138,7 +158,7 @@ class Connection:
 
     def _spin(self) -> None:
         while not self._closed:
-            self._executor.spin_once(0.1)
+            self._executor.spin_once(_SPIN_PERIOD)
             with self._changed:
                 self._changed.notify_all()
 
@@ -146,8 +166,9 @@ class Connection:
         self.tool = message
 
     def _on_status(self, message: DiagnosticStatus) -> None:
-        status = {"state": message.message, **{entry.key: entry.value for entry in message.values}}
+        status = status_as_dict(message)
         with self._changed:
-            self.status, self._heard = status, time.monotonic()
+            self.status = status
+            self._heard = time.monotonic()
             for watcher in list(self.watchers):
                 watcher(status)

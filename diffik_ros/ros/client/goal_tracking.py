@@ -12,26 +12,38 @@ from std_msgs.msg import Header
 from diffik_ros.ros.client.connection import SILENCE, Connection, Values
 from diffik_ros.ros.convert import goal_id
 
-_RESEND = 0.05  # s between the messages that let go of a stream, any of which may be dropped
+_RESEND = 0.05  # s between repeats of the message that ends a stream, since best-effort topics may drop it
 _LAST_TRY = 0.5  # s for stopping a node that has fallen silent
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """How one command ended. It is true if a goal was reached, or any other command is done."""
+    """How one command ended. It is true if a goal was reached, or any other command is done.
 
-    state: str  # reached, done, blocked, fault, refused, superseded, stopped or timeout
+    Attributes:
+        state: One of reached, done, blocked, fault, refused, superseded, stopped and timeout.
+        reason: A code, a colon and a sentence, as docs/reasons.md lists them. Empty on success.
+        position_error: From the tool to the goal, in metres. NaN if the node had gone on to another command.
+        orientation_error: The same for the orientation, in radians.
+    """
+
+    state: str
     reason: str = ""
-    position_error: float = math.nan  # m; NaN if the node had gone on to another command
-    orientation_error: float = math.nan  # rad
+    position_error: float = math.nan
+    orientation_error: float = math.nan
 
     def __bool__(self) -> bool:
         return self.state in ("reached", "done")
 
 
 def send_once(connection: Connection, topic: str, message: Any, header: Header, timeout: float) -> Outcome | None:
-    """Publish a message that `header` names, and wait for its outcome. Without one, the arm is stopped."""
-    name, outcomes = _stamp(header), []
+    """Publish one message, and wait up to `timeout` seconds for its outcome.
+
+    `header` is the message's own header. It is stamped here, because the status names each goal by its stamp.
+    If no outcome comes, or the wait is interrupted, the arm is stopped and the result is None.
+    """
+    name = _stamp(header)
+    outcomes = []
 
     def watch(status: Values) -> None:
         if ending := status.get(f"ended {name}"):
@@ -52,47 +64,66 @@ def send_once(connection: Connection, topic: str, message: Any, header: Header, 
 
 
 class CommandStream:
-    """Messages on `topic`, which the status calls `name`, and then `release`."""
+    """One jog or moving target: a series of messages, and then one that ends it.
+
+    Args:
+        connection: The node.
+        topic: The topic of the messages.
+        name: What the status calls this kind of stream.
+        release: The message that ends the stream, such as a zero twist.
+    """
 
     def __init__(self, connection: Connection, topic: str, name: str, release: Any) -> None:
-        self._connection, self._publisher, self._name, self._release = (
-            connection,
-            connection.publishers[topic],
-            name,
-            release,
-        )
-        self._release_name, self._sent = _stamp(release.header), set[str]()
-        self._released = self._at_rest = False
+        self._connection = connection
+        self._publisher = connection.publishers[topic]
+        self._name = name
+        self._release = release
+        self._release_name = _stamp(release.header)
+        self._sent: set[str] = set()
+        self._released = False  # the node has seen the release message
+        self._at_rest = False
         self._failure: Outcome | None = None
-        self._held_back = ""  # why, when the stream was last obeyed
+        self._blocked_reason = ""  # as of the last sample that the node obeyed
 
     def run(self, messages: Iterable[Any], period: float, timeout: float, until_rest: bool) -> Outcome | None:
-        """Send a message each period, let go, and give the outcome. Without one, the arm is stopped."""
-        connection, deadline, outcome = self._connection, time.monotonic() + timeout, None
-        with _watching(connection, self._watch):
+        """Send a message every `period` seconds, end the stream, and return the outcome.
+
+        With `until_rest`, also wait for the arm to stop moving.
+        If no outcome comes within `timeout` seconds, the arm is stopped and the result is None.
+        """
+        deadline = time.monotonic() + timeout
+        outcome = None
+        with _watching(self._connection, self._watch):
             try:
-                if self._send(messages, period, deadline) and self._let_go(until_rest, deadline):
-                    ended = Outcome("blocked", self._held_back) if self._held_back else Outcome("done")
-                    outcome = ended if self._failure is None else self._failure
+                if self._send(messages, period, deadline) and self._end(until_rest, deadline):
+                    outcome = self._outcome()
             finally:
                 if outcome is None:
-                    _stop(connection)
-                    self._let_go(False, time.monotonic() + SILENCE)  # or the next stream would count as held
+                    _stop(self._connection)
+                    # After a stop, the node ignores a stream until it has ended. It would ignore the next one too.
+                    self._end(False, time.monotonic() + SILENCE)
         return outcome
 
+    def _outcome(self) -> Outcome:
+        if self._failure is not None:
+            return self._failure
+        return Outcome("blocked", self._blocked_reason) if self._blocked_reason else Outcome("done")
+
     def _send(self, messages: Iterable[Any], period: float, deadline: float) -> bool:
-        connection, due = self._connection, time.monotonic()
+        """Publish until the messages run out or one fails. Return false if the time ran out or the node is gone."""
+        due = time.monotonic()
         for message in messages:
-            if time.monotonic() >= deadline or not connection.alive:
+            if time.monotonic() >= deadline or not self._connection.alive:
                 return False
             self._sent.add(_stamp(message.header))
             self._publisher.publish(message)
             due = max(due + period, time.monotonic())
-            if connection.wait(lambda: self._failure is not None, min(due, deadline) - time.monotonic()):
+            if self._connection.wait(lambda: self._failure is not None, min(due, deadline) - time.monotonic()):
                 break
         return True
 
-    def _let_go(self, until_rest: bool, deadline: float) -> bool:
+    def _end(self, until_rest: bool, deadline: float) -> bool:
+        """Repeat the release message until the status confirms it, and return whether it did."""
         while self._connection.alive and time.monotonic() < deadline:
             self._publisher.publish(self._release)
             if self._connection.wait(lambda: self._released and (self._at_rest or not until_rest), _RESEND):
@@ -102,10 +133,12 @@ class CommandStream:
     def _watch(self, status: Values) -> None:
         sample, _, refusal = status["sample"].partition(" ")
         if sample in self._sent:
-            self._held_back = status["reason"] if status["state"] == "blocked" else ""
+            self._blocked_reason = status["reason"] if status["state"] == "blocked" else ""
         elif sample == self._release_name:
-            refusal = status["refusal"]  # of the message before it, which no status may have shown
-            self._released, self._at_rest = True, status["state"] != "moving" or status["goal"] != self._name
+            # The last sample may have been refused between two statuses. This value still tells of it.
+            refusal = status["refusal"]
+            self._released = True
+            self._at_rest = status["state"] != "moving" or status["goal"] != self._name
         else:
             return
         if self._failure is None:
@@ -113,6 +146,7 @@ class CommandStream:
 
 
 def _failure(status: Values, refusal: str) -> Outcome | None:
+    """Return how a stream has failed, if it has. The node refuses samples as "held" after a stop or a fault."""
     held = refusal.startswith("held:")
     if status["state"] == "fault" and (held or refusal in ("", status["reason"])):
         return Outcome("fault", status["reason"])
@@ -120,7 +154,7 @@ def _failure(status: Values, refusal: str) -> Outcome | None:
 
 
 def _stamp(header: Header) -> str:
-    """Name a message. Wall time is unique even while a simulated clock stands still."""
+    """Stamp a message and return its name. Wall time is unique even while a simulated clock stands still."""
     header.stamp.sec, header.stamp.nanosec = divmod(time.time_ns(), 10**9)
     return goal_id(header.stamp)
 

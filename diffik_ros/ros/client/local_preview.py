@@ -21,14 +21,23 @@ _ANY_TICK = 0.01  # s, for the one step that shows the controller the arm
 
 @dataclass(frozen=True, eq=False)
 class Way:
-    """How a move would go. It is true if the goal would be reached."""
+    """How a move would go. It is true if the goal would be reached.
 
-    goal: Array  # 4x4, in the base frame
-    state: str  # reached or blocked; from a `Previewer` also refused or unavailable
+    Attributes:
+        goal: The 4x4 goal in the base frame, in metres.
+        state: Either reached or blocked. From a `Previewer`, it can also be refused or unavailable.
+        reason: Why the goal would not be reached, as docs/reasons.md lists them.
+        duration: How long the move would take, in seconds.
+        positions: The joints at each tick, n x joints, in radians or metres.
+        points: The tool point at each tick, n x 3, in metres in the base frame.
+    """
+
+    goal: Array
+    state: str
     reason: str = ""
-    duration: float = 0.0  # s
-    positions: Array = field(default_factory=lambda: np.empty((0, 0)))  # n x joints
-    points: Array = field(default_factory=lambda: np.empty((0, 3)))  # n x 3: the tool point in the base frame
+    duration: float = 0.0
+    positions: Array = field(default_factory=lambda: np.empty((0, 0)))
+    points: Array = field(default_factory=lambda: np.empty((0, 3)))
 
     def __bool__(self) -> bool:
         return self.state == "reached"
@@ -44,22 +53,25 @@ class LocalPreview:
         self._controller: Controller | None = None
 
     def preview(self, snapshot: Snapshot, pose: Array, frame: str = "") -> Way:
-        """The move to `pose` in `frame`, from rest at the snapshot's joints."""
+        """Run the move to a 4x4 pose in `frame`, from rest at the snapshot's joints."""
         controller = self._match(snapshot)
-        goal = _place(frame.lstrip("/"), controller, snapshot) @ pose
-        told = controller.preview(goal)
-        points = np.array([controller.tool_pose(q)[:3, 3] for q in told.positions]).reshape(-1, 3)
-        return Way(goal, str(told.state), told.reason, told.duration, told.positions, points)
+        goal = _frame_pose(frame.lstrip("/"), controller, snapshot) @ pose
+        move = controller.preview(goal)
+        points = np.array([controller.tool_pose(q)[:3, 3] for q in move.positions]).reshape(-1, 3)
+        return Way(goal, str(move.state), move.reason, move.duration, move.positions, points)
 
     def _match(self, snapshot: Snapshot) -> Controller:
-        settings, controller = Settings(**snapshot.settings), self._controller
+        """Return a controller in the state of the snapshot. The last one is reused if it can be."""
+        settings = Settings(**snapshot.settings)
+        controller = self._controller
         if controller is not None and snapshot.arm == self._arm:
             controller.reset()
             with contextlib.suppress(InputError):  # the node has been started again, with other fixed settings
                 controller.settings = settings
         if controller is None or snapshot.arm != self._arm or controller.settings != settings:
             controller = Controller(build_chain(snapshot.arm), settings)
-            self._arm, self._controller = snapshot.arm, controller
+            self._arm = snapshot.arm
+            self._controller = controller
         controller.set_other_joints(snapshot.other_joints)
         controller.set_obstacles([shape_from_json(shape, self._find_mesh) for shape in snapshot.obstacles])
         controller.set_held_objects([shape_from_json(shape, self._find_mesh) for shape in snapshot.held])
@@ -74,8 +86,8 @@ class LocalPreview:
         return self._meshes[name]
 
 
-def _place(frame: str, controller: Controller, snapshot: Snapshot) -> Array:
-    """The pose of a frame in the base."""
+def _frame_pose(frame: str, controller: Controller, snapshot: Snapshot) -> Array:
+    """Return the 4x4 pose of a frame in the base frame."""
     chain: Chain = controller.chain
     if frame in ("", chain.base):
         return np.eye(4)
