@@ -12,7 +12,6 @@ import viser
 from geometry_msgs.msg import PoseStamped
 from rclpy.time import Time
 from sensor_msgs.msg import JointState
-from std_srvs.srv import Trigger
 
 from diffik_ros.checks import Array
 from diffik_ros.errors import InputError
@@ -20,25 +19,30 @@ from diffik_ros.kinematics.poses import pose_distance, pose_from_quaternion, pos
 from diffik_ros.ros import qos
 from diffik_ros.ros.convert import goal_id, stamped_pose
 from diffik_ros.ros.preview import Previewer
+from diffik_ros.ros.watcher import StopButton
 from diffik_ros.viewer.feed import ViewNode
 from diffik_ros.viewer.overlays import BASE
 from diffik_ros.viewer.preview import PreviewLine
 from diffik_ros.viewer.shapes import place
 
-_ANSWER_TIME = 1.0  # s that the node gets to speak of a new goal
+_ANSWER_TIME = 1.0  # s for a goal that was just sent to show up in the status
+_JITTER = 1e-3  # m and rad: the gizmo does not follow an encoder's noise
 
 
 class Controls:
-    """A gizmo, number fields and buttons. Unless it shows a goal of this page, the gizmo rides on the tool.
+    """A gizmo, number fields and buttons.
 
-    Otherwise a small drag, after something else had moved the arm, would be a long move.
+    The gizmo follows the tool, except while it shows a goal from this page. If it stayed behind when something else
+    moved the arm, a small drag would cause a long move.
     """
 
     def __init__(self, server: viser.ViserServer, feed: ViewNode, previewer: Previewer) -> None:
-        self._server, self._feed, self._previewer = server, feed, previewer
+        self._server = server
+        self._feed = feed
+        self._previewer = previewer
         self._goals = feed.create_publisher(PoseStamped, f"{feed.name}/goal_pose", qos.RELIABLE)
         self._joint_goals = feed.create_publisher(JointState, f"{feed.name}/joint_goal", qos.RELIABLE)
-        self._stop = feed.create_client(Trigger, f"{feed.name}/stop")
+        self._stop_button = StopButton(feed, feed.name)
         self._events: deque[Callable[[], None]] = deque()  # from viser's thread, run in the node's
         self._gizmo: viser.TransformControlsHandle | None = None
         self._preview: PreviewLine | None = None
@@ -46,7 +50,8 @@ class Controls:
         self._shown: Array | None = None
         self._dragger: int | None = None  # which page holds the gizmo
         self._unsent: Array | None = None  # a goal that was typed, or is being dragged to be sent on release
-        self._goal, self._sent = "", -math.inf
+        self._goal = ""  # the name of this page's latest goal in the status
+        self._sent = -math.inf
         self._problem = ""
 
         gui = server.gui
@@ -66,7 +71,7 @@ class Controls:
         server.on_client_disconnect(self._deferred(lambda client: partial(self._on_disconnect, client.client_id)))
 
     def attach(self, size: float) -> None:
-        """Make the gizmo for a new arm of this length."""
+        """Make the gizmo for a new arm that is `size` metres long."""
         self._gizmo = self._server.scene.add_transform_controls(
             f"{BASE}/goal", scale=0.14 * size, line_width=3.0, depth_test=False, visible=False
         )
@@ -78,10 +83,13 @@ class Controls:
         """Remove the gizmo with its arm."""
         if self._gizmo is not None:
             self._gizmo.remove()
-        self._gizmo, self._preview, self._ready = None, None, False
+        self._gizmo = None
+        self._preview = None
+        self._ready = False
 
     def update(self, tool: Array | None, status: Mapping[str, str]) -> None:
-        """Once a frame. `tool` is the measured pose, or None while the arm cannot take goals."""
+        """Call once a frame. `tool` is the measured 4x4 pose in the base, or None while the arm takes no goals."""
+        self._stop_button.update()
         if tool is None:
             self._ready = False
             self._forget()
@@ -94,19 +102,21 @@ class Controls:
         ours = status.get("goal") == self._goal and status["state"] in ("moving", "blocked")
         held = self._dragger is not None or self._unsent is not None or time.monotonic() - self._sent < _ANSWER_TIME
         if tool is not None and not (ours or held):
-            if self._shown is None or max(pose_distance(tool, self._shown)) > 1e-3:
+            if self._shown is None or max(pose_distance(tool, self._shown)) > _JITTER:
                 self._show(tool)
         self._ready = tool is not None
 
     def notes(self) -> list[str]:
-        return [self._preview.text if self._preview else "", self._problem]
+        """Return sentences for the status panel. Some may be empty."""
+        return [self._preview.text if self._preview else "", self._problem, self._stop_button.problem]
 
     def _offer_postures(self, names: tuple[str, ...]) -> None:
         if names == (self._postures.options if self._postures else ()):
             return
         if self._postures:
             self._postures.remove()
-        self._postures, self._posture_folder.visible = None, bool(names)
+        self._postures = None
+        self._posture_folder.visible = bool(names)
         if names:
             with self._posture_folder:
                 self._postures = self._server.gui.add_button_group("", names)
@@ -117,7 +127,10 @@ class Controls:
             self._events.popleft()()
 
     def _deferred(self, read: Callable[[Any], Callable[[], None] | None]) -> Callable[[Any], Any]:
-        """viser runs coroutines in the order of the events, and plain functions in any order."""
+        """Make a viser callback. `read` turns the event into an action, which is then run in the node's thread.
+
+        The callback is a coroutine because viser runs those in the order of the events, and functions in any order.
+        """
 
         async def callback(event: Any) -> None:
             if action := read(event):
@@ -129,7 +142,8 @@ class Controls:
         return callback
 
     def _read_drag(self, event: viser.TransformControlsEvent) -> Callable[[], None]:
-        position, xyzw = event.target.position.copy(), np.roll(event.target.wxyz, -1)
+        position = event.target.position.copy()
+        xyzw = np.roll(event.target.wxyz, -1)
         return partial(self._on_drag, event.phase, event.client_id, position, xyzw)
 
     def _on_drag(self, phase: str, client: int | None, position: Array, xyzw: Array) -> None:
@@ -146,7 +160,10 @@ class Controls:
             if self._unsent is not None:
                 self._send(self._unsent)
         elif (pose := self._checked(lambda: pose_from_quaternion(position, xyzw))) is not None:
-            (self._propose if self._on_release.value else self._send)(pose)
+            if self._on_release.value:
+                self._propose(pose)
+            else:
+                self._send(pose)
             self._show(pose, move_gizmo=False)
 
     def _on_disconnect(self, client: int) -> None:
@@ -155,7 +172,7 @@ class Controls:
             self._forget()
 
     def _on_typed(self) -> None:
-        """Not sent, since on the way to 0.45 a field holds 0."""
+        """Only preview what is typed: while someone types 0.45, the field briefly holds 0."""
         if self._ready and self._gizmo is not None and (pose := self._checked(self._fields)) is not None:
             self._propose(pose)
             place(self._gizmo, pose)
@@ -174,20 +191,19 @@ class Controls:
 
     def _on_stop(self) -> None:
         self._forget()
-        if self._stop.service_is_ready():
-            self._stop.call_async(Trigger.Request())
-        else:
-            self._problem = f"The stop was not sent: nothing serves {self._stop.srv_name}"
+        self._stop_button.press()
 
     def _checked(self, read_pose: Callable[[], Array]) -> Array | None:
+        """Return the pose, or else show why it is invalid."""
+        self._problem = ""
         try:
-            pose, self._problem = read_pose(), ""
+            return read_pose()
         except InputError as error:
-            pose, self._problem = None, str(error)
-        return pose
+            self._problem = str(error)
+            return None
 
     def _propose(self, pose: Array | None) -> None:
-        """Hold a goal back and preview it, or with None end that."""
+        """Preview a goal without sending it. None clears the preview."""
         self._unsent = pose
         if pose is None:
             self._previewer.clear()
@@ -197,7 +213,8 @@ class Controls:
     def _send(self, pose: Array) -> None:
         stamp = Time(nanoseconds=time.time_ns()).to_msg()  # names the goal in ~/status
         self._goals.publish(stamped_pose(pose, stamp=stamp))
-        self._goal, self._sent = goal_id(stamp), time.monotonic()
+        self._goal = goal_id(stamp)
+        self._sent = time.monotonic()
         self._propose(None)
 
     def _fields(self) -> Array:
@@ -212,5 +229,8 @@ class Controls:
 
     def _forget(self) -> None:
         """Drop this page's goal, so that the gizmo returns to the tool."""
-        self._shown, self._dragger, self._goal, self._sent = None, None, "", -math.inf
+        self._shown = None
+        self._dragger = None
+        self._goal = ""
+        self._sent = -math.inf
         self._propose(None)

@@ -14,6 +14,8 @@ from diffik_ros.ros.watcher import SILENCE, Watcher
 
 
 class ViewNode(Watcher):
+    """Listens to the `diffik_node` called `name`, and to the topics of the joint states and the description."""
+
     def __init__(self, name: str, joint_states: str, description: str) -> None:
         super().__init__("diffik_view", name)
         self.description = ""
@@ -25,7 +27,7 @@ class ViewNode(Watcher):
         self._descriptions = self.create_subscription(String, description, self._on_description, qos.LATCHED)
 
     def tool_offset(self) -> Array:
-        """The pose of the tool's point in the tip link."""
+        """Return the 4x4 pose of the tool point in the tip link."""
         values = [float(value) for value in self.listed("tool_offset")] or [0.0] * 6
         return pose_from_rpy(values[:3], values[3:])
 
@@ -34,7 +36,7 @@ class ViewNode(Watcher):
         return time.monotonic() - self._joints_heard > SILENCE
 
     def missing(self) -> str:
-        """What keeps the picture from being live, if anything."""
+        """Say which topic the picture is waiting for. Empty if it is live."""
         if not self.description:
             return f"Nothing on {self._descriptions.topic_name}, so there is no arm to draw."
         return f"Nothing on {self._joints.topic_name}, so the picture is not live." if self.stale() else ""
@@ -42,7 +44,8 @@ class ViewNode(Watcher):
     def _on_joints(self, message: JointState) -> None:
         for name, position in zip(message.name, message.position, strict=False):
             if math.isfinite(position):
-                self.positions[name], self._joints_heard = position, time.monotonic()
+                self.positions[name] = position
+                self._joints_heard = time.monotonic()
 
     def _on_description(self, message: String) -> None:
         self.description = message.data

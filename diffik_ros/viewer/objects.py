@@ -12,21 +12,27 @@ from diffik_ros.viewer.robot_model import RobotModel
 from diffik_ros.viewer.shapes import add_mesh, add_solid
 
 # Opaque, or the ellipsoid would hide what lies inside it.
-_OBSTACLE, _HELD = (0.88, 0.2, 0.25, 1.0), (0.98, 0.75, 0.15, 1.0)
+_OBSTACLE = (0.88, 0.2, 0.25, 1.0)
+_HELD = (0.98, 0.75, 0.15, 1.0)
 
 
 class SceneObjects:
-    """`problem` says why one is not drawn, if so. They go when the figure does."""
+    """The drawn objects, which are removed with the robot model. `problem` says why one is not drawn, if any."""
 
     def __init__(self, scene: viser.SceneApi, model: RobotModel) -> None:
-        self._scene, self._model = scene, model
+        self._scene = scene
+        self._model = model
         self._drawn: list[tuple[Marker, viser.SceneNodeHandle]] = []
-        self._count, self.problem = 0, ""
+        self._count = 0
+        self.problem = ""
 
     def show(self, markers: Iterable[Marker]) -> None:
-        """The whole scene. What has not changed stays, since a mesh is slow to send. The floor is left to the grid."""
+        """Draw these markers and no others. Unchanged ones are kept, since a mesh is slow to send to the browser."""
+        # The ground's grid stands for the floor.
         wanted = [marker for marker in markers if marker.action == Marker.ADD and marker.ns != "floor"]
-        before, self._drawn, self.problem = self._drawn, [], ""
+        before = self._drawn
+        self._drawn = []
+        self.problem = ""
         for marker, handle in before:
             if marker in wanted:
                 wanted.remove(marker)
@@ -44,13 +50,15 @@ class SceneObjects:
         if link is None:
             raise DiffikError(f"the description has no link {marker.header.frame_id!r}")
         self._count += 1
-        name, pose = f"{link}/object{self._count}", pose_from_message(marker.pose)
+        name = f"{link}/object{self._count}"
+        pose = pose_from_message(marker.pose)
         color = _HELD if marker.ns == "held" else _OBSTACLE
-        x, _, z = scale = marker.scale.x, marker.scale.y, marker.scale.z
+        scale = (marker.scale.x, marker.scale.y, marker.scale.z)
+        radius = marker.scale.x / 2.0
         solids = {
             Marker.CUBE: ("box", scale),
-            Marker.SPHERE: ("sphere", (x / 2.0,)),
-            Marker.CYLINDER: ("cylinder", (x / 2.0, z)),
+            Marker.SPHERE: ("sphere", (radius,)),
+            Marker.CYLINDER: ("cylinder", (radius, marker.scale.z)),
         }
         if marker.type in solids:
             return add_solid(self._scene, name, *solids[marker.type], pose, color)

@@ -12,16 +12,17 @@ from diffik_ros.viewer.shapes import place, segments
 
 BASE = "/base"
 
-_BLUE, _DARK = (28, 126, 214), (52, 58, 64)
+_BLUE = (28, 126, 214)
+_DARK = (52, 58, 64)
 _TRAIL_POINTS = 600
 _ELLIPSOID_SCALE = 0.16  # s: how far the tool would get in this time at a joint speed of 1 rad/s
 
 
 class Overlays:
-    """`size` is the robot's length, which sets the scale of what has none of its own."""
+    """`size` is the robot's length in metres. Line widths and axes are drawn in proportion to it."""
 
     def __init__(self, scene: viser.SceneApi, size: float) -> None:
-        self._scene, self._size = scene, size
+        self._size = size
         self._base = scene.add_frame(BASE, show_axes=False)
         self._tool = scene.add_frame(f"{BASE}/tool", axes_length=0.05 * size, axes_radius=0.002 * size, visible=False)
         self._points: deque[Array] = deque(maxlen=_TRAIL_POINTS)
@@ -33,15 +34,26 @@ class Overlays:
         self._offset = np.eye(4)
 
     def show(self, base: Array, tip: Array, offset: Array, jacobian: Array, trail: bool, ellipsoid: bool) -> None:
-        """`base` is in the root, `tip` in the base, and the tool's `offset` in the tip. The Jacobian is the tip's."""
+        """Move the overlays to the arm's present posture.
+
+        Args:
+            base: The base's 4x4 pose in the root link.
+            tip: The tip link's 4x4 pose in the base.
+            offset: The tool point's 4x4 pose in the tip link.
+            jacobian: The tip link's 6 x n Jacobian, in the base's axes.
+            trail: Whether to draw the trail. False also clears it.
+            ellipsoid: Whether to draw the ellipsoid.
+        """
         tool = tip @ offset
         if not np.array_equal(offset, self._offset):
             self._offset = offset
             self._stem.points = segments([np.zeros(3), inverse(offset)[:3, 3]])
-            self._points.clear()  # the trail was another point's
+            self._points.clear()  # the old trail belongs to the old tool point
         place(self._base, base)
         place(self._tool, tool)
-        self._tool.visible, self._trail.visible, self._ellipsoid.visible = True, trail, ellipsoid
+        self._tool.visible = True
+        self._trail.visible = trail
+        self._ellipsoid.visible = ellipsoid
         self._extend_trail(tool[:3, 3], trail)
         if ellipsoid:
             lever = tool[:3, 3] - tip[:3, 3]
@@ -62,7 +74,8 @@ class Overlays:
         # The zero columns give an arm with fewer than three joints its flat axes.
         analysis = analyze(np.hstack([jacobian, np.zeros((3, 2))]))
         pose = np.eye(4)
-        pose[:3, :3], pose[:3, 3] = analysis.directions.T * np.linalg.det(analysis.directions), center
+        pose[:3, :3] = analysis.directions.T * np.linalg.det(analysis.directions)  # the sign makes it right-handed
+        pose[:3, 3] = center
         place(self._ellipsoid, pose)
         radii = np.maximum(_ELLIPSOID_SCALE * analysis.singular_values, 1e-3).round(4)
         self._ellipsoid.scale = tuple(radii.tolist())

@@ -17,7 +17,8 @@ from diffik_ros.viewer.readout import joints_html, status_html
 from diffik_ros.viewer.robot_model import RobotModel
 
 # The first view, in units of the robot's length.
-EYE, TARGET = np.array([1.2, -0.92, 0.78]), np.array([0.2, 0.03, 0.24])
+EYE = np.array([1.2, -0.92, 0.78])
+TARGET = np.array([0.2, 0.03, 0.24])
 FIELD_OF_VIEW = 0.66  # rad, vertically
 
 _FRAME_RATE = 30.0  # Hz
@@ -31,15 +32,18 @@ class Page:
     """
 
     def __init__(self, server: viser.ViserServer, feed: ViewNode, previewer: Previewer | None) -> None:
-        self._server, self._feed = server, feed
-        self._description, self._ends = "", ("", "")
+        self._server = server
+        self._feed = feed
+        self._description = ""
+        self._ends = ("", "")  # the names of the base and tip links
         self._robot: Robot | None = None
         self._model: RobotModel | None = None
         self._chain: Chain | None = None
         self._overlays: Overlays | None = None
         self._objects: SceneObjects | None = None
         self._obstacles: object = None  # the message that is drawn
-        self._problem, self._frames = "", 0
+        self._problem = ""
+        self._frames = 0
 
         gui = server.gui
         gui.configure_theme(control_layout="fixed", control_width="large", show_logo=False, show_share_button=False)
@@ -76,8 +80,9 @@ class Page:
         first = self._robot is None
         if self._model is not None:
             self._model.remove()
-        self._description, self._robot, self._model, self._problem = self._feed.description, None, None, ""
-        self._objects = self._obstacles = None
+        self._description = self._feed.description
+        self._problem = ""
+        self._robot = self._model = self._objects = self._obstacles = None
         try:
             self._robot = parse_urdf(self._description)
         except DiffikError as error:
@@ -92,11 +97,13 @@ class Page:
             if self._controls is not None:
                 self._controls.detach()
             self._overlays.remove()
-        self._ends, self._chain, self._overlays = ends, None, None
+        self._ends = ends
+        self._chain = self._overlays = None
         if self._robot is None or self._model is None or not all(ends):
             return
         try:
-            self._chain, self._problem = Chain(self._robot, *ends), ""
+            self._chain = Chain(self._robot, *ends)
+            self._problem = ""
         except DiffikError as error:
             self._problem = f"The node has another description than this page: {error}"
             return
@@ -121,7 +128,7 @@ class Page:
             camera.position, camera.look_at, camera.fov = size * EYE, size * TARGET, FIELD_OF_VIEW
 
     def _draw(self) -> Array | None:
-        """Move all that moves, and return the tool's pose in the base if it is known."""
+        """Draw the latest joint states and obstacles. Return the tool's 4x4 pose in the base, if it is known."""
         positions = self._feed.positions
         if self._robot is None or self._model is None or not positions:
             return None
@@ -130,7 +137,9 @@ class Page:
         if self._chain is None or self._overlays is None or not positions.keys() >= set(self._chain.joint_names):
             return None
         q = [positions[name] for name in self._chain.joint_names]
-        base, tip, offset = poses[self._chain.base], self._chain.pose(q), self._feed.tool_offset()
+        base = poses[self._chain.base]
+        tip = self._chain.pose(q)
+        offset = self._feed.tool_offset()
         self._overlays.show(base, tip, offset, self._chain.jacobian(q), self._trail.value, self._ellipsoid.value)
         if self._objects is not None and self._obstacles is not self._feed.obstacles:
             self._obstacles = self._feed.obstacles

@@ -1,4 +1,4 @@
-"""The way that the arm would take to the gizmo, drawn before the goal is sent."""
+"""The path that the tool would take to the gizmo, drawn before the goal is sent."""
 
 import numpy as np
 import viser
@@ -7,12 +7,14 @@ from diffik_ros.ros.preview import Previewer, Way
 from diffik_ros.viewer.overlays import BASE
 from diffik_ros.viewer.shapes import segments
 
-_GREEN, _ORANGE, _GREY = (43, 138, 62), (217, 115, 13), (134, 142, 150)  # the first two are the states' own colours
+_GREEN = (43, 138, 62)  # as the panel shows `reached`
+_ORANGE = (217, 115, 13)  # as the panel shows `blocked`
+_GREY = (134, 142, 150)
 _DASHES = 12
 
 
 class PreviewLine:
-    """The way is green if it ends at the goal and orange if not, and then dashes show what is left."""
+    """The line is green if it ends at the goal. Otherwise it is orange, and dashes lead on to the goal."""
 
     def __init__(self, scene: viser.SceneApi, previewer: Previewer, size: float) -> None:
         self._previewer = previewer
@@ -34,10 +36,12 @@ class PreviewLine:
         self._line.points = segments(way.points)
         self._line.colors = np.array(_GREEN if reached else _ORANGE, dtype=np.uint8)
         self._rest.points = segments(np.linspace(way.points[-1], way.goal[:3, 3], 2 * _DASHES))[::2]
-        self._line.visible, self._rest.visible = True, not reached
+        self._line.visible = True
+        self._rest.visible = not reached
 
     @property
     def text(self) -> str:
+        """How the drawn move would end, as a sentence for the panel."""
         way = self._drawn
         if way is None:
             return ""

@@ -15,12 +15,13 @@ _DIM = "color:#6b7480"
 
 
 def status_html(status: Mapping[str, str], notes: Iterable[str] = ()) -> str:
-    """From the values of ~/status, with its message under "state"."""
+    """Render a `status_as_dict`, with `notes` as further lines below it."""
     state = status["state"]
     lines = [status.get("reason", ""), status.get("obstacle_problem", ""), *notes]
     if status.get("refusal"):
         lines.insert(0, f"Refused: {status['refusal']}")
-    distance, angle = _number(status, "position_error"), _number(status, "orientation_error")
+    distance = _number(status, "position_error")
+    angle = _number(status, "orientation_error")
     rows = {
         "From the goal": f"{1e3 * distance:.1f} mm, {math.degrees(angle):.1f}°" if distance >= 0.0 else "–",
         "Smallest singular value": f"{_number(status, 'smallest_singular_value'):.3f}".replace("nan", "–"),
@@ -36,7 +37,7 @@ def status_html(status: Mapping[str, str], notes: Iterable[str] = ()) -> str:
 
 
 def joints_html(joints: Iterable[Joint], positions: Mapping[str, float]) -> str:
-    """A bar for each joint from its lower to its upper limit; one without limits shows a turn."""
+    """Render a bar for each joint, from its lower to its upper limit. Without limits, the bar spans one turn."""
     return f'<div style="{_BLOCK}">{"".join(_joint_html(joint, positions[joint.name]) for joint in joints)}</div>'
 
 
@@ -47,7 +48,8 @@ def _joint_html(joint: Joint, position: float) -> str:
         share = (position - joint.lower) / (joint.upper - joint.lower)
         ends = [f"{scale * end:.0f}" for end in (joint.lower, joint.upper)]
     else:
-        share, ends = math.remainder(position, math.tau) / math.tau + 0.5, ["-∞", "∞"]
+        share = math.remainder(position, math.tau) / math.tau + 0.5
+        ends = ["-∞", "∞"]
     color = _COLORS["fault" if limited and not _NEAR_LIMIT < share < 1.0 - _NEAR_LIMIT else "moving"]
     end = f"{_DIM};font-size:10px;width:26px;white-space:nowrap"
     return (

@@ -1,4 +1,4 @@
-"""The robot in the scene: each link's visuals, or a stick figure where there are none to be had."""
+"""The robot in the scene: each link's visuals, or a stick figure where they are missing."""
 
 from collections.abc import Mapping
 
@@ -16,10 +16,11 @@ _JOINT = (0.2, 0.22, 0.26, 1.0)
 
 
 class RobotModel:
-    """`problem` says why meshes are missing, if any are."""
+    """The drawn robot. `size` is its length in metres, and `problem` says why meshes are missing, if any are."""
 
     def __init__(self, scene: viser.SceneApi, robot: Robot) -> None:
-        self._scene, self._robot = scene, robot
+        self._scene = scene
+        self._robot = robot
         self.size = size_of(robot)
         self.problem = ""
         self._root = scene.add_frame("/robot", show_axes=False, visible=False)
@@ -33,13 +34,13 @@ class RobotModel:
                 self._draw_sticks(path, link)
 
     def show(self, poses: Mapping[str, Array]) -> None:
-        """Put each link at its pose in the root."""
+        """Put each link at its 4x4 pose in the root link's frame."""
         for name, frame in self._frames.items():
             place(frame, poses[name])
         self._root.visible = True
 
     def path_of(self, link: str) -> str | None:
-        """The scene node that moves with a link, if the robot has that link."""
+        """Return the name of the scene node that moves with a link, or None if there is no such link."""
         return self._frames[link].name if link in self._frames else None
 
     def remove(self) -> None:
@@ -48,7 +49,8 @@ class RobotModel:
     def _draw(self, path: str, geometries: tuple[Geometry, ...]) -> bool:
         drawn = False
         for index, geometry in enumerate(geometries):
-            name, color = f"{path}/shape{index}", geometry.color or _PLAIN
+            name = f"{path}/shape{index}"
+            color = geometry.color or _PLAIN
             try:
                 if geometry.kind == "mesh":
                     self._draw_mesh(name, geometry)
@@ -67,7 +69,7 @@ class RobotModel:
             add_mesh(self._scene, name, mesh.vertices, mesh.faces, geometry.origin, geometry.color or _PLAIN)
 
     def _draw_sticks(self, path: str, link: Link) -> None:
-        """A rod to each joint that the link carries, and a hub on those that move; thinner toward the tool."""
+        """Draw a rod to each child joint, and a hub on those that move. The rods get thinner toward the tool."""
         radius = self.size * (0.034 - 0.02 * _distance_from_root(self._robot, link.name) / self.size)
         add_solid(self._scene, f"{path}/knuckle", "sphere", (radius,), np.eye(4), _PLAIN)
         for index, joint in enumerate(joint for joint in self._robot.joints.values() if joint.parent == link.name):

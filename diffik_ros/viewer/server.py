@@ -15,6 +15,10 @@ from diffik_ros.errors import DiffikError
 
 HOST = "127.0.0.1"
 
+# Inside another site's frame our page would still be its own origin, and a disguised click there would move the arm
+# (clickjacking). The second header is for browsers that do not know the first.
+_NO_FRAMING = {"Content-Security-Policy": "frame-ancestors 'none'", "X-Frame-Options": "DENY"}
+
 
 class _LocalServer(viser.ViserServer):
     def request_share_url(self, verbose: bool = True) -> None:
@@ -23,14 +27,21 @@ class _LocalServer(viser.ViserServer):
 
 @contextlib.contextmanager
 def local_server(port: int) -> Iterator[viser.ViserServer]:
-    """Serve on this port or the next free one; 0 is any."""
+    """Serve on this port or the next free one. Port 0 means any.
+
+    Raises:
+        DiffikError: If this version of viser cannot be guarded against other sites.
+    """
     serve = websockets.asyncio.server.serve
 
     def guarded_serve(*args: Any, process_request: Callable[..., Any], **kwargs: Any) -> Any:
         def guard(connection: Any, request: Any) -> Any:
-            if _is_own_page(request.headers.get("Host", ""), request.headers.get("Origin")):
-                return process_request(connection, request)
-            return connection.respond(HTTPStatus.FORBIDDEN, f"Open this page as {HOST} or localhost.\n")
+            if not _is_own_page(request.headers.get("Host", ""), request.headers.get("Origin")):
+                return connection.respond(HTTPStatus.FORBIDDEN, f"Open this page as {HOST} or localhost.\n")
+            response = process_request(connection, request)
+            if response is not None:  # None lets a websocket connect
+                response.headers.update(_NO_FRAMING)
+            return response
 
         return serve(*args, process_request=guard, **kwargs)
 
@@ -47,7 +58,7 @@ def local_server(port: int) -> Iterator[viser.ViserServer]:
 
 
 def _is_own_page(host: str, origin: str | None) -> bool:
-    """The port is left free, so that a forwarded one works. Browsers send an origin with every websocket."""
+    """Any port is accepted, so that a forwarded one works. Browsers send an origin with every websocket."""
     name = host.rpartition(":")[0] or host
     return name in (HOST, "localhost") and (origin is None or urlsplit(origin).netloc == host)
 

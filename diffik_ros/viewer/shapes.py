@@ -17,7 +17,7 @@ def placement(pose: Array) -> dict[str, Any]:
 
 
 def place(handle: viser.SceneNodeHandle, pose: Array) -> None:
-    """Move a scene node, unless it is there already: a page that hears nothing draws nothing."""
+    """Move a scene node, unless it is there already. Each update makes the browser draw a new frame."""
     where = placement(pose)
     if np.abs(handle.position - where["position"]).max() > 1e-5:
         handle.position = where["position"]
@@ -45,7 +45,7 @@ def add_mesh(
 
 
 def segments(points: ArrayLike) -> Array:
-    """A line through n points, as viser wants it: each piece with its two ends. One point will do."""
+    """Turn a line through n points into viser's (n - 1) x 2 x 3 segments. One point gives one of zero length."""
     line = np.array(points, dtype=np.float32)
     return np.stack([line[:-1], line[1:]] if len(line) > 1 else [line, line], axis=1)
 
@@ -61,5 +61,6 @@ def pose_along(center: Array, direction: Array) -> Array:
     axes = np.linalg.svd(direction[None])[2][::-1].T
     axes[:, 0] *= np.linalg.det(axes)
     pose = np.eye(4)
-    pose[:3, :3], pose[:3, 3] = axes, center
+    pose[:3, :3] = axes
+    pose[:3, 3] = center
     return pose

@@ -1,7 +1,9 @@
 """The view's server, drawing and text, without a browser or ROS."""
 
 import http.client
+import http.server
 import math
+import threading
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ pytest.importorskip("viser")
 
 import trimesh
 import viser
+from browser import open_page
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
@@ -51,6 +54,32 @@ def test_the_page_is_served_only_under_this_machines_names(server, host, status)
 def test_a_page_from_elsewhere_cannot_connect(server, origin):
     with pytest.raises(InvalidStatus, match="403"):
         connect(f"ws://127.0.0.1:{server.get_port()}", origin=origin)
+
+
+@pytest.fixture
+def other_site(server):
+    """The address of a page on another port, which frames a page of its own and then the view."""
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            frames = f'<iframe src="/own"></iframe><iframe src="http://127.0.0.1:{server.get_port()}/"></iframe>'
+            self.send_response(200)
+            self.send_header("Content-Type", "text/html")
+            self.end_headers()
+            self.wfile.write(frames.encode() if self.path == "/" else b"framed")
+
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as site:
+        threading.Thread(target=site.serve_forever).start()
+        yield f"http://127.0.0.1:{site.server_port}/"
+        site.shutdown()
+
+
+def test_a_browser_does_not_show_the_view_in_another_sites_frame(server, other_site):
+    with open_page(other_site) as (page, requested):  # it returns once both frames have loaded or failed
+        own, view = page.main_frame.child_frames
+        assert own.inner_text("body") == "framed"
+        assert f"http://127.0.0.1:{server.get_port()}/" in requested
+        assert view.evaluate("location.protocol") == "chrome-error:"
 
 
 def test_its_own_page_can_connect(server):

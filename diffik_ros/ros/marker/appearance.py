@@ -51,7 +51,7 @@ class Appearance:
     postures: tuple[str, ...]
 
     def marker(self, pose: Pose) -> InteractiveMarker:
-        """Its stamp stays zero, so that feedback comes in `frame` and not in RViz's fixed frame."""
+        """Build the marker. Its stamp stays zero, so that feedback comes in `frame`, not in RViz's fixed frame."""
         marker = InteractiveMarker(name="goal", pose=pose, scale=self.scale)
         marker.header.frame_id = self.frame
         marker.description = f"{self.state}: {self.cause}" if self.cause else self.state

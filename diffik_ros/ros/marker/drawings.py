@@ -1,4 +1,4 @@
-"""What is drawn beside the marker: the way that the tool has come, the way that it would go, and why it is held."""
+"""What is drawn beside the marker: the tool's trail, the path of a previewed move, and the reason for a stop."""
 
 import textwrap
 from collections import deque
@@ -14,7 +14,7 @@ from diffik_ros.ros import qos
 from diffik_ros.ros.marker.appearance import color_of
 from diffik_ros.ros.preview import Way
 
-# Sizes are shares of the marker's, so that they suit any arm.
+# Sizes are fractions of the marker's, so that they suit any arm.
 _STEP = 0.025  # between two points of the trail
 _LINE = 0.025  # its width
 _LETTER = 0.17
@@ -32,21 +32,25 @@ class Drawings:
         self._scale = scale
         self._trail: deque[Point] = deque(maxlen=_POINTS)
         self._trail_end = np.full(3, np.inf)
-        self._drawn: object = None
+        self._drawn: object = None  # the arguments of the last `draw`; None makes the next one publish
 
     def clear_trail(self) -> None:
         self._trail.clear()
-        self._trail_end, self._drawn = np.full(3, np.inf), None
+        self._trail_end = np.full(3, np.inf)
+        self._drawn = None
 
     def note_tool(self, position: Array) -> None:
+        """Extend the trail to the tool point, in metres in the base frame."""
         if np.linalg.norm(position - self._trail_end) >= _STEP * self._scale:
             self._trail.extend(_points([position]))
-            self._trail_end, self._drawn = position, None
+            self._trail_end = position
+            self._drawn = None
 
     def draw(self, frame: str, state: str, reason: str, way: Way | None) -> None:
-        """A previewed `way` takes the caption from the node's reason."""
+        """Publish the drawings in `frame`. The caption is the outcome of `way` if there is one, else `reason`."""
         if way is not None:
-            state, reason = way.state, _outcome(way)
+            state = way.state
+            reason = _outcome(way)
         drawn = frame, state, reason, way
         if drawn == self._drawn:
             return
@@ -58,7 +62,9 @@ class Drawings:
             "reason": self._caption(reason, state),
         }
         for name, drawing in markers.items():
-            drawing.ns, drawing.header.frame_id, drawing.frame_locked = name, frame, True
+            drawing.ns = name
+            drawing.header.frame_id = frame
+            drawing.frame_locked = True
         self._publisher.publish(MarkerArray(markers=list(markers.values())))
 
     def _line(self, points: list[Point], state: str, weight: float) -> Marker:

@@ -1,7 +1,7 @@
 """`diffik_marker`: an RViz interactive marker that sends goals to `diffik_node` as it is dragged.
 
-The marker is in the user's hand during a drag, on its goal while the arm works toward that or is blocked short of it,
-and otherwise on the tool. So a nudge is never a long move, whatever has moved the arm in the meantime.
+During a drag, the marker is where the user holds it. It then stays on its goal while the arm moves there or is blocked
+short of it. At all other times it follows the tool, so a small drag is a small move, whatever has moved the arm before.
 """
 
 import math
@@ -18,7 +18,6 @@ from rclpy.exceptions import InvalidParameterTypeException, NameValidationExcept
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
-from std_srvs.srv import Trigger
 from visualization_msgs.msg import InteractiveMarkerFeedback as Feedback
 
 from diffik_ros.checks import Array, as_number
@@ -32,6 +31,8 @@ from diffik_ros.ros.marker.drawings import Drawings
 from diffik_ros.ros.marker.server import MarkerServer
 from diffik_ros.ros.preview import Previewer
 from diffik_ros.ros.runtime.spin import run_node
+from diffik_ros.ros.status_values import split_list
+from diffik_ros.ros.watcher import StopButton, status_as_dict
 
 _REFRESH_PERIOD = 0.05  # s
 _PATIENCE = 2.0  # s without a status, or without a word about a goal, before the node counts as not answering
@@ -50,15 +51,19 @@ class GoalMarker(Node):
         self._scale = as_number(self._declare("scale", 0.2, "The marker's size, m."), "scale", 0.01, 10.0)
         self._move_on_release = self._declare("move_on_release", False, "Start with 'Move on release only' ticked.")
 
-        self._state, self._values, self._heard = "waiting", dict[str, str](), -math.inf
+        self._state = "waiting"
+        self._values: dict[str, str] = {}  # of the latest status
+        self._heard = -math.inf
         self._tool: Array | None = None
         self._frame = ""
         self._drag_pose: Array | None = None  # where the user holds the marker
-        self._dragging = self._unsent = False
+        self._dragging = False  # the mouse has moved further than it does in a click
+        self._unsent = False  # the user has made a pose that has not gone out as a goal
         self._goal: Array | None = None
-        self._goal_id, self._sent = "", -math.inf
+        self._goal_id = ""
+        self._sent = -math.inf
         self._appearance: Appearance | None = None
-        self._shown: deque[Array] = deque(maxlen=20)  # at each of the latest refreshes, since a client lags
+        self._shown: deque[Array] = deque(maxlen=20)  # the last second's poses; RViz may still report any of them
 
         try:
             self._goals = self.create_publisher(PoseStamped, f"{controller}/goal_pose", qos.RELIABLE)
@@ -68,7 +73,7 @@ class GoalMarker(Node):
         self._client = Client(self, controller)
         self._previewer = Previewer(self._client)
         self._drawings = Drawings(self, self._scale)
-        self._stopper = self.create_client(Trigger, f"{controller}/stop")
+        self._stop_button = StopButton(self, controller)
         self._server = MarkerServer(self, self._on_feedback, self._end_drag)
         self.create_subscription(DiagnosticStatus, f"{controller}/status", self._on_status, qos.LATCHED)
         self.create_subscription(PoseStamped, f"{controller}/tool_pose", self._on_tool, qos.RELIABLE)
@@ -87,7 +92,7 @@ class GoalMarker(Node):
             raise InputError(f"{name}: expected a value such as {str(default).lower()}") from None
 
     def _on_status(self, status: DiagnosticStatus) -> None:
-        self._values = {entry.key: entry.value for entry in status.values}
+        self._values = status_as_dict(status)
         self._state = "disabled" if self._values.get("enabled") == "false" else status.message
         self._heard = time.monotonic()
 
@@ -95,7 +100,8 @@ class GoalMarker(Node):
         if message.header.frame_id != self._frame:
             self._drag_pose = self._goal = None
             self._drawings.clear_trail()
-        self._tool, self._frame = pose_from_message(message.pose), message.header.frame_id
+        self._tool = pose_from_message(message.pose)
+        self._frame = message.header.frame_id
         self._drawings.note_tool(self._tool[:3, 3])
 
     def _on_feedback(self, feedback: Feedback) -> None:
@@ -114,7 +120,9 @@ class GoalMarker(Node):
 
     def _on_mouse(self, event: int, pose: Array) -> None:
         if event == Feedback.MOUSE_DOWN:
-            self._drag_pose, self._dragging, self._unsent = pose, False, False
+            self._drag_pose = pose
+            self._dragging = False
+            self._unsent = False
             return
         if self._drag_pose is not None and not self._dragging:
             distance, angle = pose_distance(pose, self._drag_pose)
@@ -147,9 +155,11 @@ class GoalMarker(Node):
         self._end_drag()
 
     def _end_drag(self) -> None:
-        """End the drag. A client that connects does so too, since the one that began it may have died."""
+        """End the drag. This is also called when an RViz connects, since the one that began it may have died."""
         if self._drag_pose is not None or self._unsent:
-            self._drag_pose, self._unsent, self._appearance = None, False, None
+            self._drag_pose = None
+            self._unsent = False
+            self._appearance = None  # so that the whole marker is sent again
             self._previewer.clear()
             self._refresh()
 
@@ -158,7 +168,10 @@ class GoalMarker(Node):
             return  # a node that hangs would carry the goal out when it wakes
         stamp = _new_stamp()
         self._goals.publish(stamped_pose(pose, self._frame, stamp))
-        self._goal, self._goal_id, self._sent, self._unsent = pose, goal_id(stamp), time.monotonic(), False
+        self._goal = pose
+        self._goal_id = goal_id(stamp)
+        self._sent = time.monotonic()
+        self._unsent = False
 
     def _go_to(self, posture: str) -> None:
         if self._current_state() in _TAKES_GOALS:
@@ -166,10 +179,9 @@ class GoalMarker(Node):
             self._goal = None
 
     def _stop(self) -> None:
-        if self._stopper.service_is_ready():
-            self._stopper.call_async(Trigger.Request())
-        else:
-            self.get_logger().error(f"cannot stop the arm: nothing serves {self._stopper.srv_name}")
+        self._stop_button.press()
+        if self._stop_button.problem:
+            self.get_logger().error(self._stop_button.problem)
 
     def _current_state(self) -> str:
         return self._state if time.monotonic() - self._heard < _PATIENCE else "not answering"
@@ -183,23 +195,24 @@ class GoalMarker(Node):
             return self._state == "blocked" or not ended
         return f"ended {self._goal_id}" not in self._values and time.monotonic() - self._sent < _PATIENCE
 
+    def _marker_pose(self) -> Array | None:
+        if self._drag_pose is not None:
+            return self._drag_pose
+        return self._goal if self._on_goal() else self._tool
+
     def _refresh(self) -> None:
-        pose = self._drag_pose if self._drag_pose is not None else self._goal if self._on_goal() else self._tool
+        self._stop_button.update()
+        pose = self._marker_pose()
         if pose is None:
             return
         state = self._current_state()
-        if (
-            self._drag_pose is not None
-            and self._unsent
-            and self._move_on_release
-            and state in ("idle", "reached", "blocked")
-        ):
-            state = "preview"  # how the last goal ended says nothing of the one in hand
+        previewing = self._drag_pose is not None and self._unsent and self._move_on_release
+        if previewing and state in ("idle", "reached", "blocked"):
+            state = "preview"  # how the last goal ended says nothing about the one being dragged
         reason = self._values.get("reason", "") if state in ("waiting", "blocked", "fault") else ""
-        postures = tuple(filter(None, self._values.get("postures", "").split(",")))
-        appearance = Appearance(
-            self._frame, state, reason.partition(":")[0], self._scale, self._move_on_release, postures
-        )
+        postures = tuple(split_list(self._values.get("postures", "")))
+        code = reason.partition(":")[0]
+        appearance = Appearance(self._frame, state, code, self._scale, self._move_on_release, postures)
         if appearance != self._appearance:
             self._appearance = appearance
             self._server.show(appearance.marker(pose_to_message(pose)))
@@ -212,7 +225,7 @@ class GoalMarker(Node):
 
 
 def _new_stamp() -> Time:
-    """It only names a goal, so it is on the wall clock: simulated time can stand still."""
+    """Return a stamp to name a goal. It is wall time, which is unique even while a simulated clock stands still."""
     seconds, nanoseconds = divmod(time.time_ns(), 10**9)
     return Time(sec=seconds, nanosec=nanoseconds)
 

@@ -22,7 +22,8 @@ class MarkerServer:
     def __init__(
         self, node: Node, on_feedback: Callable[[InteractiveMarkerFeedback], None], on_connect: Callable[[], None]
     ) -> None:
-        self._on_feedback, self._on_connect = on_feedback, on_connect
+        self._on_feedback = on_feedback
+        self._on_connect = on_connect
         self._id = node.get_fully_qualified_name()
         self._marker: InteractiveMarker | None = None
         self._sequence = 0
@@ -36,7 +37,7 @@ class MarkerServer:
         self._publish(InteractiveMarkerUpdate(markers=[marker]))
 
     def move(self, pose: Pose) -> None:
-        """Move the marker. There must be one: a pose for an unknown marker disconnects RViz."""
+        """Move the marker, if one is shown. A pose for an unknown marker would disconnect RViz."""
         marker = self._marker
         if marker is not None:
             marker.pose = pose
@@ -45,7 +46,9 @@ class MarkerServer:
 
     def _publish(self, update: InteractiveMarkerUpdate) -> None:
         self._sequence += 1
-        update.server_id, update.seq_num, update.type = self._id, self._sequence, InteractiveMarkerUpdate.UPDATE
+        update.server_id = self._id
+        update.seq_num = self._sequence
+        update.type = InteractiveMarkerUpdate.UPDATE
         self._updates.publish(update)
 
     def _feedback(self, feedback: InteractiveMarkerFeedback) -> None:
