@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>diffik_ros</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>A Cartesian controller for ROS 2 arms that needs only a URDF</description>
   <maintainer email="maintainers@users.noreply.diffikros.example">diffik_ros maintainers</maintainer>
   <license file="LICENSE">Apache-2.0</license>

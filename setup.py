@@ -1,11 +1,14 @@
 """One definition for both colcon and pip."""
 
+import re
 import sys
 from pathlib import Path
 
 from setuptools import find_packages, setup
 
 NAME = "diffik_ros"
+# Read as text: the package's dependencies are not installed yet.
+VERSION = re.search(r'^__version__ = "(.+?)"', Path(NAME, "__init__.py").read_text(), re.MULTILINE)[1]
 
 # Where numba has wheels. Elsewhere the same code runs uncompiled.
 NUMBA = (
@@ -29,7 +32,7 @@ def shared(folder: str) -> tuple[str, list[str]]:
 
 setup(
     name=NAME,
-    version="0.1.0",
+    version=VERSION,
     description="A Cartesian controller for ROS 2 arms that needs only a URDF",
     maintainer="diffik_ros maintainers",
     maintainer_email="maintainers@users.noreply.diffikros.example",

@@ -6,6 +6,8 @@ from diffik_ros.errors import DiffikError, InputError, UrdfError
 from diffik_ros.ik import Solution, solve, waypoints
 from diffik_ros.kinematics import Chain, analyze
 
+__version__ = "0.2.0"  # setup.py reads this line, and a test holds package.xml to it
+
 __all__ = [
     "Box",
     "Chain",

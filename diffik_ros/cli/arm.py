@@ -1,8 +1,9 @@
-"""What the subcommands that read a URDF share: its arguments, and their two forms of output."""
+"""What the subcommands share: the arguments for a URDF and for angles, and output as JSON or as a table."""
 
 import argparse
 import json
 import math
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,8 +11,11 @@ from diffik_ros.errors import InputError
 from diffik_ros.kinematics.robot import Robot
 from diffik_ros.kinematics.urdf import read_urdf, with_joint_limits
 
+_FULL_TURN = 6.3  # rad, rounded up
+
 
 def add_arm_arguments(parser: argparse.ArgumentParser, optional: bool = False) -> None:
+    """Add the arguments that `read_robot` reads. With `optional`, the URDF may be left out."""
     parser.add_argument("urdf", nargs="?" if optional else None, metavar="ARM.urdf", help="a .urdf or .xacro file")
     parser.add_argument("--base", metavar="LINK", help="the link that poses are given in (default: the root)")
     parser.add_argument("--tip", metavar="LINK", help="the tool's link (default: inferred)")
@@ -22,17 +26,26 @@ def add_arm_arguments(parser: argparse.ArgumentParser, optional: bool = False) -
 
 
 def read_robot(args: argparse.Namespace) -> Robot:
+    """Read the URDF that the arguments name, with its xacro arguments and its file of joint limits."""
     if malformed := [word for word in args.arg if ":=" not in word]:
         raise InputError(f"--arg: expected NAME:=VALUE, got {malformed[0]!r}")
     return with_named_limits(read_urdf(args.urdf, dict(word.split(":=", 1) for word in args.arg)), args)
 
 
 def with_named_limits(robot: Robot, args: argparse.Namespace) -> Robot:
+    """Apply the file of --joint-limits, if one is given."""
     return with_joint_limits(robot, args.joint_limits) if args.joint_limits else robot
 
 
+def warn_of_degrees(angles: Sequence[float] | None, option: str) -> None:
+    """Warn if an option's angles, which are in radians, look like degrees: one of them is over a full turn."""
+    if angles and max(map(abs, angles)) > _FULL_TURN:
+        radians = " ".join(f"{math.radians(angle):.5g}" for angle in angles)
+        print(f"warning: {option} is in radians. If you meant degrees, write {option} {radians}", file=sys.stderr)
+
+
 def print_json(value: Any) -> None:
-    """JSON has no infinity, so that becomes null."""
+    """Print a value as JSON. Infinity and NaN, which JSON lacks, become null."""
 
     def finite(item: Any) -> Any:
         if isinstance(item, dict):
@@ -45,7 +58,7 @@ def print_json(value: Any) -> None:
 
 
 def print_table(rows: Sequence[Sequence[str]], left: int = 1) -> None:
-    """Indented columns, of which the first `left` are aligned left and the rest right."""
+    """Print indented columns, of which the first `left` are aligned left and the rest right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         cells = (cell.ljust(widths[at]) if at < left else cell.rjust(widths[at]) for at, cell in enumerate(row))
@@ -53,4 +66,5 @@ def print_table(rows: Sequence[Sequence[str]], left: int = 1) -> None:
 
 
 def limit_text(value: float) -> str:
+    """Format a joint's limit, which may be infinite."""
     return f"{value:.3f}" if math.isfinite(value) else "none"

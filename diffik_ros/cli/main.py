@@ -14,10 +14,11 @@ import sys
 from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
+from diffik_ros import __version__
 from diffik_ros.errors import DiffikError
 
 SUBCOMMANDS = ("check", "solve", "compare", "send", "teleop", "demo", "view", "compile")
-ERROR = 2  # as argparse's; 1 is left for a subcommand that ran and whose answer is no
+ERROR = 2  # the same status as argparse's; 1 means that a subcommand ran, and its answer is no
 
 _ROS_PACKAGES = ("rclpy", "rcl_interfaces", "builtin_interfaces", "std_srvs")
 
@@ -25,14 +26,14 @@ _ROS_PACKAGES = ("rclpy", "rcl_interfaces", "builtin_interfaces", "std_srvs")
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        self._negative_number_matcher = re.compile(r"-\.?\d")  # or -1e-05 passes for an option
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # argparse's own takes -1e-05 for an option
 
     def error(self, message: str) -> NoReturn:
         self.exit(ERROR, f"{self.prog}: {message} (see {self.prog} --help)\n")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run one subcommand and return its exit status."""
+    """Run the subcommand in `argv`, by default the command line, and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     named = [word for word in words[:1] if word in SUBCOMMANDS]
     try:
@@ -41,7 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if args.subcommand is None:
             parser.print_help()
             return ERROR
-        with contextlib.nullcontext() if args.subcommand == "send" else _ending_on_ctrl_c():  # send stops the arm first
+        # `send` handles Ctrl-C itself, since it must stop the arm first.
+        with contextlib.nullcontext() if args.subcommand == "send" else _ending_on_ctrl_c():
             status = args.run(args)
         sys.stdout.flush()
         return status
@@ -59,7 +61,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def explain_missing(error: ModuleNotFoundError) -> str:
-    """How to get the package that failed to import."""
+    """Say how to get the package that failed to import."""
     package = (error.name or "").partition(".")[0]
     if package in ("", "diffik_ros"):
         raise error  # a fault of ours, for which the traceback is the useful report
@@ -73,9 +75,10 @@ def explain_missing(error: ModuleNotFoundError) -> str:
 
 @contextlib.contextmanager
 def _ending_on_ctrl_c() -> Iterator[None]:
-    """numba's compiler swallows a KeyboardInterrupt, or turns it into a traceback of its own.
+    """Let Ctrl-C end the process outright, instead of raising `KeyboardInterrupt`.
 
-    So Ctrl-C ends the process outright, and a subcommand with something to tidy up sets a handler for that time.
+    numba's compiler swallows that exception, or turns it into a traceback of its own.
+    A subcommand that has something to clean up sets its own handler.
     """
     before = signal.signal(signal.SIGINT, signal.SIG_DFL)
     try:
@@ -86,6 +89,7 @@ def _ending_on_ctrl_c() -> Iterator[None]:
 
 def _parser(names: Sequence[str]) -> argparse.ArgumentParser:
     parser = _Parser(prog="diffik", description="Move a robot arm's tool to a pose, given only its URDF.")
+    parser.add_argument("--version", action="version", version=f"diffik {__version__}")
     subparsers = parser.add_subparsers(dest="subcommand", metavar="SUBCOMMAND")
     for name in names:
         module = importlib.import_module(f"diffik_ros.cli.{name}")

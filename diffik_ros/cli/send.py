@@ -13,6 +13,7 @@ A timeout, Ctrl-C, SIGTERM or a closed terminal stops the arm.
 """
 
 import argparse
+import difflib
 import json
 import math
 import signal
@@ -22,16 +23,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from diffik_ros.checks import Array, as_array, as_positive
+from diffik_ros.cli.arm import print_table, warn_of_degrees
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.poses import pose_from_quaternion, pose_from_rpy
 from diffik_ros.ros.names import GOAL_FRAME, TOOL_FRAME
+from diffik_ros.ros.status_values import split_list
 
 if TYPE_CHECKING:
     from diffik_ros.ros.client import Client, Outcome, Way
 
 EXIT_STATUS = {"reached": 0, "blocked": 1, "fault": 3, "refused": 4, "stopped": 5, "superseded": 5, "timeout": 6}
 
-_ROWS = 6  # postures that a preview prints: enough to see where each joint goes
+_COLUMNS = 6  # postures that a preview prints: enough to see where each joint goes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,8 +55,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    goal, joints = _goal(args), _joints(args.joints) if args.joints else args.posture
-    wait, timeout = as_positive(args.wait, "--wait"), as_positive(args.timeout, "--timeout")
+    goal = _goal(args)
+    joints = _joints(args.joints) if args.joints else args.posture
+    wait = as_positive(args.wait, "--wait")
+    timeout = as_positive(args.timeout, "--timeout")
 
     from diffik_ros.ros.client import Client, Outcome
 
@@ -71,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
                 goal[:3, :3] = _present_rotation(client, args.frame, wait)
             if args.preview:
                 way = client.preview(goal, args.frame, wait)
-                _print_way(way, client.status["joints"].split(","), args.json)
+                _print_way(way, split_list(client.status["joints"]), args.json)
                 return EXIT_STATUS[way.state]
             outcome = client.move_to(goal, args.frame, timeout)
     _print(outcome, args.json)
@@ -90,7 +95,7 @@ def _handle_signals(preview: bool) -> None:
 
 
 def _await_node(client: "Client", wait: float, timeout: float) -> None:
-    """A node that is loading will be ready, but on its first start not within `wait`."""
+    """Wait for the node. One that is loading gets `timeout` more, because its first start compiles the controller."""
     from diffik_ros.ros.client import NodeUnavailable
 
     try:
@@ -103,8 +108,9 @@ def _await_node(client: "Client", wait: float, timeout: float) -> None:
 
 
 def _goal(args: argparse.Namespace) -> Array | None:
-    """The pose, unless another kind of command is asked for."""
-    other = "--stop" if args.stop else "--joints" if args.joints else "--posture" if args.posture is not None else ""
+    """Return the 4x4 goal, or None if another kind of command is asked for."""
+    others = {"--stop": args.stop, "--joints": args.joints, "--posture": args.posture is not None}
+    other = next((option for option, given in others.items() if given), "")
     if other:
         if args.position or args.rpy or args.quaternion:
             raise InputError(f"{other} takes no goal pose")
@@ -116,10 +122,12 @@ def _goal(args: argparse.Namespace) -> Array | None:
     position = as_array(args.position, "position", (3,))
     if args.quaternion is not None:
         return pose_from_quaternion(position, args.quaternion)
+    warn_of_degrees(args.rpy, "--rpy")
     return pose_from_rpy(position, args.rpy or (0.0, 0.0, 0.0))
 
 
 def _joints(words: list[str]) -> Array | dict[str, float]:
+    """Parse --joints, which is either all positions or some NAME=POSITION pairs."""
     names, _, numbers = zip(*(word.rpartition("=") for word in words), strict=True)
     positions = as_array(numbers, "--joints", (len(words),))
     if not any(names):
@@ -130,18 +138,23 @@ def _joints(words: list[str]) -> Array | dict[str, float]:
 
 
 def _present_rotation(client: "Client", frame: str, wait: float) -> Array:
-    """The tool's orientation in `frame`, which from outside the node is known only for a few frames."""
-    status, name = client.status, frame.lstrip("/")
-    base, tip = status["base_link"], status["tip_link"]
+    """Return the tool's 3x3 orientation in `frame`. Outside the node, that is known for only a few frames."""
+    status = client.status
+    name = frame.lstrip("/")
+    base = status["base_link"]
+    tip = status["tip_link"]
     if name in ("", base):
         return client.pose(wait)[:3, :3]
     if name in (TOOL_FRAME, GOAL_FRAME):
         return np.eye(3)
     if name == tip:
         return pose_from_rpy((0.0, 0.0, 0.0), status["tool_offset"].split(",")[3:])[:3, :3]
+    known = [base, tip, TOOL_FRAME, GOAL_FRAME]
+    similar = difflib.get_close_matches(name, known, n=1)
+    hint = f"Did you mean {similar[0]}?" if similar else "Check its spelling."
     raise InputError(
-        f"a goal in {frame!r} needs --rpy or --quaternion; "
-        f"only one in {base}, {tip}, {TOOL_FRAME} or {GOAL_FRAME} can do without"
+        f"--frame: {frame!r} is none of {', '.join(known)}. {hint} "
+        "A goal in any other frame needs --rpy or --quaternion."
     )
 
 
@@ -149,11 +162,8 @@ def _print(outcome: "Outcome", as_json: bool) -> None:
     errors = {"position_error": outcome.position_error, "orientation_error": outcome.orientation_error}
     known = all(map(math.isfinite, errors.values()))
     if as_json:
-        print(
-            json.dumps(
-                {"state": outcome.state, "reason": outcome.reason, **(errors if known else dict.fromkeys(errors))}
-            )
-        )
+        values = errors if known else dict.fromkeys(errors)
+        print(json.dumps({"state": outcome.state, "reason": outcome.reason, **values}))
         return
     line = outcome.state
     if known:
@@ -164,11 +174,14 @@ def _print(outcome: "Outcome", as_json: bool) -> None:
 
 def _print_way(way: "Way", joints: list[str], as_json: bool) -> None:
     if as_json:
-        told = {"state": way.state, "reason": way.reason, "duration": way.duration, "joints": joints}
-        print(json.dumps({**told, "positions": way.positions.tolist(), "points": way.points.tolist()}))
+        summary = {"state": way.state, "reason": way.reason, "duration": way.duration, "joints": joints}
+        print(json.dumps({**summary, "positions": way.positions.tolist(), "points": way.points.tolist()}))
         return
     print(f"would end {way.state} after {way.duration:.2f} s{': ' if way.reason else ''}{way.reason}")
-    chosen = np.unique(np.linspace(0, len(way.positions) - 1, _ROWS).round().astype(int))
+    last = len(way.positions) - 1
+    ticks = np.unique(np.linspace(0, last, _COLUMNS).round().astype(int))
+    rows = [["rad or m, after", *(f"{way.duration * tick / max(last, 1):.2f} s" for tick in ticks)]]
     labels = [*joints, "tool x", "tool y", "tool z"]
-    for label, values in zip(labels, np.hstack([way.positions, way.points])[chosen].T, strict=True):
-        print(label.ljust(max(map(len, labels))), *(f"{value:7.3f}" for value in values))
+    for label, values in zip(labels, np.hstack([way.positions, way.points])[ticks].T, strict=True):
+        rows.append([label, *(f"{value:.3f}" for value in values)])
+    print_table(rows)

@@ -12,6 +12,7 @@ import contextlib
 from typing import TYPE_CHECKING
 
 from diffik_ros.checks import as_array, as_count, as_positive
+from diffik_ros.cli.arm import warn_of_degrees
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.ros.teleop.clutch import Clutch
@@ -67,10 +68,10 @@ def run(args: argparse.Namespace) -> int:
 
     def make_node() -> TeleopNode:
         with explaining_bad_names():
-            link = TeleopNode(args.node)
-            devices.append(_device(link, args))
-        Session(link, devices[0], screen.enter_context(open_screen()))
-        return link
+            node = TeleopNode(args.node)
+            devices.append(_device(node, args))
+        Session(node, devices[0], screen.enter_context(open_screen()))
+        return node
 
     def finish(_: TeleopNode) -> bool:
         devices[0].release()
@@ -90,9 +91,10 @@ def _check(args: argparse.Namespace) -> None:
     as_count(args.deadman, "--deadman")
     as_positive(args.scale, "--scale")
     as_array(args.tracker_rpy, "--tracker-rpy", (3,))
+    warn_of_degrees(args.tracker_rpy, "--tracker-rpy")
 
 
-def _device(link: "TeleopNode", args: argparse.Namespace) -> "Device":
+def _device(node: "TeleopNode", args: argparse.Namespace) -> "Device":
     from diffik_ros.ros.teleop.gamepad import Gamepad
     from diffik_ros.ros.teleop.hand import Hand
     from diffik_ros.ros.teleop.jogger import Jogger
@@ -100,6 +102,6 @@ def _device(link: "TeleopNode", args: argparse.Namespace) -> "Device":
 
     if args.hand:
         clutch = Clutch(args.scale, pose_from_rpy((0.0, 0.0, 0.0), args.tracker_rpy)[:3, :3])
-        return Hand(link, clutch, args.hand, args.joy, args.deadman, args.mode)
-    jogger = Jogger(link, args.mode)
-    return Gamepad(link, jogger, args.joy, args.deadman) if args.gamepad else Keyboard(jogger)
+        return Hand(node, clutch, args.hand, args.joy, args.deadman, args.mode)
+    jogger = Jogger(node, args.mode)
+    return Gamepad(node, jogger, args.joy, args.deadman) if args.gamepad else Keyboard(jogger)

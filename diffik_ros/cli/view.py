@@ -15,7 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--control", action="store_true", help="let the page send goals and stop the arm")
     parser.add_argument("--node", default="diffik", help="the node's name, such as /left/diffik (default: diffik)")
     for topic in ("joint_states", "robot_description"):
-        option, text = f"--{topic.replace('_', '-')}", f"default: {topic}, in the node's namespace"
+        option = f"--{topic.replace('_', '-')}"
+        text = f"default: {topic}, in the node's namespace"
         parser.add_argument(option, default=topic, metavar="TOPIC", help=text)
     add_port(parser)
 
@@ -26,6 +27,7 @@ def add_port(parser: argparse.ArgumentParser) -> None:
 
 
 def check_port(port: int) -> int:
+    """Return the port. It must need no root, and leave some higher ones to try if it is in use."""
     if not (port == 0 or 1024 <= port <= 65000):
         raise InputError(f"--port: expected 0, or 1024 to 65000; got {port}")
     return port

@@ -2,9 +2,12 @@
 
 import subprocess
 import sys
+from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 
+from diffik_ros import __version__
 from diffik_ros.cli.main import SUBCOMMANDS, main
 from diffik_ros.resources import share_path
 
@@ -21,6 +24,15 @@ def test_help_lists_every_subcommand_without_ros():
     result = diffik_alone("--help")
     assert result.returncode == 0, result.stderr
     assert [name for name in SUBCOMMANDS if f"\n    {name} " not in result.stdout] == []
+
+
+def test_the_command_the_manifest_and_the_changelog_have_one_version(capsys):
+    root = Path(__file__).parents[2]
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    assert capsys.readouterr().out == f"diffik {__version__}\n"
+    assert ElementTree.parse(root / "package.xml").findtext("version") == __version__
+    assert f"\n## {__version__}\n" in (root / "CHANGELOG.md").read_text()
 
 
 def test_check_works_without_ros():
