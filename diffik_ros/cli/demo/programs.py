@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from diffik_ros.errors import DiffikError
+from diffik_ros.ros.runtime.signals import EXIT_SIGNALS
 
-_ENDINGS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _PR_SET_PDEATHSIG = 1
 _GRACE = 10.0  # s between asking a program to end and killing it
 
@@ -27,7 +27,7 @@ class Programs:
 
     def __enter__(self) -> "Programs":
         self._folder = tempfile.TemporaryDirectory(prefix="diffik_demo_")
-        for number in _ENDINGS:
+        for number in EXIT_SIGNALS:
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # respect nohup
                 self._handlers[number] = signal.signal(number, signal.default_int_handler)
         return self
@@ -63,18 +63,18 @@ class Programs:
                 preexec_fn=(lambda: libc.prctl(_PR_SET_PDEATHSIG, int(signal.SIGTERM))) if libc else None,
             )
 
-    def start_node(self, name: str, module: str, parameters: Mapping[str, Any]) -> None:
-        """Run a ROS node with these parameters."""
+    def start_node(self, name: str, module: str, parameters: Mapping[str, Any], namespace: str = "/") -> None:
+        """Run a ROS node with these parameters. Each needs a `name` of its own, which also names its log."""
         file = self._file(name, "yaml")
         file.write_text(json.dumps({"/**": {"ros__parameters": parameters}}, ensure_ascii=False), encoding="utf-8")
-        self.start(name, module, ["--ros-args", "--params-file", str(file)])
+        self.start(name, module, ["--ros-args", "-r", f"__ns:={namespace}", "--params-file", str(file)])
 
     def output(self, name: str) -> str:
-        """What a program has printed so far."""
+        """Return what a program has printed so far."""
         return self._file(name, "log").read_text(errors="replace")
 
     def check(self) -> None:
-        """Raise if a program has ended, with its last words."""
+        """Raise a `DiffikError` if a program has ended, with the last line that it printed."""
         for name, process in self._running.items():
             if process.poll() is not None:
                 last_line = self.output(name).strip().rpartition("\n")[2]
