@@ -5,11 +5,11 @@ from launch.actions import OpaqueFunction
 from launch_ros.actions import Node
 
 from diffik_ros.resources import share_path
-from diffik_ros.ros.bringup.launching import choice, files_in, last_value, text
+from diffik_ros.ros.bringup.launching import choice, files_in, last_value, require, text
 
 TRAJECTORY = "joint_trajectory_controller/joint_trajectory"
 
-# Each preset is config/<name>.yaml and these remappings. Unlike command_topic, a remapping binds only one output.
+# Each preset is config/<name>.yaml and these remappings. Unlike command_topic, a remapping affects only one output.
 PRESETS = {
     "none": {},
     "diffik_arm": {},
@@ -65,7 +65,7 @@ def nodes(context: LaunchContext) -> list[Action]:
     if given["joint_states"]:
         remappings["joint_states"] = given["joint_states"]
     clock = {"use_sim_time": given["use_sim_time"] == "true"}
-    # With the full name known, the overrides are filed under it, and so also beat a file that names the node.
+    # Given the node's full name, launch files the overrides under it. They then also beat a file that names the node.
     namespace = given["namespace"] or given.get("ros_namespace") or NAMESPACES.get(given["preset"], "/")
     common = {"namespace": namespace, "output": "screen"}
 
@@ -80,11 +80,11 @@ def nodes(context: LaunchContext) -> list[Action]:
         )
     ]
     if given["marker"] == "true":
-        # It goes by the wall clock, and so is spared a simulator's thousand /clock messages a second.
+        # The marker uses the wall clock, which spares it a simulator's thousand /clock messages a second.
         started.append(Node(package="diffik_ros", executable="diffik_marker", parameters=files, **common))
     if given["rviz"] == "true":
         frame = given["base_link"] or last_value(files, "base_link")
         arguments = ["-d", given["rviz_config"], *(["-f", str(frame)] if frame else [])]
-        # First, so that where RViz is missing, launch fails before it has started anything.
-        started.insert(0, Node(package="rviz2", executable="rviz2", arguments=arguments, parameters=[clock], **common))
+        rviz = Node(package="rviz2", executable="rviz2", arguments=arguments, parameters=[clock], **common)
+        return [require("rviz2", cure="install it with rosdep, or add rviz:=false to run without it"), rviz, *started]
     return started

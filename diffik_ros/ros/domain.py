@@ -27,7 +27,18 @@ _claims: list[socket.socket] = []
 
 
 def confine(domain: int | None = None) -> int:
-    """Confine this process and the ones it starts to `domain`, or else to a free one. Call it before `rclpy.init`."""
+    """Confine this process, and those that it starts, to this machine and one ROS domain. Call it before `rclpy.init`.
+
+    Args:
+        domain: The ROS_DOMAIN_ID to use. By default, one from 80 to 101 that nothing on this machine uses.
+
+    Returns:
+        The domain.
+
+    Raises:
+        InputError: If `domain` is not a whole number of at least zero.
+        DiffikError: If none is given, and all are in use.
+    """
     domain = _claim_domain() if domain is None else as_count(domain, "domain")
     for name in _WAYS_OUT:
         os.environ.pop(name, None)
@@ -37,7 +48,7 @@ def confine(domain: int | None = None) -> int:
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     else:
         os.environ.pop("ROS_LOCALHOST_ONLY", None)  # deprecated after Humble, and overrides the range
-    # Zenoh has no such range: it talks to all that this machine's router is joined to.
+    # Zenoh cannot be confined: it reaches everything that this machine's router is connected to.
     if "zenoh" in os.environ.get("RMW_IMPLEMENTATION", ""):
         os.environ["RMW_IMPLEMENTATION"] = "rmw_fastrtps_cpp"
     # Gazebo has a network of its own, which knows nothing of ROS. Fortress's names begin with IGN.
@@ -48,13 +59,13 @@ def confine(domain: int | None = None) -> int:
 
 def how_to_join() -> str:
     """The shell command by which another terminal joins what `confine` has set up."""
-    # Humble's nodes that are held to this machine see only others that are.
+    # On Humble, a node with ROS_LOCALHOST_ONLY sees only nodes that have it too.
     names = ("ROS_DOMAIN_ID", "ROS_LOCALHOST_ONLY", "RMW_IMPLEMENTATION")
     return "export " + " ".join(f"{name}={os.environ[name]}" for name in names if name in os.environ)
 
 
 def _claim_domain() -> int:
-    """A domain with no participant on this machine, held against other callers until this process ends."""
+    """Find a domain with no participant on this machine, and reserve it until this process ends."""
     for domain in random.SystemRandom().sample(_DOMAINS, len(_DOMAINS)):
         if str(domain) == os.environ.get("ROS_DOMAIN_ID"):
             continue

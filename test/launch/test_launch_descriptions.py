@@ -100,7 +100,7 @@ def test_rviz_starts_only_when_asked_for():
 
 def test_rviz_is_fixed_to_the_presets_base():
     context, actions = expand("diffik.launch.py", rviz="true", preset="fr3")
-    words = ["".join(part.perform(context) for part in word) for word in actions[0].cmd[1:5]]
+    words = ["".join(part.perform(context) for part in word) for word in actions[1].cmd[1:5]]
     assert words == ["-d", str(share_path(RVIZ)), "-f", "fr3_link0"]
 
 
@@ -116,6 +116,13 @@ def test_rviz_is_fixed_to_the_presets_base():
 def test_a_bad_argument_is_named(name, argument, value):
     with pytest.raises(InputError, match=f"{argument}: .*{value}"):
         expand(name, **{argument: value})
+
+
+def test_without_rviz_the_first_action_says_how_to_go_on(monkeypatch):
+    monkeypatch.setattr(launching, "get_packages_with_prefixes", dict)
+    context, actions = expand("diffik.launch.py", rviz="true")
+    with pytest.raises(DiffikError, match="missing: rviz2; .* rviz:=false"):
+        actions[0].execute(context)
 
 
 def test_a_missing_package_is_named():

@@ -48,7 +48,7 @@ class SimulatedArm:
 
 
 def shared_arguments() -> list[DeclareLaunchArgument]:
-    """The launch arguments that the functions below read."""
+    """Declare the launch arguments that the functions below read."""
     return [
         text("urdf", "Your arm's .urdf or .xacro file, then any name:=value for xacro. Empty: our own arm."),
         text("base_link", "The link that goals are measured from. Empty: as in params_file, or else inferred."),
@@ -62,11 +62,12 @@ def shared_arguments() -> list[DeclareLaunchArgument]:
 
 
 def text(name: str, description: str, default: str = "") -> DeclareLaunchArgument:
+    """Declare a launch argument that takes any text."""
     return DeclareLaunchArgument(name, default_value=default, description=description)
 
 
 def choice(name: str, description: str, *choices: str) -> DeclareLaunchArgument:
-    """The first choice is the default."""
+    """Declare a launch argument that takes one of `choices`. The first is the default."""
     return DeclareLaunchArgument(name, default_value=choices[0], choices=list(choices), description=description)
 
 
@@ -81,25 +82,28 @@ def files_in(context: LaunchContext, argument: str) -> list[Path]:
 
 
 def last_value(files: list[Path], parameter: str) -> Any:
-    """What the last of these parameter files to set it says, or None."""
+    """Return a parameter's value from the last of these files that sets it, or None."""
     sections = [section for file in files for section in (yaml.safe_load(file.read_text()) or {}).values()]
     values = [section.get("ros__parameters", {}).get(parameter) for section in sections if isinstance(section, dict)]
     return next(filter(None, reversed(values)), None)
 
 
-def require(*packages: str) -> Action:
-    """Put this first: when launch finds a package missing, it leaves behind the processes it has just started."""
+def require(*packages: str, cure: str = "install them with rosdep") -> Action:
+    """Return an action that fails, and suggests `cure`, if one of these ROS packages is missing.
+
+    Put it first. When launch itself finds a package missing, it leaves behind the processes that it has just started.
+    """
 
     def check(_: LaunchContext) -> None:
         installed = get_packages_with_prefixes()
         if missing := [package for package in packages if package not in installed]:
-            raise DiffikError(f"these ROS packages are missing: {', '.join(missing)}; install them with rosdep")
+            raise DiffikError(f"these ROS packages are missing: {', '.join(missing)}; {cure}")
 
     return OpaqueFunction(function=check)
 
 
 def confinement(context: LaunchContext) -> Action:
-    """Keep all that starts after this from any real arm, which may well have the same joint and topic names."""
+    """Isolate every process that starts after this from any real arm, which may have the same joints and topics."""
     domain = context.launch_configurations["domain"]
     if not domain.isdecimal() or int(domain) > _LAST_DOMAIN:
         raise InputError(f"domain: expected a whole number from 0 to {_LAST_DOMAIN}, got {domain!r}")
@@ -108,11 +112,14 @@ def confinement(context: LaunchContext) -> Action:
 
 
 def simulated_arm(context: LaunchContext, hardware: str) -> SimulatedArm:
-    """The arm of the argument `urdf`, on "mock" or "gazebo" hardware."""
-    given, files = context.launch_configurations, files_in(context, "params_file")
+    """Prepare the arm of the launch argument `urdf` for "mock" or "gazebo" hardware."""
+    given = context.launch_configurations
+    files = files_in(context, "params_file")
     robot = _read(given["urdf"] or str(share_path("urdf/diffik_arm.urdf.xacro")))
     presets = [] if given["urdf"] else [share_path("config/diffik_arm.yaml")]
-    chain = Chain(robot, *(given[end] or last_value([*presets, *files], end) for end in ("base_link", "tip_link")))
+    base = given["base_link"] or last_value([*presets, *files], "base_link")
+    tip = given["tip_link"] or last_value([*presets, *files], "tip_link")
+    chain = Chain(robot, base, tip)
     start = dict(zip(chain.joint_names, start_posture(chain).tolist(), strict=True))
     own_controllers = files_in(context, "controllers_file")
     controllers = (
@@ -129,7 +136,7 @@ def simulated_arm(context: LaunchContext, hardware: str) -> SimulatedArm:
 
 
 def temporary_file(name: str, content: str) -> str:
-    """The path of a file that lasts until launch ends."""
+    """Write a file that lasts until launch ends, and return its path."""
     folder = tempfile.mkdtemp(prefix="diffik_launch_")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     Path(folder, name).write_text(content, encoding="utf-8")
@@ -142,7 +149,7 @@ def spawner(arm: SimulatedArm, use_sim_time: bool) -> Node:
     return Node(
         package="controller_manager",
         executable="spawner",
-        # In this order, `idle` means that the arm can move.
+        # The joint states come last, so that the node is not `idle` before the arm can move.
         arguments=[arm.controller, "joint_state_broadcaster", "--param-file", arm.controllers_file, *timeouts],
         parameters=[{"use_sim_time": use_sim_time}],
         output="screen",
@@ -150,9 +157,9 @@ def spawner(arm: SimulatedArm, use_sim_time: bool) -> Node:
 
 
 def diffik(arm: SimulatedArm, use_sim_time: bool) -> Action:
-    """The node, the marker and RViz. The arguments that are not given here are inherited.
+    """Include diffik.launch.py: the node, the marker and RViz. Launch arguments that are not set here are inherited.
 
-    It checks them as it starts, so it goes before any other process.
+    That file checks its arguments as it starts, so put this before any other process.
     """
     return IncludeLaunchDescription(
         PythonLaunchDescriptionSource(str(share_path("launch/diffik.launch.py"))),
@@ -161,6 +168,7 @@ def diffik(arm: SimulatedArm, use_sim_time: bool) -> Action:
 
 
 def _read(argument: str) -> Robot:
+    """Read a file whose name, which may contain spaces, is followed by name:=value arguments for xacro."""
     words = argument.split(" ")
     assignments = dict(word.split(":=", 1) for word in words if ":=" in word)
     return read_urdf(" ".join(word for word in words if ":=" not in word).strip(), assignments)
@@ -178,7 +186,7 @@ def _controllers_for(joints: Any) -> str:
 
 
 def _parameters_for(home: list[float], size: float) -> str:
-    """In place of config/diffik_arm.yaml. `size` is that of the arm, as a share of ours."""
+    """Write the counterpart of config/diffik_arm.yaml for another arm, whose reach is `size` times our arm's."""
     ours = _config("diffik_arm.yaml")["/**"]["ros__parameters"]
     parameters = {"joint_state_timeout": ours["joint_state_timeout"], "postures": {"home": home}}
     sections = {"/**": parameters, "/**/diffik_marker": {"scale": 0.2 * size}}

@@ -1,4 +1,4 @@
-"""Completes any arm's URDF with what ros2_control and Gazebo need to simulate it. Nothing here imports ROS."""
+"""The simulation URDF: any arm's URDF, plus what ros2_control and Gazebo need. Nothing here imports ROS."""
 
 import math
 from collections.abc import Mapping
@@ -15,16 +15,17 @@ from diffik_ros.kinematics.urdf.text import number, parse_xml
 
 HARDWARE = {"mock": "mock_components/GenericSystem", "gazebo": "gz_ros2_control/GazeboSimSystem"}
 
-_TURNS = np.radians([-90.0, -45.0, 0.0, 45.0, 90.0])  # further, an arm may fold into itself
+_TURNS = np.radians([-90.0, -45.0, 0.0, 45.0, 90.0])  # beyond these, an arm may collide with itself
 _CANDIDATES = 400  # start postures that are compared
-_LIMIT_MARGIN = 0.2  # of its range, that a joint starts from each limit
+_LIMIT_MARGIN = 0.2  # a joint starts at least this fraction of its range away from each limit
 _LOWEST_TOOL = 0.25  # of the reach, so that there is room to move down
-_ASSUMED_MASS, _ASSUMED_MOMENT = "0.1", "1e-4"  # kg and kg m^2: a ball of 5 cm radius
-_UNLIMITED = "1e6"  # a velocity or an effort; Gazebo takes the zero that means "not given" at its word
+_ASSUMED_MASS = "0.1"  # kg
+_ASSUMED_MOMENT = "1e-4"  # kg m^2: a ball of that mass and 5 cm radius
+_UNLIMITED = "1e6"  # for a velocity or effort limit of zero, which means "not given" but which Gazebo would enforce
 
 
 def start_posture(chain: Chain) -> Array:
-    """The one in the URDF's ros2_control tag, or else a dexterous one above the floor.
+    """Return the start posture in the URDF's ros2_control tag, or else a dexterous one above the floor.
 
     Zero will not do: most arms are singular there, and some lie on the floor or are outside their limits.
     """
@@ -46,9 +47,18 @@ def start_posture(chain: Chain) -> Array:
 
 
 def with_ros2_control(robot: Robot, start: Mapping[str, float], hardware: str, controllers: str) -> str:
-    """The URDF fixed to `world`, with every joint on simulated `hardware`.
+    """Fix the robot to `world`, and put every joint on simulated hardware.
 
     Its own hardware is taken out, since that may be the driver of a real arm.
+
+    Args:
+        robot: The arm.
+        start: Start positions by joint name, in radians or metres. Other joints start near zero.
+        hardware: A key of `HARDWARE`.
+        controllers: The path of the controller manager's parameter file, which Gazebo's plugin reads.
+
+    Returns:
+        The text of the new URDF.
     """
     document = parse_xml(robot.xml)
     if not any(link.get("name") == "world" for link in document.iterfind("link")):
@@ -90,10 +100,15 @@ def with_ros2_control(robot: Robot, start: Mapping[str, float], hardware: str, c
 
 
 def gazebo_model(description: str, robot: Robot) -> tuple[str, list[str]]:
-    """A description from `with_ros2_control` less what Gazebo stumbles over, and a sentence on each kind of change."""
+    """Repair what Gazebo cannot load in a URDF from `with_ros2_control`: missing meshes, masses and limits.
+
+    Returns:
+        The text of the new URDF, and sentences that tell the user which links were changed.
+    """
     document = parse_xml(description)
     moved = {joint.child for joint in robot.joints.values() if joint.kind in MOVABLE} | {robot.root} - {"world"}
-    bare, weighed = [], []
+    bare = []  # links that lose a mesh
+    weighed = []  # links that are given a mass
     for link in document.iterfind("link"):
         name = link.get("name", "")
         for shape in [*link.findall("visual"), *link.findall("collision")]:
@@ -114,7 +129,7 @@ def gazebo_model(description: str, robot: Robot) -> tuple[str, list[str]]:
 
 
 def _merit(chain: Chain, q: Array) -> tuple[bool, bool, bool, float]:
-    """In this order: the arm is clear of the floor, faces forward, has its elbow up, and is far from singular."""
+    """Rank a posture by, in this order: clear of the floor, facing forward, elbow up, far from a singularity."""
     poses = chain.robot.link_poses(dict(zip(chain.joint_names, q, strict=True)))
     joints = chain.robot.joints_above(chain.tip)
     places = np.array([poses[joint.child][:3, 3] for joint in joints])
@@ -134,7 +149,7 @@ def _start_of(joint: Joint, robot: Robot, start: Mapping[str, float]) -> float:
 
 
 def _located(mesh: Element, robot: Robot) -> str | None:
-    """Its absolute URL. Gazebo and RViz know nothing of the URDF's folder."""
+    """Return a mesh's absolute URL, or None if it is missing. Gazebo and RViz do not know the URDF's folder."""
     try:
         return f"file://{find_mesh(mesh.get('filename', ''), robot.directory).resolve()}"
     except UrdfError:
@@ -142,6 +157,7 @@ def _located(mesh: Element, robot: Robot) -> str | None:
 
 
 def _is_physical(inertial: Inertial | None) -> bool:
+    """Whether the mass is positive, and the principal moments satisfy the triangle inequality."""
     if inertial is None or inertial.mass <= 0.0:
         return False
     least, middle, most = np.linalg.eigvalsh(inertial.inertia)
