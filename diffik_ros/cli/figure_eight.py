@@ -26,7 +26,7 @@ class Following(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FigureEight:
-    """One figure of eight, from rest at `start` to rest there. It is drawn in joint space, so any arm can be on it."""
+    """One figure eight, from rest at `start` to rest there. It is defined in joint space, so it is in reach."""
 
     chain: Chain
     start: Array
@@ -34,31 +34,37 @@ class FigureEight:
 
     @classmethod
     def spanning(cls, chain: Chain, start: Array, along: ArrayLike, across: ArrayLike) -> "FigureEight":
-        """Reaches about this far to each side, as vectors in the base. An arm of six joints hardly turns its tool."""
+        """Make a figure that extends about `along` and `across` to each side, as vectors in metres in the base frame.
+
+        With six joints or more, the tool nearly keeps its orientation.
+        """
         rows = 6 if len(start) >= 6 else 3
         twists = np.hstack([np.array([along, across]), np.zeros((2, 3))])
         return cls(chain, start, twists[:, :rows] @ np.linalg.pinv(chain.jacobian(start)[:rows], 1e-6).T)
 
     @property
     def top_joint_speeds(self) -> Array:
+        """An upper bound on each joint's speed, in rad/s or m/s."""
         return _PEAK_RATE * (np.abs(self.swings[0]) + 2.0 * np.abs(self.swings[1]))
 
     def pose(self, time: float) -> Array:
+        """Return the target's 4x4 pose in the base frame, `time` seconds after its start."""
         turn = 2.0 * np.pi * min(max(time / DURATION, 0.0), 1.0)
-        phase = turn - np.sin(turn)
+        phase = turn - np.sin(turn)  # a cycloidal profile, which starts and ends at rest
         return self.chain.pose(self.start + np.sin([phase, 2.0 * phase]) @ self.swings)
 
     def top_speed(self) -> float:
-        """Of the target's point, m/s."""
+        """Return the target's highest speed, in m/s."""
         return float(np.linalg.norm(np.diff(self._points(), axis=0), axis=1).max() / _TABLE[1])
 
     def distances(self, times: Array, tool: Array) -> Array:
-        """From the tool's n x 3 points to where the target was each of `DELAYS` earlier: delays x n."""
+        """Return the distances (delays x n) from the tool's n x 3 points to the target, each of `DELAYS` earlier."""
         earlier = times - DELAYS[:, None]
         offsets = [np.interp(earlier, _TABLE, axis) - at for axis, at in zip(self._points().T, tool.T, strict=True)]
         return np.linalg.norm(offsets, axis=0)
 
     def judge(self, times: Array, tool: Array) -> Following:
+        """Fit the lag of the tool's n x 3 points at these times, by least squares."""
         distances = self.distances(times, tool)
         best = (distances**2).sum(axis=1).argmin()
         return Following(float(DELAYS[best]), float(distances[0].mean()), float(distances[best].max()))

@@ -27,6 +27,7 @@ from diffik_ros.cli.arm import print_table, warn_of_degrees
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.poses import pose_from_quaternion, pose_from_rpy
 from diffik_ros.ros.names import GOAL_FRAME, TOOL_FRAME
+from diffik_ros.ros.runtime.signals import EXIT_SIGNALS
 from diffik_ros.ros.status_values import split_list
 
 if TYPE_CHECKING:
@@ -84,12 +85,12 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _handle_signals(preview: bool) -> None:
-    """Have each raise KeyboardInterrupt, so that the client stops the arm on its way out.
+    """Make the signals that end a program raise `KeyboardInterrupt`, so that the client stops the arm on its way out.
 
-    That goes for SIGINT too, which a script's background job inherits as ignored. A preview has nothing to stop, and
-    may be in numba's compiler, which swallows the exception.
+    This includes SIGINT, which a script's background job inherits as ignored.
+    A preview just ends: it has nothing to stop, and may be in numba's compiler, which swallows the exception.
     """
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in EXIT_SIGNALS:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # respect nohup
             signal.signal(number, signal.SIG_DFL if preview else signal.default_int_handler)
 

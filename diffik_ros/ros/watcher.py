@@ -6,6 +6,7 @@ import os
 import time
 from collections.abc import Iterator
 
+from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.exceptions import NameValidationException
 from rclpy.node import Node
@@ -16,6 +17,8 @@ from diffik_ros.ros import qos
 from diffik_ros.ros.status_values import split_list
 
 SILENCE = 2.0  # s without a message, after which a topic counts as stopped
+
+_STAMP_OFFSET = 2**31  # s: the range of a stamp's seconds below zero
 
 
 class Watcher(Node):
@@ -76,6 +79,16 @@ class StopButton:
         if self._pending and self._service.service_is_ready():
             self._pending = False
             self._service.call_async(Trigger.Request())
+
+
+def naming_stamp() -> Time:
+    """Return a stamp by which the status will name a command.
+
+    It counts with the wall clock, so it is unique even while a simulated clock stands still. It is negative, so that
+    the node never takes it for the time at which to place a moving frame, however far the two clocks are apart.
+    """
+    seconds, nanoseconds = divmod(time.time_ns(), 10**9)
+    return Time(sec=seconds - _STAMP_OFFSET, nanosec=nanoseconds)
 
 
 def status_as_dict(message: DiagnosticStatus) -> dict[str, str]:

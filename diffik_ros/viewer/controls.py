@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import viser
 from geometry_msgs.msg import PoseStamped
-from rclpy.time import Time
 from sensor_msgs.msg import JointState
 
 from diffik_ros.checks import Array
@@ -19,7 +18,7 @@ from diffik_ros.kinematics.poses import pose_distance, pose_from_quaternion, pos
 from diffik_ros.ros import qos
 from diffik_ros.ros.convert import goal_id, stamped_pose
 from diffik_ros.ros.preview import Previewer
-from diffik_ros.ros.watcher import StopButton
+from diffik_ros.ros.watcher import StopButton, naming_stamp
 from diffik_ros.viewer.feed import ViewNode
 from diffik_ros.viewer.overlays import BASE
 from diffik_ros.viewer.preview import PreviewLine
@@ -211,7 +210,7 @@ class Controls:
             self._previewer.request(pose)
 
     def _send(self, pose: Array) -> None:
-        stamp = Time(nanoseconds=time.time_ns()).to_msg()  # names the goal in ~/status
+        stamp = naming_stamp()
         self._goals.publish(stamped_pose(pose, stamp=stamp))
         self._goal = goal_id(stamp)
         self._sent = time.monotonic()

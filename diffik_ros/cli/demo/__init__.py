@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
     if args.urdf is None and (args.base or args.tip):
         raise InputError("--base and --tip go with --urdf")
     for package in ("rclpy", "mujoco", *(["viser"] if args.interactive else [])):
-        if importlib.util.find_spec(package) is None:  # said here, and not in the log of a child
+        if importlib.util.find_spec(package) is None:  # otherwise the error would be hidden in a child's log
             raise ModuleNotFoundError(name=package)
     domain = confine()
     print("Starting. The first run compiles the controller, which takes a minute or two.", flush=True)
@@ -85,7 +85,7 @@ def _start(programs: Programs, tour: "Tour", args: argparse.Namespace) -> None:
 
 
 def _drive(programs: Programs, tour: "Tour", interactive: bool) -> int:
-    """Run the tour, or only put its ball in place to play with."""
+    """Run the tour and return the exit status. For the browser, only put the tour's ball in place."""
     from diffik_ros.cli.demo.evaluation import Evaluator
     from diffik_ros.ros.client import Client
 
@@ -134,9 +134,7 @@ def _visit_all(tour: "Tour", evaluator: "Evaluator") -> int:
 
 def _follow(target: FigureEight, evaluator: "Evaluator") -> bool:
     speed = f"at up to {target.top_speed():.2f} m/s"
-    print(
-        f"\nFollowing a figure of eight for {DURATION:g} s, {speed}, seen {TARGET_RATE:g} times a second.", flush=True
-    )
+    print(f"\nFollowing a figure eight for {DURATION:g} s, {speed}, seen {TARGET_RATE:g} times a second.", flush=True)
     following, wrong = evaluator.follow(target)
     print(f"lag, with the servo's own {1e3 * following.lag:>9.0f} ms")
     print(f"from the target, mean     {1e3 * following.distance:>9.1f} mm")
@@ -148,13 +146,15 @@ def _follow(target: FigureEight, evaluator: "Evaluator") -> bool:
 
 def _describe(name: str, evaluation: "Evaluation") -> str:
     angle = "" if math.isnan(evaluation.orientation_error) else f"{evaluation.orientation_error:.4f} rad"
-    error, off_line = f"{1e3 * evaluation.position_error:.2f} mm", f"{1e3 * evaluation.off_line:.2f} mm"
+    error = f"{1e3 * evaluation.position_error:.2f} mm"
+    off_line = f"{1e3 * evaluation.off_line:.2f} mm"
     row = _ROW.format(name, evaluation.state, f"{evaluation.duration:.1f} s", error, angle, off_line)
     remarks = [evaluation.reason, evaluation.wrong and f"WRONG: {evaluation.wrong}"]
     return "\n    ".join([row, *filter(None, remarks)])
 
 
 def _play(programs: Programs) -> int:
+    """Print the page's address once it is up, and wait for Ctrl-C."""
     address = None
     with contextlib.suppress(KeyboardInterrupt):  # the ordinary way out
         while True:

@@ -1,4 +1,4 @@
-"""The demo's own look at each move, from the simulator's joint states and not from what the node says."""
+"""Judges each move of the demo from the simulator's joint states, independently of what the node reports."""
 
 import math
 import time
@@ -23,8 +23,10 @@ from diffik_ros.ros import qos
 from diffik_ros.ros.client import Client
 from diffik_ros.ros.convert import seconds, stamped_pose
 from diffik_ros.ros.drawing import obstacle_markers
+from diffik_ros.ros.runtime.signals import deferred_signals, spin_once
 
-_TOLERANCE = 1e-3, 0.01  # m, rad
+_POSITION_TOLERANCE = 1e-3  # m
+_ORIENTATION_TOLERANCE = 0.01  # rad
 _STILL = 1e-3  # rad/s
 _SETTLING = 1.0  # s that the arm may take to stand still after the outcome
 _LONGEST_MOVE = 60.0  # s
@@ -50,11 +52,14 @@ class Evaluation:
 class Evaluator:
     """Sends the tour's goals, target and obstacles through `client`'s node, and judges how each move ended.
 
-    `check` is called during every wait, and raises if there is no use in waiting.
+    `check` is called during every wait, and raises if a program has ended.
     """
 
+    @deferred_signals()
     def __init__(self, tour: Tour, client: Client, check: Callable[[], None]) -> None:
-        self._tour, self._client, self._check = tour, client, check
+        self._tour = tour
+        self._client = client
+        self._check = check
         self._states: list[JointState] = []
         self._ball: Sphere | None = None
         self._context = rclpy.Context()
@@ -70,6 +75,7 @@ class Evaluator:
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self._node)
 
+    @deferred_signals()
     def close(self) -> None:
         self._executor.shutdown()
         self._node.destroy_node()
@@ -79,7 +85,8 @@ class Evaluator:
         """Make this the only obstacle, and wait until the node has it."""
         if ball is not self._ball:
             self._until(self._obstacles.get_subscription_count, "the node does not listen for obstacles")
-            self._obstacles.publish(obstacle_markers([ball] if ball else [], self._tour.chain.base, 0.0))
+            with deferred_signals():
+                self._obstacles.publish(obstacle_markers([ball] if ball else [], self._tour.chain.base, 0.0))
             self._until(lambda: len(self._active) == bool(ball), "the node did not take the obstacle")
             self._ball = ball
 
@@ -90,7 +97,8 @@ class Evaluator:
         del self._states[:-1]
         sent = time.monotonic()
         outcome = self._client.move_to(goal.pose, timeout=_LONGEST_MOVE)
-        duration, ended = time.monotonic() - sent, time.time()
+        duration = time.monotonic() - sent
+        ended = time.time()
         self._read_up_to(ended)
         self._read_up_to(ended + _SETTLING, unless=self._is_still)
 
@@ -103,7 +111,7 @@ class Evaluator:
             wrong = f"expected {goal.expected}"
         elif not self._is_still():
             wrong = "the arm is not at rest"
-        elif outcome and (distance > _TOLERANCE[0] or angle > _TOLERANCE[1]):
+        elif outcome and (distance > _POSITION_TOLERANCE or angle > _ORIENTATION_TOLERANCE):
             wrong = "the arm is not at the goal"
         elif goal.ball and np.linalg.norm(points - goal.ball.center, axis=1).min() < goal.ball.radius:
             wrong = "the tool went through the ball"
@@ -111,17 +119,19 @@ class Evaluator:
         return Evaluation(outcome.state, outcome.reason, duration, distance, angle, off_line, wrong)
 
     def follow(self, target: FigureEight) -> tuple[Following, str]:
-        """Stream the target, and give how the tool followed it and what was wrong with that, if anything."""
+        """Stream the target. Return how the tool followed it, and what went wrong, which is empty if nothing did."""
         self.place(None)
         self._until(self._targets.get_subscription_count, "the node does not listen for targets")
         self._read_up_to(time.time())
         del self._states[:-1]
-        began, fault = time.time(), ""
+        began = time.time()
+        fault = ""
         while (elapsed := time.time() - began) < DURATION + _SETTLING:
-            self._targets.publish(stamped_pose(target.pose(elapsed)))
+            with deferred_signals():
+                self._targets.publish(stamped_pose(target.pose(elapsed)))
             status = self._client.status
             fault = fault or status["refusal"] or (status["reason"] if status["state"] == "fault" else "")
-            time.sleep(-(time.time() - began) % (1.0 / TARGET_RATE))
+            time.sleep(-(time.time() - began) % (1.0 / TARGET_RATE))  # until the next sample is due
         self._read_up_to(time.time())
 
         times = np.array([seconds(state.header.stamp) - began for state in self._states])
@@ -132,7 +142,7 @@ class Evaluator:
             return following, fault
         if following.lag >= _LONGEST_LAG or following.residual > _LONGEST_LAG * target.top_speed():
             return following, "the tool did not keep up with the target"
-        missed = np.linalg.norm(points[-1] - target.pose(DURATION)[:3, 3]) > _TOLERANCE[0]
+        missed = np.linalg.norm(points[-1] - target.pose(DURATION)[:3, 3]) > _POSITION_TOLERANCE
         return following, "the tool did not come to rest on the target" if missed else ""
 
     def _tool(self, state: JointState) -> Array:
@@ -143,6 +153,8 @@ class Evaluator:
         return max(map(abs, self._states[-1].velocity)) < _STILL
 
     def _read_up_to(self, moment: float, unless: Callable[[], bool] = lambda: False) -> None:
+        """Take the queued joint states up to a wall time, or until `unless` holds."""
+
         def done() -> bool:
             return bool(self._states) and (seconds(self._states[-1].header.stamp) >= moment or unless())
 
@@ -154,7 +166,7 @@ class Evaluator:
             self._check()
             if time.monotonic() > deadline:
                 raise DiffikError(failure)
-            self._executor.spin_once(0.05)
+            spin_once(self._executor, 0.05)
 
     def _on_active(self, message: MarkerArray) -> None:
         self._active = [marker for marker in message.markers if marker.type == Marker.SPHERE]

@@ -20,19 +20,22 @@ from diffik_ros.control.settings import Settings
 from diffik_ros.errors import DiffikError
 from diffik_ros.kinematics.chain import Chain
 
-_POSTURES = 1500  # drawn, to choose the start from
-_STARTS = 8  # tried
-_CANDIDATES = 30  # rehearsed for each goal
+_POSTURES = 1500  # random postures from which the start is chosen
+_STARTS = 8  # the best of those, from which a tour is tried
+_CANDIDATES = 30  # random goals that are rehearsed for each line
 _LINES = 3
 _TICK = 0.01  # s
 _LONGEST_MOVE = 20.0  # s
 
 
 def find_tour(urdf: Path, base: str | None, tip: str | None, output: str) -> Tour:
-    """A few lines, a goal behind a ball where there is room for one, a goal out of reach, the way back, a target."""
+    """Plan a tour: a few lines, a goal behind a ball, a goal out of reach, the way back, and a moving target.
+
+    The ball and the target are left out where there is no room for them. If no line is found, there are no goals.
+    """
     rehearsal = _Rehearsal(Chain.from_urdf(urdf, base, tip), output)
-    starts, found = rehearsal.starts(), []
-    for start in starts:
+    found = []
+    for start in rehearsal.starts():
         goals = rehearsal.goals_from(start)
         found.append((goals, start))
         if any(goal.ball for goal in goals):
@@ -50,6 +53,7 @@ def find_tour(urdf: Path, base: str | None, tip: str | None, output: str) -> Tou
 
 
 def require_goals(tour: Tour) -> None:
+    """Raise a `DiffikError` if the tour is empty."""
     if not tour.goals:
         raise DiffikError(
             f"found no straight lines that {tour.chain.tip} can follow in {tour.chain.base}; "
@@ -59,8 +63,9 @@ def require_goals(tour: Tour) -> None:
 
 class _Rehearsal:
     def __init__(self, chain: Chain, output: str) -> None:
-        self.chain, self._random = chain, np.random.default_rng(0)
-        # A turn of each joint at most, as near zero as its limits allow.
+        self.chain = chain
+        self._random = np.random.default_rng(0)
+        # Each joint is sampled over at most one turn, as near zero as its limits allow.
         self._low = np.maximum(chain.lower, np.minimum(chain.upper, np.pi) - 2 * np.pi)
         self._high = np.minimum(chain.upper, self._low + 2 * np.pi)
         self._postures = self._random.uniform(self._low, self._high, (_POSTURES, len(self._low)))
@@ -80,12 +85,12 @@ class _Rehearsal:
         self._controller = Controller(chain, Settings(output=output, **self.parameters))
 
     def starts(self) -> list[Array]:
-        """Dexterous postures far from the limits, upright and facing along x if that can be had."""
+        """Return postures far from singularities and limits, preferring those that are upright and face along x."""
         dexterous = sorted(self._postures, key=lambda q: -self._dexterity(q) * min(self._limit_margin(q), 0.15))
         return sorted(dexterous[: _POSTURES // 10], key=self._awkwardness)[:_STARTS]
 
     def goals_from(self, start: Array) -> list[Goal]:
-        """Empty if this start leads nowhere."""
+        """Return the tour's goals from this start posture, or none if a part of the tour cannot be found."""
         goals: list[Goal] = []
         q = start
         for number in range(1, _LINES + 1):
@@ -107,7 +112,7 @@ class _Rehearsal:
         return [*goals, *ending] if ending else []
 
     def target_at(self, start: Array) -> FigureEight | None:
-        """The largest figure, in the plane where the tool moves most easily, that nothing holds the arm back from."""
+        """Return the largest figure eight that the arm can follow, in the plane where the tool moves most easily."""
         along, across = np.linalg.svd(self.chain.jacobian(start)[:3])[0].T[:2]
         fastest = np.minimum(self.chain.max_velocity, BRISK["max_joint_velocity"])
         for size in self._size * np.array([0.1, 0.05, 0.025]):
@@ -118,7 +123,8 @@ class _Rehearsal:
 
     def _can_follow(self, target: FigureEight) -> bool:
         self._controller.set_obstacles([])
-        q, states = target.start, set()
+        q = target.start
+        states = set()
         for tick in range(round(DURATION / _TICK)):
             if tick % round(1.0 / (TARGET_RATE * _TICK)) == 0:
                 self._controller.track(target.pose(tick * _TICK))
@@ -142,7 +148,7 @@ class _Rehearsal:
                     yield pose, path[-1]
 
     def _ending(self, q: Array, start: Array) -> list[Goal]:
-        """Straight out of the workspace, and back."""
+        """Return a goal outside the workspace and one back at the start, or none if no such pair works."""
         here = self.chain.pose(q)
         for spread in np.linspace(0.0, 1.0, 10):
             outward = here[:3, 3] - self._center + spread * self._size * self._random.normal(size=3)
@@ -155,7 +161,7 @@ class _Rehearsal:
         return []
 
     def _rehearse(self, q: Array, goal: Goal) -> Array | None:
-        """The postures on the way, if the move ends as it should."""
+        """Run a move on an ideal arm. Return its postures, or None if it does not end as expected."""
         self._controller.set_obstacles([goal.ball] if goal.ball else [])
         self._controller.move_to(goal.pose)
         path = [q]
@@ -174,21 +180,23 @@ class _Rehearsal:
         return all(self._dexterity(q) > least and self._limit_margin(q) > 0.02 for q in path[::10])
 
     def _dexterity(self, q: Array) -> float:
-        """The smallest singular value among the directions that the arm has at all."""
+        """Return the Jacobian's smallest singular value, leaving out directions in which the arm can never move."""
         jacobian = self.chain.jacobian(q)
         jacobian[:3] /= self.chain.length
         values = np.linalg.svd(jacobian[: self._rows], compute_uv=False)
         return float(values[values > 1e-9].min(initial=1.0))
 
     def _limit_margin(self, q: Array) -> float:
-        """To the nearest joint limit, as a share of that joint's range."""
+        """Return the distance to the nearest joint limit, as a fraction of that joint's range."""
         margin = np.minimum(q - self.chain.lower, self.chain.upper - q)
         return float((margin / np.maximum(self._high - self._low, 1e-9)).min())
 
     def _awkwardness(self, q: Array) -> float:
+        """Score a posture by its looks. It is low if the arm stands upright, with its tool in front of it."""
         chain = self.chain
         poses = chain.robot.link_poses(dict(zip(chain.joint_names, q, strict=True)))
         heights = [poses[joint.child][2, 3] / self._size for joint in chain.robot.joints_above(chain.tip)]
         tool = poses[chain.tip][:3, 3] / self._size
-        sunken, twisted = -min(*heights, 0.0), np.abs(q - np.clip(0.0, chain.lower, chain.upper)).mean()
+        sunken = -min(*heights, 0.0)
+        twisted = np.abs(q - np.clip(0.0, chain.lower, chain.upper)).mean()
         return float(np.linalg.norm(tool - (0.55, 0.0, 0.45)) + 5.0 * sunken + 0.5 * (twisted - np.mean(heights)))

@@ -49,7 +49,8 @@ class Tour:
 def own_tour() -> Tour:
     """The fixed tour of the package's own arm."""
     urdf = share_path(OWN_ARM)
-    chain, start = Chain.from_urdf(urdf), np.array(OWN_START)
+    chain = Chain.from_urdf(urdf)
+    start = np.array(OWN_START)
     home = chain.pose(start)
 
     def at(x: float, y: float, z: float, turn: tuple[float, float, float] = (0.0, 0.0, 0.0)) -> Array:

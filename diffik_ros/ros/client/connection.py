@@ -20,6 +20,7 @@ from visualization_msgs.msg import MarkerArray
 
 from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.ros import qos
+from diffik_ros.ros.runtime.signals import deferred_signals
 from diffik_ros.ros.watcher import status_as_dict
 
 SILENCE = 5.0  # s without a status, which comes at 10 Hz, after which the node counts as gone
@@ -56,6 +57,7 @@ class Connection:
     `status` and `tool` are the latest messages. Each of `watchers` is called with every status, so none is missed.
     """
 
+    @deferred_signals()
     def __init__(self, node: Node | None, name: str) -> None:
         self.status: Values = {}
         self.tool: PoseStamped | None = None
@@ -97,6 +99,7 @@ class Connection:
         """Whether a status has come recently."""
         return time.monotonic() - self._heard < SILENCE
 
+    @deferred_signals()
     def close(self) -> None:
         """End the thread and the context. Callers that are waiting get a `DiffikError`."""
         if not self._closed:
@@ -106,6 +109,11 @@ class Connection:
             self._executor.shutdown()
             self._node.destroy_node()
             self._context.shutdown()
+
+    @deferred_signals()
+    def publish(self, topic: str, message: Any) -> None:
+        """Publish on one of the node's topics."""
+        self.publishers[topic].publish(message)
 
     def wait(self, condition: Callable[[], object], timeout: float) -> bool:
         """Wait up to `timeout` seconds for a condition, and return whether it came true."""
@@ -132,7 +140,8 @@ class Connection:
         try:
             if self.wait(client.service_is_ready, timeout):
                 while not requests or time.monotonic() < deadline:
-                    requests.append(client.call_async(_SERVICES[service].Request(**fields)))
+                    with deferred_signals():
+                        requests.append(client.call_async(_SERVICES[service].Request(**fields)))
                     time_left = deadline - time.monotonic()
                     if self.wait(lambda: any(request.done() for request in requests), min(patience, time_left)):
                         return next(request.result() for request in requests if request.done())

@@ -11,6 +11,7 @@ from std_msgs.msg import Header
 
 from diffik_ros.ros.client.connection import SILENCE, Connection, Values
 from diffik_ros.ros.convert import goal_id
+from diffik_ros.ros.watcher import naming_stamp
 
 _RESEND = 0.05  # s between repeats of the message that ends a stream, since best-effort topics may drop it
 _LAST_TRY = 0.5  # s for stopping a node that has fallen silent
@@ -54,7 +55,7 @@ def send_once(connection: Connection, topic: str, message: Any, header: Header, 
 
     with _watching(connection, watch):
         try:
-            connection.publishers[topic].publish(message)
+            connection.publish(topic, message)
             connection.wait(lambda: outcomes or not connection.alive, timeout)
         finally:
             outcome = outcomes[0] if outcomes else None
@@ -75,7 +76,7 @@ class CommandStream:
 
     def __init__(self, connection: Connection, topic: str, name: str, release: Any) -> None:
         self._connection = connection
-        self._publisher = connection.publishers[topic]
+        self._topic = topic
         self._name = name
         self._release = release
         self._release_name = _stamp(release.header)
@@ -116,7 +117,7 @@ class CommandStream:
             if time.monotonic() >= deadline or not self._connection.alive:
                 return False
             self._sent.add(_stamp(message.header))
-            self._publisher.publish(message)
+            self._connection.publish(self._topic, message)
             due = max(due + period, time.monotonic())
             if self._connection.wait(lambda: self._failure is not None, min(due, deadline) - time.monotonic()):
                 break
@@ -125,7 +126,7 @@ class CommandStream:
     def _end(self, until_rest: bool, deadline: float) -> bool:
         """Repeat the release message until the status confirms it, and return whether it did."""
         while self._connection.alive and time.monotonic() < deadline:
-            self._publisher.publish(self._release)
+            self._connection.publish(self._topic, self._release)
             if self._connection.wait(lambda: self._released and (self._at_rest or not until_rest), _RESEND):
                 return True
         return False
@@ -154,8 +155,8 @@ def _failure(status: Values, refusal: str) -> Outcome | None:
 
 
 def _stamp(header: Header) -> str:
-    """Stamp a message and return its name. Wall time is unique even while a simulated clock stands still."""
-    header.stamp.sec, header.stamp.nanosec = divmod(time.time_ns(), 10**9)
+    """Stamp a message, and return the name that the status will give it."""
+    header.stamp = naming_stamp()
     return goal_id(header.stamp)
 
 

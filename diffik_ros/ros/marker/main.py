@@ -9,7 +9,6 @@ import time
 from collections import deque
 from typing import Any
 
-from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped
 from rcl_interfaces.msg import ParameterDescriptor
@@ -32,7 +31,7 @@ from diffik_ros.ros.marker.server import MarkerServer
 from diffik_ros.ros.preview import Previewer
 from diffik_ros.ros.runtime.spin import run_node
 from diffik_ros.ros.status_values import split_list
-from diffik_ros.ros.watcher import StopButton, status_as_dict
+from diffik_ros.ros.watcher import StopButton, naming_stamp, status_as_dict
 
 _REFRESH_PERIOD = 0.05  # s
 _PATIENCE = 2.0  # s without a status, or without a word about a goal, before the node counts as not answering
@@ -166,7 +165,7 @@ class GoalMarker(Node):
     def _send(self, pose: Array) -> None:
         if self._current_state() not in _TAKES_GOALS:
             return  # a node that hangs would carry the goal out when it wakes
-        stamp = _new_stamp()
+        stamp = naming_stamp()
         self._goals.publish(stamped_pose(pose, self._frame, stamp))
         self._goal = pose
         self._goal_id = goal_id(stamp)
@@ -175,7 +174,7 @@ class GoalMarker(Node):
 
     def _go_to(self, posture: str) -> None:
         if self._current_state() in _TAKES_GOALS:
-            self._postures.publish(JointState(header=Header(stamp=_new_stamp()), name=[posture]))
+            self._postures.publish(JointState(header=Header(stamp=naming_stamp()), name=[posture]))
             self._goal = None
 
     def _stop(self) -> None:
@@ -222,12 +221,6 @@ class GoalMarker(Node):
             pose = self._shown[-1]
         self._shown.append(pose)
         self._drawings.draw(self._frame, state, reason, self._previewer.result)
-
-
-def _new_stamp() -> Time:
-    """Return a stamp to name a goal. It is wall time, which is unique even while a simulated clock stands still."""
-    seconds, nanoseconds = divmod(time.time_ns(), 10**9)
-    return Time(sec=seconds, nanosec=nanoseconds)
 
 
 def _near(first: Array, second: Array, tolerance: float) -> bool:
