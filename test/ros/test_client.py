@@ -194,14 +194,11 @@ def test_a_previewer_answers_its_newest_request_and_leaves_a_move_alone(rig, cli
         previewer.close()
 
 
-def test_the_manuals_pick_and_place(rig, client):
+def test_the_manuals_script(rig, client):
     page = (Path(__file__).parents[2] / "docs" / "scripting.md").read_text()
     script, names = re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0], {}
-    try:
-        exec(script.replace("Client()", f"Client(name='{rig.namespace}/diffik')"), names)
-        assert rig.is_at(names["down"](0.5, 0.0, 0.28 + 0.05 + 0.1), 3e-3)
-    finally:
-        assert client.set_obstacles([]) and client.set_held_objects([]) and client.set_tool([0] * 6)
+    exec(script.replace("Client()", f"Client(name='{rig.namespace}/diffik')"), names)
+    assert rig.is_at(names["goal"]) and not rig.is_at(HOME)
 
 
 def test_parameters_are_changed_or_refused_by_name(rig, client):
@@ -248,6 +245,14 @@ def test_the_exit_status_of_send_tells_the_outcome(rig, send):
     assert status == 1 and "blocked, " in output
 
 
+def test_send_doubts_degrees_and_suggests_a_frame(rig, send, capsys):
+    assert main(send_words(rig, 0, 0, 0, "--frame", "difik_tool")) == 2
+    assert "Did you mean diffik_tool?" in capsys.readouterr().err
+    for roll, warned in [(180, True), (3.1416, False)]:
+        assert main(send_words(rig, 0, 0, 0, "--rpy", roll, 0, 0, "--frame", "nowhere")) == 4
+        assert ("If you meant degrees, write --rpy 3.1416 0 0" in capsys.readouterr().err) == warned
+
+
 def test_send_goes_to_joints_and_home(rig, send):
     assert send("--joints", f"{ELBOW}=1.45")[0] == 0 and rig.arm.q[2] == pytest.approx(1.45, abs=2e-3)
     assert send("--posture", "home")[0] == 0 and rig.arm.q[0] == pytest.approx(0.0, abs=2e-3)
@@ -256,6 +261,8 @@ def test_send_goes_to_joints_and_home(rig, send):
 def test_send_previews(rig, send):
     status, output = send(*(HOME[:3, 3] * (2, 2, 1)).round(3), "--preview")
     assert status == 1 and output.startswith("would end blocked after") and ELBOW in output
+    duration, *times = re.findall(r"([\d.]+) s\b", output)
+    assert len(times) == 6 and (times[0], times[-1]) == ("0.00", duration)
     status, output = send(0, 0, 0.02, "--frame", "tool0", "--preview", "--json")
     assert status == 0 and CHAIN.pose(json.loads(output)["positions"][-1]) == pytest.approx(
         HOME @ shifted(z=0.02), abs=2e-3

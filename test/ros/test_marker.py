@@ -95,12 +95,29 @@ class Display:
         (entry,) = [entry for entry in self.marker.menu_entries if title in entry.title]
         self.send(Feedback.MENU_SELECT, self.marker.pose, menu_entry_id=entry.id)
 
-    def until_ticked(self, ticked):
-        self.rig.until(lambda: self.marker.menu_entries[-1].title.startswith("[x]") == ticked)
+    @property
+    def ticked(self):
+        return self.marker.menu_entries[-1].title.startswith("[x]")
+
+    def tick(self, wanted):
+        """Set "Move on release only"."""
+        if self.ticked != wanted:
+            self.choose("Move on release")
+            self.rig.until(lambda: self.ticked == wanted)
+
+    def until_handled(self):
+        """Feedback is handled in order, so once the menu has answered, all that was sent before has been handled."""
+        self.tick(True)
+        self.tick(False)
 
     def assert_no_goal(self):
-        self.rig.assert_stays()
-        assert not self.goals
+        """Goals arrive in order too. So if the first is that of a drag made now, none was sent before."""
+        last = CHAIN.pose(START + 0.013)
+        self.press()
+        self.release(last)
+        self.rig.until(lambda: self.goals)
+        np.testing.assert_allclose(pose_from_message(self.goals[0].pose), last, atol=1e-5)
+        self.until("reached", last)
 
 
 @pytest.fixture(scope="module")
@@ -109,6 +126,7 @@ def shared(ros):
         marker = rig.processes.node("diffik_marker")
         display = Display(rig)
         rig.until(lambda: display.connect() or display.marker)
+        display.until("idle", HOME)
         display.assert_no_goal()
         yield display
         marker.send_signal(signal.SIGINT)
@@ -119,6 +137,7 @@ def shared(ros):
 def display(shared):
     shared.rig.reset()
     shared.connect()
+    shared.tick(False)
     shared.until("idle", HOME)
     shared.goals.clear()
     return shared
@@ -166,20 +185,17 @@ def test_on_release_only_the_way_is_drawn_first_in_the_colour_of_its_outcome(dis
 
     beyond = HOME.copy()
     beyond[:3, 3] *= 3.0
-    display.choose("Move on release")
-    display.until_ticked(True)
+    display.tick(True)
     display.press()
     blocked, reached = previewed(beyond, "would be blocked"), previewed(NEAR, "would be reached")
     assert display.marker.description == "preview"
     np.testing.assert_allclose(ends_of(reached), [HOME[:3, 3], NEAR[:3, 3]], atol=2e-3)
-    display.assert_no_goal()
+    assert not display.rig.arm.commands
     display.release(NEAR)
     display.until("reached", NEAR)
     assert display.rig.is_at(NEAR) and len(display.goals) == 1
     assert (reached.color.r, reached.color.g, reached.color.b) == display.color and blocked.color != reached.color
     display.rig.until(lambda: not display.drawn("preview") and not display.drawn("reason"))
-    display.choose("Move on release")
-    display.until_ticked(False)
 
 
 def test_the_menu_goes_to_a_posture_and_the_tool_leaves_a_trail(display):
@@ -246,7 +262,7 @@ def test_a_drag_while_disabled_is_not_kept_for_later(display):
     display.until("disabled")
     display.press()
     display.release(NEAR)
-    display.assert_no_goal()
+    display.until_handled()
     display.rig.enable(True)
     display.until("idle", HOME)
     display.assert_no_goal()
@@ -260,9 +276,6 @@ def test_bad_feedback_moves_nothing(display):
     display.send(Feedback.POSE_UPDATE, NEAR, marker_name="another")
     display.send(Feedback.MENU_SELECT, NEAR, menu_entry_id=99)
     display.assert_no_goal()
-    display.press()
-    display.release(NEAR)
-    display.until("reached", NEAR)
 
 
 def test_a_client_that_sends_no_button_events_moves_the_arm(display):
@@ -277,9 +290,12 @@ def test_nothing_is_sent_to_a_node_that_hangs(display):
         display.until("not answering")
         display.press()
         display.release(NEAR)
-        display.assert_no_goal()
+        display.until_handled()
     finally:
         display.rig.process.send_signal(signal.SIGCONT)
+    display.rig.reset()
+    display.until("idle", HOME)
+    display.assert_no_goal()
 
 
 @pytest.mark.parametrize(("name", "value"), [("scale", -1.0), ("move_on_release", "often"), ("controller", "a b")])

@@ -1,42 +1,37 @@
 """The program that tells gazebo.launch.py when to put the arm back."""
 
 import sys
+from random import Random
 
 import pytest
 
 pytest.importorskip("rclpy", reason="needs a ROS 2 install or the standalone extra")
 
 from builtin_interfaces.msg import Time
-from processes import Process
 from rosgraph_msgs.msg import Clock
 
 from diffik_ros.ros import qos
 from diffik_ros.ros.bringup import resets
 
 
-def test_it_speaks_once_the_world_runs_again_and_not_for_a_late_copy_of_the_clock(probe, namespace, tmp_path):
-    command = [sys.executable, "-m", resets.__name__, "--ros-args", "-r", f"/clock:={namespace}/clock"]
-    watcher = Process(command, tmp_path / "log")
-
-    def show(second, until):
-        timer = probe.create_timer(0.02, lambda: clock.publish(Clock(clock=Time(sec=second))))
-        until()
-        probe.destroy_timer(timer)
-
-    def times_spoken():
-        return watcher.output.count(resets.RUNS_AGAIN.decode())
-
+def test_it_speaks_once_the_world_runs_again_and_not_for_a_late_copy_of_the_clock(ros, capfdbinary):
+    node = resets.Resets()
     try:
-        clock = probe.connect(Clock, "clock", qos.RELIABLE)
-        for second in (100, 99, 101):
-            show(second, lambda: probe.watch(0.5))
-        assert "reset" not in watcher.output
-        show(0, lambda: probe.until(lambda: "was reset" in watcher.output, "the reset to be seen"))
-        show(0, lambda: probe.watch(0.5))
-        assert times_spoken() == 0, "the world is still paused"
-        show(1, lambda: probe.until(times_spoken, "the call for the arm"))
-        show(2, lambda: probe.watch(0.5))
-        assert times_spoken() == 1
+        spoken = []
+        for second in (100, 99, 101, 0, 0, 1, 2):
+            node.on_clock(Clock(clock=Time(sec=second)))
+            spoken.append(capfdbinary.readouterr().out.count(resets.RUNS_AGAIN))
     finally:
-        watcher.end()
+        node.destroy_node()
+    assert spoken == [0, 0, 0, 0, 0, 1, 0]
+
+
+def test_the_program_hears_the_clock(probe, namespace, processes):
+    watcher = processes.start([sys.executable, "-m", resets.__name__, "--ros-args", "-r", f"/clock:={namespace}/clock"])
+    clock = probe.connect(Clock, "clock", qos.RELIABLE)
+    # Time rises and starts again at random, since the program reads only some of the messages.
+    random = Random(0)
+    probe.create_timer(0.02, lambda: clock.publish(Clock(clock=Time(sec=random.choice([0, 1, 100])))))
+    probe.until(lambda: resets.RUNS_AGAIN.decode() in watcher.output, "the call for the arm")
+    watcher.end()
     assert watcher.returncode == 0

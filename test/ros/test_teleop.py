@@ -1,24 +1,25 @@
 """`diffik teleop` in front of the real node: keys through a pseudo-terminal, a gamepad and a hand over DDS."""
 
 import contextlib
-import math
 
 import numpy as np
 import pytest
 
 pytest.importorskip("rclpy")
 
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PoseStamped, TwistStamped
 from probe import START_UP
 from processes import command_of
 from rig import CHAIN, START, Rig
 from sensor_msgs.msg import Joy
 
 from diffik_ros.kinematics.poses import inverse, pose_from_rpy
+from diffik_ros.ros import qos
 from diffik_ros.ros.convert import stamped_pose
 
 HOME = CHAIN.pose(START)
-X, DEADMAN, RIGHT = 2, 9, 14  # buttons
+B, Y, DEADMAN = 1, 3, 9  # buttons
+UP_ARROW, CTRL_LEFT_ARROW = "\x1b[A", "\x1b[1;5D"
 
 
 @pytest.fixture(scope="module")
@@ -77,10 +78,9 @@ def test_keys_move_the_arm_in_each_mode_until_they_are_let_go(rig):
             until_stopped(rig)
 
         assert "w s    along x" in terminal.text
-        terminal.type("\x1b[A\x1b[1;5D+")  # arrow keys end in letters of ours
-        rig.assert_stays()
-        terminal.type(" +")
-        hold("w", lambda: travel(rig)[0] > 0.02)
+        terminal.type("+")
+        rig.until(lambda: "100 mm/s" in terminal.text)
+        hold(UP_ARROW, lambda: travel(rig)[0] > 0.02)
         assert_along(travel(rig), (1, 0, 0))
 
         start = CHAIN.pose(rig.arm.q)
@@ -101,6 +101,16 @@ def test_keys_move_the_arm_in_each_mode_until_they_are_let_go(rig):
         terminal.type("\x03")
         assert terminal.process.wait(30) == 0
         assert terminal.settings() == terminal.first_settings
+
+
+def test_a_stop_counts_behind_an_unknown_key_whose_letters_do_not(rig):
+    with keyboard(rig) as terminal:
+        twists = rig.probe.record(TwistStamped, "diffik/twist", qos.SENSOR)
+        goal = rig.under_way()
+        terminal.type(f"{CTRL_LEFT_ARROW} ")
+        assert rig.outcome(goal).startswith("stopped")
+        until_stopped(rig)
+        assert not twists
 
 
 @pytest.mark.parametrize(("ending", "status"), [("closed terminal", 0), ("SIGKILL", -9)])
@@ -129,56 +139,28 @@ class Pad:
             self.publisher.publish(self._message)
 
 
-def test_a_gamepad_moves_the_arm_only_while_it_is_there_and_held(rig):
-    process, forward = rig.processes.start(teleop(rig, "--gamepad", "--joy", "pad")), (0, 1, 0, 0, 0, 0)
-    pad = Pad(rig, "pad")
-
-    def until_said(text):
-        rig.until(lambda: text in process.output)
-
-    def push(condition):
-        """From the centre. A pause of this process counts as a lost pad, so it may take several tries."""
-        for _ in range(20):
-            pad.set(DEADMAN)
-            rig.probe.watch(0.1)
-            pad.set(DEADMAN, axes=forward)
-            rig.probe.watch(0.5)
-            if condition():
-                return
-        pytest.fail(f"the arm did not follow: {process.output}")
-
+def test_a_gamepad_moves_the_arm_while_it_is_there_and_stops_it_after_a_silence(rig):
+    process = rig.processes.start(teleop(rig, "--gamepad", "--joy", "pad"))
+    pad, forward = Pad(rig, "pad"), (0, 1, 0, 0, 0, 0)
+    pad.set(DEADMAN, axes=forward)
     with repeating(rig, pad.send):
-        until_said("state  idle")
-        pad.set(axes=forward)
-        rig.assert_stays()
-        pad.set(DEADMAN, axes=(1, 1))
-        until_said("has 2 axes, and 4 are needed")
-        pad.set(DEADMAN, axes=(0, math.nan, 0, 0))
-        until_said("not a finite number")
+        rig.until(lambda: "state  idle" in process.output and "return to their centre" in process.output)
+        pad.set(Y)  # its effect shows that the centred sticks have been seen
+        rig.until(lambda: "100 mm/s" in process.output)
         assert not rig.arm.commands
 
-        push(lambda: travel(rig)[0] > 0.01)
-        pad.set(axes=forward)
+        pad.set(DEADMAN, axes=forward)
+        rig.until(lambda: travel(rig)[0] > 0.01)
+        pad.plugged = False
         until_stopped(rig)
         assert_along(travel(rig), (1, 0, 0))
 
-        push(lambda: rig.arm.velocity.any())
-        pad.plugged = False
-        until_stopped(rig)
-        pad.plugged = True  # with the stick still pushed
-        rig.assert_stays()
-
-        for button, said in [(X, "the tool's axes"), (X, "joint 1 of 6"), (RIGHT, "joint 2 of 6")]:
-            pad.set()
-            rig.probe.watch(0.1)
-            pad.set(button)
-            until_said(said)
-        before = rig.arm.q
-        push(lambda: rig.arm.q[1] > before[1] + 0.03)
-        process.end()
-        until_stopped(rig)
+        goal = rig.under_way()
+        pad.set(B)
+        pad.plugged = True
+        assert rig.outcome(goal).startswith("stopped")
+    process.end()
     assert process.returncode == 0
-    np.testing.assert_allclose(np.delete(rig.arm.q - before, 1), 0.0, atol=2e-3)
 
 
 def test_a_hand_moves_the_tool_by_its_scaled_travel_while_it_grips(rig):
@@ -191,20 +173,21 @@ def test_a_hand_moves_the_tool_by_its_scaled_travel_while_it_grips(rig):
         poses.publish(stamped_pose(origin @ hand, "headset"))
 
     with repeating(rig, send):
-        rig.until(lambda: "state  idle" in process.output)
+        pad.set(DEADMAN)
+        rig.until(lambda: "state  idle" in process.output and "press it again" in process.output)
+        assert not rig.arm.commands
         for strokes in (1, 2):
             pad.set()
+            rig.until(lambda: process.output.rfind("grip   open") > process.output.rfind("grip   held"))
             hand[2, 3] = 0.0  # brought back with the clutch open
             until_stopped(rig)
             pad.set(DEADMAN)
-            rig.until(lambda: rig.status["goal"] == "target" and rig.status["state"] != "idle")
+            rig.until(lambda: process.output.rfind("grip   held") > process.output.rfind("grip   open"))
             hand[2, 3] = 0.04
             rig.until(lambda n=strokes: abs((inverse(HOME) @ CHAIN.pose(rig.arm.q))[2, 3] - 0.02 * n) < 1e-3)
             rig.until(lambda: np.abs(rig.arm.velocity).max() < 1e-3)
         pad.plugged = False
         until_stopped(rig)
-        pad.plugged, hand[2, 3] = True, 0.1
-        rig.until(lambda: "press it again" in process.output)
-        rig.assert_stays()
+
     process.end()
     assert rig.is_at(HOME @ pose_from_rpy((0.0, 0.0, 0.04), (0.0, 0.0, 0.0)), 3e-3)

@@ -1,5 +1,7 @@
 """The page in headless Chromium, in front of the real node and the simulator."""
 
+import time
+
 import numpy as np
 import pytest
 
@@ -9,6 +11,7 @@ pytest.importorskip("viser")
 
 from browser import address_in, find_chromium, open_page
 from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import PoseStamped
 from probe import START_UP
 from processes import command_of
 from rcl_interfaces.srv import SetParameters
@@ -19,6 +22,7 @@ from sensor_msgs.msg import JointState
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.resources import share_path
 from diffik_ros.ros import qos
+from diffik_ros.ros.convert import seconds
 from diffik_ros.sim.options import OWN_ARM, OWN_START
 from diffik_ros.viewer import page as view
 from diffik_ros.viewer.robot_model import size_of
@@ -54,6 +58,11 @@ class Rig:
     def until(self, condition, what):
         self.probe.until(condition, lambda: f"{what} (state {self.state}, tool at {self.tool[:3, 3]})", SLOW)
 
+    def until_up_to_date(self):
+        """Messages queue while the test talks to the browser, so read until a joint state that is stamped after now."""
+        now = time.time()
+        self.until(lambda: seconds(self._states[-1].header.stamp) > now, "a new joint state")
+
     def set(self, name, value):
         parameter = Parameter(name, value=value).to_parameter_msg()
         assert self.probe.call(SetParameters, "diffik/set_parameters", parameters=[parameter]).results[0].successful
@@ -86,14 +95,15 @@ def test_the_pages_controls_move_the_arm(processes, probe, namespace):
     find_chromium()
     rig = Rig(processes, probe, namespace, "--control")
     start = rig.chain.pose(OWN_START)
+    goals = probe.record(PoseStamped, "diffik/goal_pose")
     with open_page(rig.address + COARSE) as (page, requested):
         page.get_by_label("Shadows").click(force=True)
         show_state(page, "idle")
         page.locator(f"input[value='{start[0, 3]:.3f}']:enabled").wait_for()
         for _ in range(3):  # the gizmo can be grabbed once it has been drawn
             page.evaluate("new Promise(requestAnimationFrame)")
-        probe.watch(0.5)
-        assert rig.state == "idle", "opening the page sent a goal"
+        rig.until_up_to_date()
+        assert rig.state == "idle" and not goals, "opening the page sent a goal"
         np.testing.assert_allclose(rig.tool, start, atol=1e-6)
 
         def drag_down(tool):
@@ -113,7 +123,7 @@ def test_the_pages_controls_move_the_arm(processes, probe, namespace):
         held = rig.tool[:3, 3]
         drag_down(held)
         page.get_by_text("Preview: reached").wait_for()
-        probe.watch(0.2)
+        rig.until_up_to_date()
         np.testing.assert_allclose(rig.tool[:3, 3], held, atol=2e-3)
         page.mouse.up()
         until_at(held - (0, 0, 0.1), "the release")

@@ -23,9 +23,9 @@ class Resets(Node):
         super().__init__("diffik_resets")
         self._time = 0.0
         self._rewound = False
-        self.create_subscription(Clock, "/clock", self._on_clock, qos.NEWEST)
+        self.create_subscription(Clock, "/clock", self.on_clock, qos.NEWEST)
 
-    def _on_clock(self, message: Clock) -> None:
+    def on_clock(self, message: Clock) -> None:
         before = self._time
         self._time = seconds(message.clock)
         if self._time < 0.5 * before:  # a small step back is only a second bridge's copy of the clock
