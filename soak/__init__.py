@@ -1,1 +1,1 @@
-"""Seeded random episodes of the controller, with every tick checked. `python -m soak --help` says how to run them."""
+"""Random episodes of the controller, with every guarantee checked on every tick. docs/soak.md describes the method."""

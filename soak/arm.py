@@ -1,132 +1,137 @@
-"""Random arms: as URDF text for the controller, and as plain arrays with kinematics of their own for the checks."""
+"""An arm: as URDF text for the controller, and with forward kinematics of its own for the checks."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-_SLEEVE = np.array([0.2, 0.8])  # of a bone, between which its capsule's axis runs
+_CAPSULE_ENDS = np.array([0.2, 0.8])  # the shares of a link's length between which its capsule's axis runs
+_DIFFERENCE = 1e-5  # rad, the step of a numerical derivative
 
 
 @dataclass
-class Hinge:
-    """A moving joint, and the link that it carries."""
+class ArmJoint:
+    """A moving joint, and the link that it carries. Its position is `multiplier * q[index] + offset`."""
 
-    kind: str
-    rpy: np.ndarray
-    axis: np.ndarray
-    bone: np.ndarray  # to the next hinge, or to the tip
-    radius: float
-    lower: float
-    upper: float
+    kind: str  # revolute, continuous or prismatic
+    index: int  # of the commanded joint that moves it
+    rpy: list[float]  # its frame's rotation from the last link's
+    axis: list[float]
+    link: list[float]  # m, to the next joint or to the tip
+    radius: float  # m, of the link's capsule
     speed: float
-    driver: int  # the commanded joint that moves it
+    lower: float = -math.inf
+    upper: float = math.inf
     multiplier: float = 1.0
     offset: float = 0.0
-    mimics: str = ""
+    mimics: str = ""  # the name of the joint that it follows
 
 
-class Arm:
-    """4 to 8 commanded joints, and sometimes one more that mimics. Hinge h is `j{h}`, and carries the link `l{h}`."""
+class RandomArm:
+    """A serial arm. In its URDF, joint k is `j{k}` and carries the link `l{k}`."""
 
-    def __init__(self, rng: np.random.Generator) -> None:
-        self.dof, square, size = int(rng.integers(4, 9)), rng.random() < 0.6, rng.uniform(0.6, 1.5)
-        self.hinges = [_hinge(rng, joint, square, size, joint == self.dof - 1) for joint in range(self.dof)]
-        leaders = [joint for joint in range(self.dof - 1) if self.hinges[joint].kind == "revolute"]
-        if leaders and rng.random() < 0.25:
-            leader = int(rng.choice(leaders))
-            self.hinges.insert(leader + 1, _mimic(rng, self.hinges[leader], _hinge(rng, leader, square, size, True)))
-        self.lower, self.upper = np.full(self.dof, -np.inf), np.full(self.dof, np.inf)
+    def __init__(self, joints: list[dict]) -> None:
+        self.joints = [ArmJoint(**joint) for joint in joints]
+        self.names = [f"j{k}" for k, joint in enumerate(self.joints) if not joint.mimics]
+        self.dof = len(self.names)
+        self.solid_links = [k for k, joint in enumerate(self.joints) if any(joint.link)]
+        self.radii = np.array([self.joints[k].radius for k in self.solid_links])
+        slides = [joint.upper - joint.lower for joint in self.joints if joint.kind == "prismatic"]
+        self.reach = sum(slides) + sum(math.hypot(*joint.link) for joint in self.joints)
+        self._rotations = Rotation.from_euler("xyz", [joint.rpy for joint in self.joints]).as_matrix()
+        self._axes = [np.array(joint.axis) / np.linalg.norm(joint.axis) for joint in self.joints]
+
+        # A mimic joint's limits also bind the joint that it follows.
+        self.lower = np.full(self.dof, -np.inf)
+        self.upper = np.full(self.dof, np.inf)
         self.speed = np.full(self.dof, np.inf)
-        for hinge in self.hinges:
-            low, high = sorted((end - hinge.offset) / hinge.multiplier for end in (hinge.lower, hinge.upper))
-            j = hinge.driver
-            self.lower[j], self.upper[j] = max(self.lower[j], low), min(self.upper[j], high)
-            self.speed[j] = min(self.speed[j], hinge.speed / abs(hinge.multiplier))
-        self.solid = [h for h, hinge in enumerate(self.hinges) if hinge.bone.any()]
-        self.radii = np.array([self.hinges[h].radius for h in self.solid])
+        for joint in self.joints:
+            low, high = sorted((end - joint.offset) / joint.multiplier for end in (joint.lower, joint.upper))
+            j = joint.index
+            self.lower[j] = max(self.lower[j], low)
+            self.upper[j] = min(self.upper[j], high)
+            self.speed[j] = min(self.speed[j], joint.speed / abs(joint.multiplier))
 
-    def postures(self, rng: np.random.Generator, count: int) -> np.ndarray:
+    def random_postures(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """`count` postures inside the limits, and within half a turn of zero."""
         return rng.uniform(np.maximum(self.lower, -np.pi), np.minimum(self.upper, np.pi), (count, self.dof))
 
-    def place(self, q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For k postures: the tip's poses, k x 4 x 4, and the two ends of each solid link's axis, links x 2 x k x 3."""
-        rotation, point, axes = np.tile(np.eye(3), (len(q), 1, 1)), np.zeros((len(q), 3)), []
-        for hinge in self.hinges:
-            value = (hinge.multiplier * q[:, hinge.driver] + hinge.offset)[:, None]
-            rotation = _times(rotation, Rotation.from_euler("xyz", hinge.rpy).as_matrix())
-            if hinge.kind == "prismatic":
-                point = point + value * _times(rotation, hinge.axis)
+    def forward_kinematics(self, q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For k postures: the tip's poses (k x 4 x 4), and both ends of each capsule's axis (links x 2 x k x 3)."""
+        rotation = np.tile(np.eye(3), (len(q), 1, 1))
+        point = np.zeros((len(q), 3))
+        capsules = []
+        for joint, fixed_rotation, axis in zip(self.joints, self._rotations, self._axes, strict=True):
+            position = (joint.multiplier * q[:, joint.index] + joint.offset)[:, None]
+            rotation = _multiply(rotation, fixed_rotation)
+            if joint.kind == "prismatic":
+                point = point + position * _multiply(rotation, axis)
             else:  # Rodrigues' formula
-                cross, angle = np.cross(np.eye(3), hinge.axis), value[:, None]
-                once = _times(rotation, cross)
-                rotation = rotation + np.sin(angle) * once + (1.0 - np.cos(angle)) * _times(once, cross)
-            if hinge.bone.any():
-                bone = _times(rotation, hinge.bone)
-                axes.append(point + _SLEEVE[:, None, None] * bone)
-                point = point + bone
+                x, y, z = axis
+                skew = np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
+                angle = position[:, None]
+                once = _multiply(rotation, skew)
+                rotation = rotation + np.sin(angle) * once + (1.0 - np.cos(angle)) * _multiply(once, skew)
+            if any(joint.link):
+                link = _multiply(rotation, np.array(joint.link))
+                capsules.append(point + _CAPSULE_ENDS[:, None, None] * link)
+                point = point + link
         poses = np.tile(np.eye(4), (len(q), 1, 1))
-        poses[:, :3, :3], poses[:, :3, 3] = rotation, point
-        return poses, np.array(axes)
+        poses[:, :3, :3] = rotation
+        poses[:, :3, 3] = point
+        return poses, np.array(capsules)
+
+    @cached_property
+    def rank(self) -> int:
+        """How many of a pose's six axes the joints can move, away from singularities."""
+        q = self.random_postures(np.random.default_rng(0), 1)
+        steps = _DIFFERENCE * np.eye(self.dof)
+        changes = self.forward_kinematics(q + steps)[0] - self.forward_kinematics(q - steps)[0]
+        return int(np.linalg.matrix_rank(changes.reshape(self.dof, -1) / _DIFFERENCE, tol=_DIFFERENCE))
 
     def urdf(self) -> str:
-        parts, parent, xyz = ['<link name="base"/><link name="tip"/>'], "base", np.zeros(3)
-        for h, hinge in enumerate(self.hinges):
-            span = "" if hinge.kind == "continuous" else f'lower="{hinge.lower}" upper="{hinge.upper}"'
-            mimic = f'<mimic joint="{hinge.mimics}" multiplier="{hinge.multiplier}" offset="{hinge.offset}"/>'
+        """The description, from the link `base` to the link `tip`."""
+        parts = ['<robot name="random"><link name="base"/><link name="tip"/>']
+        parent = "base"
+        xyz = [0.0, 0.0, 0.0]
+        for k, joint in enumerate(self.joints):
+            span = "" if joint.kind == "continuous" else f'lower="{joint.lower}" upper="{joint.upper}"'
+            mimic = f'<mimic joint="{joint.mimics}" multiplier="{joint.multiplier}" offset="{joint.offset}"/>'
             parts.append(
-                f'<link name="l{h}">{_capsule(hinge) if h in self.solid else ""}</link>\n'
-                f'<joint name="j{h}" type="{hinge.kind}"><parent link="{parent}"/><child link="l{h}"/>'
-                f'{_origin(xyz, hinge.rpy)}<axis xyz="{_words(hinge.axis)}"/>'
-                f'<limit {span} velocity="{hinge.speed}" effort="1"/>{mimic if hinge.mimics else ""}</joint>'
+                f'<link name="l{k}">{_capsule(joint) if k in self.solid_links else ""}</link>\n'
+                f'<joint name="j{k}" type="{joint.kind}"><parent link="{parent}"/><child link="l{k}"/>'
+                f'{_origin(xyz, joint.rpy)}<axis xyz="{_text(self._axes[k])}"/>'
+                f'<limit {span} velocity="{joint.speed}" effort="1"/>{mimic if joint.mimics else ""}</joint>'
             )
-            parent, xyz = f"l{h}", hinge.bone
+            parent = f"l{k}"
+            xyz = joint.link
         ends = f'<parent link="{parent}"/><child link="tip"/>'
-        parts.append(f'<joint name="flange" type="fixed">{ends}{_origin(xyz, np.zeros(3))}</joint>')
-        return "\n".join(['<robot name="random">', *parts, "</robot>"])
+        parts.append(f'<joint name="flange" type="fixed">{ends}{_origin(xyz, np.zeros(3))}</joint></robot>')
+        return "\n".join(parts)
 
 
-def _times(rotations: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """`rotations @ right`, as one product and not as thousands of small ones."""
+def _multiply(rotations: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """`rotations @ right`, as one large product, which is faster than thousands of small ones."""
     return (rotations.reshape(-1, 3) @ right).reshape(len(rotations), *right.shape)
 
 
-def _hinge(rng: np.random.Generator, joint: int, square: bool, size: float, solid: bool) -> Hinge:
-    """A square arm has right angles and axes that meet, and so the singularities of a real one."""
-    kind = str(rng.choice(["revolute", "continuous", "prismatic"], p=[0.72, 0.16, 0.12]))
-    if square:
-        axis, direction = np.eye(3)[rng.integers(3, size=2)] * rng.choice([-1.0, 1.0])
-        rpy = rng.integers(-1, 2, 3) * np.pi / 2
-    else:
-        axis, direction = Rotation.from_quat(rng.normal(size=(2, 4))).as_matrix()[:, 0]
-        rpy = rng.uniform(-np.pi, np.pi, 3)
-    length = size * rng.uniform(0.15, 0.35) * (solid or rng.random() < 0.7)
-    lower, upper = (
-        rng.uniform(0.3, 3.1, 2) * (-1, 1) * {"prismatic": 0.12, "continuous": np.inf}.get(kind, 1)
-    ).tolist()
-    return Hinge(kind, rpy, axis, length * direction, size * 0.025, lower, upper, rng.uniform(1.0, 5.0), joint)
+def _capsule(joint: ArmJoint) -> str:
+    """URDF has no capsule, so this is a cylinder and two spheres."""
+    x, y, z = joint.link
+    ends = _CAPSULE_ENDS[:, None] * joint.link
+    length = np.linalg.norm(ends[1] - ends[0])
+    rpy = [0.0, math.atan2(math.hypot(x, y), z), math.atan2(y, x)]
+    shapes = [(end, f'<sphere radius="{joint.radius}"/>') for end in ends]
+    shapes.append((ends.mean(axis=0), f'<cylinder radius="{joint.radius}" length="{length}"/>'))
+    return "".join(f"<collision>{_origin(at, rpy)}<geometry>{shape}</geometry></collision>" for at, shape in shapes)
 
 
-def _mimic(rng: np.random.Generator, leader: Hinge, hinge: Hinge) -> Hinge:
-    """`hinge`, made to follow `leader` within a range that may be the tighter of the two."""
-    hinge.kind, hinge.mimics = "revolute", f"j{leader.driver}"
-    hinge.multiplier, hinge.offset = float(rng.choice([-1.0, -0.5, 0.7, 1.0, 1.5])), rng.uniform(-0.3, 0.3)
-    ends = np.array([leader.lower, leader.upper]) * rng.uniform(0.7, 1.3, 2) * hinge.multiplier + hinge.offset
-    hinge.lower, hinge.upper = sorted(ends.tolist())
-    return hinge
+def _origin(xyz: ArrayLike, rpy: ArrayLike) -> str:
+    return f'<origin xyz="{_text(xyz)}" rpy="{_text(rpy)}"/>'
 
 
-def _capsule(hinge: Hinge) -> str:
-    (x, y, z), ends, radius = hinge.bone, _SLEEVE[:, None] * hinge.bone, hinge.radius
-    upright = np.array([0.0, np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)])
-    shapes = [(end, f'<sphere radius="{radius}"/>') for end in ends]
-    shapes.append((ends.mean(axis=0), f'<cylinder radius="{radius}" length="{np.linalg.norm(ends[1] - ends[0])}"/>'))
-    return "".join(f"<collision>{_origin(at, upright)}<geometry>{shape}</geometry></collision>" for at, shape in shapes)
-
-
-def _origin(xyz: np.ndarray, rpy: np.ndarray) -> str:
-    return f'<origin xyz="{_words(xyz)}" rpy="{_words(rpy)}"/>'
-
-
-def _words(values: np.ndarray) -> str:
-    return " ".join(map(str, values.tolist()))
+def _text(values: ArrayLike) -> str:
+    return " ".join(map(str, np.asarray(values).tolist()))

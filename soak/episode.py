@@ -1,167 +1,224 @@
-"""One episode: an arm, its settings and its servos, all drawn from its number, and the record of its ticks."""
+"""An episode: a controller and a simulated arm that are taken through a scenario's steps, with every tick recorded."""
 
+import dataclasses
 import itertools
-import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from diffik_ros import Box, Chain, Controller, Floor, Settings, Sphere
-from diffik_ros.ik.steps import METHODS
-from soak.arm import Arm
-from soak.checks import PATIENCE, Order, Record, Rules
-from soak.distances import Block, gaps
-from soak.servo import HONEST_FAULTS, LIES, Servo
+from soak.arm import RandomArm
+from soak.checks.clearance import as_block
+from soak.checks.record import PATIENCE, Order, Record, Rules, Surface
+from soak.scenario import Scenario, Step, pose_from
+from soak.servo import Flaws, Servo
 
-_FLEET = 200  # arms that avoid collisions. Each one's body is surveyed once, and then comes from the cache.
-_ROOM = 0.04  # m around the arm at its start, and around a new obstacle
-_GROUND = 100.0  # m, the edge of the block that stands for a floor
+# The steps that are calls of the controller, and which of a step's keys are passed on, in order.
+# A step's other keys are facts for the checks. Every key must be a field of `Order`.
+COMMANDS = {
+    "move_to": ("pose", "stamp"),
+    "track": ("pose", "stamp"),
+    "follow": ("poses",),
+    "move_joints": ("joints",),
+    "jog": ("twist",),
+    "jog_joints": ("velocities",),
+    "stop": (),
+    "abort": ("reason",),
+}
+# A release that lacks one of these settings is run without it, and still held to its guarantee.
+_NEWER_SETTINGS = {"jump_confirmation"} - {setting.name for setting in dataclasses.fields(Settings)}
+_SURFACE_DAMPING = 1e-4  # m^2: keeps an arm that cannot move along the surface's normal from leaping
+
+
+class NeverEnded(Exception):
+    """A move was left alone, and did not end within PATIENCE."""
 
 
 class Episode:
-    """Runs ticks, and notes what `checks` needs. `moves` gives the commands."""
+    """Does steps, and adds them to `scenario`, which therefore always replays what has happened so far."""
 
-    def __init__(self, number: int) -> None:
-        self.rng = rng = np.random.default_rng(number)
-        self.avoids, self.flawless, self.by_velocity = (rng.random(3) < (0.2, 0.4, 0.15)).tolist()
-        self.arm = arm = Arm(np.random.default_rng([1, number % _FLEET]) if self.avoids else rng)
-        self.settings = settings = _settings(rng, arm.dof, self.avoids, self.by_velocity)
-        self.controller = Controller(Chain.from_urdf_string(arm.urdf(), "base", "tip"), settings)
-        self.faults = () if self.flawless else HONEST_FAULTS if self.avoids else HONEST_FAULTS + LIES
+    def __init__(self, setup: Scenario) -> None:
+        """Stand at the start of `setup`. Its moves are not made."""
+        self.scenario = dataclasses.replace(setup, moves=[])
+        self.arm = RandomArm(setup.arm)
+        settings = Settings(**{name: value for name, value in setup.settings.items() if name not in _NEWER_SETTINGS})
+        self.controller = Controller(Chain.from_urdf_string(self.arm.urdf(), "base", "tip"), settings)
+        self.flaws = Flaws(**setup.servo)
+        self.servo = Servo(self.flaws, np.array(setup.start), np.isinf(self.arm.upper), settings.output == "velocity")
+        self.at_rest = True
+        self.time = 0.0
+        self.rows: list[tuple] = []  # one for each tick
+        self.move_ticks: list[int] = []  # the tick at which each move began
+        self.orders = [Order(0, "none")]
+        self.scenes: list[tuple[int, list]] = [(0, [])]
 
-        tick, unevenness = (
-            log_uniform(rng, 0.004, 0.04) if rng.random() < 0.985 else 0.001,
-            rng.choice([0, 0, 0.2, 0.9]),
-        )
-        self.tick_length = tick
-        self._ticks = itertools.cycle(np.minimum(tick * (1 + unevenness * rng.uniform(-1, 1, 509)), 0.05).tolist())
-        self._pairs = self._pairs_to_check() if self.avoids else []
-        self.servo = Servo(rng, self._start(), np.isinf(arm.upper), self.by_velocity, self.flawless)
-        self.rows: list[tuple] = []
-        self.orders, self.speeds, self.scenes = [Order(0, "none")], [], [(0, [])] if self.avoids else []
-        self.apply(settings)
-        self.run(0.0)
+        self._tick_lengths = itertools.cycle(setup.ticks)
+        self._speed_limits: list[tuple[int, np.ndarray]] = []
+        self._surfaces: list[Surface] = []
+        self._displacements: list[int] = []
+        self._faults: list[tuple[int, float, str]] = []
+        self.change_settings()
+        self.wait(0.0)
 
-    def run(self, seconds: float, until_rest: bool = False) -> None:
-        """One tick at least."""
-        step, servo, note = self.controller.step, self.servo, self.rows.append
-        for dt in self._ticks:
+    def begin_move(self) -> None:
+        """The steps from here on belong together: shrinking first keeps or drops them as one."""
+        self.scenario.moves.append([])
+        self.move_ticks.append(len(self.rows))
+
+    def do(self, step: Step) -> None:
+        """Do one step.
+
+        Args:
+            step: `do` names a command or a method of this class. `then` is the time to wait after it, in seconds.
+                `times` repeats both. The other keys are its arguments.
+
+        Raises:
+            NeverEnded: The step waited for the end of a move in vain.
+        """
+        self.scenario.moves[-1].append(step)
+        arguments = dict(step)
+        name = arguments.pop("do")
+        seconds = arguments.pop("then", None)
+        for _ in range(arguments.pop("times", 1)):
+            if name in COMMANDS:
+                self.orders.append(Order(len(self.rows), name, **arguments))
+                getattr(self.controller, name)(*(arguments.get(key) for key in COMMANDS[name]))
+            else:
+                getattr(self, name)(**arguments)
+            if seconds is not None:
+                self.wait(seconds)
+
+    def wait(self, seconds: float, until_rest: bool = False) -> None:
+        """Run ticks, one at least."""
+        step = self.controller.step
+        servo = self.servo
+        for dt in self._tick_lengths:
             command = step(servo.report, dt)
-            note((dt, servo.report, servo.q, *command))
+            self.rows.append((dt, servo.report, servo.q, *command))
             servo.advance(command, dt)
             seconds -= dt
+            self.time += dt
             if seconds <= 0.0 or (until_rest and command.at_rest):
                 self.at_rest = command.at_rest
                 return
 
-    def finish(self) -> bool:
-        """Leave the move alone. Gives whether it ended."""
-        self.run(PATIENCE, until_rest=True)
-        return self.at_rest
+    def finish(self) -> None:
+        """Leave the move alone until it ends."""
+        self.wait(PATIENCE, until_rest=True)
+        if not self.at_rest:
+            raise NeverEnded
 
-    def note(self, kind: str, pose: np.ndarray | None = None, joints: np.ndarray | None = None) -> None:
-        self.orders.append(Order(len(self.rows), kind, pose, joints))
+    def change_settings(self, **changes: Any) -> None:
+        """Change live settings."""
+        settings = self.controller.settings = dataclasses.replace(self.controller.settings, **changes)
+        limits = _tightest(self.arm.speed, settings.max_joint_velocity, settings.joint_velocity_limits)
+        self._speed_limits.append((len(self.rows), limits))
 
-    def apply(self, settings: Settings) -> None:
-        self.controller.settings = self.settings = settings
-        speeds = _tightest(self.arm.speed, settings.max_joint_velocity, settings.joint_velocity_limits)
-        self.speeds.append((len(self.rows), speeds))
+    def suffer(self, **fault: Any) -> None:
+        """See `Servo.suffer`."""
+        self._faults.append((len(self.rows), fault["seconds"], fault["fault"]))
+        self.servo.suffer(**fault)
 
-    def furnish(self) -> None:
-        """Put new obstacles beside the resting arm, where it may well go next."""
-        rng, q = self.rng, self.servo.q
-        axes = self.arm.place(np.vstack([q, q + rng.normal(0.0, 0.5, (6, len(q)))]))[1]
-        here, obstacles, blocks = axes[:, :, :1], [], []
-        for spot in axes[rng.integers(len(axes) // 2, len(axes), 6), 1, np.arange(1, 7)]:
-            pose, size, shape = _pose(spot, rng.uniform(-3, 3, 3)), rng.uniform(0.005, 0.3, 3), rng.random()
-            if shape < 0.45:
-                obstacle, block = Sphere(spot, size[0] / 2), Block(pose, np.zeros(3), size[0] / 2)
-            elif shape < 0.9:
-                obstacle, block = Box(pose, size), Block(pose, size, 0.0)
-            else:
-                height = here[..., 2].min() - 0.1 - size[0]
-                below = _pose((0.0, 0.0, height - _GROUND / 2), np.zeros(3))
-                obstacle, block = Floor(height), Block(below, np.full(3, _GROUND), 0.0)
-            if all(gap[0] > _ROOM for *_, gap in gaps(here, self.arm.radii, [], [block], _ROOM)):
-                obstacles.append(obstacle)
-                blocks.append(block)
-        self.controller.set_obstacles(obstacles)
-        self.scenes.append((len(self.rows), blocks))
+    def displace(self, joints: Sequence[float]) -> None:
+        """Put the arm elsewhere, if it rests."""
+        if self.at_rest:
+            self._displacements.append(len(self.rows))
+            self.servo.displace(np.array(joints))
+
+    def set_obstacles(self, obstacles: list[dict[str, Any]]) -> None:
+        """Each has a `pose` and a `size` (a box), a `centre` and a `radius` (a sphere), or a `height` (a floor)."""
+        shapes = [Box if "size" in each else Sphere if "radius" in each else Floor for each in obstacles]
+        self.controller.set_obstacles([shape(*each.values()) for shape, each in zip(shapes, obstacles, strict=True)])
+        self.scenes.append((len(self.rows), [as_block(each) for each in obstacles]))
+
+    def place_surface(self, point: Sequence[float], inward: Sequence[float]) -> None:
+        """Put a frictionless plane in the tool point's way, unknown to the controller. The arm yields to it."""
+        normal = np.array(inward) / np.linalg.norm(inward)
+        surface = Surface(len(self.rows), None, normal, float(normal @ point))
+        chain = self.controller.chain
+        tool = np.array(self.controller.settings.tool_offset[:3])
+
+        def push_out(q: np.ndarray) -> np.ndarray:
+            for _ in range(2):  # Newton's method, along the least joint motion
+                tip = chain.pose(q)
+                lever = tip[:3, :3] @ tool
+                depth = surface.depth(tip[:3, 3] + lever)
+                if depth <= 0.0:
+                    break
+                x, y, z = lever
+                moment = np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]]) @ normal
+                gradient = np.concatenate([normal, moment]) @ chain.jacobian(q)
+                q = q - depth * gradient / (gradient @ gradient + _SURFACE_DAMPING)
+            return q
+
+        self._surfaces.append(surface)
+        self.servo.yield_to_surface = push_out
+
+    def remove_surface(self) -> None:
+        """Take that plane away."""
+        if self.servo.yield_to_surface:
+            self._surfaces[-1] = self._surfaces[-1]._replace(end=len(self.rows))
+            self.servo.yield_to_surface = None
 
     def rules(self) -> Rules:
-        settings, free = self.settings, np.full(self.arm.dof, np.inf)
+        """What the controller was asked to keep."""
+        settings = self.controller.settings
+        unlimited = np.full(self.arm.dof, np.inf)
+        limits = self.controller.limits
+        tool_rotation = Rotation.from_euler("xyz", settings.tool_offset[3:])
         return Rules(
-            self.arm,
-            _tightest(free, settings.max_joint_acceleration, settings.joint_acceleration_limits),
-            _tightest(free, settings.max_joint_jerk, settings.joint_jerk_limits),
-            _pose(settings.tool_offset[:3], settings.tool_offset[3:]),
-            settings.position_tolerance,
-            settings.orientation_tolerance,
-            all(settings.weights),
-            self.by_velocity,
-            self._pairs,
+            arm=self.arm,
+            settings=settings,
+            acceleration=_tightest(unlimited, settings.max_joint_acceleration, settings.joint_acceleration_limits),
+            jerk=_tightest(unlimited, settings.max_joint_jerk, settings.joint_jerk_limits),
+            braking=limits.acceleration,
+            smoothing_time=float((2.0 * limits.acceleration / limits.jerk).max()),
+            tool=pose_from(settings.tool_offset[:3], tool_rotation),
+            length=self.controller.chain.length,
+            reach=self.arm.reach + float(np.linalg.norm(settings.tool_offset[:3])),
+            jump_confirmation=self.scenario.settings.get("jump_confirmation", 0.0),
+            link_pairs=self.link_pairs(),
+            is_exact=not (self.scenario.servo or self._faults or self._surfaces),
+            static_error=float(np.sum(np.abs(self.flaws.sag)) + self.arm.dof * self.flaws.backlash),
+            report_period=self.flaws.report_period,
         )
 
     def record(self) -> Record:
-        dt, reported, actual, position, velocity, states, _, at_rest = zip(*self.rows, strict=True)
+        """What has happened so far."""
+        dt, reported, actual, position, velocity, states, reasons, at_rest = zip(*self.rows, strict=True)
         missing = np.full(self.arm.dof, np.nan)
-        reported = [missing if report is None else report for report in reported]
-        joints = (np.concatenate(each).reshape(len(dt), -1) for each in (reported, actual, position, velocity))
-        flags = np.array(states, dtype=object), np.array(at_rest)
-        return Record(np.array(dt), *joints, *flags, self.orders, self.speeds, self.scenes, self.flawless)
 
-    def _pairs_to_check(self) -> list[tuple[int, int]]:
-        """All but neighbours, and those of which the controller says that it cannot keep them apart."""
-        notes, solid = " ".join(self.controller.body.notes), self.arm.solid
-        pairs = itertools.combinations(range(len(solid)), 2)
-        return [(a, b) for a, b in pairs if solid[b] - solid[a] > 1 and f"l{solid[a]}:l{solid[b]}" not in notes]
+        def stack(rows: Sequence[np.ndarray]) -> np.ndarray:
+            return np.concatenate(rows).reshape(len(dt), -1)
 
-    def _start(self) -> np.ndarray:
-        """A posture with room, or else the best of many. Some arms start at all zeros, where they are singular."""
-        postures = self.arm.postures(self.rng, 64)
-        postures[0] *= self.rng.random() < 0.8
-        room = np.full(len(postures), _ROOM)
-        for *_, gap in gaps(self.arm.place(postures)[1], self.arm.radii, self._pairs, [], _ROOM) if self.avoids else ():
-            room = np.minimum(room, gap)
-        return postures[room.argmax()]
+        return Record(
+            dt=np.array(dt),
+            reported=stack([missing if report is None else report for report in reported]),
+            actual=stack(actual),
+            position=stack(position),
+            velocity=stack(velocity),
+            state=np.array(states, dtype=object),
+            reason=np.array(reasons, dtype=object),
+            at_rest=np.array(at_rest),
+            orders=self.orders,
+            speed_limits=self._speed_limits,
+            scenes=self.scenes,
+            surfaces=self._surfaces,
+            displacements=self._displacements,
+            faults=self._faults,
+        )
 
-
-def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
-    return low * math.exp(rng.random() * math.log(high / low))
-
-
-def _settings(rng: np.random.Generator, dof: int, avoids: bool, by_velocity: bool) -> Settings:
-    def each(low: float, high: float) -> tuple[float, ...]:
-        return tuple(log_uniform(rng, low, high) for _ in range(dof)) if rng.random() < 0.3 else ()
-
-    return Settings(
-        max_joint_velocity=log_uniform(rng, 0.5, 4.0),
-        max_joint_acceleration=log_uniform(rng, 2.0, 40.0),
-        max_joint_jerk=log_uniform(rng, 30.0, 10000.0),
-        joint_velocity_limits=each(0.3, 5.0),
-        joint_acceleration_limits=each(1.0, 50.0),
-        joint_jerk_limits=each(20.0, 10000.0),
-        joint_weights=each(0.3, 10.0),
-        max_linear_speed=log_uniform(rng, 0.2, 2.0),
-        max_angular_speed=log_uniform(rng, 0.6, 5.0),
-        output="velocity" if by_velocity else str(rng.choice(["trajectory", "position"])),
-        method=str(rng.choice(METHODS)) if rng.random() < 0.2 else "adaptive",
-        pose_error="screw" if rng.random() < 0.2 else "line",
-        position_tolerance=log_uniform(rng, 5e-4, 3e-3),
-        orientation_tolerance=log_uniform(rng, 5e-3, 3e-2),
-        path_tolerance=log_uniform(rng, 1e-4, 1e-2),
-        tool_offset=tuple(rng.uniform(-1, 1, 6) * np.repeat([0.1, 3.0], 3) * (rng.random() < 0.3)),
-        weights=(1, 1, 1, 0, 0, 0) if rng.random() < (0.4 if dof < 6 else 0.1) else (1,) * 6,
-        reconfigure=rng.random() < 0.3,
-        avoid_collisions=avoids,
-    )
+    def link_pairs(self) -> list[tuple[int, int]]:
+        """The capsules that must not touch: all but neighbours, and those that the controller says it cannot part."""
+        if self.controller.body is None:
+            return []
+        notes = " ".join(self.controller.body.notes)
+        links = self.arm.solid_links
+        pairs = itertools.combinations(range(len(links)), 2)
+        return [(a, b) for a, b in pairs if links[b] - links[a] > 1 and f"l{links[a]}:l{links[b]}" not in notes]
 
 
 def _tightest(described: np.ndarray, common: float, each: tuple[float, ...]) -> np.ndarray:
     return np.min([described, np.full(len(described), common), each or described], axis=0)
-
-
-def _pose(xyz: object, rpy: object) -> np.ndarray:
-    pose = np.eye(4)
-    pose[:3, :3], pose[:3, 3] = Rotation.from_euler("xyz", rpy).as_matrix(), xyz
-    return pose

@@ -1,0 +1,150 @@
+"""A goal, a path, a jog and a joint move keep to their corridors, on an exact arm that has nothing to avoid."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from soak.checks import geometry
+from soak.checks.record import Failure, Record, Rules, Span, first_over, onsets
+
+_WIDTH = 0.001  # m, from the corridor's middle to its edge
+_ANGLE = 0.01  # rad
+_HOP_WIDTH = 0.05  # chain lengths that a hop past a singularity may add,
+_HOP_ANGLE = 0.2  # and rad
+_JOINT_WIDTH = 0.005  # rad
+_REACTION = 0.1  # s
+_BACKWARDS = 0.01  # m or rad that a jog may go against its twist
+_WENT_FAR = 0.2  # m or rad: a jog that went this far can surely go back
+_ANSWER_TIME = 0.5  # s, after braking, in which the opposite key must move the tool
+_ANSWER = 0.002  # m or rad
+
+
+def check_goals_and_paths(rules: Rules, record: Record) -> Iterator[Failure]:
+    """The tool keeps to the line to its goal, or to its path."""
+    if not rules.moves_freely:
+        return
+    for span in record.spans:
+        if span.kind not in ("move_to", "follow") or not (ticks := _ticks_on_course(rules, record, span)):
+            continue
+        poses = record.commanded_poses(rules)[ticks]
+        metres, radians = _smoothing_cut(rules, record, ticks, has_corners=span.kind == "follow")
+        metres = np.full(len(poses), metres + _WIDTH)
+        radians = np.full(len(poses), radians + _ANGLE)
+        order = span.orders[0]
+        if span.kind == "follow":
+            metres += rules.settings.path_tolerance
+            radians += rules.settings.path_tolerance / rules.length
+        waypoints = order.poses if span.kind == "follow" else order.pose[None]
+
+        # A hop, or a reconfiguration, begins only after the command has come to a stand on its way.
+        stands = onsets(~record.velocity[ticks].any(axis=1))
+        if len(stands := stands[stands > 0] if record.at_rest[span.start - 1] else stands):
+            is_free = rules.settings.reconfigure and span.kind == "move_to"
+            metres[stands[0] :] += np.inf if is_free else _HOP_WIDTH * rules.length
+            radians[stands[0] :] += np.inf if is_free else _HOP_ANGLE
+
+        # A path may be joined at any of its poses, so the corridor has a line from the start to each.
+        corners = np.concatenate([poses[:1], waypoints])
+        count = len(waypoints)
+        starts = [0] * count + list(range(1, count))
+        ends = list(range(1, count + 1)) + list(range(2, count + 1))
+        points = corners[:, :3, 3]
+        segments = points[starts], points[ends]
+        if span.kind == "move_to" and rules.settings.pose_error == "screw" and rules.orients:
+            points = geometry.helix(poses[0], order.pose)
+            segments = points[:-1], points[1:]
+        name = "goal's corridor" if span.kind == "move_to" else "path's corridor"
+        aside = geometry.distance_to_segments(poses[:, :3, 3], *segments)
+        yield from first_over(name, aside, metres, "m aside", ticks.start)
+        if rules.keeps_orientation:
+            turns = geometry.quaternions(np.concatenate([corners, poses]))
+            aside = geometry.angle_to_arcs(turns[len(corners) :], turns[starts], turns[ends])
+            yield from first_over(name, aside, radians, "rad aside", ticks.start)
+
+
+def check_jogs(rules: Rules, record: Record) -> Iterator[Failure]:
+    """The tool keeps to a steady twist's line and axis, never goes against it, and obeys the opposite twist."""
+    if not rules.moves_freely:
+        return
+    last_twist = np.zeros(6)
+    last_travel = 0.0
+    for span in record.spans:
+        if span.kind != "jog" or not (ticks := _ticks_on_course(rules, record, span)):
+            last_travel = 0.0
+            continue
+        twist = np.array(span.orders[0].twist) * np.repeat([True, rules.orients], 3)
+        poses = record.commanded_poses(rules)[ticks]
+        # Each tick's motion, linear and angular, and the part of it that lies along the twist's.
+        turns = poses[1:, :3, :3] @ poses[:-1, :3, :3].transpose(0, 2, 1)
+        turns = (turns[:, (2, 0, 1), (1, 2, 0)] - turns[:, (1, 2, 0), (2, 0, 1)]) / 2
+        parts = [(np.diff(poses[:, :3, 3], axis=0), twist[:3]), (turns, twist[3:])]
+        metres, radians = _smoothing_cut(rules, record, ticks, has_corners=False)
+        bounds = [(_WIDTH + metres, "m"), (_ANGLE + radians if rules.keeps_orientation else np.inf, "rad")]
+
+        travel = np.zeros(len(poses) - 1)
+        for (steps, wanted), (bound, unit) in list(zip(parts, bounds, strict=True))[: 1 + rules.orients]:
+            direction = wanted / max(np.linalg.norm(wanted), 1e-12)
+            along = steps.cumsum(axis=0) @ direction
+            aside = geometry.lengths(steps.cumsum(axis=0) - np.outer(along, direction))
+            yield from first_over("jog's corridor", aside, bound, f"{unit} aside", ticks.start + 1)
+            travel += along * np.linalg.norm(wanted) / max(np.linalg.norm(twist), 1e-12)
+        back = np.maximum.accumulate(np.maximum(travel, 0.0)) - travel
+        yield from first_over("against the key", back, _BACKWARDS, "m or rad backwards", ticks.start + 1)
+
+        held_for = record.time[span.orders[-1].tick] - record.time[ticks.start]
+        is_reversal = last_travel > _WENT_FAR and np.allclose(twist, -last_twist)
+        if is_reversal and held_for > _ANSWER_TIME + rules.smoothing_time and travel.max() < _ANSWER:
+            detail = f"after {last_travel:.2f} m or rad one way, it went {travel.max():.4f} back in {held_for:.1f} s"
+            yield Failure("ignored the opposite key", span.orders[-1].tick, detail)
+        last_twist = twist
+        last_travel = travel[-1]
+
+
+def check_joint_moves(rules: Rules, record: Record) -> Iterator[Failure]:
+    """A joint move from rest goes straight."""
+    if not rules.moves_freely:
+        return
+    for span in record.spans:
+        if span.kind == "move_joints" and record.at_rest[span.start - 1]:
+            if ticks := _ticks_on_course(rules, record, span):
+                start = record.actual[ticks.start]
+                goal = np.array(span.orders[0].joints)
+                aside = geometry.distance_to_segments(record.position[ticks], start[None], goal[None])
+                yield from first_over("joint move's corridor", aside, _JOINT_WIDTH, "rad aside", ticks.start)
+
+
+def turning_time(rules: Rules, velocity: np.ndarray) -> float:
+    """The seconds that these joint velocities may need to come round to a new line: to brake, and to start again."""
+    return 2.0 * rules.stopping_time(velocity) + _REACTION if velocity.any() else 0.0
+
+
+def _ticks_on_course(rules: Rules, record: Record, span: Span) -> range:
+    """The ticks of a motion from when its velocity has come round, until it rests. Empty if under two."""
+    start = span.start
+    if not record.at_rest[start - 1]:
+        turning = max(turning_time(rules, record.velocity[start - 1]), _REACTION)
+        start = record.tick_after(start, turning + 2.0 * record.dt[start])
+    if start >= span.end:
+        return range(0)
+    moving = np.flatnonzero(~record.at_rest[start : span.end])
+    end = min([tick for tick in record.displacements if tick > span.start] + [span.end])
+    if len(moving) < 2:
+        return range(0)
+    ticks = range(start + moving[0], min(start + moving[-1] + 1, end))
+    q = record.actual[span.start]
+    if len(ticks) < 2 or (q < rules.arm.lower).any() or (q > rules.arm.upper).any():
+        return range(0)  # a joint that starts outside its limits is first brought back
+    return ticks
+
+
+def _smoothing_cut(rules: Rules, record: Record, ticks: range, has_corners: bool) -> tuple[float, float]:
+    """How far averaging the joints can take the tool off its way, in metres and radians.
+
+    An average over a time T moves a curve by its acceleration * T^2 / 24. Straight steps of one tick add dt^2 / 8.
+    """
+    velocity = record.velocity[ticks]
+    acceleration = np.abs(velocity).sum(axis=1).max() ** 2  # a bound on the centripetal part, for each metre of arm
+    if has_corners:
+        acceleration += (np.abs(np.diff(velocity, axis=0)).sum(axis=1) / record.dt[ticks][1:]).max()
+    radians = acceleration * (rules.smoothing_time**2 / 24 + record.dt[ticks].max() ** 2 / 8)
+    return radians * rules.reach, radians

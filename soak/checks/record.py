@@ -1,0 +1,225 @@
+"""What the checks are given, and what they give back."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from soak.arm import RandomArm
+
+PATIENCE = 120.0  # s, within which a move that is left alone must end
+ROUNDING = 1e-6  # of a limit
+_SLOWEST_STREAM = 0.3  # s: goals that come farther apart are not a stream
+
+
+class Failure(NamedTuple):
+    """A guarantee that was broken, and the tick at which it first was."""
+
+    kind: str
+    tick: int
+    detail: str
+    excess: float = 0.0  # by how much the bound was passed at worst, where that can be said
+
+
+class Order(NamedTuple):
+    """A call of the controller, made just before `tick`, with its arguments and what is known about them."""
+
+    tick: int
+    kind: str
+    pose: np.ndarray | None = None
+    poses: np.ndarray | None = None
+    joints: Sequence[float] | None = None
+    twist: Sequence[float] | None = None
+    velocities: Sequence[float] | None = None
+    reason: str = ""
+    stamp: float | None = None
+    sampled: float | None = None  # s into its stream at which the sample was really taken
+    reachable: bool = False  # some posture inside the limits has this pose
+
+    @property
+    def goal(self) -> np.ndarray | None:
+        """The pose at which it is to end, if it has one."""
+        if self.kind == "follow":
+            return self.poses[-1]
+        return self.pose if self.kind == "move_to" else None
+
+
+class Surface(NamedTuple):
+    """A plane that the tool point cannot pass, from the tick `start` until `end`."""
+
+    start: int
+    end: int | None
+    inward: np.ndarray  # its unit normal
+    offset: float  # m along that, from the base's origin
+
+    def depth(self, points: np.ndarray) -> Any:
+        """How far each point is inside, m."""
+        return points @ self.inward - self.offset
+
+
+@dataclass
+class Rules:
+    """What the controller was asked to keep, and what the arm is like."""
+
+    arm: RandomArm
+    settings: Any  # the controller's `Settings`
+    acceleration: np.ndarray  # each joint's limit
+    jerk: np.ndarray
+    braking: np.ndarray  # the acceleration that the controller says it uses, which a low jerk limit reduces
+    smoothing_time: float  # s that the jerk limit needs to reverse that acceleration
+    tool: np.ndarray  # the tool's pose in the tip link
+    length: float  # m: `Chain.length`, the unit in which the controller states some of its bounds
+    reach: float  # m: the tool point is never farther from a joint
+    jump_confirmation: float
+    link_pairs: list[tuple[int, int]]  # of capsules that must not touch
+    is_exact: bool  # the arm obeys and reports exactly, and nothing holds it
+    static_error: float  # rad of sag and backlash, summed over the joints
+    report_period: float  # s
+
+    @property
+    def obeys_velocity(self) -> bool:
+        return self.settings.output == "velocity"
+
+    @property
+    def orients(self) -> bool:
+        """Whether the tool's orientation counts."""
+        return all(self.settings.weights)
+
+    @property
+    def keeps_orientation(self) -> bool:
+        """Whether it counts on the way too. An arm with too few joints keeps the point, and turns as it can."""
+        return self.orients and self.arm.rank == 6
+
+    @property
+    def moves_freely(self) -> bool:
+        """Whether the arm is always where it is commanded, and has nothing to avoid."""
+        return self.is_exact and not self.obeys_velocity and not self.settings.avoid_collisions
+
+    def tool_poses(self, q: np.ndarray) -> np.ndarray:
+        """For k postures, k x 4 x 4."""
+        return self.arm.forward_kinematics(q)[0] @ self.tool
+
+    def stopping_time(self, velocity: np.ndarray) -> Any:
+        """The seconds that braking takes from each of these joint velocities."""
+        return (np.abs(velocity) / self.braking).max(axis=-1) + self.smoothing_time
+
+
+class Span(NamedTuple):
+    """Orders that make one motion, and the ticks for which it was the controller's task."""
+
+    kind: str  # the orders' kind, or `stream` for targets and for goals that are followed as targets
+    orders: list[Order]
+    start: int
+    end: int
+
+
+@dataclass
+class Record:
+    """A row for each tick, and what was done between ticks."""
+
+    dt: np.ndarray
+    reported: np.ndarray  # what the controller was told at the tick's start,
+    actual: np.ndarray  # and where the arm really was
+    position: np.ndarray  # the command for the tick's end
+    velocity: np.ndarray
+    state: np.ndarray
+    reason: np.ndarray
+    at_rest: np.ndarray
+    orders: list[Order]
+    speed_limits: list[tuple[int, np.ndarray]]  # each from a tick on
+    scenes: list[tuple[int, list]]  # the obstacles, from a tick on
+    surfaces: list[Surface]
+    displacements: list[int]  # the ticks before which the resting arm was put elsewhere
+    faults: list[tuple[int, float, str]]  # of the arm: the tick at which each began, its seconds and its kind
+    _commanded: np.ndarray | None = field(default=None, init=False)
+
+    @cached_property
+    def time(self) -> np.ndarray:
+        """When each tick began, and last when the episode ended."""
+        return np.append(0.0, self.dt.cumsum())
+
+    @cached_property
+    def spans(self) -> list[Span]:
+        """The orders, grouped into motions."""
+        groups: list[list[Order]] = []
+        for order in self.orders:
+            if groups and self._continues(groups[-1][-1], order):
+                groups[-1].append(order)
+            else:
+                groups.append([order])
+        ends = [orders[0].tick for orders in groups[1:]] + [len(self.dt)]
+        spans = []
+        for orders, end in zip(groups, ends, strict=True):
+            kind = orders[0].kind
+            if kind == "track" or (kind == "move_to" and len(orders) > 1):
+                kind = "stream"
+            if orders[0].tick < end:
+                spans.append(Span(kind, orders, orders[0].tick, end))
+        return spans
+
+    def commanded_poses(self, rules: Rules) -> np.ndarray:
+        """The tool's pose at each tick's command."""
+        if self._commanded is None:
+            self._commanded = rules.tool_poses(self.position)
+        return self._commanded
+
+    def tick_after(self, tick: int, seconds: float) -> int:
+        """The first tick that begins `seconds` or more after this one began."""
+        return int(np.searchsorted(self.time, self.time[tick] + seconds))
+
+    def suffers(self, kinds: Sequence[str], afterwards: float) -> np.ndarray:
+        """For each tick, whether the arm has one of these faults, or had it in the last `afterwards` seconds."""
+        flags = np.zeros(len(self.dt), dtype=bool)
+        for tick, seconds, kind in self.faults:
+            flags[tick : self.tick_after(tick, seconds + afterwards) + 1] |= kind in kinds
+        return flags
+
+    def order_at(self, tick: int) -> Order:
+        """The last order that was given before this tick."""
+        return self.orders[np.searchsorted(self._order_ticks, tick, side="right") - 1]
+
+    @cached_property
+    def _order_ticks(self) -> np.ndarray:
+        return np.array([order.tick for order in self.orders])
+
+    def _continues(self, last: Order, order: Order) -> bool:
+        if order.kind == last.kind == "jog":  # the same key, held or let go
+            return order.twist is last.twist or not any(order.twist) or np.array_equal(order.twist, last.twist)
+        if order.kind == last.kind == "move_to":
+            # A goal that is sent in answer to `reached` is a script's next step, not a sample of a moving target.
+            is_answer = order.sampled is None and self.at_rest[order.tick - 1] and order.tick > last.tick
+            is_soon = self.time[order.tick] - self.time[last.tick] <= _SLOWEST_STREAM + ROUNDING
+            return not is_answer and (is_soon or bool(order.sampled))
+        return order.kind == last.kind and order.kind in ("track", "jog_joints")
+
+
+def first_over(kind: str, values: np.ndarray, limits: Any, unit: str, start: int = 0) -> Iterator[Failure]:
+    """The first tick at which a value is over its limit.
+
+    Args:
+        kind: The failure's name.
+        values: A row for each tick from `start` on. If it has columns, they are joints.
+        limits: Broadcast against `values`.
+        unit: Words to put after the value.
+        start: The first row's tick.
+    """
+    over = values > limits
+    if over.any():
+        index = np.unravel_index(over.argmax(), over.shape)
+        limit = np.broadcast_to(limits, values.shape)[index]
+        joint = f"joint {index[1]}: " if len(index) > 1 else ""
+        worst = values[over].max()
+        detail = f"{joint}{values[index]:.5g} {unit}, where {limit:.5g} is allowed; {worst:.5g} at worst"
+        yield Failure(kind, start + int(index[0]), detail, float((values - limits)[over].max()))
+
+
+def onsets(flags: np.ndarray) -> np.ndarray:
+    """The indices at which a run of true values begins."""
+    return np.flatnonzero(flags & ~np.append(False, flags[:-1]))
+
+
+def wrapped(angles: np.ndarray) -> np.ndarray:
+    """Less whole turns, so within half a turn of zero."""
+    return angles - 2.0 * np.pi * np.rint(angles / (2.0 * np.pi))
