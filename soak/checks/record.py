@@ -94,8 +94,9 @@ class Rules:
 
     @property
     def moves_freely(self) -> bool:
-        """Whether the arm is always where it is commanded, and has nothing to avoid."""
-        return self.is_exact and not self.obeys_velocity and not self.settings.avoid_collisions
+        """Whether the arm is always where it is commanded, has nothing to avoid, and its method can go straight."""
+        obeys_exactly = self.is_exact and not self.obeys_velocity
+        return obeys_exactly and not self.settings.avoid_collisions and self.settings.method != "transpose"
 
     def tool_poses(self, q: np.ndarray) -> np.ndarray:
         """For k postures, k x 4 x 4."""

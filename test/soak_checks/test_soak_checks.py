@@ -139,8 +139,9 @@ def test_pressing_into_a_surface_is_found(sound):
 
 def test_an_arm_too_near_an_obstacle_or_itself_is_found(sound):
     rules, record = sound["goal"]
+    last_link = rules.arm.forward_kinematics(record.actual[-1:])[1][-1, 1, 0]  # where its capsule comes to rest
     for gap, kinds in [(0.03, set()), (0.01, {"margin"}), (-0.01, {"margin", "contact"})]:
-        ball = as_block({"centre": [-(0.02 + gap + 0.05), 0.0, 0.1], "radius": 0.05})  # behind the first link
+        ball = as_block({"centre": last_link + (0.0, JOINT["radius"] + gap + 0.05, 0.0), "radius": 0.05})
         assert found(rules, record, scenes=[(0, []), (1, [ball])]) == kinds
     folded = changed(record.actual, (20, 2), 3.1)
     assert found(rules, record, {"link_pairs": [(1, 3)]}) == set()
