@@ -1,4 +1,4 @@
-"""Arrays that take long to work out, kept on disk under a digest of all that they depend on."""
+"""A disk cache for arrays that take long to compute, keyed by a digest of all that they depend on."""
 
 import contextlib
 import hashlib
@@ -13,19 +13,22 @@ import numpy as np
 from diffik_ros.checks import Array
 from diffik_ros.sources import source_digest
 
-_MOST_BYTES = 2**29  # a few hundred meshes; a camera that sends ever new ones must not fill the disk
+_MAX_BYTES = 2**29  # a few hundred meshes; a camera that sends ever new ones must not fill the disk
 
 
-def digest(module: str, *things: Array | str) -> str:
-    """A name for these values, and for the source code that `module` runs to turn them into something."""
+def digest(module: str, *values: Array | str) -> str:
+    """A cache key for these values, and for the source code of `module` and of all that it imports."""
     total = hashlib.sha256(source_digest(module))
-    for thing in things:
-        total.update(thing.tobytes() if isinstance(thing, np.ndarray) else thing.encode())
+    for value in values:
+        total.update(value.tobytes() if isinstance(value, np.ndarray) else value.encode())
     return total.hexdigest()[:32]
 
 
 def cached(key: str, make: Callable[[], Sequence[Array]]) -> Sequence[Array]:
-    """What `make` gave the last time for this key. Without a sound file or a writable folder, it is made again."""
+    """The arrays that are stored under this key, or else those that `make` returns, which are then stored.
+
+    A damaged file or a folder that cannot be written is no error: the arrays are then made again.
+    """
     path = folder() / f"{key}.npz"
     with contextlib.suppress(OSError, ValueError, EOFError, zipfile.BadZipFile), open(path, "rb") as file:
         return list(np.load(file).values())
@@ -44,14 +47,14 @@ def is_cached(key: str) -> bool:
 
 
 def folder() -> Path:
-    """Beside the compiled kernels."""
+    """The cache's folder, which is beside that of the compiled kernels."""
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     return Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache, "diffik_ros", "bodies")
 
 
 def _trim(folder: Path) -> None:
-    """Delete the oldest files of those that do not fit."""
+    """Delete the oldest files until the rest are within the size limit."""
     total = 0
     for path in sorted(folder.glob("*.npz"), key=os.path.getmtime, reverse=True):
-        if (total := total + path.stat().st_size) > _MOST_BYTES:
+        if (total := total + path.stat().st_size) > _MAX_BYTES:
             path.unlink()

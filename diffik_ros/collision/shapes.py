@@ -1,4 +1,8 @@
-"""Obstacles, in the chain's base frame and in metres. Each checks its values when made, and cannot change after."""
+"""The shapes of obstacles and held objects. Each checks its values when it is made, and is immutable.
+
+Lengths are in metres. An obstacle is given in the chain's base frame, and a held object in the tool's frame.
+A shape's `name` is how `ignored_pairs` and the reason of a `blocked` move refer to it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +25,16 @@ _MAX_MESH = 100.0  # m: a larger one is most likely in millimetres
 
 @dataclass(frozen=True, eq=False, init=False)
 class Sphere:
-    """A ball. `name` is how a `blocked` reason refers to it."""
+    """A ball.
+
+    Args:
+        center: x, y and z, in metres.
+        radius: in metres.
+        name: how reasons and `ignored_pairs` refer to it.
+
+    Raises:
+        InputError: if a value is not finite, or the radius is not above 0.
+    """
 
     center: Array
     radius: float
@@ -33,7 +46,16 @@ class Sphere:
 
 @dataclass(frozen=True, eq=False, init=False)
 class Box:
-    """A box centred on the 4x4 `pose`, with the full edge lengths `size` along its axes."""
+    """A solid box.
+
+    Args:
+        pose: the 4x4 pose of its centre.
+        size: its full edge lengths along the pose's x, y and z axes, in metres.
+        name: how reasons and `ignored_pairs` refer to it.
+
+    Raises:
+        InputError: if the pose is not a rigid transform, or a length is not above 0.
+    """
 
     pose: Array
     size: Array
@@ -48,7 +70,17 @@ class Box:
 
 @dataclass(frozen=True, eq=False, init=False)
 class Cylinder:
-    """A cylinder centred on the 4x4 `pose`, with its full `length` along that pose's z axis."""
+    """A solid cylinder.
+
+    Args:
+        pose: the 4x4 pose of its centre. Its axis is the pose's z axis.
+        radius: in metres.
+        length: its full length, in metres.
+        name: how reasons and `ignored_pairs` refer to it.
+
+    Raises:
+        InputError: if the pose is not a rigid transform, or the radius or length is not above 0.
+    """
 
     pose: Array
     radius: float
@@ -62,12 +94,22 @@ class Cylinder:
 
 @dataclass(frozen=True, eq=False, init=False)
 class Mesh:
-    """The surface of n x 3 x 3 `triangles`, at the 4x4 `pose`. It need not be convex or closed.
+    """A surface of triangles, which need not be convex or closed.
 
-    Making the first of some triangles takes a second or so. `moved` costs nothing.
+    The first time that a set of triangles is used, it is decomposed into convex hulls, which can take a second.
+    Use `moved` to give a mesh another pose at no cost.
+
+    Args:
+        pose: the 4x4 pose of the mesh's frame.
+        triangles: n x 3 x 3 corners in that frame, in metres.
+        name: how reasons and `ignored_pairs` refer to it.
+
+    Raises:
+        InputError: if the pose is not a rigid transform, if there are no triangles or over a million,
+            or if a coordinate is over 100 m.
     """
 
-    __slots__ = ("__dict__", "_hulls")  # which is no field
+    __slots__ = ("__dict__", "_hulls")  # a slot keeps the hulls out of the dataclass's fields and out of vars()
 
     pose: Array
     triangles: Array
@@ -79,11 +121,22 @@ class Mesh:
 
     @property
     def hulls(self) -> Hulls:
-        """The convex pieces that stand for it."""
+        """Its convex decomposition."""
         return object.__getattribute__(self, "_hulls")
 
     def moved(self, pose: ArrayLike, name: str | None = None) -> "Mesh":
-        """The same mesh at another pose, or under another name."""
+        """The same mesh at another pose, without decomposing it again.
+
+        Args:
+            pose: the new 4x4 pose.
+            name: the new name. By default it keeps its name.
+
+        Returns:
+            A new `Mesh` that shares this one's triangles.
+
+        Raises:
+            InputError: if the pose is not a rigid transform.
+        """
         twin = object.__new__(Mesh)
         _fill(twin, self.name if name is None else name, pose=as_pose(pose, "pose"))
         object.__setattr__(twin, "triangles", self.triangles)
@@ -96,7 +149,15 @@ class Mesh:
 
 @dataclass(frozen=True, eq=False, init=False)
 class Floor:
-    """Everything below `height` on the base's z axis."""
+    """The half-space below a horizontal plane.
+
+    Args:
+        height: the plane's position on the base's z axis, in metres.
+        name: how reasons and `ignored_pairs` refer to it.
+
+    Raises:
+        InputError: if the height is not finite.
+    """
 
     height: float
     name: str
@@ -109,7 +170,7 @@ Obstacle = Sphere | Box | Cylinder | Mesh | Floor
 
 
 def as_triangles(value: ArrayLike) -> Array:
-    """A new array of triangles, of a number and a size that can be fitted."""
+    """A new n x 3 x 3 array. Raises `InputError` if there are too many triangles, or they are too large."""
     triangles = as_array(value, "triangles", (None, 3, 3))
     if not 0 < len(triangles) <= MAX_TRIANGLES:
         raise InputError(f"triangles: expected 1 to {MAX_TRIANGLES}, got {len(triangles)}; use a simpler mesh")
@@ -121,7 +182,7 @@ def as_triangles(value: ArrayLike) -> Array:
 
 
 def as_obstacles(value: Sequence[Obstacle]) -> list[Obstacle]:
-    """A checked list, in which only the highest floor is left."""
+    """A checked list of obstacles. Of several floors only the highest is kept, and it comes last."""
     obstacles = _as_list(value, "obstacles")
     solids: list[Obstacle] = [obstacle for obstacle in obstacles if not isinstance(obstacle, Floor)]
     if len(solids) > MAX_OBSTACLES:
@@ -131,7 +192,7 @@ def as_obstacles(value: Sequence[Obstacle]) -> list[Obstacle]:
 
 
 def as_held_objects(value: Sequence[Obstacle]) -> list[Obstacle]:
-    """A checked list of what a tool can carry."""
+    """A checked list of held objects."""
     objects = _as_list(value, "held objects")
     if any(isinstance(shape, Floor) for shape in objects):
         raise InputError("held objects: a Floor cannot be held; give it as an obstacle")
@@ -154,6 +215,7 @@ def _as_list(value: Sequence[Obstacle], name: str) -> list[Obstacle]:
 
 
 def _fill(shape: Obstacle, name: str, **values: Any) -> None:
+    """Set the fields of a frozen shape, after the checks that all shapes share."""
     if not isinstance(name, str):
         raise InputError(f"name: expected a string, got {name!r:.80}")
     object.__setattr__(shape, "name", name)

@@ -1,4 +1,4 @@
-"""All that the arm has to keep away from, and the scene that follows from it."""
+"""The collision world: the robot, what it holds and the obstacles, kept up to date in one `Scene`."""
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
@@ -6,78 +6,92 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from diffik_ros.checks import Array, as_number, as_pose
-from diffik_ros.collision.geometry.solids import Shape, form_of
-from diffik_ros.collision.model.allowed_collisions import Names, read_ignored
+from diffik_ros.collision.geometry.solids import Shape, geometry_of
+from diffik_ros.collision.model.allowed_collisions import NamePair, read_ignored
 from diffik_ros.collision.model.body import Body
-from diffik_ros.collision.model.pairs import CLOSE_LEEWAY, Survey, close_distance
-from diffik_ros.collision.model.scene_builder import Stage
+from diffik_ros.collision.model.pairs import CLOSE_LEEWAY, GapSampler, close_distance
+from diffik_ros.collision.model.scene_builder import SceneBuilder
 from diffik_ros.collision.shapes import Obstacle, as_held_objects, as_obstacles
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.chain import Chain
 
-# Another arm may be coming this way. Each uses up a third of the clearance at most; the last third covers their delays.
-_SHARE = 1.0 / 3.0
-_ROOTED = 3  # carriers after the base, whose joints may hold a part near an obstacle: a rail, a shoulder, an upper arm
-_FLOOR_REACH = 10.0, 1000.0  # m: the floor goes on for this much beyond the arm's reach, and for this much at most
-FARTHEST = 1e6  # m or rad
+# Another arm may be approaching too. Each uses at most a third of the clearance, and the last third covers delays.
+_SHARE_WITH_OTHER_ARM = 1.0 / 3.0
+_PROXIMAL_BODIES = 3  # so many bodies after the base may be unable to leave an obstacle: a rail, a shoulder, an arm
+_FLOOR_OVERHANG = 10.0  # m by which the floor extends beyond the arm's reach
+_MAX_FLOOR_EXTENT = 1000.0  # m
+FARTHEST = 1e6  # the largest position of a joint outside the chain, in m or rad
 
 
 class CollisionWorld:
-    """Fills a `Scene`, and knows what its shapes are called. A call that raises `InputError` changes nothing."""
+    """Fills a `Scene`, and knows the names of its shapes. A call that raises `InputError` changes nothing.
+
+    The scene's shapes are the robot's parts, then the held objects, then the obstacles.
+
+    Args:
+        margin: the distance that ordinary pairs must keep, in metres.
+    """
 
     def __init__(self, chain: Chain, body: Body, margin: float) -> None:
-        self._chain, self._body, self._margin = chain, body, as_number(margin, "margin", 0.0)
-        self._reach = min(chain.reach + _FLOOR_REACH[0], _FLOOR_REACH[1])
+        self._chain = chain
+        self._body = body
+        self._margin = as_number(margin, "margin", 0.0)
+        self._last_body = chain.mount(chain.tip)[0] + 1
+        self._floor_extent = min(chain.reach + _FLOOR_OVERHANG, _MAX_FLOOR_EXTENT)
         self._held: list[Shape] = []
-        self._held_pairs = np.zeros((0, 2), dtype=int), np.zeros(0)  # and their rooms
+        self._held_pairs = np.zeros((0, 2), dtype=int)  # of a held object and a part of the robot
+        self._held_gaps = np.zeros(0)  # the design gaps of those pairs
         self._obstacles: list[Shape] = []
-        self._rooms: list[tuple[Obstacle, Array]] = []  # from each of the body's parts
-        self._ignored: list[Names] = []
+        self._obstacle_gaps: list[tuple[Obstacle, Array]] = []  # each obstacle's design gap to each part
+        self._ignored: list[NamePair] = []
         self._positions: dict[str, float] = {}
-        self._begin()
+        self._build_scene()
 
     def replace(self, obstacles: Sequence[Obstacle]) -> None:
-        """Put these obstacles, in the base frame, in place of the present ones."""
-        checked, count = as_obstacles(obstacles), len(self._body.parts)
+        """Replace all obstacles. They are given in the base frame."""
+        checked = as_obstacles(obstacles)
         shapes = [self._shape("obstacle", item, index, 0, np.eye(4)) for index, item in enumerate(checked)]
         self._set_shapes(self._held, shapes)
-        rooted = np.flatnonzero((self.scene.carrier[:count] > 0) & (self.scene.carrier[:count] <= _ROOTED))
-        known = dict(self._rooms)
-        new = [index for index, item in enumerate(checked) if item not in known]
-        rooms = np.full((len(new), count), np.inf)
-        pairs = _every_pair(rooted, np.array(new, dtype=int) + count + len(self._held))
-        rooms[:, rooted] = self._survey.rooms_to_obstacles(pairs).reshape(len(new), len(rooted))
-        # Only the first link may stand in an obstacle. Any other must get no deeper.
-        rooms[(rooms == 0.0) & (self.scene.carrier[:count] > 1)] = np.inf
-        known.update((checked[index], row) for index, row in zip(new, rooms, strict=True))
-        self._obstacles, self._rooms = shapes, [(item, known[item]) for item in checked]
+        gaps = dict(self._obstacle_gaps)
+        new = [index for index, item in enumerate(checked) if item not in gaps]
+        new_gaps = self._sample_obstacle_gaps(np.array(new, dtype=int) + len(self._body.parts) + len(self._held))
+        gaps.update((checked[index], row) for index, row in zip(new, new_gaps, strict=True))
+        self._obstacles = shapes
+        self._obstacle_gaps = [(item, gaps[item]) for item in checked]
         self._set_pairs()
 
     def hold(self, objects: Sequence[Obstacle], tool: Array) -> None:
-        """Carry these objects, which are given in the frame that is at the 4x4 `tool` from the tip link."""
-        hinge, tip = self._chain.mount(self._chain.tip)
-        frame, count = tip @ as_pose(tool, "tool"), len(self._body.parts)
-        held = [
-            self._shape("held object", item, k, hinge + 1, frame) for k, item in enumerate(as_held_objects(objects))
-        ]
+        """Replace the held objects.
+
+        Args:
+            objects: shapes in the tool's frame.
+            tool: the 4x4 pose of the tool's frame in the tip link.
+        """
+        frame = self._chain.mount(self._chain.tip)[1] @ as_pose(tool, "tool")
+        checked = as_held_objects(objects)
+        held = [self._shape("held object", item, index, self._last_body, frame) for index, item in enumerate(checked)]
         self._set_shapes(held, self._obstacles)
-        pairs = _every_pair(count + np.arange(len(held)), np.flatnonzero(self.scene.carrier[:count] <= hinge))
-        rooms = self._survey.rooms(pairs) if held else np.zeros(0)
-        self._held, self._held_pairs = held, (pairs[rooms > 0.0], rooms[rooms > 0.0])
+        part_count = len(self._body.parts)
+        off_hand = np.flatnonzero(self.scene.body[:part_count] < self._last_body)
+        pairs = _every_pair(part_count + np.arange(len(held)), off_hand)
+        gaps = self._sampler.self_gaps(pairs) if held else np.zeros(0)
+        self._held = held
+        self._held_pairs = pairs[gaps > 0.0]
+        self._held_gaps = gaps[gaps > 0.0]
         self._set_pairs()
 
     def ignore(self, pairs: Iterable[str]) -> None:
-        """Let these pairs touch, each "a:b", in place of the last. They may name links, obstacles or held objects."""
+        """Replace the pairs that may touch. Each is written "a:b", with names of links, obstacles or held objects."""
         others = [shape.name for shape in (*self._held, *self._obstacles)]
         others += [name for names in self._ignored for name in names]
         self._ignored = read_ignored(pairs, self._chain.robot.links, others)
         self._set_pairs()
 
     def set_other_joints(self, positions: Mapping[str, float]) -> None:
-        """Say where joints outside the chain are. Those left out stay, and mimic joints follow their own."""
-        changed = {}
+        """Set the positions of joints outside the chain, by name, in rad or m. Joints that are left out stay."""
         if not isinstance(positions, Mapping):
             raise InputError(f"other joints: expected positions by name, got {positions!r:.80}")
+        changed = {}
         for name, value in positions.items():
             if name not in self._chain.robot.joints:
                 raise InputError(f"other joints: no joint is named {name!r}; they are {', '.join(self.other_joints)}")
@@ -87,77 +101,111 @@ class CollisionWorld:
             if name in self.other_joints and self._positions.get(name) != position:
                 changed[name] = position
         if changed:
-            first_heard = not changed.keys() <= self._positions.keys()
+            has_new_joint = not changed.keys() <= self._positions.keys()
             self._positions = {**self._positions, **changed}
-            self._stage.move(self._body.loose, self._body.loose_poses(self._positions))
-            if first_heard:
+            self._move_branches()
+            if has_new_joint:
                 self._set_pairs()
 
     @property
     def other_joints(self) -> tuple[str, ...]:
-        """The joints whose positions `set_other_joints` has a use for."""
+        """The joints whose positions `set_other_joints` uses. Mimic joints are not among them."""
         return self._body.branches.drivers
 
     def name(self, pair: int) -> str:
-        """A pair in words."""
+        """A pair of the scene in words, such as "link 'forearm' and obstacle 'table'"."""
         if not 0 <= pair < self.scene.pairs:
             raise InputError(f"pair: expected 0 to {self.scene.pairs - 1}, got {pair}")
-        shapes = self._stage.shapes[self.scene.first[pair]], self._stage.shapes[self.scene.second[pair]]
+        shapes = self._builder.shapes[self.scene.first[pair]], self._builder.shapes[self.scene.second[pair]]
         return " and ".join(f"{shape.kind} '{shape.name}'" for shape in shapes)
 
     def copy(self) -> "CollisionWorld":
-        """An independent twin. Neither changes in place what they share."""
+        """An independent copy. A shallow one is enough, as no method changes a list or an array in place."""
         twin = copy.copy(self)
-        twin._begin()
+        twin._build_scene()
         return twin
 
-    def _begin(self) -> None:
-        self._stage = Stage()
-        self.scene = self._stage.scene
-        self.scene.free[: len(self._body.tables)] = self._body.tables
-        self._survey = Survey(self._chain, self._stage, self._margin)
+    def _build_scene(self) -> None:
+        self._builder = SceneBuilder()
+        self.scene = self._builder.scene
+        self.scene.free_angle[: len(self._body.tables)] = self._body.tables
+        self._sampler = GapSampler(self._chain, self._builder, self._margin)
         self._set_shapes(self._held, self._obstacles)
-        self._stage.move(self._body.loose, self._body.loose_poses(self._positions))
+        self._move_branches()
         self._set_pairs()
 
-    def _shape(self, kind: str, item: Obstacle, index: int, carrier: int, frame: Array) -> Shape:
-        form, pose = form_of(item, self._reach)
-        return Shape(kind, item.name or f"{type(item).__name__.lower()} {index}", form, carrier, frame @ pose)
+    def _move_branches(self) -> None:
+        self._builder.move(self._body.branch_parts, self._body.branch_part_poses(self._positions))
+
+    def _shape(self, kind: str, item: Obstacle, index: int, body: int, frame: Array) -> Shape:
+        geometry, pose = geometry_of(item, self._floor_extent)
+        return Shape(kind, item.name or f"{type(item).__name__.lower()} {index}", geometry, body, frame @ pose)
+
+    def _sample_obstacle_gaps(self, obstacles: Array) -> Array:
+        """For each of these shapes of the scene, a row with its design gap to each of the robot's parts."""
+        bodies = self.scene.body[: len(self._body.parts)]
+        proximal = np.flatnonzero((bodies > 0) & (bodies <= _PROXIMAL_BODIES))
+        sampled = self._sampler.obstacle_gaps(_every_pair(proximal, obstacles))
+        gaps = np.full((len(obstacles), len(bodies)), np.inf)
+        gaps[:, proximal] = sampled.reshape(len(obstacles), len(proximal))
+        # Only the first link may stand in an obstacle unchecked. Any other must get no deeper.
+        gaps[(gaps == 0.0) & (bodies > 1)] = np.inf
+        return gaps
 
     def _set_shapes(self, held: list[Shape], obstacles: list[Shape]) -> None:
-        moving = sum(part.carrier > 0 for part in self._body.parts) + len(held)
-        most_pairs = len(self._body.checked) + len(held) * len(self._body.parts) + moving * len(obstacles)
-        self._stage.set_shapes([*self._body.parts, *held, *obstacles], most_pairs)
+        parts = self._body.parts
+        moving = sum(part.body > 0 for part in parts) + len(held)
+        max_pairs = len(self._body.checked) + len(held) * len(parts) + moving * len(obstacles)
+        self._builder.set_shapes([*parts, *held, *obstacles], max_pairs)
+
+    def _candidate_pairs(self) -> tuple[Array, Array]:
+        """All pairs that could be checked, with the robot's own first, and their design gaps."""
+        carried = len(self._body.parts) + len(self._held)
+        moving = np.flatnonzero(self.scene.body[:carried] > 0)
+        obstacle_pairs = _every_pair(moving, carried + np.arange(len(self._obstacles)))
+        obstacle_gaps = np.full((len(self._obstacles), carried), np.inf)
+        for row, (_, gaps) in zip(obstacle_gaps, self._obstacle_gaps, strict=True):
+            row[: len(gaps)] = gaps
+        return (
+            np.vstack([self._body.checked, self._held_pairs, obstacle_pairs]),
+            np.concatenate([self._body.design_gaps, self._held_gaps, obstacle_gaps[:, moving].ravel()]),
+        )
+
+    def _shape_states(self) -> tuple[Array, Array]:
+        """For each shape: whether it is in use, and the fraction of the clearance to it that this arm may use."""
+        in_use = np.ones(len(self._builder.shapes), dtype=bool)
+        shares = np.ones(len(self._builder.shapes))
+        for index, part in enumerate(self._body.parts):
+            if part.joints:
+                # A link's own shapes replace its swept volume once all its joints are measured.
+                in_use[index] = (part.joints <= self._positions.keys()) != part.swept
+                if not part.swept and part.body != self._last_body:
+                    shares[index] = _SHARE_WITH_OTHER_ARM
+        return in_use, shares
 
     def _set_pairs(self) -> None:
-        body, scene, shapes = self._body, self.scene, self._stage.shapes
-        own = len(body.parts) + len(self._held)
-        moving = np.flatnonzero(scene.carrier[:own] > 0)
-        to_obstacles = np.full((len(self._obstacles), own), np.inf)
-        for row, (_, rooms) in zip(to_obstacles, self._rooms, strict=True):
-            row[: len(rooms)] = rooms
-        pairs = np.vstack([body.checked, self._held_pairs[0], _every_pair(moving, np.arange(own, len(shapes)))])
-        rooms = np.concatenate([body.rooms, self._held_pairs[1], to_obstacles[:, moving].ravel()])
+        """Write the pairs to check into the scene, each with the distance that it must keep."""
+        body = self._body
+        pairs, gaps = self._candidate_pairs()
+        table_indices = np.full(len(pairs), -1)
+        table_indices[: len(body.table_indices)] = body.table_indices
+        in_use, shares = self._shape_states()
+        allowed = body.allowed_collision_matrix([shape.name for shape in self._builder.shapes], self._ignored)
+        kept = in_use[pairs].all(axis=1) & (gaps > 0.0) & ~allowed[pairs[:, 0], pairs[:, 1]]
+        pairs = pairs[kept]
+        gaps = gaps[kept]
 
-        in_force, shares = np.ones(len(shapes), dtype=bool), np.ones(len(shapes))
-        for index, part in enumerate(body.parts):
-            if part.joints:
-                in_force[index] = (part.joints <= self._positions.keys()) != part.swept
-                is_finger = part.swept or part.carrier == self._chain.mount(self._chain.tip)[0] + 1
-                shares[index] = 1.0 if is_finger else _SHARE
-        kept = in_force[pairs].all(axis=1) & (rooms > 0.0) & ~body.is_named(pairs, shapes, self._ignored)
-        table = np.full(len(pairs), -1)
-        table[: len(body.table)] = body.table
-        pairs, rooms, table = pairs[kept], rooms[kept], table[kept]
-
-        self._stage.set_pairs(pairs)
-        count, close = len(pairs), np.isfinite(rooms)
-        share = np.where(close | (pairs[:, 1] >= own), 1.0, shares[pairs].min(axis=1))
-        required = np.where(close, close_distance(rooms, min(self._margin, body.margin)), self._margin)
-        scene.required[:count], scene.share[:count], scene.free_table[:count] = required, share, table
-        scene.most_leeway[:count] = np.where(close, CLOSE_LEEWAY * required, np.inf)
+        close = np.isfinite(gaps)
+        with_obstacle = pairs[:, 1] >= len(body.parts) + len(self._held)
+        required = np.where(close, close_distance(gaps, min(self._margin, body.margin)), self._margin)
+        self._builder.set_pairs(pairs)
+        count = len(pairs)
+        self.scene.required[:count] = required
+        self.scene.max_leeway[:count] = np.where(close, CLOSE_LEEWAY * required, np.inf)
+        self.scene.share[:count] = np.where(close | with_obstacle, 1.0, shares[pairs].min(axis=1))
+        self.scene.free_table[:count] = table_indices[kept]
 
 
 def _every_pair(firsts: Array, seconds: Array) -> Array:
-    """k x 2, with the first changing fastest."""
+    """The Cartesian product as a k x 2 array, with the first column changing fastest."""
     return np.column_stack([np.tile(firsts, len(seconds)), np.repeat(seconds, len(firsts))])

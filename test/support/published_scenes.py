@@ -57,7 +57,7 @@ def bulges(arm, rng):
         if away > _GAP + 0.002 and not _is_inside(shapes, center):
             gauge.replace([Sphere(center, away - _GAP)])
             pairs = [pair for pair in range(gauge.scene.pairs) if "obstacle" in gauge.name(pair)]
-            if np.isfinite(gauge.scene.most_leeway[pairs]).any():  # a shoulder that cannot leave it lists no contact
+            if np.isfinite(gauge.scene.max_leeway[pairs]).any():  # a shoulder that cannot leave it lists no contact
                 continue
             near = [each for each in gauge.contacts(q) if "obstacle" in each.name and each.name.split("'")[1] in links]
             yield _GAP - near[0].distance

@@ -1,16 +1,21 @@
-"""A small capsule around points, for drawing an outline. A capsule is convex, so it holds their convex hull too."""
+"""A small bounding capsule around points, for drawing the robot's outline."""
 
 import numpy as np
 
 from diffik_ros.checks import Array
 
-# A radius above the least possible lets the segment be shorter, which pays on stubby shapes.
+# A larger radius allows a shorter segment, which gives less volume on stubby shapes.
 _INFLATIONS = np.array([1.0, 1.01, 1.03, 1.06, 1.1, 1.17, 1.25, 1.4, 1.6])
 
 
 def enclose(points: Array) -> tuple[Array, float]:
-    """The two ends and the radius of the least in volume of those along the frame's and the points' own axes."""
-    centred, options = points - points.mean(axis=0), []
+    """Try capsules along the frame's axes and along the points' principal axes, and take the one of least volume.
+
+    Returns:
+        Its two ends as a 2 x 3 array, and its radius.
+    """
+    centred = points - points.mean(axis=0)
+    options = []
     for frame in (np.eye(3), np.linalg.eigh(centred.T @ centred)[1].T):
         spread = points @ frame.T
         middle = (spread.max(axis=0) + spread.min(axis=0)) / 2.0 @ frame

@@ -18,7 +18,7 @@ _SHAKE = np.random.default_rng(0).uniform(1e5, 1e6, (3, 3))
 
 _ENOUGH_LEAVES = 128  # from here on, only what bulges by more than `_FAIR_BULGE` is still split
 _FAIR_BULGE = 0.0025  # m
-MOST_LEAVES = 1024
+MAX_LEAVES = 1024
 _TRIAL_POINTS = 200  # in trying a cut, more are thinned to the outermost in these directions
 _DIRECTIONS = np.random.default_rng(0).normal(size=(64, 3))
 
@@ -70,7 +70,7 @@ def _decompose(triangles: Array) -> Hulls:
     root = _node(triangles, find_probes(triangles))
     graphs, child, bulge = [_graph(root.hull)], [0], [root.bulge]
     leaves = [(-root.bulge, 0, root)]
-    while len(leaves) < MOST_LEAVES and -leaves[0][0] > (STANDOFF if len(leaves) < _ENOUGH_LEAVES else _FAIR_BULGE):
+    while len(leaves) < MAX_LEAVES and -leaves[0][0] > (STANDOFF if len(leaves) < _ENOUGH_LEAVES else _FAIR_BULGE):
         _, index, node = heapq.heappop(leaves)
         child[index] = len(graphs)
         heights = _best_cut(node)

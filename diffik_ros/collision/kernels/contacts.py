@@ -1,13 +1,13 @@
-"""What the controller asks of a scene: which pairs are near, and whether a joint move keeps them apart. Kernels.
+"""The controller's two collision queries: which pairs are near, and whether a joint move keeps them apart. Kernels.
 
-Both pass over a pair whose last distance, less what its two carriers have travelled since, is still enough.
+Both use temporal coherence. They skip a pair whose last distance, less its bodies' motion since then, is still enough.
 """
 
 import math
 
 from diffik_ros.checks import Array
-from diffik_ros.collision.kernels.distances import load_gap, measure, run_odometers, whole
-from diffik_ros.collision.kernels.gjk import PRECISION, Gap, Piece, parting
+from diffik_ros.collision.kernels.distances import load_gap, measure, root_piece, update_motion_bounds
+from diffik_ros.collision.kernels.gjk import PRECISION, Gap, Piece, gjk_separation
 from diffik_ros.collision.kernels.scene import MAX_CONTACTS, NEAR_LEEWAYS, Scene
 from diffik_ros.collision.model.tables import is_free
 from diffik_ros.jit import inner
@@ -29,182 +29,213 @@ from diffik_ros.kinematics.vectors import (
     unrotate,
 )
 
-_BAND = 0.003  # m: other places of a near pair count too, if they are no more than this further off than the nearest
-_SAME_PLACE = 0.01  # m: contacts of one pair that are closer together than this are one
+_BAND = 0.003  # m: other places of a near pair are contacts too, if they are at most this much further off
+_SAME_PLACE = 0.01  # m: contacts of one pair that are closer together than this are merged
 _TILT = 0.1  # rad: faces that are this near to parallel get contacts at their corners
-_NO_LEVER = 1e-4  # m/rad: a distance that no joint changes faster is not the arm's to keep
+_NO_LEVER = 1e-4  # m/rad: if no joint changes a distance faster than this, the arm cannot control it
 _ROUNDING = 20.0 * PRECISION
-_LEAST_STRIDE = 0.001  # m of travel between two looks at a pair, which bounds the work
+_MIN_STRIDE = 0.001  # m of travel between two measurements of a pair, which bounds the work
 
 
 @inner
-def _axis(arm: Kinematics, hinge: int) -> tuple[Vec, Vec]:
-    """Its direction, and a point on it."""
+def _joint_axis(arm: Kinematics, joint: int) -> tuple[Vec, Vec]:
+    """The direction of a moving joint's axis, and a point on it, in the base frame."""
     m = arm.frame
-    return (m[hinge, 0, 2], m[hinge, 1, 2], m[hinge, 2, 2]), (m[hinge, 0, 3], m[hinge, 1, 3], m[hinge, 2, 3])
+    return (m[joint, 0, 2], m[joint, 1, 2], m[joint, 2, 2]), (m[joint, 0, 3], m[joint, 1, 3], m[joint, 2, 3])
 
 
 @inner
-def _estimate_closing(scene: Scene, arm: Kinematics, rates: Array) -> None:
-    """How fast each carrier moves at this instant, as seen from each one below it."""
-    for carrier in range(1, arm.moving_joints + 1):
-        center, velocity, spin = (
-            transform(load_pose(arm.frame[carrier - 1]), load_vec(scene.center, carrier)),
-            ZERO,
-            ZERO,
-        )
-        for h in range(carrier - 1, -1, -1):
-            axis, origin = _axis(arm, h)
-            axis = scale(axis, arm.multiplier[h] * rates[arm.driver[h]])
-            if arm.slides[h]:
+def _estimate_closing_speeds(scene: Scene, arm: Kinematics, rates: Array) -> None:
+    """Set how fast each body moves at this instant, relative to each body that is nearer the base."""
+    for body in range(1, arm.moving_joints + 1):
+        center = transform(load_pose(arm.frame[body - 1]), load_vec(scene.bounding_center, body))
+        velocity = ZERO
+        spin = ZERO
+        for joint in range(body - 1, -1, -1):
+            axis, origin = _joint_axis(arm, joint)
+            axis = scale(axis, arm.multiplier[joint] * rates[arm.driver[joint]])
+            if arm.slides[joint]:
                 velocity = add(velocity, axis)
             else:
-                velocity, spin = add(velocity, cross(axis, sub(center, origin))), add(spin, axis)
-            scene.closing[carrier, h] = norm(velocity) + norm(spin) * scene.bound[carrier]
+                velocity = add(velocity, cross(axis, sub(center, origin)))
+                spin = add(spin, axis)
+            scene.closing_speed[body, joint] = norm(velocity) + norm(spin) * scene.bounding_radius[body]
 
 
 @inner
-def _bound_closing(scene: Scene, arm: Kinematics, rates: Array, amount: float) -> None:
-    """A speed that it does not exceed anywhere along `amount` * `rates`. A lever grows by what is beyond it moving."""
-    for carrier in range(1, arm.moving_joints + 1):
-        center, speed = transform(load_pose(arm.frame[carrier - 1]), load_vec(scene.center, carrier)), 0.0
-        for h in range(carrier - 1, -1, -1):
-            axis, origin = _axis(arm, h)
-            lever = norm(cross(axis, sub(center, origin))) + scene.bound[carrier] + speed * amount
-            speed += abs(arm.multiplier[h] * rates[arm.driver[h]]) * (1.0 if arm.slides[h] else lever)
-            scene.closing[carrier, h] = speed
+def _bound_closing_speeds(scene: Scene, arm: Kinematics, rates: Array, amount: float) -> None:
+    """Set upper bounds on the same speeds, which hold all along the joint move `amount` * `rates`."""
+    for body in range(1, arm.moving_joints + 1):
+        center = transform(load_pose(arm.frame[body - 1]), load_vec(scene.bounding_center, body))
+        speed = 0.0
+        for joint in range(body - 1, -1, -1):
+            axis, origin = _joint_axis(arm, joint)
+            # The joints beyond this one can lengthen its lever by as much as they move the body.
+            lever = norm(cross(axis, sub(center, origin))) + scene.bounding_radius[body] + speed * amount
+            speed += abs(arm.multiplier[joint] * rates[arm.driver[joint]]) * (1.0 if arm.slides[joint] else lever)
+            scene.closing_speed[body, joint] = speed
 
 
 @inner
-def _list(scene: Scene, arm: Kinematics, pair: int, gap: Gap) -> bool:
-    """Make a gap a contact, in place of the furthest if need be. False if it is needless."""
+def _add_contact(scene: Scene, arm: Kinematics, pair: int, gap: Gap) -> bool:
+    """List a gap as a contact. If the list is full, it replaces the furthest.
+
+    Returns False if it was left out: as a duplicate, as too far off, or because no joint can change it.
+    """
     distance, normal, point = gap
     clearance = min(distance - scene.required[pair], (distance - scene.required[pair]) * scene.share[pair])
-    slot, furthest = scene.contacts, 0
+    furthest = 0
     for k in range(scene.contacts):
         if scene.contact_pair[k] == pair and norm(sub(load_vec(scene.contact_point, k), point)) < _SAME_PLACE:
             return False
         if scene.clearance[k] > scene.clearance[furthest]:
             furthest = k
+    slot = scene.contacts
     if slot == MAX_CONTACTS:
         if clearance >= scene.clearance[furthest]:
             return False
         slot = furthest
-    gradient, lever = scene.sample, 0.0
+
+    # The distance's gradient is the normal times the Jacobian of the point, over the joints between the two bodies.
+    gradient = scene.sample
     for j in range(arm.dof):
         gradient[j] = 0.0
-    for h in range(scene.carrier[scene.second[pair]], scene.carrier[scene.first[pair]]):
-        axis, origin = _axis(arm, h)
-        rate = arm.multiplier[h] * dot(normal, axis if arm.slides[h] else cross(axis, sub(point, origin)))
-        gradient[arm.driver[h]] += rate
+    lever = 0.0
+    for joint in range(scene.body[scene.second[pair]], scene.body[scene.first[pair]]):
+        axis, origin = _joint_axis(arm, joint)
+        rate = arm.multiplier[joint] * dot(normal, axis if arm.slides[joint] else cross(axis, sub(point, origin)))
+        gradient[arm.driver[joint]] += rate
         lever = max(lever, abs(rate))
     if lever < _NO_LEVER:
         return False
+
     for j in range(arm.dof):
         scene.gradient[slot, j] = gradient[j]
-    scene.contact_pair[slot], scene.clearance[slot], scene.leeway[slot] = pair, clearance, scene.most_leeway[pair]
+    scene.contact_pair[slot] = pair
+    scene.clearance[slot] = clearance
+    scene.leeway[slot] = scene.max_leeway[pair]
     store_vec(scene.contact_point, slot, point)
     scene.contacts = max(scene.contacts, slot + 1)
     return True
 
 
 @inner
-def _list_corners(scene: Scene, arm: Kinematics, pair: int, a: Piece, b: Piece, gap: Gap, far: float) -> None:
-    """A flat face would rock about one contact. Where it would come down if it were tilted, four ways, are more."""
+def _add_corner_contacts(scene: Scene, arm: Kinematics, pair: int, a: Piece, b: Piece, gap: Gap, far: float) -> None:
+    """Build a contact manifold by perturbation, since a flat face would rock about a single contact.
+
+    The first piece is tilted in four directions, and the point that is then nearest becomes a contact too.
+    """
     distance, normal, point = gap
-    (r, origin), pad = a[2], scene.radius[a[0]] + scene.radius[b[0]]
-    lift = _TILT * scene.width[a[0]] + max(-distance - pad, 0.0)
-    slope = cross(normal, (0.6, 0.8, 0.0) if abs(normal[2]) > 0.5 else (0.0, 0.28, 0.96))  # along no likely edge
+    rotation, origin = a[2]
+    inflation = scene.radius[a[0]] + scene.radius[b[0]]
+    lift = _TILT * scene.width[a[0]] + max(-distance - inflation, 0.0)  # keeps the tilted piece clear of the other
+    # These two directions are oblique on purpose, so that the tilt is unlikely to be along an edge.
+    slope = cross(normal, (0.6, 0.8, 0.0) if abs(normal[2]) > 0.5 else (0.0, 0.28, 0.96))
     slope = scale(slope, _TILT / max(norm(slope), 1e-9))
     for _ in range(4):
         slope = cross(normal, slope)
-        shear = unrotate(r, slope)
-        rows = (
-            add_scaled(r[0], shear, normal[0]),
-            add_scaled(r[1], shear, normal[1]),
-            add_scaled(r[2], shear, normal[2]),
+        shear = unrotate(rotation, slope)
+        sheared = (
+            add_scaled(rotation[0], shear, normal[0]),
+            add_scaled(rotation[1], shear, normal[1]),
+            add_scaled(rotation[2], shear, normal[2]),
         )
-        tilted = a[0], a[1], (rows, add_scaled(origin, normal, dot(slope, sub(origin, point)) + lift))
-        apart, across, corner = parting(scene, tilted, b, normal, distance, math.inf)
-        under = add_scaled(corner, across, -apart - pad)
-        corner = add_scaled(corner, normal, -dot(slope, sub(corner, point)) - lift)
-        apart = max(dot(normal, sub(corner, under)) - pad, distance)
-        if apart < far and norm(cross(normal, sub(under, point))) > _SAME_PLACE:  # else it only rolls on the other
-            _list(scene, arm, pair, (apart, normal, corner))
+        tilted = a[0], a[1], (sheared, add_scaled(origin, normal, dot(slope, sub(origin, point)) + lift))
+        apart, tilted_normal, corner = gjk_separation(scene, tilted, b, normal, distance, math.inf)
+        on_b = add_scaled(corner, tilted_normal, -apart - inflation)
+        corner = add_scaled(corner, normal, -dot(slope, sub(corner, point)) - lift)  # back on the untilted piece
+        apart = max(dot(normal, sub(corner, on_b)) - inflation, distance)
+        # If the nearest point of the second piece has not moved, the first only rolls on it.
+        if apart < far and norm(cross(normal, sub(on_b, point))) > _SAME_PLACE:
+            _add_contact(scene, arm, pair, (apart, normal, corner))
 
 
 @inner
 def find_contacts(scene: Scene, arm: Kinematics, rates: Array, seconds: float, near: float, delay: float) -> None:
-    """List the pairs whose clearance is under `near`, plus what `seconds` of the joint `rates` could close.
+    """List the pairs that are near, or soon will be, as the scene's contacts.
 
-    Toward another arm, it looks `delay` seconds further.
+    Args:
+        arm: the chain, after forward kinematics at the present posture.
+        rates: the joint velocities.
+        seconds: how far to look ahead at those velocities.
+        near: the clearance in metres under which a pair is a contact even at rest.
+        delay: the seconds to look further ahead for pairs with another arm.
     """
-    run_odometers(scene, arm)
-    _estimate_closing(scene, arm, rates)
+    update_motion_bounds(scene, arm)
+    _estimate_closing_speeds(scene, arm, rates)
     scene.contacts = 0
     for pair in range(scene.pairs):
-        upper, lower = scene.carrier[scene.first[pair]], scene.carrier[scene.second[pair]]
-        required, travelled = scene.required[pair], scene.odometer[upper] + scene.odometer[lower]
-        close = required + min(near, NEAR_LEEWAYS * scene.most_leeway[pair]) / scene.share[pair]
-        ahead = seconds + delay if scene.share[pair] < 1.0 else seconds
-        far = close + ahead * scene.closing[upper, lower] / scene.share[pair]
-        known = scene.known[pair] - (travelled - scene.known_at[pair])
-        if known > far or is_free(scene, arm, pair, rates, seconds):
+        body_a, body_b = scene.body[scene.first[pair]], scene.body[scene.second[pair]]
+        required = scene.required[pair]
+        travelled = scene.motion_bound[body_a] + scene.motion_bound[body_b]
+        close = required + min(near, NEAR_LEEWAYS * scene.max_leeway[pair]) / scene.share[pair]
+        lookahead = seconds + delay if scene.share[pair] < 1.0 else seconds
+        far = close + lookahead * scene.closing_speed[body_a, body_b] / scene.share[pair]
+        at_least = scene.last_distance[pair] - (travelled - scene.measured_at[pair])
+        if at_least > far or is_free(scene, arm, pair, rates, seconds):
             continue
-        scene.known[pair] = measure(scene, arm, pair, -math.inf, required, far, _BAND if known < close else 0.0)
-        scene.known_at[pair] = travelled
+        band = _BAND if at_least < close else 0.0
+        scene.last_distance[pair] = measure(scene, arm, pair, -math.inf, required, far, band)
+        scene.measured_at[pair] = travelled
         for k in range(scene.features):
             gap = load_gap(scene, k)
-            if gap[0] <= scene.known[pair] + _BAND and _list(scene, arm, pair, gap) and gap[0] < close:
-                a, b = whole(scene, arm, scene.first[pair]), whole(scene, arm, scene.second[pair])
-                _list_corners(
-                    scene, arm, pair, (a[0], scene.nodes[k, 0], a[2]), (b[0], scene.nodes[k, 1], b[2]), gap, far
-                )
+            if gap[0] <= scene.last_distance[pair] + _BAND and _add_contact(scene, arm, pair, gap) and gap[0] < close:
+                a = root_piece(scene, arm, scene.first[pair])
+                b = root_piece(scene, arm, scene.second[pair])
+                piece_a = a[0], scene.nodes[k, 0], a[2]
+                piece_b = b[0], scene.nodes[k, 1], b[2]
+                _add_corner_contacts(scene, arm, pair, piece_a, piece_b, gap, far)
 
 
 @inner
-def _next_look(scene: Scene, k: int, distance: float, speed: float, now: float, first: float, amount: float) -> float:
-    """Where along the way a watched pair has to be measured again: never, if it is sure to the end.
+def _next_check(scene: Scene, k: int, distance: float, speed: float, now: float, first: float, amount: float) -> float:
+    """Where along the way watched pair `k` must be measured again; infinity if it is safe up to the end.
 
-    Between two looks it may come inside its required distance by half of that, and so cannot touch.
+    Between two checks it can come inside its required distance by at most half of that, so it cannot touch.
     """
-    sure = now + (distance - scene.least[k]) / speed
-    if sure >= amount:
+    safe_until = now + (distance - scene.least[k]) / speed
+    if safe_until >= amount:
         return math.inf
-    if now < first and sure < first:
+    if now < first and safe_until < first:
         return first
-    return min(sure + max(scene.required[scene.watched[k]], _LEAST_STRIDE) / speed, amount)
+    return min(safe_until + max(scene.required[scene.watched[k]], _MIN_STRIDE) / speed, amount)
 
 
 @inner
 def is_way_clear(scene: Scene, arm: Kinematics, q: Array, rates: Array, first: float, amount: float) -> bool:
-    """Whether every pair keeps its distance at q + s * rates, for s from `first` to `amount`.
+    """Whether every pair keeps its distance at q + s * rates, for all s from `first` to `amount`.
 
-    A pair that starts nearer must get no nearer. `arm` is placed at `q`, and may be left anywhere on the way.
+    This is continuous collision detection by conservative advancement. A pair that starts too near must get no nearer.
+    `arm` must hold the forward kinematics at `q`, and may be left at any posture on the way.
     """
     amount = max(first, amount)
-    run_odometers(scene, arm)
-    _bound_closing(scene, arm, rates, amount)
-    watched, now = 0, math.inf
+    update_motion_bounds(scene, arm)
+    _bound_closing_speeds(scene, arm, rates, amount)
+
+    # Find the pairs that could come too near.
+    watched = 0
+    now = math.inf
     for pair in range(scene.pairs):
-        upper, lower = scene.carrier[scene.first[pair]], scene.carrier[scene.second[pair]]
-        required, travelled = scene.required[pair], scene.odometer[upper] + scene.odometer[lower]
-        speed = scene.closing[upper, lower]
+        body_a, body_b = scene.body[scene.first[pair]], scene.body[scene.second[pair]]
+        required = scene.required[pair]
+        travelled = scene.motion_bound[body_a] + scene.motion_bound[body_b]
+        speed = scene.closing_speed[body_a, body_b]
         far = required + speed * amount / scene.share[pair]
-        if scene.known[pair] - (travelled - scene.known_at[pair]) > far:
+        if scene.last_distance[pair] - (travelled - scene.measured_at[pair]) > far:
             continue
         if not speed > 0.0 or is_free(scene, arm, pair, rates, amount):
             continue
-        if travelled != scene.known_at[pair] or scene.known[pair] == -math.inf:
-            scene.known[pair], scene.known_at[pair] = (
-                measure(scene, arm, pair, -math.inf, required, far, 0.0),
-                travelled,
-            )
-        distance = scene.known[pair]
+        if travelled != scene.measured_at[pair] or scene.last_distance[pair] == -math.inf:
+            scene.last_distance[pair] = measure(scene, arm, pair, -math.inf, required, far, 0.0)
+            scene.measured_at[pair] = travelled
+        distance = scene.last_distance[pair]
         scene.watched[watched] = pair
         scene.least[watched] = distance - max(distance - required, 0.0) * scene.share[pair] - _ROUNDING
-        scene.due[watched] = _next_look(scene, watched, distance, speed, 0.0, first, amount)
-        watched, now = watched + 1, min(now, scene.due[watched])
+        scene.due[watched] = _next_check(scene, watched, distance, speed, 0.0, first, amount)
+        now = min(now, scene.due[watched])
+        watched += 1
+
+    # Advance to where the next of them is due, and measure it there.
     while now <= amount:
         for j in range(arm.dof):
             scene.sample[j] = q[j] + now * rates[j]
@@ -212,13 +243,14 @@ def is_way_clear(scene: Scene, arm: Kinematics, q: Array, rates: Array, first: f
         soonest = math.inf
         for k in range(watched):
             if scene.due[k] <= now:
-                pair, least = scene.watched[k], scene.least[k]
-                speed = scene.closing[scene.carrier[scene.first[pair]], scene.carrier[scene.second[pair]]]
+                pair = scene.watched[k]
+                least = scene.least[k]
+                speed = scene.closing_speed[scene.body[scene.first[pair]], scene.body[scene.second[pair]]]
                 distance = measure(scene, arm, pair, least, least, least + speed * (amount - now), 0.0)
                 if distance < least:
-                    scene.blamed = pair
+                    scene.blocking_pair = pair
                     return False
-                scene.due[k] = _next_look(scene, k, distance, speed, now, first, amount)
+                scene.due[k] = _next_check(scene, k, distance, speed, now, first, amount)
             soonest = min(soonest, scene.due[k])
         now = soonest
     return True

@@ -1,7 +1,7 @@
-"""For two meshes that nest, two turning joints apart: how far those joints can turn before the two come near.
+"""Lookup tables in configuration space, for two meshes that nest and are two revolute joints apart.
 
-Such a pair, as in a wrist, is close in every posture and would be the dearest to measure. Its table, over both angles,
-says where there is no need.
+Such a pair, as in a wrist, is close in every posture and would be the most expensive to measure.
+Its table covers both joint angles, and says how far the joints can turn before the pair has to be measured.
 """
 
 import math
@@ -9,78 +9,115 @@ import math
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.collision.geometry.solids import transformed
+from diffik_ros.collision.geometry.solids import Shape, transformed
 from diffik_ros.collision.kernels.distances import measure_at
 from diffik_ros.collision.kernels.scene import CELLS, MAX_TABLES, Scene
-from diffik_ros.collision.model.scene_builder import Stage
+from diffik_ros.collision.model.scene_builder import SceneBuilder
 from diffik_ros.jit import COMPILED, inner
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.forward import Kinematics
 from diffik_ros.kinematics.vectors import load_pose, unrotate
 
-MOST_TABLES = MAX_TABLES if COMPILED else 0  # uncompiled, one would take minutes
-_CELL = 2.0 * math.pi / CELLS
-_MOST_LOOKS = 40_000  # in one round of halving, which bounds a table's making to a few seconds
+TABLE_BUDGET = MAX_TABLES if COMPILED else 0  # uncompiled, making one table would take minutes
+_CELL = 2.0 * math.pi / CELLS  # rad
+_MAX_SAMPLES = 40_000  # in one round of bisection, so that a table takes a few seconds at most
 
 
-def tabulate(chain: Chain, stage: Stage, pair: int, distance: float) -> Array:
-    """For each cell, the angle by which both joints can turn from anywhere in it with `distance` sure to be kept.
+def tabulate(chain: Chain, builder: SceneBuilder, pair: int, distance: float) -> Array:
+    """Make the table of one pair of the builder's scene.
 
-    Cells are halved until each piece is too small for the distance at its middle to be used up.
+    Cells are bisected until the distance at the middle of each piece proves that all of the piece is free.
+
+    Returns:
+        For each cell, the angle by which both joints can turn from anywhere in it while `distance` is kept.
     """
-    arm, scene = Kinematics(), stage.scene
-    chain.describe(arm)
-    arm.dof, arm.driver[:], arm.multiplier[:], arm.offset[:] = arm.moving_joints, np.arange(len(arm.driver)), 1.0, 0.0
-    upper, lower = stage.shapes[scene.first[pair]], stage.shapes[scene.second[pair]]
-    hinges = slice(lower.carrier, upper.carrier)
-    # Either shape may be taken as the one that turns. Each is put in the frame of the hinge next to it.
-    mount = np.vstack([arm.origin[lower.carrier], (0.0, 0.0, 0.0, 1.0)])
-    below = transformed(np.linalg.solve(mount, lower.pose), lower.form.outline)
-    beyond, bone = transformed(upper.pose, upper.form.outline), np.linalg.norm(arm.origin[lower.carrier + 1, :, 3])
-    levers = np.array([min(_widest(a[:, :2]), _widest(b) + bone) for a, b in ((below, beyond), (beyond, below))])
+    scene = builder.scene
+    arm = _without_mimics(chain)
+    outer_shape = builder.shapes[scene.first[pair]]
+    inner_shape = builder.shapes[scene.second[pair]]
+    joints = slice(inner_shape.body, outer_shape.body)
+    levers = _levers(arm, inner_shape, outer_shape)
 
-    q, pairs, half = np.zeros(arm.dof), np.array([pair]), np.full(2, _CELL / 2.0)
+    q = np.zeros(arm.dof)
+    pairs = np.array([pair])
     near = np.zeros((CELLS, CELLS), dtype=bool)
-    middles = (np.argwhere(~near) + 0.5) * _CELL
-    while 0 < len(middles) <= _MOST_LOOKS:
-        enough, found = distance + levers @ half, np.empty((len(middles), 1))
-        for q[hinges], out in zip(middles, found, strict=True):
+    middles = (np.argwhere(~near) + 0.5) * _CELL  # of the pieces that are still undecided
+    half_size = np.full(2, _CELL / 2.0)
+    while 0 < len(middles) <= _MAX_SAMPLES:
+        enough = distance + levers @ half_size
+        found = np.empty((len(middles), 1))
+        for angles, out in zip(middles, found, strict=True):
+            q[joints] = angles
             measure_at(scene.memory, arm.memory, q, pairs, distance, enough, out)
         near[_cells(middles[found[:, 0] <= distance])] = True
-        step = half * np.eye(2)[(levers * half).argmax()] / 2.0
         middles = middles[(found[:, 0] <= enough) & ~near[_cells(middles)]]
-        middles, half = (middles[:, None] + [-step, step]).reshape(-1, 2), half - step
+        # Bisect along the joint that moves the shapes most.
+        step = half_size * np.eye(2)[(levers * half_size).argmax()] / 2.0
+        middles = (middles[:, None] + [-step, step]).reshape(-1, 2)
+        half_size = half_size - step
     near[_cells(middles)] = True
+    return _angle_to_nearest(near)
 
-    free = np.zeros((CELLS, CELLS))
+
+def _without_mimics(chain: Chain) -> Kinematics:
+    """The chain, with a position of its own for every moving joint."""
+    arm = Kinematics()
+    chain.describe(arm)
+    arm.dof = arm.moving_joints
+    arm.driver[:] = np.arange(len(arm.driver))
+    arm.multiplier[:] = 1.0
+    arm.offset[:] = 0.0
+    return arm
+
+
+def _levers(arm: Kinematics, inner_shape: Shape, outer_shape: Shape) -> Array:
+    """For each of the two joints, the most that it can change the distance, in m/rad."""
+    # Put each shape in the frame of the joint next to it.
+    first_joint = np.vstack([arm.origin[inner_shape.body], (0.0, 0.0, 0.0, 1.0)])
+    below = transformed(np.linalg.solve(first_joint, inner_shape.pose), inner_shape.geometry.outline)
+    beyond = transformed(outer_shape.pose, outer_shape.geometry.outline)
+    between_joints = np.linalg.norm(arm.origin[inner_shape.body + 1, :, 3])
+    # Either shape can be regarded as the one that turns, so the shorter lever holds.
+    return np.array(
+        [
+            min(_largest_norm(adjacent[:, :2]), _largest_norm(other) + between_joints)
+            for adjacent, other in ((below, beyond), (beyond, below))
+        ]
+    )
+
+
+def _angle_to_nearest(near: Array) -> Array:
+    """The distance transform of the near cells, in the maximum norm, on a grid that wraps around."""
+    angle = np.zeros((CELLS, CELLS))
     for _ in range(CELLS // 2):
         for axis in (0, 1):
             near = near | np.roll(near, 1, axis) | np.roll(near, -1, axis)
-        free[~near] += _CELL
-    return free
+        angle[~near] += _CELL
+    return angle
 
 
 def _cells(angles: Array) -> tuple[Array, ...]:
     return tuple((angles / _CELL).astype(int).T)
 
 
-def _widest(points: Array) -> float:
+def _largest_norm(points: Array) -> float:
     return float(np.linalg.norm(points, axis=1).max())
 
 
 @inner
-def _cell(arm: Kinematics, hinge: int) -> int:
-    """That of the angle at which a hinge has been placed."""
-    x, mount = (arm.frame[hinge, 0, 0], arm.frame[hinge, 1, 0], arm.frame[hinge, 2, 0]), load_pose(arm.origin[hinge])
-    x = unrotate(mount[0], unrotate(load_pose(arm.frame[hinge - 1])[0], x) if hinge else x)
+def _cell(arm: Kinematics, joint: int) -> int:
+    """The cell of a joint's present angle, which is recovered from the direction of its frame's x axis."""
+    x = arm.frame[joint, 0, 0], arm.frame[joint, 1, 0], arm.frame[joint, 2, 0]
+    origin = load_pose(arm.origin[joint])
+    x = unrotate(origin[0], unrotate(load_pose(arm.frame[joint - 1])[0], x) if joint else x)
     return math.floor(math.atan2(x[1], x[0]) / _CELL) % CELLS
 
 
 @inner
 def is_free(scene: Scene, arm: Kinematics, pair: int, rates: Array, amount: float) -> bool:
-    """Whether a pair has a table, by which it stays away while the placed arm moves by `amount` * `rates`."""
+    """Whether a pair has a table, and that table shows it to stay clear during the joint move `amount` * `rates`."""
     if scene.free_table[pair] < 0:
         return False
-    h = scene.carrier[scene.second[pair]]
-    fastest = max(abs(arm.multiplier[h] * rates[arm.driver[h]]), abs(arm.multiplier[h + 1] * rates[arm.driver[h + 1]]))
-    return fastest * amount < scene.free[scene.free_table[pair], _cell(arm, h), _cell(arm, h + 1)]
+    j = scene.body[scene.second[pair]]
+    fastest = max(abs(arm.multiplier[j] * rates[arm.driver[j]]), abs(arm.multiplier[j + 1] * rates[arm.driver[j + 1]]))
+    return fastest * amount < scene.free_angle[scene.free_table[pair], _cell(arm, j), _cell(arm, j + 1)]
