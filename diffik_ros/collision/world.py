@@ -9,8 +9,10 @@ from diffik_ros.checks import Array, as_number, as_pose
 from diffik_ros.collision.geometry.solids import Shape, geometry_of
 from diffik_ros.collision.model.allowed_collisions import NamePair, read_ignored
 from diffik_ros.collision.model.body import Body
+from diffik_ros.collision.model.branches import RIGID
 from diffik_ros.collision.model.pairs import CLOSE_LEEWAY, GapSampler, close_distance
 from diffik_ros.collision.model.scene_builder import SceneBuilder
+from diffik_ros.collision.model.tool_point import TOOL_POINT, TOOL_POINT_GAP, exposed_tool_point, is_part_around
 from diffik_ros.collision.shapes import Obstacle, as_held_objects, as_obstacles
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.chain import Chain
@@ -26,7 +28,7 @@ FARTHEST = 1e6  # the largest position of a joint outside the chain, in m or rad
 class CollisionWorld:
     """Fills a `Scene`, and knows the names of its shapes. A call that raises `InputError` changes nothing.
 
-    The scene's shapes are the robot's parts, then the held objects, then the obstacles.
+    The scene's shapes are the robot's parts, the held objects, the tool point if it is exposed, and the obstacles.
 
     Args:
         margin: the distance that ordinary pairs must keep, in metres.
@@ -38,7 +40,9 @@ class CollisionWorld:
         self._margin = as_number(margin, "margin", 0.0)
         self._last_body = chain.mount(chain.tip)[0] + 1
         self._floor_extent = min(chain.reach + _FLOOR_OVERHANG, _MAX_FLOOR_EXTENT)
-        self._held: list[Shape] = []
+        self._held: list[Shape] = []  # the held objects, and then the tool point if it is exposed
+        self._tool_position = np.zeros(3)  # on the last body
+        self._released: frozenset[Obstacle] = frozenset()  # obstacles that appeared around the tool point
         self._held_pairs = np.zeros((0, 2), dtype=int)  # of a held object and a part of the robot
         self._held_gaps = np.zeros(0)  # the design gaps of those pairs
         self._obstacles: list[Shape] = []
@@ -56,12 +60,15 @@ class CollisionWorld:
         new = [index for index, item in enumerate(checked) if item not in gaps]
         new_gaps = self._sample_obstacle_gaps(np.array(new, dtype=int) + len(self._body.parts) + len(self._held))
         gaps.update((checked[index], row) for index, row in zip(new, new_gaps, strict=True))
+        self._released = self._released.intersection(checked) | {
+            checked[index] for index in new if self._surrounds_tool_point(shapes[index])
+        }
         self._obstacles = shapes
         self._obstacle_gaps = [(item, gaps[item]) for item in checked]
         self._set_pairs()
 
     def hold(self, objects: Sequence[Obstacle], tool: Array) -> None:
-        """Replace the held objects.
+        """Replace the held objects, and say where the tool point is.
 
         Args:
             objects: shapes in the tool's frame.
@@ -70,12 +77,22 @@ class CollisionWorld:
         frame = self._chain.mount(self._chain.tip)[1] @ as_pose(tool, "tool")
         checked = as_held_objects(objects)
         held = [self._shape("held object", item, index, self._last_body, frame) for index, item in enumerate(checked)]
-        self._set_shapes(held, self._obstacles)
-        part_count = len(self._body.parts)
-        off_hand = np.flatnonzero(self.scene.body[:part_count] < self._last_body)
-        pairs = _every_pair(part_count + np.arange(len(held)), off_hand)
+        parts = self._body.parts
+        hand = [part for part in parts if part.body == self._last_body and part.branch == RIGID]
+        point = exposed_tool_point(self._chain.tip, self._last_body, frame, [*hand, *held], self._margin)
+        carried = [*held, point] if point else held
+        self._set_shapes(carried, self._obstacles)
+
+        off_hand = np.flatnonzero(self.scene.body[: len(parts)] < self._last_body)
+        pairs = _every_pair(len(parts) + np.arange(len(held)), off_hand)
         gaps = self._sampler.self_gaps(pairs) if held else np.zeros(0)
-        self._held = held
+        if point:
+            # What the description fixes to the base, such as a table, is an obstacle to the tool point too.
+            fixed = [index for index, part in enumerate(parts) if not (part.body or part.joints or part.guessed)]
+            pairs = np.vstack([pairs, _every_pair(np.array([len(parts) + len(held)]), np.array(fixed, dtype=int))])
+            gaps = np.concatenate([gaps, np.full(len(fixed), TOOL_POINT_GAP)])
+        self._held = carried
+        self._tool_position = frame[:3, 3]
         self._held_pairs = pairs[gaps > 0.0]
         self._held_gaps = gaps[gaps > 0.0]
         self._set_pairs()
@@ -152,6 +169,15 @@ class CollisionWorld:
         gaps[(gaps == 0.0) & (bodies > 1)] = np.inf
         return gaps
 
+    @property
+    def _has_tool_point(self) -> bool:
+        return bool(self._held) and self._held[-1].kind == TOOL_POINT
+
+    def _surrounds_tool_point(self, obstacle: Shape) -> bool:
+        """Whether a new obstacle is a part that has just been let go of, from which the tool must be free to leave."""
+        frame = self.scene.last_frame[self._last_body]  # all zeros until the arm has first moved
+        return bool(frame.any()) and is_part_around(obstacle, frame[:, :3] @ self._tool_position + frame[:, 3])
+
     def _set_shapes(self, held: list[Shape], obstacles: list[Shape]) -> None:
         parts = self._body.parts
         moving = sum(part.body > 0 for part in parts) + len(held)
@@ -166,6 +192,10 @@ class CollisionWorld:
         obstacle_gaps = np.full((len(self._obstacles), carried), np.inf)
         for row, (_, gaps) in zip(obstacle_gaps, self._obstacle_gaps, strict=True):
             row[: len(gaps)] = gaps
+        if self._has_tool_point:
+            obstacle_gaps[:, -1] = [
+                0.0 if item in self._released else TOOL_POINT_GAP for item, _ in self._obstacle_gaps
+            ]
         return (
             np.vstack([self._body.checked, self._held_pairs, obstacle_pairs]),
             np.concatenate([self._body.design_gaps, self._held_gaps, obstacle_gaps[:, moving].ravel()]),
@@ -183,6 +213,16 @@ class CollisionWorld:
                     shares[index] = _SHARE_WITH_OTHER_ARM
         return in_use, shares
 
+    def _allowed_collision_matrix(self) -> Array:
+        """Which shapes may touch which. The tool point may touch whatever any part of the hand may."""
+        names = ["" if shape.kind == TOOL_POINT else shape.name for shape in self._builder.shapes]
+        allowed = list(self._ignored)
+        if self._has_tool_point:
+            hand = {link for link, mount in self._body.branches.mounts.items() if mount.body == self._last_body}
+            hand |= {shape.name for shape in self._held}
+            allowed += [("", other) for pair in self._ignored for name, other in (pair, pair[::-1]) if name in hand]
+        return self._body.allowed_collision_matrix(names, allowed)
+
     def _set_pairs(self) -> None:
         """Write the pairs to check into the scene, each with the distance that it must keep."""
         body = self._body
@@ -190,7 +230,7 @@ class CollisionWorld:
         table_indices = np.full(len(pairs), -1)
         table_indices[: len(body.table_indices)] = body.table_indices
         in_use, shares = self._shape_states()
-        allowed = body.allowed_collision_matrix([shape.name for shape in self._builder.shapes], self._ignored)
+        allowed = self._allowed_collision_matrix()
         kept = in_use[pairs].all(axis=1) & (gaps > 0.0) & ~allowed[pairs[:, 0], pairs[:, 1]]
         pairs = pairs[kept]
         gaps = gaps[kept]
