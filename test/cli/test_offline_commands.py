@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import yaml
 from descriptions import mount, robot, serial, shape
+from mesh_files import binary_stl
 
 from diffik_ros import Chain, Settings
 from diffik_ros.cli.main import main
@@ -94,9 +95,34 @@ def test_check_finds_collision_meshes_that_cannot_be_read(diffik, tmp_path):
     names = "package://nowhere/a.stl", "package://nowhere/b.stl", "cut.stl"
     (tmp_path / "cut.stl").write_text("solid cut")
     (tmp_path / "arm.urdf").write_text(robot(mount("base", "l1", *(shape(f'mesh filename="{n}"') for n in names))))
-    lost, cut = json.loads(diffik("check", "arm.urdf", "--json")[1])["notes"]
+    lost, cut, rods = json.loads(diffik("check", "arm.urdf", "--json")[1])["notes"]
     assert all(word in lost for word in ("a.stl", "b.stl", "ROS_PACKAGE_PATH"))
     assert "cut.stl" in cut and "export it again" in cut
+    assert "taken as a rod" in rods and rods.endswith(": l1, base.")
+
+
+@pytest.mark.parametrize(
+    ("geometry", "finding"),
+    [
+        (shape('mesh filename="cube.stl" scale="0.1"'), None),
+        (shape('mesh filename="cube.stl" scale="300"'), "scale to metres"),
+        (shape('mesh filename="cube.stl" scale="300"', tag="visual"), "scale to metres"),
+        (shape('mesh filename="cube.stl" scale="40 0.1 0.1"'), "unlikely size"),
+        (shape('mesh filename="cube.stl" scale="0.0001"'), "unlikely size"),
+        (shape('mesh filename="dense.stl"'), "over 1000000 triangles"),
+        ("", "taken as a rod"),
+    ],
+    ids=["sound", "millimetres", "visual", "small part in millimetres", "scaled twice", "too dense", "none"],
+)
+def test_check_suspects_every_link_that_is_not_avoided_as_described(diffik, tmp_path, geometry, finding):
+    (tmp_path / "cube.stl").write_bytes(binary_stl())
+    with open(tmp_path / "dense.stl", "wb") as file:
+        file.write(bytes(80) + (1_000_001).to_bytes(4, "little"))
+        file.truncate(84 + 50 * 1_000_001)
+    (tmp_path / "arm.urdf").write_text(robot(mount("base", "l1", geometry, xyz="0 0 0")))
+    out = diffik("check", "arm.urdf")[1]
+    assert ("Nothing in the file is suspect" in out) == (finding is None)
+    assert finding is None or finding in " ".join(out.partition("Suspect in the file")[2].split())
 
 
 def test_check_reports_each_candidate_for_the_tip(diffik):

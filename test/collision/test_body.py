@@ -357,6 +357,12 @@ def test_more_than_fits_is_refused_and_changes_nothing():
     assert "floor:l1" in gauge.checked()
 
 
+def test_too_many_shapes_are_refused_before_any_is_made(monkeypatch):
+    monkeypatch.setattr("diffik_ros.collision.model.parts._read", lambda *_: pytest.fail("it read the shapes"))
+    with pytest.raises(InputError, match="2049 shapes, and 2048 fit"):
+        body_of(mount("base", "l1", ball(0.001) * 2049))
+
+
 def test_a_description_with_no_geometry_has_a_body_that_repeats():
     bodies = [body_of(serial("base", 6))[1] for _ in range(2)]
     assert "l1:l5" in checked(bodies[0])

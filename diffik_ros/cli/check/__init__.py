@@ -17,8 +17,9 @@ from typing import Any
 from diffik_ros.checks import as_positive
 from diffik_ros.cli.arm import add_arm_arguments, print_json, read_robot, with_named_limits
 from diffik_ros.cli.check.diagnosis import diagnose
-from diffik_ros.cli.check.report import describe, parameter_file, unreadable_geometry
+from diffik_ros.cli.check.report import describe, geometry_findings, parameter_file
 from diffik_ros.cli.check.text import print_report
+from diffik_ros.collision import Body
 from diffik_ros.errors import InputError, UrdfError
 from diffik_ros.kinematics import Chain
 from diffik_ros.kinematics.robot import Robot
@@ -57,11 +58,15 @@ def run(args: argparse.Namespace) -> int:
         return int(bool(found and found.problems))
     chains, refused = _chains(robot, args.base, args.tip)
     diagnoses = [diagnose(survey, chain) if survey else None for chain in chains]
+    bodies = [Body(chain) for chain in chains]
     report: dict[str, Any] = {
         "robot": robot.name,
         "tip_in_doubt": len(chains) + len(refused) > 1,
-        "notes": [*robot.notes, *unreadable_geometry(robot), *refused],
-        "chains": [describe(chain, args.joint_limits, found) for chain, found in zip(chains, diagnoses, strict=True)],
+        "notes": [*robot.notes, *geometry_findings(bodies), *refused],
+        "chains": [
+            describe(chain, body, args.joint_limits, found)
+            for chain, body, found in zip(chains, bodies, diagnoses, strict=True)
+        ],
     }
     (print_json if args.json else print_report)(report)
     return int(all(found and found.problems for found in diagnoses))

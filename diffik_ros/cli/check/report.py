@@ -11,10 +11,7 @@ from diffik_ros.cli.check.abilities import reach_of, task_of
 from diffik_ros.cli.check.diagnosis import Diagnosis
 from diffik_ros.collision import Body
 from diffik_ros.control import Settings
-from diffik_ros.errors import DiffikError
 from diffik_ros.kinematics import Chain
-from diffik_ros.kinematics.robot import Robot
-from diffik_ros.kinematics.urdf.meshes import load_triangles
 
 _STARTING_SETTINGS = (
     "output",
@@ -26,9 +23,9 @@ _STARTING_SETTINGS = (
 )
 
 
-def describe(chain: Chain, joint_limits: str | None, found: Diagnosis | None) -> dict[str, Any]:
-    """All about one chain. `joint_limits` is the file that was named, and `found` what the running robot showed."""
-    body, task = Body(chain), task_of(chain)
+def describe(chain: Chain, body: Body, joint_limits: str | None, found: Diagnosis | None) -> dict[str, Any]:
+    """The report on one chain. `joint_limits` is the file that was named, and `found` what the running robot showed."""
+    task = task_of(chain)
     ranges = zip(chain.joint_names, chain.lower, chain.upper, chain.max_velocity, strict=True)
     path = chain.robot.joints_above(chain.tip)
     notes = [
@@ -38,6 +35,7 @@ def describe(chain: Chain, joint_limits: str | None, found: Diagnosis | None) ->
         notes.append("The tool cannot move in all three directions; give the others a zero in weights.")
     elif task.advice:
         notes.append(task.advice)
+    collision_notes = [*body.problems, *body.notes]
     return {
         "base": chain.base,
         "tip": chain.tip,
@@ -55,27 +53,28 @@ def describe(chain: Chain, joint_limits: str | None, found: Diagnosis | None) ->
         "reach": reach_of(chain),
         "controls": task.words,
         "notes": notes,
-        "collision": {"capsules": len(body.capsules), "pairs": len(body.pairs), "notes": body.notes},
+        "collision": {"capsules": len(body.capsules), "pairs": len(body.pairs), "notes": collision_notes},
         "parameters": parameter_file(chain, joint_limits, found),
         **({"live": dataclasses.asdict(found)} if found else {}),
     }
 
 
-def unreadable_geometry(robot: Robot) -> list[str]:
-    """A finding for each reason why collision meshes cannot be read. A missing package is one reason for many."""
+def geometry_findings(bodies: list[Body]) -> list[str]:
+    """Where the collision model differs from what the file describes, and why.
+
+    It is taken from the models themselves, so it cannot disagree with what the controller will avoid.
+    """
+    # One cause, such as a missing package, is told once for all its meshes.
     failures: dict[str, dict[str, str]] = defaultdict(dict)
-    for link in robot.links.values():
-        for shape in (shape for shape in link.collisions if shape.kind == "mesh"):
-            try:
-                load_triangles(shape, robot)
-            except DiffikError as error:
-                failures[str(error).replace(repr(shape.filename), "")][shape.filename] = str(error)
+    for body in bodies:
+        for filename, error in body.mesh_errors.items():
+            failures[error.replace(filename, "")][filename] = error
     findings = []
     for errors in failures.values():
         first, *others = errors
         also = f" The same goes for {', '.join(PurePosixPath(name).name for name in others)}." if others else ""
         findings.append(f"Collision avoidance cannot know the arm's shape: {errors[first]}.{also}")
-    return findings
+    return [*findings, *dict.fromkeys(doubt for body in bodies for doubt in body.doubts)]
 
 
 def parameter_file(chain: Chain, joint_limits: str | None, found: Diagnosis | None) -> str:

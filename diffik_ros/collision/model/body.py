@@ -16,13 +16,16 @@ from diffik_ros.collision.model.allowed_collisions import NamePair, read_ignored
 from diffik_ros.collision.model.branches import RIGID, Branches
 from diffik_ros.collision.model.pairs import CLOSE_LEEWAY, GapSampler, close_distance, sample_positions
 from diffik_ros.collision.model.parts import Part, Parts, find_parts
-from diffik_ros.collision.model.scene_builder import SceneBuilder
+from diffik_ros.collision.model.scene_builder import SceneBuilder, check_capacity
 from diffik_ros.collision.model.tables import TABLE_BUDGET, tabulate
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.forward import Kinematics
 
 _NOTED_BULGE = 0.005  # m: a mesh whose hulls stand out of it by more is noted
+_NO_GEOMETRY = "These links have no usable geometry, so each is taken as"
+_MISSCALED = "These links have a mesh of an unlikely size; check its unit and its scale"
+_UNPLACED = "These links hang from a floating, planar or faulty joint, and are NOT avoided"
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,8 @@ class Body:
         pairs: k x 2 indices into `capsules`, of the shapes that are checked against each other.
         notes: sentences that say what was assumed.
         problems: sentences that say what could not be read, and the cure.
+        mesh_errors: for each mesh that could not be used, by its file name, the cause and the cure.
+        doubts: sentences that name every link that is left out, replaced by rods, or seems to be in the wrong unit.
 
     Raises:
         InputError: if an argument is unusable, or the robot has more shapes than a scene can hold.
@@ -90,6 +95,14 @@ class Body:
         rod = f"a rod of radius {link_radius:g} m (link_radius) between its joints, which may not cover it"
         self.problems = tuple(f"Link '{link}' is taken as {rod}: {cause}." for link, cause in found.unreadable.items())
         self.notes = tuple(self._notes(found, rod, too_close))
+        self.mesh_errors = found.mesh_errors
+        self.doubts = tuple(
+            _sentences(
+                ([*found.unreadable, *found.bare], f"{_NO_GEOMETRY} {rod}"),
+                (found.misscaled, _MISSCALED),
+                (found.unplaced, _UNPLACED),
+            )
+        )
 
     @cached_property
     def capsules(self) -> tuple[Capsule, ...]:
@@ -140,6 +153,7 @@ class Body:
             The pairs that are too close together to check, although they share no joint.
         """
         bodies = np.array([part.body for part in self.parts])
+        check_capacity(len(bodies), pairs=0)
         pairs = np.argwhere(bodies[:, None] > bodies)
         gaps, table_indices, self.tables = cached(self._cache_key(), lambda: self._sample(pairs))
         first, second = pairs.T
@@ -197,17 +211,21 @@ class Body:
         waiting = [part.name for part in self.parts if part.joints and part.name not in swept]
         rough = [part.name for part in self.parts if _leaf_bulges(part).max() > _NOTED_BULGE]
         touching = [f"{self.parts[b].name}:{self.parts[a].name}" for a, b in too_close]
-        for names, sentence in (
+        return _sentences(
             (found.visual_only, "These links have no collision geometry, so their visual geometry is avoided"),
-            (found.bare, f"These links have no usable geometry, so each is taken as {rod}"),
+            (found.bare, f"{_NO_GEOMETRY} {rod}"),
+            (found.misscaled, _MISSCALED),
             (rough, f"These links' meshes are too intricate to follow within {_NOTED_BULGE:g} m, so they seem fatter"),
             (swept, "Until their own joints are measured, these links are enclosed over their whole range"),
             (waiting, "Until their own joints are measured, these links are NOT avoided"),
-            (found.unplaced, "These links hang from a floating, planar or faulty joint, and are NOT avoided"),
+            (found.unplaced, _UNPLACED),
             (touching, "These links may touch, but are too close together to check"),
-        ):
-            if names:
-                yield f"{sentence}: {', '.join(dict.fromkeys(names))}."
+        )
+
+
+def _sentences(*findings: tuple[list[str], str]) -> list[str]:
+    """A sentence for each finding that applies to some names."""
+    return [f"{text}: {', '.join(dict.fromkeys(names))}." for names, text in findings if names]
 
 
 def _leaf_bulges(part: Part) -> Array:

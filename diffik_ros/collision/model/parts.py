@@ -1,5 +1,6 @@
 """Turns the geometry of a robot's links into collision shapes on the chain's bodies."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,6 +11,7 @@ from diffik_ros.checks import Array
 from diffik_ros.collision.geometry.hulls import fit
 from diffik_ros.collision.geometry.solids import CollisionGeometry, Shape, transformed
 from diffik_ros.collision.model.branches import RIGID, Branches
+from diffik_ros.collision.model.scene_builder import check_capacity
 from diffik_ros.collision.model.swept_volume import swept_volume
 from diffik_ros.collision.shapes import as_triangles
 from diffik_ros.errors import DiffikError
@@ -19,6 +21,8 @@ from diffik_ros.kinematics.urdf.meshes import load_triangles
 
 _MAX_SWEEP = 1.0  # times the chain's `length`: a swept volume that is wider by more would be mostly empty space
 _CAP_TOLERANCE = 1e-6  # m by which a sphere may miss the end of a cylinder, and still form a capsule with it
+_MIN_MESH = 0.001  # m: a smaller mesh has probably been scaled from millimetres twice
+_MAX_MOVING_MESH = 5.0  # m, or times the chain's `length` if that is more: a larger mesh is probably in millimetres
 
 Placed = tuple[CollisionGeometry, Array]  # with its 4x4 pose in the link
 
@@ -39,6 +43,8 @@ class Parts:
 
     parts: list[Part] = field(default_factory=list)
     unreadable: dict[str, str] = field(default_factory=dict)  # links with faulty collision geometry, and the cause
+    mesh_errors: dict[str, str] = field(default_factory=dict)  # the file name of each unusable mesh, and the cause
+    misscaled: list[str] = field(default_factory=list)  # links with a mesh of a size that suggests a wrong unit
     visual_only: list[str] = field(default_factory=list)  # links whose visual geometry is used
     bare: list[str] = field(default_factory=list)  # links with no usable geometry
     unplaced: list[str] = field(default_factory=list)  # links whose pose can never be known
@@ -48,6 +54,7 @@ def find_parts(chain: Chain, branches: Branches, link_radius: float) -> Parts:
     """Read every link's collision geometry, or else its visual geometry, or else make rods of `link_radius`."""
     found = Parts()
     mounts = branches.mounts
+    _refuse_too_many_shapes(chain.robot, branches)
     solid = {link.name for link in chain.robot.links.values() if _has_geometry(link)}
     modelled_bodies = {mount.body for name, mount in mounts.items() if name in solid and mount.branch == RIGID}
     structural = _structural_links(chain, branches)
@@ -57,8 +64,12 @@ def find_parts(chain: Chain, branches: Branches, link_radius: float) -> Parts:
                 found.unplaced.append(name)
             continue
         body, branch, pose = mounts[name]
-        uses_visuals = link.collisions_complete and not link.collisions
-        placed, error = _read(link.visuals if uses_visuals else link.collisions, chain.robot)
+        uses_visuals = _uses_visuals(link)
+        placed, errors = _read(link.visuals if uses_visuals else link.collisions, chain.robot)
+        found.mesh_errors.update(errors)
+        error = next(iter(errors.values()), "")
+        if any(_is_misscaled(geometry, body, chain) for geometry, _ in placed):
+            found.misscaled.append(name)
         if not uses_visuals:
             if error or not link.collisions_complete:
                 found.unreadable[name] = error or "one of its <collision> elements is faulty; mend that"
@@ -80,6 +91,29 @@ def find_parts(chain: Chain, branches: Branches, link_radius: float) -> Parts:
     return found
 
 
+def _uses_visuals(link: Link) -> bool:
+    return link.collisions_complete and not link.collisions
+
+
+def _refuse_too_many_shapes(robot: Robot, branches: Branches) -> None:
+    """Raise `InputError` before any mesh is read, if even the fewest shapes that the robot can have do not fit."""
+    count = 0
+    for name in branches.mounts:
+        link = robot.links[name]
+        kinds = Counter(shape.kind for shape in (link.visuals if _uses_visuals(link) else link.collisions))
+        possible_caps = min(kinds["sphere"], 2 * kinds["cylinder"])
+        count += kinds.total() - possible_caps
+    check_capacity(count, pairs=0)
+
+
+def _is_misscaled(geometry: CollisionGeometry, body: int, chain: Chain) -> bool:
+    """Whether a mesh is implausibly small or large. One on the base may be as large as a room."""
+    if not geometry.hulls:
+        return False
+    size = np.ptp(geometry.outline, axis=0).max()
+    return bool(size < _MIN_MESH or (body > 0 and size > _MAX_MOVING_MESH * max(chain.length, 1.0)))
+
+
 def _swept_parts(chain: Chain, branches: Branches, parts: list[Part]) -> list[Part]:
     """The swept volume of one link's parts, or nothing if that is too large to be of use."""
     last = parts[-1]
@@ -92,18 +126,18 @@ def _swept_parts(chain: Chain, branches: Branches, parts: list[Part]) -> list[Pa
     return [Part("link", last.name, geometry, last.body, np.eye(4), RIGID, last.joints, True, last.guessed)]
 
 
-def _read(shapes: Sequence[Geometry], robot: Robot) -> tuple[list[Placed], str]:
-    """The shapes that can be read, and the first reason why another cannot."""
+def _read(shapes: Sequence[Geometry], robot: Robot) -> tuple[list[Placed], dict[str, str]]:
+    """The shapes that can be read, and the reason why each other mesh cannot, by its file name."""
     placed = []
     caps = []
-    problem = ""
+    errors = {}
     for shape in sorted(shapes, key=lambda shape: shape.kind == "sphere"):  # spheres last, as some are capsules' caps
         if shape.kind == "mesh":
             try:
                 placed.append((CollisionGeometry.mesh(fit(as_triangles(load_triangles(shape, robot)))), shape.origin))
             except DiffikError as error:
                 named = Path(shape.filename).name in str(error)
-                problem = problem or (str(error) if named else f"{shape.filename}: {error}")
+                errors[shape.filename] = str(error) if named else f"{shape.filename}: {error}"
         elif shape.kind == "box":
             placed.append((CollisionGeometry.box(shape.size), shape.origin))
         elif shape.kind == "cylinder":
@@ -113,7 +147,7 @@ def _read(shapes: Sequence[Geometry], robot: Robot) -> tuple[list[Placed], str]:
             placed.append((make(*shape.size), shape.origin))
         elif shape not in caps:
             placed.append((CollisionGeometry.capsule(*shape.size), shape.origin))
-    return placed, problem
+    return placed, errors
 
 
 def _caps(cylinder: Geometry, others: Sequence[Geometry]) -> list[Geometry]:
