@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike
 from diffik_ros.checks import Array, as_array, as_number, as_pose, as_positive
 from diffik_ros.collision.geometry.hulls import Hulls, fit
 from diffik_ros.errors import InputError
+from diffik_ros.kinematics.urdf.triangles import MAX_TRIANGLES
 
 MAX_OBSTACLES = 256
 MAX_HELD_OBJECTS = 32
-MAX_TRIANGLES = 1_000_000
 
 _MAX_LENGTH = 1e6  # keeps squared distances finite, and exact to well under a millimetre
 _MAX_MESH = 100.0  # m: a larger one is most likely in millimetres

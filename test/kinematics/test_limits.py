@@ -124,6 +124,16 @@ def test_a_continuous_joint_that_is_given_a_range_may_still_be_reported_wrapped(
     assert (chain.upper[0], chain.wraps[0], chain_of().wraps[0]) == (6.28, True, False)
 
 
+@pytest.mark.parametrize(
+    ("switch", "ends", "expected"),
+    [("true", (-0.5, 1.5), (-0.5, 1)), ("false", (-0.5, 0.5), (-1, 1)), ("true", (0, 0), (-1, 1))],
+)
+def test_the_soft_limits_of_ros2_controls_file_are_kept(saved, switch, ends, expected):
+    keys = f"has_soft_limits: {switch}, soft_lower_limit: {ends[0]}, soft_upper_limit: {ends[1]}"
+    keys += ", k_position: 10, k_velocity: 20, angle_wraparound: false, min_position: -1, max_position: 1"
+    assert limits_of(chain_of(joint_limits=saved(f"joint_limits: {{j: {{{keys}}}}}")))[:2] == expected
+
+
 MOVEIT = """# Scaling is for planning, and is no limit.
 default_velocity_scaling_factor: 0.1
 joint_limits:

@@ -1,5 +1,6 @@
 """STL, COLLADA and OBJ, read without trimesh."""
 
+import re
 import sys
 
 import numpy as np
@@ -58,6 +59,38 @@ def test_a_collada_scene_places_its_parts(read):
 def test_a_faulty_file_is_named_with_its_fault(read, name, data, message):
     with pytest.raises(UrdfError, match=f"{name}: .*{message}"):
         read(name, data)
+
+
+@pytest.mark.parametrize(
+    ("name", "make"),
+    [
+        ("a.obj", lambda: "v x x x\n" + "f 1 1 1\n" * 1_000_001),
+        ("a.obj", lambda: "v x x x\n\tf" + " 1" * 1_000_003),
+        ("a.stl", lambda: "solid\n" + "vertex " * 3_000_003),
+        ("a.dae", lambda: re.sub(r"<(triangles|polylist)[^>]*>", r'<\1 count="1000001">', collada())),
+    ],
+    ids=["obj", "one polygon", "text stl", "collada"],
+)
+def test_too_many_triangles_are_refused_before_any_number_is_parsed(read, name, make):
+    with pytest.raises(UrdfError, match="over 1000000 triangles; use a simpler mesh"):
+        read(name, make())
+
+
+@pytest.mark.parametrize("name", ["a.stl", "a.ply"])
+def test_a_file_of_any_format_is_refused_by_its_size(tmp_path, name):
+    with open(tmp_path / name, "wb") as file:
+        file.truncate(2**27 + 1)
+    with pytest.raises(UrdfError, match="over 128 MB"):
+        read_triangles(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("distro", "top"), [("", (1, 2, 3)), ("kilted", (1, 2, 3)), ("lyrical", (1, 0, 2)), ("rolling", (1, 0, 2))]
+)
+def test_gltf_is_turned_as_this_distributions_rviz_turns_it(tmp_path, monkeypatch, distro, top):
+    pytest.importorskip("trimesh").creation.box(bounds=[(0, 0, 0), (1, 2, 3)]).export(tmp_path / "a.glb")
+    monkeypatch.setenv("ROS_DISTRO", distro)
+    assert read_triangles(tmp_path / "a.glb").max(axis=(0, 1)) == pytest.approx(top)
 
 
 def test_other_formats_need_trimesh(read):

@@ -1,4 +1,4 @@
-"""Triangles from a COLLADA (.dae) file. As in RViz and MoveIt, its unit applies and its up axis does not."""
+"""Reads triangles from a COLLADA (.dae) file. As in RViz and MoveIt, its unit applies and its up axis does not."""
 
 import math
 from collections.abc import Iterator
@@ -10,16 +10,15 @@ from transforms3d.axangles import axangle2mat
 from diffik_ros.checks import Array
 from diffik_ros.errors import UrdfError
 from diffik_ros.kinematics.urdf.text import decode, parse_xml, tighten
-from diffik_ros.kinematics.urdf.triangles import as_numbers, from_polygons, transformed
+from diffik_ros.kinematics.urdf.triangles import as_numbers, check_triangle_count, from_polygons, transformed
 
 # Nodes may instance one another, so a small file can describe a scene without end.
 _MAX_ELEMENTS = 50_000
-_MAX_TRIANGLES = 2_000_000
 _TRANSFORMS = {"matrix": 16, "translate": 3, "scale": 3, "rotate": 4}  # and how many numbers each has
 
 
 def read_collada(data: bytes) -> Array:
-    """All that the file's scene shows, n x 3 x 3, in metres."""
+    """All triangles of the file's scene, n x 3 x 3, in metres."""
     document = parse_xml(tighten(decode(data, [])))
     named = _Names(document)
     chosen = document.find("scene/instance_visual_scene")
@@ -31,25 +30,36 @@ def read_collada(data: bytes) -> Array:
     if not metres > 0.0:
         raise UrdfError(f"its unit is {metres:g} m")
     read: dict[Element, Array] = {}
-    parts, count = [np.empty((0, 3, 3))], 0
-    for geometry, matrix in _instances(scene, np.diag([metres, metres, metres, 1.0]), named):
+    instances = list(_instances(scene, np.diag([metres, metres, metres, 1.0]), named))
+    declared = {geometry: _declared_faces(geometry) for geometry in dict(instances)}
+    check_triangle_count(sum(declared[geometry] for geometry, _ in instances))
+    parts = [np.empty((0, 3, 3))]
+    count = 0
+    for geometry, matrix in instances:
         if geometry not in read:
             read[geometry] = np.concatenate([parts[0], *(_faces(each, named) for each in geometry.findall("mesh/*"))])
-        if (count := count + len(read[geometry])) > _MAX_TRIANGLES:
-            raise UrdfError(f"it has over {_MAX_TRIANGLES} triangles")
+        count += len(read[geometry])
+        check_triangle_count(count)
         parts.append(transformed(read[geometry], matrix))
     return np.concatenate(parts)
 
 
+def _declared_faces(geometry: Element) -> int:
+    """How many faces a <geometry> says that it has, which is known without parsing any of them."""
+    lists = [each for each in geometry.findall("mesh/*") if each.tag in ("triangles", "polylist", "polygons")]
+    counts = [each.get("count", "") for each in lists]
+    return sum(int(count[:12]) for count in counts if count.isdecimal())
+
+
 class _Names:
-    """Finds what a reference such as "#link-mesh" means. Some exporters give one id to elements of two kinds."""
+    """Resolves references such as "#link-mesh". It goes by tag too, as some exporters give two elements one id."""
 
     def __init__(self, document: Element) -> None:
         self._elements = {(element.tag, element.get("id")): element for element in document.iter()}
         self._points: dict[str | None, Array] = {}
 
     def points(self, url: str | None) -> Array:
-        """The positions of a <vertices>, read once, as a mesh has a list of faces for each of its materials."""
+        """The positions of a <vertices> element. They are parsed once, although each material's faces refer to them."""
         if url not in self._points:
             self._points[url] = _points(self.find(url, "vertices"), self)
         return self._points[url]
@@ -61,7 +71,7 @@ class _Names:
 
 
 def _instances(scene: Element, matrix: Array, named: _Names) -> Iterator[tuple[Element, Array]]:
-    """Each <geometry> that is shown, and where."""
+    """Each <geometry> that the scene shows, with its 4x4 transform."""
     pending, seen = [(scene, matrix)], 0
     while pending:
         node, matrix = pending.pop()
@@ -131,7 +141,7 @@ def _points(vertices: Element, named: _Names) -> Array:
 
 
 def _numbers(element: Element | None, kind: type) -> Array:
-    """Exporters on a German system write decimal commas, and RViz reads them."""
+    """An element's numbers. Decimal commas are accepted, since some exporters write them and RViz reads them."""
     return as_numbers(("" if element is None else element.text or "").replace(",", ".").split(), kind)
 
 

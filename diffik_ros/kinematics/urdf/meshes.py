@@ -20,13 +20,23 @@ if TYPE_CHECKING:
     import trimesh
 
 _READERS = {".stl": read_stl, ".dae": read_collada, ".obj": read_obj}
-_MAX_BYTES = 2**27  # 2.7 million triangles of binary STL, which no link needs
+_MAX_BYTES = 2**27
+_GLTF_SUFFIXES = (".glb", ".gltf")
+_Y_UP_TO_Z_UP = np.array([[1.0, 0.0, 0.0, 0.0], [0.0, 0.0, -1.0, 0.0], [0.0, 1.0, 0.0, 0.0], [0.0, 0.0, 0.0, 1.0]])
 _LFS_POINTER = b"version https://git-lfs"
 _IN_PACKAGE = re.compile(r"(?:package|model)://([^/]+)/(.*)|(?:file://)?\$\(find\s+([^)\s]+)\s*\)/(.*)")
 
 
 def find_mesh(filename: str, directory: Path | None) -> Path:
-    """The file behind a package://, file://, absolute or relative name. Nothing is ever downloaded."""
+    """The file that a package://, file://, absolute or relative name refers to. Nothing is ever downloaded.
+
+    Args:
+        filename: the name, as the description has it.
+        directory: the description's folder, if it has one.
+
+    Raises:
+        UrdfError: if there is no such file.
+    """
     name = filename.replace("\\", "/")
     folders = [directory, directory.parent] if directory else [Path.cwd()]
     cure = "check its path"
@@ -57,10 +67,9 @@ def read_triangles(path: Path) -> Array:
     """A file's triangles, n x 3 x 3, in metres. Only formats other than STL, COLLADA and OBJ need trimesh."""
     if (reader := _READERS.get(path.suffix.lower())) is None:
         return np.asarray(_with_trimesh(path).triangles)
+    _check_size(path)
     try:
         data = read_bytes(path, _MAX_BYTES)
-        if len(data) > _MAX_BYTES:
-            raise UrdfError(f"it is over {_MAX_BYTES // 2**20} MB")
         if data.startswith(_LFS_POINTER):
             raise UrdfError("it is a Git LFS pointer; fetch the mesh with git lfs pull")
         triangles = reader(data)
@@ -73,12 +82,23 @@ def read_triangles(path: Path) -> Array:
 
 
 def load_mesh(geometry: Geometry, robot: Robot) -> "trimesh.Trimesh":
-    """The same as `load_triangles` with the mesh's colours, for showing it."""
+    """Like `load_triangles`, but with the mesh's colours, for display. It always needs trimesh."""
     path = find_mesh(geometry.filename, robot.directory)
     return _with_trimesh(path).apply_transform(np.diag([*(np.array(geometry.size) * _unit(path)), 1.0]))
 
 
+def _check_size(path: Path) -> None:
+    if os.path.isfile(path) and path.stat().st_size > _MAX_BYTES:
+        raise UrdfError(f"cannot read the mesh {path}: it is over {_MAX_BYTES // 2**20} MB; use a simpler mesh")
+
+
+def _rviz_turns_gltf() -> bool:
+    """Whether this ROS distribution's RViz turns glTF meshes from y-up to z-up, as it does from Lyrical on."""
+    return os.environ.get("ROS_DISTRO", "").lower() >= "l"  # distributions are named in alphabetical order
+
+
 def _with_trimesh(path: Path) -> "trimesh.Trimesh":
+    _check_size(path)
     try:
         import trimesh
     except ImportError:
@@ -92,6 +112,8 @@ def _with_trimesh(path: Path) -> "trimesh.Trimesh":
         raise UrdfError(f"cannot read the mesh {path} ({error}); export it again as STL") from None
     if not len(mesh.faces) or not np.isfinite(mesh.vertices).all():
         raise UrdfError(f"the mesh {path} has no usable triangles; export it again as STL")
+    if path.suffix.lower() in _GLTF_SUFFIXES and _rviz_turns_gltf():
+        mesh.apply_transform(_Y_UP_TO_Z_UP)
     return mesh
 
 

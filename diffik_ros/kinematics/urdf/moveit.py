@@ -1,4 +1,7 @@
-"""Reads MoveIt's joint_limits.yaml. The user named the file, so whatever in it cannot be kept to is an error."""
+"""Reads the joint_limits.yaml of MoveIt or ros2_control.
+
+The user named this file on purpose, so a limit in it that cannot be kept is an error, and not just a note.
+"""
 
 import difflib
 import math
@@ -18,14 +21,34 @@ _KEYS = [
     "min_position",
     "max_position",
     "has_position_limits",
+    "has_soft_limits",
+    "soft_lower_limit",
+    "soft_upper_limit",
+    # ros2_control has these too. They tune its own limiter, and state no limit.
+    "k_position",
+    "k_velocity",
+    "angle_wraparound",
     *(key for rate in (*_RATES, "effort") for key in (f"max_{rate}", f"has_{rate}_limits")),
 ]
-_MISSPELT = 0.8  # how like a known key an unknown one must be to be taken for a slip, not for another tool's key
+_MISSPELT = 0.8  # an unknown key that is this similar to a known one is a typo; any other belongs to another tool
 _DEEPEST = 4  # a parameter file has the table under a node's name, ros__parameters and robot_description_planning
 
 
 def with_joint_limits(robot: Robot, path: str | os.PathLike[str]) -> Robot:
-    """The robot, with the limits in this file beside those of its URDF. The path may begin with package://."""
+    """Add the limits in a joint_limits.yaml to those of the URDF. The tightest of each kind holds.
+
+    Args:
+        robot: the description, which is not changed.
+        path: the file. It may begin with package://.
+
+    Returns:
+        A copy of the robot, with the file's limits.
+
+    Raises:
+        InputError: if `path` is not a path.
+        UrdfError: if the file cannot be read, names none of the robot's joints, misspells a key, or leaves a joint
+            no range.
+    """
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise InputError(f"joint_limits: expected the path of a joint_limits.yaml, got {path!r:.80}")
     joints = dict(robot.joints)
@@ -76,7 +99,7 @@ def _limits(entry: Any, joint: Joint, source: str) -> Limits:
             if near := difflib.get_close_matches(str(key).lower(), _KEYS, 1, _MISSPELT):
                 raise UrdfError(f"unknown key {key!r}; did you mean {near[0]}?")
         velocity, acceleration, deceleration, jerk = (_rate(entry, rate) for rate in _RATES)
-        lower, upper = _value(entry, "position", "min", -math.inf), _value(entry, "position", "max", math.inf)
+        lower, upper = _range(entry)
         stated = Limits(source, lower, upper, velocity, min(acceleration, deceleration), jerk)
         if stated != stated.without_range() and not stated.leaves_room(joint.limits):
             raise UrdfError(f"its range, {lower:g} to {upper:g}, leaves no room within the URDF's; correct either")
@@ -85,8 +108,19 @@ def _limits(entry: Any, joint: Joint, source: str) -> Limits:
     return stated
 
 
+def _range(entry: dict[str, Any]) -> tuple[float, float]:
+    """The tighter of the position limits and the soft limits."""
+    lower = _value(entry, "position", "min_position", -math.inf)
+    upper = _value(entry, "position", "max_position", math.inf)
+    soft_lower = _value(entry, "soft", "soft_lower_limit", -math.inf)
+    soft_upper = _value(entry, "soft", "soft_upper_limit", math.inf)
+    if soft_lower == soft_upper == 0.0:  # templates write two zeros for none, as in a URDF
+        return lower, upper
+    return max(lower, soft_lower), min(upper, soft_upper)
+
+
 def _rate(entry: dict[str, Any], rate: str) -> float:
-    value = _value(entry, rate, "max", math.inf)
+    value = _value(entry, rate, f"max_{rate}", math.inf)
     if rate == "deceleration":  # negative for Pilz's planner, and positive for ros2_control
         value = abs(value)
     if value <= 0.0:
@@ -94,9 +128,9 @@ def _rate(entry: dict[str, Any], rate: str) -> float:
     return value
 
 
-def _value(entry: dict[str, Any], quantity: str, side: str, default: float) -> float:
-    """A figure counts unless it is switched off. The setup assistant writes a zero beside each that is."""
-    switch, key = f"has_{quantity}_limits", f"{side}_{quantity}"
+def _value(entry: dict[str, Any], quantity: str, key: str, default: float) -> float:
+    """The number under `key`, unless has_<quantity>_limits is false. MoveIt's setup assistant then writes a zero."""
+    switch = f"has_{quantity}_limits"
     if not isinstance(entry.get(switch, True), int):
         raise UrdfError(f"{switch} is {_shown(entry[switch])}; expected true or false")
     if not entry.get(switch, True) or key not in entry:
@@ -112,7 +146,7 @@ def _value(entry: dict[str, Any], quantity: str, side: str, default: float) -> f
 
 
 def _shown(value: Any) -> str:
-    """Never a whole list or mapping, which aliases can make endless."""
+    """A value for an error message. A list or mapping is never printed, as YAML aliases can make it endless."""
     if value is None:
         return "empty"
     return f"a {type(value).__name__}" if isinstance(value, list | dict) else f"{value!r:.80}"
