@@ -1,4 +1,8 @@
-"""Argument checks, made once at the edge of each public function."""
+"""Argument checks, made once at the edge of each public function.
+
+Each `as_...` function takes a value and the argument's name, and returns the value in a standard form.
+If the value is unusable, it raises an `InputError` that begins with the name.
+"""
 
 import math
 from collections.abc import Sequence
@@ -16,8 +20,8 @@ _FLOAT = np.dtype(float)
 # Lets through a rotation printed to four decimals; anything worse is a mistake, not rounding.
 _ROTATION_TOLERANCE = 1e-3
 _EXACT = 1e-12  # a pose that is this near to rigid is left as it is
-_FEW = 32  # numbers, up to which Python's floats are quicker than a call of NumPy's
-_MOST_AXES = 4  # more than any argument has; a list may hold itself
+_FEW = 32  # up to this many numbers, plain Python is faster than a call to NumPy
+_MAX_DIMENSIONS = 4  # more than any argument has; it ends the search in a list that contains itself
 
 
 def as_floats(value: ArrayLike, name: str, shape: Sequence[int | None]) -> Array:
@@ -48,11 +52,11 @@ def as_array(value: ArrayLike, name: str, shape: Sequence[int | None]) -> Array:
 
 
 def dimensions(value: ArrayLike) -> int:
-    """How many axes the value has as an array, going by its first entries. The check that follows sees the rest."""
+    """The value's number of dimensions as an array, judging only by its first entries."""
     if type(value) is np.ndarray:
         return value.ndim
     count = 0
-    while isinstance(value, list | tuple) and value and count < _MOST_AXES:
+    while isinstance(value, list | tuple) and value and count < _MAX_DIMENSIONS:
         value, count = value[0], count + 1
     return count + getattr(value, "ndim", 0)
 
@@ -82,7 +86,7 @@ def as_count(value: Any, name: str, low: int = 0) -> int:
 
 
 def as_choice(value: Any, name: str, choices: Sequence[str]) -> int:
-    """The place of `value` among `choices`."""
+    """The index of `value` in `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name}: expected one of {', '.join(choices)}; got {value!r:.80}")
     return choices.index(value)
@@ -90,29 +94,31 @@ def as_choice(value: Any, name: str, choices: Sequence[str]) -> int:
 
 def as_rotation(value: ArrayLike, name: str) -> Array:
     """A new 3x3 rotation matrix, with rounding errors removed."""
-    return _straightened(as_array(value, name, (3, 3))[None], name)[0]
+    return _orthonormalized(as_array(value, name, (3, 3))[None], name)[0]
 
 
 def as_pose(value: ArrayLike, name: str) -> Array:
     """A new 4x4 rigid transform, with rounding errors removed."""
     pose = as_floats(value, name, (4, 4))
-    return pose if _misfit(pose.tolist()) < _EXACT else _rigid(as_array(pose, name, (4, 4))[None], name)[0]
+    return pose if _rigidity_error(pose.tolist()) < _EXACT else _rigid(as_array(pose, name, (4, 4))[None], name)[0]
 
 
 def as_poses(value: ArrayLike, name: str) -> Array:
     """A new n x 4 x 4 array of rigid transforms."""
     poses = as_array(value, name, (None, 4, 4))
     with np.errstate(over="ignore", invalid="ignore"):
-        exact = (_misfit(poses.transpose(1, 2, 0)) < _EXACT).all()
+        exact = (_rigidity_error(poses.transpose(1, 2, 0)) < _EXACT).all()
     return poses if exact else _rigid(poses, name)
 
 
-def _misfit(rows: Any) -> Any:
-    """How far a pose is from rigid. Its entries are floats, which beat NumPy's calls, or arrays over many poses."""
+def _rigidity_error(rows: Any) -> Any:
+    """How far a 4x4 pose is from a rigid transform. Its entries are floats, or arrays that span many poses."""
     (a, b, c, x), (d, e, f, y), (g, h, i, z), (j, k, m, n) = rows
     unit = abs(a * a + b * b + c * c - 1.0) + abs(d * d + e * e + f * f - 1.0) + abs(a * d + b * e + c * f)
     handed = abs(b * f - c * e - g) + abs(c * d - a * f - h) + abs(a * e - b * d - i)
-    return unit + handed + abs(j) + abs(k) + abs(m) + abs(n - 1.0) + 0.0 * (x + y + z)  # the last is NaN unless finite
+    last_row = abs(j) + abs(k) + abs(m) + abs(n - 1.0)
+    nan_unless_finite = 0.0 * (x + y + z)
+    return unit + handed + last_row + nan_unless_finite
 
 
 def _rigid(poses: Array, name: str) -> Array:
@@ -122,11 +128,12 @@ def _rigid(poses: Array, name: str) -> Array:
             f"{_entry(name, wrong)} is not a rigid transform: expected the last row 0 0 0 1, "
             f"got {poses[wrong.argmax(), 3]}"
         )
-    poses[:, :3, :3] = _straightened(poses[:, :3, :3], name)
+    poses[:, :3, :3] = _orthonormalized(poses[:, :3, :3], name)
     return poses
 
 
-def _straightened(rotations: Array, name: str) -> Array:
+def _orthonormalized(rotations: Array, name: str) -> Array:
+    """The nearest rotation to each matrix, by SVD. Raises `InputError` if one is off by more than rounding."""
     with np.errstate(over="ignore", invalid="ignore"):
         excess = rotations.transpose(0, 2, 1) @ rotations - np.eye(3)
         skew = np.abs(excess).max(axis=(1, 2))

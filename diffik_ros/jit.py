@@ -1,7 +1,7 @@
-"""Kernels and the structs that they work on: compiled by numba, or run as they are without it.
+"""Kernels, and the structs that they work on. numba compiles them; without it, the same source runs as Python.
 
-A struct is one block of memory with named fields. Passing it to a kernel costs one pointer however many fields
-it has, and kernels allocate nothing, which is what keeps a tick to a few microseconds.
+A struct is one block of memory with named fields, so passing it to a kernel costs a single pointer.
+That, and the rule that kernels allocate nothing, keeps a tick to a few microseconds.
 """
 
 import contextlib
@@ -65,7 +65,7 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False, "fa
 
 @contextlib.contextmanager
 def _configured(name: str, value: Any) -> Iterator[None]:
-    """Set what numba has no per-function option for, without changing it for the user's own code."""
+    """Change a global setting of numba for a while. It is restored so that the user's own code is not affected."""
     before = getattr(_numba.config, name)
     setattr(_numba.config, name, value)
     try:
@@ -77,7 +77,7 @@ def _configured(name: str, value: Any) -> Iterator[None]:
 @contextlib.contextmanager
 def _compiling() -> Iterator[None]:
     collecting = gc.isenabled()
-    gc.disable()  # it would take a seventh of the compiler's time
+    gc.disable()  # garbage collection would take a seventh of the compiler's time
     try:
         with _configured("LOOP_VECTORIZE", 0):  # loops over a handful of joints are slower when vectorised
             yield
@@ -97,9 +97,9 @@ def kernel(function: F) -> F:
 
 
 def specialized(function: F, *examples: Any) -> F:
-    """A kernel compiled for arguments of these types, whose caller must see to it that they are.
+    """Compile a kernel for the types of these example arguments. A float array may then have any strides.
 
-    Not choosing among versions at each call saves a tenth of a tick. An array may have any strides.
+    The result skips numba's dispatch on types, which saves a tenth of a tick. So the caller must pass the same types.
     """
     if not COMPILED:
         return function
@@ -115,15 +115,16 @@ def awaits_caching(function: Any) -> bool:
 
 
 def cached_kernels() -> int:
+    """The number of compiled kernels in the cache."""
     return len(list(Path(CACHE).rglob("*.nbc"))) if CACHE else 0
 
 
 def inner(function: F) -> F:
-    """A kernel that only other kernels call. Having no way in from Python, it compiles in a fraction of the time."""
+    """A kernel that only other kernels call. It needs no Python wrapper, so it compiles much faster."""
     if COMPILED:
         from numba.extending import register_jitable
 
-        # Inlining takes a third off the kernel's time. The collision code is too large: it would compile for minutes.
+        # Inlining takes a third off the kernel's time. The collision code would take minutes to compile inlined.
         register_jitable(forceinline=".collision." not in function.__module__, **_OPTIONS)(function)
     return function
 
@@ -182,12 +183,12 @@ class Struct:
                 setattr(self, name, kind(memory[name]))
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        # A plain copy would part the array fields from the memory that the kernels see.
+        # A plain copy would give the array fields memory of their own, which the kernels would not see.
         return (type(self), (self.memory,)) if COMPILED else super().__reduce_ex__(protocol)
 
     @classmethod
     def table(cls: type[S], count: int) -> Any:
-        """`count` structs in a row, for kernels alone to fill and read."""
+        """An array of `count` structs, which only kernels may read and write."""
         return np.zeros(count, cls._dtype) if COMPILED else [cls() for _ in range(count)]
 
 

@@ -9,7 +9,17 @@ from diffik_ros.errors import DiffikError
 
 
 def share_path(relative: str) -> Path:
-    """The installed file or folder of this name, such as "urdf/diffik_arm.urdf"."""
+    """Find one of the package's data files.
+
+    Args:
+        relative: the name of a file or folder, such as "urdf/diffik_arm.urdf".
+
+    Returns:
+        Its absolute path.
+
+    Raises:
+        DiffikError: if it is not installed.
+    """
     for folder in _share_folders():
         if (folder / relative).exists():
             return folder / relative
@@ -17,7 +27,7 @@ def share_path(relative: str) -> Path:
 
 
 def _share_folders() -> Iterator[Path]:
-    """Nearest to this code first, so that a second install on the machine cannot supply other files."""
+    """The folders to search. Those nearest to this code come first, so that another install cannot shadow them."""
     checkout = Path(__file__).resolve().parents[1]
     if (checkout / "resource" / "diffik_ros").exists():  # pip's editable install, or colcon's --symlink-install
         yield checkout

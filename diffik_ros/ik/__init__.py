@@ -1,4 +1,4 @@
-"""From a pose error to joint motion: the step methods, the plain loop, and one-shot inverse kinematics."""
+"""Inverse kinematics: pose errors, differential IK steps, a plain iteration of them, and a one-shot solver."""
 
 from diffik_ros.ik.error import POSE_ERRORS, pose_error
 from diffik_ros.ik.scaling import cap_error, cap_step

@@ -22,7 +22,17 @@ def ur5e() -> Chain:
 
 
 def ellipse_goals(count: int) -> Array:
-    """`count` poses at a fixed orientation, once around the ellipse whose top is the tool at START."""
+    """The experiment's goals: once around an ellipse whose top is the tool at START, at a fixed orientation.
+
+    Args:
+        count: the number of goals, evenly spaced in angle.
+
+    Returns:
+        count x 4 x 4 poses in the base frame of `ur5e()`.
+
+    Raises:
+        InputError: if `count` is not a whole number above 0.
+    """
     angles = np.linspace(0.0, math.tau, as_count(count, "count", 1) + 1)[1:]
     goals = np.tile(ur5e().pose(START), (count, 1, 1))
     goals[:, 1, 3] += HALF_WIDTH * np.sin(angles)
@@ -31,10 +41,24 @@ def ellipse_goals(count: int) -> Array:
 
 
 def ellipse_experiment(method: str, count: int = 10, pose_error: str = "line") -> list[Waypoints]:
-    """The way to each goal in turn. As in the tutorial, a leg ends only when the pose changes by under 1e-3."""
-    chain, q, legs = ur5e(), np.array(START), []
+    """Move to each goal in turn. As in the tutorial, a move ends only when a step changes the pose by under 1e-3.
+
+    Args:
+        method: one of `METHODS`.
+        count: the number of goals.
+        pose_error: one of `POSE_ERRORS`.
+
+    Returns:
+        The waypoints of each move.
+
+    Raises:
+        InputError: if an argument is unusable.
+    """
+    chain = ur5e()
+    q = np.array(START)
+    segments = []
     for goal in ellipse_goals(count):
-        leg = waypoints(
+        segment = waypoints(
             chain,
             goal,
             q,
@@ -44,6 +68,6 @@ def ellipse_experiment(method: str, count: int = 10, pose_error: str = "line") -
             orientation_tolerance=0.0,
             min_change=1e-3,
         )
-        legs.append(leg)
-        q = leg.q[-1]
-    return legs
+        segments.append(segment)
+        q = segment.q[-1]
+    return segments

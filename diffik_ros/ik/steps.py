@@ -1,6 +1,6 @@
-"""The step methods: each turns a wanted twist s into a joint step, given the Jacobian J.
+"""The methods of differential IK. Each turns a desired twist into a joint step, given the Jacobian J.
 
-A new method is a name in METHODS, and a branch in `factor` and `step`.
+To add a method, add its name to METHODS, and a branch to `factor` and to `step`.
 """
 
 import math
@@ -36,14 +36,14 @@ _NEGLIGIBLE = 1e-10  # of the largest singular value
 
 
 class System(Struct):
-    """J, and what a method works out from it once for any number of steps."""
+    """The linear system J dq = e: the Jacobian, and its factorisation, which serves any number of right-hand sides."""
 
     dof: int
     jacobian: Array = floats(MAX_JOINTS, 6)  # transposed: a row per joint
     damping_squared: float
     inverse: Array = floats(6, 6)  # (J J^T + l^2 I)^-1
 
-    decomposed: bool  # whether the three below stand in for `inverse`
+    decomposed: bool  # the SVD in the three fields below is used, and not `inverse`
     left: Array = floats(MAX_JOINTS, 6)  # U, in the first six rows
     right: Array = floats(MAX_JOINTS, 6)  # V S
     gain: Array = floats(6)  # 1 / (S^2 + l^2), or 0
@@ -51,7 +51,7 @@ class System(Struct):
 
 @inner
 def load_system(system: System, arm: Kinematics, task: Task, tool: Rot) -> None:
-    """Take the weighted Jacobian of an arm that has been placed."""
+    """Set J to the weighted Jacobian of `arm`, whose forward kinematics must be up to date."""
     system.dof = arm.dof
     for j in range(arm.dof):
         store_twist(system.jacobian[j], weigh(task, tool, load_twist(arm.jacobian[j])))
@@ -80,7 +80,7 @@ def invert(system: System, damping_squared: float) -> None:
 
 @inner
 def mix(rows: Array, amounts: Twist) -> Twist:
-    """The first six rows, each times its amount."""
+    """M^T a: the sum of the first six rows of a matrix, each times its amount."""
     a, b, c, d, e, f = amounts
     first = twist_add(twist_add(twist_scale(load_twist(rows[0]), a), load_twist(rows[1]), b), load_twist(rows[2]), c)
     last = twist_add(twist_add(twist_scale(load_twist(rows[3]), d), load_twist(rows[4]), e), load_twist(rows[5]), f)
@@ -89,21 +89,23 @@ def mix(rows: Array, amounts: Twist) -> Twist:
 
 @inner
 def damped_step(system: System, twist: Twist, rounds: int, out: Array) -> None:
-    """Damped least squares, repeated on what it left undone.
+    """Iterated damped least squares (iterated Tikhonov regularisation): each round solves for the last one's residual.
 
-    One round leaves l^2 / (S^2 + l^2) of each direction undone, and three leave the cube of that: next to nothing
-    where S is well above l, with the step still bounded where it is not.
+    One round leaves the fraction l^2 / (S^2 + l^2) of each singular direction, and three leave the cube of that.
+    So the error is negligible where S is well above l, and the step is still bounded where it is not.
     """
-    total, undone = ZERO_TWIST, twist
+    total = ZERO_TWIST
+    residual = twist
     for _ in range(rounds):
-        force = mix(system.inverse, undone)
-        total, undone = twist_add(total, force, 1.0), twist_scale(force, system.damping_squared)
+        multipliers = mix(system.inverse, residual)
+        total = twist_add(total, multipliers, 1.0)
+        residual = twist_scale(multipliers, system.damping_squared)
     for j in range(system.dof):
         out[j] = twist_dot(load_twist(system.jacobian[j]), total)
 
 
 @inner
-def _turn_columns(matrix: Array, rows: int, a: int, b: int, angle: float) -> None:
+def _rotate_columns(matrix: Array, rows: int, a: int, b: int, angle: float) -> None:
     cosine, sine = math.cos(angle), math.sin(angle)
     for i in range(rows):
         first, second = matrix[i, a], matrix[i, b]
@@ -121,7 +123,9 @@ def _column_dot(matrix: Array, rows: int, a: int, b: int) -> float:
 @inner
 def _decompose(system: System, damping_squared: float) -> None:
     """J = U S V^T by one-sided Jacobi rotations. numba's own SVD would need SciPy, and allocates."""
-    right, n, size = system.right, system.dof, 0.0
+    right = system.right
+    n = system.dof
+    size = 0.0  # the squared Frobenius norm of J
     for j in range(n):
         column = load_twist(system.jacobian[j])
         store_twist(right[j], column)
@@ -130,16 +134,16 @@ def _decompose(system: System, damping_squared: float) -> None:
         store_twist(system.left[k], ZERO_TWIST)
         system.left[k, k] = 1.0
     for _ in range(30):
-        turned = False
+        rotated = False
         for a in range(5):
             for b in range(a + 1, 6):
                 aa, bb, ab = _column_dot(right, n, a, a), _column_dot(right, n, b, b), _column_dot(right, n, a, b)
                 if abs(ab) > 1e-14 * math.sqrt(aa * bb) and min(aa, bb) > 1e-30 * size:
                     angle = 0.5 * math.atan2(2.0 * ab if bb >= aa else -2.0 * ab, abs(bb - aa))
-                    _turn_columns(right, n, a, b, angle)
-                    _turn_columns(system.left, 6, a, b, angle)
-                    turned = True
-        if not turned:
+                    _rotate_columns(right, n, a, b, angle)
+                    _rotate_columns(system.left, 6, a, b, angle)
+                    rotated = True
+        if not rotated:
             break
     for k in range(6):
         square = _column_dot(right, n, k, k)
@@ -147,14 +151,20 @@ def _decompose(system: System, damping_squared: float) -> None:
 
 
 @inner
-def factor(system: System, method: int, damping: float, error: Twist, unmet: float) -> None:
-    """Prepare `step`. `damping` is the l of `dls`; `unmet` is how much of `error` the last step could not remove."""
+def factor(system: System, method: int, damping: float, error: Twist, residual_norm: float) -> None:
+    """Choose a method's damping, and factorise the system for `step`.
+
+    Args:
+        damping: the damping l of "dls".
+        error: the pose error, by which "lm" sets its damping.
+        residual_norm: how much of the error the last step could not remove, by which "adaptive" sets its damping.
+    """
     squared = 0.0 if method == PSEUDOINVERSE else damping * damping
     if method == LM:
         squared = 0.5 * twist_dot(error, error) + LM_BIAS
-    elif method == ADAPTIVE:  # pulling at what cannot be had would swing the arm through its singularity
-        squared = ADAPTIVE_DAMPING * ADAPTIVE_DAMPING + 0.4 * unmet
-    system.decomposed = squared < 1e-8  # too little to make a singular J J^T invertible
+    elif method == ADAPTIVE:  # chasing an unreachable error undamped would swing the arm through its singularity
+        squared = ADAPTIVE_DAMPING * ADAPTIVE_DAMPING + 0.4 * residual_norm
+    system.decomposed = squared < 1e-8  # so little damping cannot make a singular J J^T invertible
     if method == TRANSPOSE:
         return
     if system.decomposed:
@@ -176,7 +186,8 @@ def step(system: System, method: int, twist: Twist, out: Array) -> None:
         for j in range(n):
             out[j] *= amount
     elif system.decomposed:
-        along, g = mix(system.left, twist), system.gain
+        g = system.gain
+        along = mix(system.left, twist)
         along = along[0] * g[0], along[1] * g[1], along[2] * g[2], along[3] * g[3], along[4] * g[4], along[5] * g[5]
         for j in range(n):
             out[j] = twist_dot(load_twist(system.right[j]), along)
@@ -186,25 +197,47 @@ def step(system: System, method: int, twist: Twist, out: Array) -> None:
 
 @kernel
 def _one_step(memory: Sequence[System], method: int, damping: float, error: Array, out: Array) -> None:
-    system, twist, unmet = memory[0], load_twist(error), 0.0
+    system = memory[0]
+    twist = load_twist(error)
+    residual_norm = 0.0
     for _ in range(3 if method == ADAPTIVE else 1):
-        factor(system, method, damping, twist, unmet)
+        factor(system, method, damping, twist, residual_norm)
         step(system, method, twist, out)
         left = twist_add(twist, combine(system.jacobian, out, system.dof), -1.0)
-        unmet = math.sqrt(twist_dot(left, left))
+        residual_norm = math.sqrt(twist_dot(left, left))
 
 
 def ik_step(jacobian: ArrayLike, error: ArrayLike, method: str = "adaptive", damping: float = 0.04) -> Array:
-    """The joint step for a pose error, by one of METHODS. The Jacobian may have fewer than six rows.
+    """One step of differential inverse kinematics.
 
-    `damping` is used by `dls` alone, where 0 gives the pseudoinverse.
+    Args:
+        jacobian: J, with 1 to 6 rows and a column for each joint.
+        error: the pose error e, with an entry for each row of J. See `pose_error`.
+        method: how to solve J dq = e.
+            "transpose": dq = a J^T e, with the scalar a that minimises the residual.
+            "pseudoinverse": dq = J^+ e.
+            "dls": damped least squares, dq = J^T (J J^T + l^2 I)^-1 e.
+            "lm": Levenberg-Marquardt as by Sugihara, which is the same with l^2 = |e|^2 / 2 + 0.001.
+            "adaptive": three rounds of damped least squares, damped more the less of e can be reached.
+        damping: l, for "dls" alone. With 0 it gives the pseudoinverse.
+
+    Returns:
+        The joint step dq, in rad or m.
+
+    Raises:
+        InputError: if the shapes do not match, a value is not finite, or the method is unknown.
     """
-    code, fixed = as_choice(method, "method", METHODS), as_number(damping, "damping", 0.0)
+    code = as_choice(method, "method", METHODS)
+    damping = as_number(damping, "damping", 0.0)
     matrix = as_array(jacobian, "jacobian", (None, None))
     rows, dof = matrix.shape
     if not (1 <= rows <= 6 and 1 <= dof <= MAX_JOINTS):
         raise InputError(f"jacobian: expected 1 to 6 rows and 1 to {MAX_JOINTS} columns, got shape {matrix.shape}")
-    system, twist, out = System(), np.zeros(6), np.empty(dof)
-    system.dof, system.jacobian[:dof, :rows], twist[:rows] = dof, matrix.T, as_array(error, "error", (rows,))
-    _one_step(system.memory, code, fixed, twist, out)
+    system = System()
+    system.dof = dof
+    system.jacobian[:dof, :rows] = matrix.T
+    twist = np.zeros(6)
+    twist[:rows] = as_array(error, "error", (rows,))
+    out = np.empty(dof)
+    _one_step(system.memory, code, damping, twist, out)
     return out

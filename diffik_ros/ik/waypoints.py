@@ -1,4 +1,4 @@
-"""The plain loop, offline: error, Jacobian, step, scale, apply, and again."""
+"""The textbook loop of differential IK, run offline: compute the error and the Jacobian, take a step, and repeat."""
 
 from dataclasses import dataclass
 
@@ -18,15 +18,26 @@ class Waypoints:
 
     q: Array  # k x n
     outcome: str  # reached; stalled (the pose stopped changing); exhausted (it was still changing after max_steps)
-    position_error: float
-    orientation_error: float
+    position_error: float  # m, at the last waypoint
+    orientation_error: float  # rad
 
     @property
     def steps(self) -> int:
+        """The number of steps that were taken."""
         return len(self.q) - 1
 
     def duration(self, joint_speed: float) -> float:
-        """Seconds, if the joint that goes farthest in each step moves at `joint_speed`."""
+        """The time that it takes to go through the waypoints.
+
+        Args:
+            joint_speed: the speed of whichever joint goes farthest in each step, in rad/s or m/s.
+
+        Returns:
+            The time in seconds.
+
+        Raises:
+            InputError: if the speed is not above 0.
+        """
         return float(np.abs(np.diff(self.q, axis=0)).max(axis=1).sum()) / as_positive(joint_speed, "joint_speed")
 
 
@@ -45,12 +56,32 @@ def waypoints(
     min_change: float = 1e-6,
     max_steps: int = 2000,
 ) -> Waypoints:
-    """Step from `q0` until the goal is within tolerance, or a step changes the pose by less than `min_change`.
+    """Iterate q <- q + ik_step(J(q), e(q)) toward a goal, and record every posture.
 
-    `max_error` caps the error before each step, and `max_joint_step` the step after it; None turns a cap off. This is
-    the bare method, for study: it knows no joint limits. `Controller` and `solve` do.
+    This is the bare method, for study. It ignores joint limits, which `Controller` and `solve` keep.
+
+    Args:
+        chain: the arm.
+        goal: the tip's 4x4 pose in the base frame.
+        q0: the posture to start from, in rad or m.
+        method: one of `METHODS`. See `ik_step`.
+        damping: the damping of "dls".
+        pose_error: one of `POSE_ERRORS`. See `pose_error`.
+        max_joint_step: the furthest that a joint may move in one step, in rad or m. None is no limit.
+        max_error: the length to which the error is clamped before each step. None is no limit.
+        position_tolerance: the distance in metres within which the goal is reached.
+        orientation_tolerance: the angle in radians within which the goal is reached.
+        min_change: the loop has stalled if the norm of a step's change of pose is under this.
+        max_steps: the number of steps after which it gives up.
+
+    Returns:
+        The postures, and why they end.
+
+    Raises:
+        InputError: if an argument is unusable.
     """
-    target, q = as_pose(goal, "goal"), as_array(q0, "q0", (len(chain.joint_names),))
+    target = as_pose(goal, "goal")
+    q = as_array(q0, "q0", (len(chain.joint_names),))
     as_choice(method, "method", METHODS)
     as_choice(pose_error, "pose_error", errors.POSE_ERRORS)
     as_count(max_steps, "max_steps")
@@ -66,10 +97,13 @@ def waypoints(
         if cap is not None:
             as_positive(cap, name)
 
-    path, pose, change = [q], chain.pose(q), np.inf
+    path = [q]
+    pose = chain.pose(q)
+    change = np.inf
     while True:
         error = errors.pose_error(pose, target, pose_error)
-        distance, angle = float(np.linalg.norm(target[:3, 3] - pose[:3, 3])), float(np.linalg.norm(error[3:]))
+        distance = float(np.linalg.norm(target[:3, 3] - pose[:3, 3]))
+        angle = float(np.linalg.norm(error[3:]))
         if distance <= position_tolerance and angle <= orientation_tolerance:
             return Waypoints(np.array(path), "reached", distance, angle)
         if change < min_change or len(path) > max_steps:
@@ -77,5 +111,6 @@ def waypoints(
         step = ik_step(chain.jacobian(q), error if max_error is None else cap_error(error, max_error), method, damping)
         q = q + (step if max_joint_step is None else cap_step(step, max_joint_step))
         path.append(q)
-        before, pose = pose, chain.pose(q)
+        before = pose
+        pose = chain.pose(q)
         change = float(np.linalg.norm(errors.pose_error(before, pose)))

@@ -1,4 +1,4 @@
-"""Where an arm's tool is, and how it moves with the joints."""
+"""Robot descriptions, forward kinematics and Jacobians."""
 
 from diffik_ros.kinematics.analysis import Analysis, analyze
 from diffik_ros.kinematics.chain import Chain

@@ -12,17 +12,27 @@ from diffik_ros.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """The min(rows, joints) ways in which the tool can move, from easiest to hardest."""
+    """The singular value decomposition of a Jacobian. It has min(rows, joints) directions, from easiest to hardest."""
 
     singular_values: Array  # tool speed per unit of joint speed
     directions: Array  # a unit twist per row
     rank: int
     condition: float  # largest over smallest singular value; infinite at a singularity
-    manipulability: float  # their product
+    manipulability: float  # Yoshikawa's measure: the product of the singular values
 
 
 def analyze(jacobian: ArrayLike) -> Analysis:
-    """Analyse a Jacobian, or some of its rows: the first three give the ellipsoid of linear velocity."""
+    """Decompose a Jacobian as J = U S V^T.
+
+    Args:
+        jacobian: a Jacobian, or some of its rows. The first three alone give the ellipsoid of linear velocity.
+
+    Returns:
+        The singular values S, the columns of U as `directions`, and the measures that follow from them.
+
+    Raises:
+        InputError: if the matrix is empty or not finite.
+    """
     matrix = as_array(jacobian, "jacobian", (None, None))
     if not matrix.size:
         raise InputError(f"jacobian: expected at least one row and column, got shape {matrix.shape}")

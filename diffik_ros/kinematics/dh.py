@@ -27,26 +27,51 @@ def robot_from_dh(
     max_velocity: ArrayLike | None = None,
     tool: ArrayLike | None = None,
 ) -> Robot:
-    """The robot whose row i is Rz(theta) Tz(d) Tx(a) Rx(alpha), or Rx(alpha) Tx(a) Rz(theta) Tz(d) if `modified`.
+    """Make a robot from a Denavit-Hartenberg table with n rows.
 
-    A joint's position adds to its theta, or to its d if its index is in `prismatic`.
+    Args:
+        d: each joint's offset along z, in metres.
+        a: each link's length along x, in metres.
+        alpha: each link's twist about x, in radians.
+        theta: each joint's angle about z at position zero, in radians. By default 0.
+        modified: if false, row i is Rz(theta) Tz(d) Tx(a) Rx(alpha).
+            If true, it is Rx(alpha) Tx(a) Rz(theta) Tz(d), which is Craig's convention.
+        prismatic: the indices of the joints whose position adds to d. That of any other adds to theta.
+        lower, upper: position limits in rad or m. By default there are none.
+        max_velocity: speed limits in rad/s or m/s. By default there are none.
+        tool: the 4x4 pose of the tool in the last row's frame.
+
+    Returns:
+        A robot with the links "base", "link_1" to "link_n" and "tool", and the joints "joint_1" to "joint_n".
+
+    Raises:
+        InputError: if the columns differ in length, or a value is unusable.
     """
     depths = as_array(d, "d", (None,))
     count = len(depths)
-    lengths, twists = as_array(a, "a", (count,)), as_array(alpha, "alpha", (count,))
+    lengths = as_array(a, "a", (count,))
+    twists = as_array(alpha, "alpha", (count,))
     angles = np.zeros(count) if theta is None else as_array(theta, "theta", (count,))
-    low, high = _limits(lower, "lower", count, -math.inf), _limits(upper, "upper", count, math.inf)
+    low = _limits(lower, "lower", count, -math.inf)
+    high = _limits(upper, "upper", count, math.inf)
     speeds = _limits(max_velocity, "max_velocity", count, math.inf)
     if not (low < high).all() or not (speeds > 0.0).all():
         raise InputError("limits: expected every lower below its upper, and every max_velocity above 0")
     if any(isinstance(index, bool) or index not in range(count) for index in prismatic):
         raise InputError(f"prismatic: expected joint indices from 0 to {count - 1}, got {prismatic}")
 
-    joints, parent, carried, z = [], BASE, np.eye(4), np.array([0.0, 0.0, 1.0])
+    joints = []
+    parent = BASE
+    carried = np.eye(4)  # the part of the last row that comes after its joint's motion
+    z = np.array([0.0, 0.0, 1.0])
     for i in range(count):
         along_z = pose_from_rpy((0.0, 0.0, depths[i]), (0.0, 0.0, angles[i]))
         along_x = pose_from_rpy((lengths[i], 0.0, 0.0), (twists[i], 0.0, 0.0))
-        origin, carried = (along_x @ along_z, carried) if modified else (carried, along_z @ along_x)
+        if modified:
+            origin = along_x @ along_z
+        else:
+            origin = carried
+            carried = along_z @ along_x
         unbounded = math.isinf(low[i]) and math.isinf(high[i])
         kind = "prismatic" if i in prismatic else "continuous" if unbounded else "revolute"
         joints.append(Joint(f"joint_{i + 1}", kind, parent, f"link_{i + 1}", origin, z, low[i], high[i], speeds[i]))

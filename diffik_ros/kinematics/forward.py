@@ -31,9 +31,10 @@ MAX_JOINTS = 128
 
 
 class Kinematics(Struct):
-    """A chain, and where it is.
+    """A chain's geometry, and its pose and Jacobian at the last posture.
 
-    A hinge is any joint that moves, a mimic or a slide too. Its frame is turned so that it moves about or along z.
+    There are `dof` commanded joints, and `moving_joints` joints that move, which include mimic joints.
+    Each moving joint's frame is rotated so that its axis is z.
     """
 
     dof: int
@@ -42,62 +43,69 @@ class Kinematics(Struct):
     periodic: Array = ints(MAX_JOINTS)  # a full turn of this joint changes nothing
 
     moving_joints: int
-    origin: Array = floats(MAX_JOINTS + 1, 3, 4)  # each hinge in the one before it, and then the tip
-    slides: Array = ints(MAX_JOINTS)
-    driver: Array = ints(MAX_JOINTS)  # the hinge's position is multiplier * q[driver] + offset
+    origin: Array = floats(MAX_JOINTS + 1, 3, 4)  # each joint's frame in the one before it, and then the tip's
+    slides: Array = ints(MAX_JOINTS)  # the joint is prismatic
+    driver: Array = ints(MAX_JOINTS)  # the joint's position is multiplier * q[driver] + offset
     multiplier: Array = floats(MAX_JOINTS)
     offset: Array = floats(MAX_JOINTS)
 
     # Written by `forward_kinematics`, in the base frame.
-    frame: Array = floats(MAX_JOINTS + 1, 3, 4)  # each hinge after its motion, and then the tip
-    joint_twist: Array = floats(MAX_JOINTS, 6)  # the tip's twist per unit of the hinge's driver
+    frame: Array = floats(MAX_JOINTS + 1, 3, 4)  # each joint's frame after its motion, and then the tip's
+    joint_twist: Array = floats(MAX_JOINTS, 6)  # the tip's twist that each moving joint causes, per unit of its driver
     jacobian: Array = floats(MAX_JOINTS, 6)  # transposed: a row per joint
 
 
 @inner
-def _spun(row: Vec, cosine: float, sine: float) -> Vec:
+def _rotated_about_z(row: Vec, cosine: float, sine: float) -> Vec:
+    """One row of R Rz(angle), given that row of R."""
     return row[0] * cosine + row[1] * sine, row[1] * cosine - row[0] * sine, row[2]
 
 
 @inner
 def forward_kinematics(arm: Kinematics, q: Array) -> Pose:
-    """Put the arm at `q`, and give the tip's pose."""
+    """Compute the frames and the geometric Jacobian of `arm` at the posture `q`, and return the tip's pose."""
     pose = load_pose(arm.origin[0])
-    for h in range(arm.moving_joints):
+    for joint in range(arm.moving_joints):
         r, p = pose
-        amount = arm.multiplier[h] * q[arm.driver[h]] + arm.offset[h]
-        if arm.slides[h]:
+        amount = arm.multiplier[joint] * q[arm.driver[joint]] + arm.offset[joint]
+        if arm.slides[joint]:
             p = add_scaled(p, (r[0][2], r[1][2], r[2][2]), amount)
         else:
             cosine, sine = math.cos(amount), math.sin(amount)
-            r = _spun(r[0], cosine, sine), _spun(r[1], cosine, sine), _spun(r[2], cosine, sine)
-        store_pose(arm.frame[h], (r, p))
-        turn, shift = load_pose(arm.origin[h + 1])
-        pose = product(r, turn), transform((r, p), shift)
+            r = (
+                _rotated_about_z(r[0], cosine, sine),
+                _rotated_about_z(r[1], cosine, sine),
+                _rotated_about_z(r[2], cosine, sine),
+            )
+        store_pose(arm.frame[joint], (r, p))
+        rotation, shift = load_pose(arm.origin[joint + 1])
+        pose = product(r, rotation), transform((r, p), shift)
     store_pose(arm.frame[arm.moving_joints], pose)
 
     for j in range(arm.dof):
         store_twist(arm.jacobian[j], ZERO_TWIST)
-    for h in range(arm.moving_joints):
-        r, p = load_pose(arm.frame[h])
+    for joint in range(arm.moving_joints):
+        r, p = load_pose(arm.frame[joint])
         z = r[0][2], r[1][2], r[2][2]
-        twist = twist_scale(z + ZERO if arm.slides[h] else cross(z, sub(pose[1], p)) + z, arm.multiplier[h])
-        store_twist(arm.joint_twist[h], twist)
-        column = arm.jacobian[arm.driver[h]]
+        twist = twist_scale(z + ZERO if arm.slides[joint] else cross(z, sub(pose[1], p)) + z, arm.multiplier[joint])
+        store_twist(arm.joint_twist[joint], twist)
+        column = arm.jacobian[arm.driver[joint]]
         store_twist(column, twist_add(load_twist(column), twist, 1.0))
     return pose
 
 
 @inner
 def tip_acceleration(arm: Kinematics, rates: Array) -> Twist:
-    """dJ/dt times `rates`: how the tip accelerates while the joints keep these rates."""
-    spin, point, turn = ZERO, ZERO, ZERO
-    for h in range(arm.moving_joints):
-        twist = twist_scale(load_twist(arm.joint_twist[h]), rates[arm.driver[h]])
-        point = add(point, cross(add_scaled(angular(twist), spin, 2.0), linear(twist)))
-        turn = add(turn, cross(spin, angular(twist)))
-        spin = add(spin, angular(twist))
-    return point + turn
+    """The bias acceleration (dJ/dt) dq/dt: how the tip accelerates while the joints keep these velocities."""
+    angular_velocity = ZERO  # of the link before this joint
+    linear_part = ZERO
+    angular_part = ZERO
+    for joint in range(arm.moving_joints):
+        twist = twist_scale(load_twist(arm.joint_twist[joint]), rates[arm.driver[joint]])
+        linear_part = add(linear_part, cross(add_scaled(angular(twist), angular_velocity, 2.0), linear(twist)))
+        angular_part = add(angular_part, cross(angular_velocity, angular(twist)))
+        angular_velocity = add(angular_velocity, angular(twist))
+    return linear_part + angular_part
 
 
 @kernel

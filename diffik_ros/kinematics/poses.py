@@ -11,7 +11,18 @@ from diffik_ros.kinematics.vectors import between, load_pose, norm, sub
 
 
 def pose_from(position: ArrayLike, rotation: ArrayLike) -> Array:
-    """The homogeneous matrix of a position and a 3x3 rotation."""
+    """Make a pose from a position and a rotation matrix.
+
+    Args:
+        position: x, y and z, in metres.
+        rotation: a 3x3 matrix.
+
+    Returns:
+        The 4x4 homogeneous matrix [R p; 0 1].
+
+    Raises:
+        InputError: if an argument has the wrong shape, or is not finite.
+    """
     pose = np.eye(4)
     pose[:3, 3] = as_array(position, "position", (3,))
     pose[:3, :3] = as_array(rotation, "rotation", (3, 3))
@@ -19,7 +30,18 @@ def pose_from(position: ArrayLike, rotation: ArrayLike) -> Array:
 
 
 def pose_from_quaternion(position: ArrayLike, quaternion: ArrayLike) -> Array:
-    """A pose from a position and a quaternion, which is normalised."""
+    """Make a pose from a position and a quaternion.
+
+    Args:
+        position: x, y and z, in metres.
+        quaternion: x, y, z and w, as in ROS. It is normalised.
+
+    Returns:
+        The 4x4 pose.
+
+    Raises:
+        InputError: if the quaternion is zero, or an argument has the wrong length or is not finite.
+    """
     xyzw = as_array(quaternion, "quaternion", (4,))
     size = np.abs(xyzw).max()
     if size < 1e-6:
@@ -28,27 +50,78 @@ def pose_from_quaternion(position: ArrayLike, quaternion: ArrayLike) -> Array:
 
 
 def pose_from_rpy(position: ArrayLike, rpy: ArrayLike) -> Array:
-    """A pose from a position and roll, pitch and yaw about the fixed x, y and z axes, as in a URDF."""
+    """Make a pose from a position and fixed-axis angles, as in a URDF.
+
+    Args:
+        position: x, y and z, in metres.
+        rpy: roll, pitch and yaw, in radians.
+
+    Returns:
+        The 4x4 pose, whose rotation is Rz(yaw) Ry(pitch) Rx(roll).
+
+    Raises:
+        InputError: if an argument is not three finite numbers.
+    """
     return pose_from(position, euler.euler2mat(*as_array(rpy, "rpy", (3,))))
 
 
 def quaternion_of(pose: ArrayLike) -> Array:
-    """The orientation as x, y, z, w, with w >= 0."""
+    """The orientation of a pose as a unit quaternion.
+
+    Args:
+        pose: 4x4.
+
+    Returns:
+        x, y, z and w, with w >= 0.
+
+    Raises:
+        InputError: if the pose is not a rigid transform.
+    """
     return quaternions.mat2quat(as_pose(pose, "pose")[:3, :3])[[1, 2, 3, 0]]
 
 
 def rpy_of(pose: ArrayLike) -> Array:
-    """The orientation as roll, pitch and yaw."""
+    """The orientation of a pose as fixed-axis angles, the inverse of `pose_from_rpy`.
+
+    Args:
+        pose: 4x4.
+
+    Returns:
+        Roll, pitch and yaw, in radians.
+
+    Raises:
+        InputError: if the pose is not a rigid transform.
+    """
     return np.array(euler.mat2euler(as_pose(pose, "pose")[:3, :3]))
 
 
 def inverse(pose: ArrayLike) -> Array:
-    """The inverse of a rigid transform."""
+    """Invert a rigid transform.
+
+    Args:
+        pose: the 4x4 matrix [R p; 0 1].
+
+    Returns:
+        [R^T -R^T p; 0 1].
+
+    Raises:
+        InputError: if the pose is not a rigid transform.
+    """
     matrix = as_pose(pose, "pose")
     return pose_from(-matrix[:3, 3] @ matrix[:3, :3], matrix[:3, :3].T)
 
 
 def pose_distance(a: ArrayLike, b: ArrayLike) -> tuple[float, float]:
-    """How far apart two poses are, in metres and in radians."""
+    """How far apart two poses are.
+
+    Args:
+        a, b: 4x4 poses in the same frame.
+
+    Returns:
+        The distance between their origins in metres, and the angle between their orientations in radians.
+
+    Raises:
+        InputError: if either is not a rigid transform.
+    """
     first, second = load_pose(as_pose(a, "a")), load_pose(as_pose(b, "b"))
     return norm(sub(first[1], second[1])), norm(log_rotation(between(first[0], second[0])))

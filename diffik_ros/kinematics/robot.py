@@ -9,7 +9,7 @@ import numpy as np
 
 from diffik_ros.checks import Array
 from diffik_ros.errors import UrdfError
-from diffik_ros.kinematics.limits import Limits
+from diffik_ros.kinematics.limits import StatedLimits
 
 MOVABLE = ("revolute", "continuous", "prismatic")
 
@@ -56,7 +56,7 @@ class Mimic:
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """What joins two links. Its limits are those of its <limit>, and infinite where that gives none."""
+    """A joint between two links. Its limit fields are those of its <limit> element, and infinite where that has none."""
 
     name: str
     kind: str  # revolute, continuous, prismatic, fixed, floating or planar
@@ -72,16 +72,23 @@ class Joint:
     fault: str = ""  # what is wrong in its description; no chain may pass through it
     max_acceleration: float = math.inf
     max_jerk: float = math.inf
-    other_limits: tuple[Limits, ...] = ()  # from elsewhere than <limit>
+    other_limits: tuple[StatedLimits, ...] = ()  # from elsewhere than <limit>
 
     @property
-    def limits(self) -> tuple[Limits, ...]:
-        """What each source says of this joint, its <limit> first."""
-        own = Limits("limit", self.lower, self.upper, self.max_velocity, self.max_acceleration, self.max_jerk)
+    def limits(self) -> tuple[StatedLimits, ...]:
+        """The limits from every source, with those of its <limit> element first."""
+        own = StatedLimits("limit", self.lower, self.upper, self.max_velocity, self.max_acceleration, self.max_jerk)
         return own, *self.other_limits
 
     def pose(self, position: float | Array) -> Array:
-        """The child in the parent, 4x4 for each position. Floating and planar joints stay at their origin."""
+        """The child link's pose in the parent link. Floating and planar joints stay at their origin.
+
+        Args:
+            position: the joint's position in rad or m, or an array of positions.
+
+        Returns:
+            A 4x4 pose for each position.
+        """
         value = np.asarray(position, dtype=float)[..., None, None]
         generator = np.zeros((4, 4))
         if self.kind == "prismatic":
@@ -89,6 +96,7 @@ class Joint:
             motion = np.eye(4) + value * generator
         elif self.kind in MOVABLE:
             generator[:3, :3] = np.cross(np.eye(3), self.axis)
+            # Rodrigues' formula.
             motion = np.eye(4) + np.sin(value) * generator + (1.0 - np.cos(value)) * (generator @ generator)
         else:
             motion = np.eye(4)
@@ -108,7 +116,17 @@ class Robot:
     notes: tuple[str, ...] = ()  # what was suspect in it, and what was assumed
 
     def joints_above(self, link: str) -> list[Joint]:
-        """The joints from the root down to `link`."""
+        """The joints on the path from the root to a link.
+
+        Args:
+            link: the link's name.
+
+        Returns:
+            The joints in order from the root, fixed ones included.
+
+        Raises:
+            UrdfError: if there is no such link.
+        """
         link = link.lstrip("/")
         if link not in self.links:
             raise UrdfError(f"no link is named {link!r}; the links are {', '.join(self.links)}")
@@ -120,9 +138,14 @@ class Robot:
         return found[::-1]
 
     def link_poses(self, positions: Mapping[str, float | Array]) -> dict[str, Array]:
-        """Every link in the root, 4x4. Joints left out are as near zero as their limits allow; mimics follow.
+        """Forward kinematics of the whole tree.
 
-        Positions may be arrays, which broadcast: a link then has a pose for each entry.
+        Args:
+            positions: joint positions by name, in rad or m. A joint that is left out is as near zero as its limits
+                allow, and mimic joints follow. Positions may be arrays, which are broadcast together.
+
+        Returns:
+            Each link's 4x4 pose in the root link, by name. With arrays, a link has a pose for each entry.
         """
 
         def position(joint: Joint) -> float | Array:

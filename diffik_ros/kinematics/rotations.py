@@ -1,4 +1,4 @@
-"""The exponential and logarithm of a rotation, on tuples. Exact at zero and at half a turn."""
+"""The exponential and logarithm of SO(3) and its left Jacobian, on tuples. They are accurate at 0 and at pi too."""
 
 import math
 
@@ -20,13 +20,13 @@ from diffik_ros.kinematics.vectors import (
     sub,
 )
 
-# Below this angle the closed forms cancel badly, and three terms of their series are exact to rounding.
+# Below this angle in radians the closed forms lose digits, and three terms of their Taylor series are exact.
 _SMALL = 0.02
 
 
 @inner
 def exp_rotation(turn: Vec) -> Rot:
-    """The rotation by |turn| about `turn`, through the half angle so that nothing cancels."""
+    """The rotation by |turn| about `turn`. It is computed through a quaternion, which avoids cancellation."""
     angle = norm(turn)
     x, y, z = scale(turn, math.sin(0.5 * angle) / angle if angle > 1e-10 else 0.5)
     w = math.cos(0.5 * angle)
@@ -39,9 +39,9 @@ def exp_rotation(turn: Vec) -> Rot:
 
 @inner
 def log_rotation(r: Rot) -> Vec:
-    """The rotation vector, no longer than pi.
+    """The rotation vector, which is no longer than pi.
 
-    It builds an unscaled quaternion around its largest entry. R - R^T alone vanishes at half a turn.
+    It uses Shepperd's method, which builds a quaternion from its largest entry. R - R^T alone would vanish at pi.
     """
     (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = r
     trace = xx + yy + zz
@@ -61,7 +61,10 @@ def log_rotation(r: Rot) -> Vec:
 
 @inner
 def left_jacobian(turn: Vec, velocity: Vec) -> Vec:
-    """V v: where a point gets to in unit time, starting at `velocity` on a body that turns by `turn`."""
+    """V v, where V is the left Jacobian of SO(3) at `turn`.
+
+    It is the displacement in unit time of a point that starts at `velocity`, on a body that rotates by `turn`.
+    """
     square = dot(turn, turn)
     angle = math.sqrt(square)
     if angle < _SMALL:
@@ -90,11 +93,11 @@ def inverse_left_jacobian(turn: Vec, shift: Vec) -> Vec:
 
 @inner
 def displaced(pose: Pose, twist: Twist, amount: float) -> Pose:
-    """The pose moved straight, and turned about base axes, by `amount` * `twist`."""
+    """Move a pose by `amount` * `twist`: translate it in a straight line, and rotate it about the base's axes."""
     return product(exp_rotation(scale(angular(twist), amount)), pose[0]), add_scaled(pose[1], linear(twist), amount)
 
 
 @inner
 def displacement(start: Pose, end: Pose) -> Twist:
-    """The inverse of `displaced`."""
+    """The twist for which `displaced(start, twist, 1)` is `end`."""
     return sub(end[1], start[1]) + log_rotation(between(start[0], end[0]))

@@ -1,4 +1,4 @@
-"""Kernels over a stack of postures or poses, shared among the cores."""
+"""Runs kernels over many postures or poses at once, on all cores."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -12,26 +12,31 @@ from diffik_ros.kinematics.vectors import store_pose
 
 
 def stack_kernel(function: F) -> F:
-    """A kernel that lets other threads run meanwhile. Taking the interpreter back can be slow, so a tick's do not."""
+    """A kernel that releases the GIL. A tick's kernels do not, because getting it back can take long."""
     compiled: Any = kernel(function)
     if COMPILED:
         compiled.targetoptions["nogil"] = True
     return compiled
 
 
-def on_all_cores(work: Callable[[Any, slice], None], struct: Struct, count: int, share: int) -> None:
-    """Call `work(memory, rows)` for each `share` of `count` rows. Each call has the struct's memory to itself.
+def usable_cores() -> int:
+    """The number of cores on which this process may run."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
-    A share should take some milliseconds: long against starting a thread, and short against waiting after Ctrl-C.
+
+def on_all_cores(work: Callable[[Any, slice], None], struct: Struct, count: int, batch_size: int) -> None:
+    """Call `work(memory, rows)` on `count` rows, in batches. No two calls use the same copy of the struct at once.
+
+    A batch should take a few milliseconds: longer than starting a thread, and too short to delay Ctrl-C.
     """
-    shares = [slice(first, first + share) for first in range(0, count, share)]
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if not COMPILED or min(cores, len(shares)) < 2:
-        for rows in shares:
+    batches = [slice(first, first + batch_size) for first in range(0, count, batch_size)]
+    cores = usable_cores()
+    if not COMPILED or min(cores, len(batches)) < 2:
+        for rows in batches:
             work(struct.memory, rows)
         return
-    with ThreadPoolExecutor(min(cores, len(shares))) as pool:
-        list(pool.map(lambda rows: work(struct.memory.copy(), rows), shares))
+    with ThreadPoolExecutor(min(cores, len(batches))) as pool:
+        list(pool.map(lambda rows: work(struct.memory.copy(), rows), batches))
 
 
 @stack_kernel

@@ -141,7 +141,7 @@ def store_twist(t: Array, value: Twist) -> None:
 
 @inner
 def combine(twists: Array, amounts: Array, count: int) -> Twist:
-    """The sum of the first `count` rows of `twists`, each times its amount: a Jacobian times a joint step."""
+    """J dq, given J^T in the first `count` rows of `twists` and dq in `amounts`."""
     total = ZERO_TWIST
     for i in range(count):
         total = twist_add(total, load_twist(twists[i]), amounts[i])

@@ -1,4 +1,4 @@
-"""Which links a chain runs between, where the user does not say."""
+"""Infers a chain's base link and tip link, where the user does not name them. docs/urdf.md has the rules."""
 
 import difflib
 import re
@@ -7,7 +7,7 @@ from collections import defaultdict
 from diffik_ros.errors import UrdfError
 from diffik_ros.kinematics.robot import Joint, Robot
 
-# Names of tool frames, the most telling first. They are matched against `_words`.
+# Names of tool frames, with the most specific first. All patterns are matched against the result of `_words`.
 _TOOL_NAMES = [
     re.compile(r"_(tcp|tool_?tip|tool_cent\w+|grasp(ing)?(_?target)?)_(link_|frame_|\d+_)*$"),
     re.compile(r"_tool_0_$"),
@@ -22,7 +22,7 @@ _SENSOR = re.compile(
     r"camera|optical|sensor|realsense|kinect|lidar|sonar|meter_|gyro|tactile|force_torque|_(cam|imu|ft|accel|range|led)_"
 )
 _WORLD = re.compile(r"_(world|odom|map|ground)_")
-_WHOLE_ARM = 5  # joints after which an arm may well be complete, so that what follows may be its hand
+_WHOLE_ARM = 5  # after this many joints an arm may be complete, so any further joint may belong to its hand
 
 
 def choose_ends(robot: Robot, base: str | None, tip: str | None) -> tuple[str, str]:
@@ -42,7 +42,7 @@ def choose_ends(robot: Robot, base: str | None, tip: str | None) -> tuple[str, s
 
 
 def tip_candidates(robot: Robot, base: str | None = None) -> list[str]:
-    """The links that could well be the tool of an arm on `base`: at least one."""
+    """The links that could be the tool of an arm on `base`. There is at least one, or `UrdfError` is raised."""
     start = _link(robot, "base", base or robot.root)
     tree = _Tree(robot)
     for joint in reversed(robot.joints_above(start)):  # a base on a fixed side branch
@@ -51,7 +51,8 @@ def tip_candidates(robot: Robot, base: str | None = None) -> list[str]:
         start = joint.parent
     if not tree.depth[start]:
         raise UrdfError(f"no movable joint lies below the link {base or robot.root!r}; expected the base of an arm")
-    tips, pending = [], [(start, 0)]
+    tips = []
+    pending = [(start, 0)]  # links to visit, each with the number of moving joints above it
     while pending:
         link, joints_above = pending.pop()
         branches = tree.arm_branches(link, joints_above)
@@ -69,23 +70,24 @@ class _Tree:
     def __init__(self, robot: Robot) -> None:
         self.robot = robot
         self.below: dict[str, list[Joint]] = defaultdict(list)
-        self.depth = dict.fromkeys(robot.links, 0)  # the most driven joints in a row below each link
-        # At or below each link. Fingers have tips too, so those do not count.
+        self.depth = dict.fromkeys(robot.links, 0)  # the longest run of driven joints below each link
+        # Whether a tool frame is at or below each link. "Tip" does not count here, since fingers have tips too.
         self.has_tool = {link: _tool_rank(link) is not None and not _TIP.search(_words(link)) for link in robot.links}
         for joint in reversed(robot.joints.values()):
             self.below[joint.parent].insert(0, joint)
-            self.depth[joint.parent] = max(self.depth[joint.parent], self._length(joint))
+            self.depth[joint.parent] = max(self.depth[joint.parent], self._driven_joints(joint))
             self.has_tool[joint.parent] |= self.has_tool[joint.child]
 
     def arm_branches(self, link: str, joints_above: int) -> list[Joint]:
-        """The joints by which an arm goes on from the rigid body at `link`: not fingers, wheels or linkages."""
+        """The joints by which the arm continues from the rigid body at `link`. Fingers, wheels and linkages are not."""
         moving = self._moving(link)
-        branches = [joint for joint in moving if self._length(joint) or self.has_tool[joint.child]]
-        longest = max(map(self._length, branches), default=0)
-        if longest >= 4:
-            branches = [joint for joint in branches if self._length(joint) > 2]
+        branches = [joint for joint in moving if self._driven_joints(joint) or self.has_tool[joint.child]]
+        longest = max(map(self._driven_joints, branches), default=0)
+        if longest >= 4:  # beside a real arm, a branch of one or two joints is a wheel or a head
+            branches = [joint for joint in branches if self._driven_joints(joint) > 2]
         if not joints_above:
             return branches
+        # Far enough along the arm, branches this short are fingers. Those of a hand with many can be longer.
         short = joints_above >= 3 and longest <= (5 if len(branches) > 2 and joints_above > 3 else 2)
         if len(moving) > 1 and (short or any(map(self.named_finger, branches))):
             # Such a fork is a hand, unless just one branch leads to a flange: then it is a linkage.
@@ -94,7 +96,7 @@ class _Tree:
         return [joint for joint in branches if not self.named_finger(joint)]
 
     def may_end_at(self, link: str, joints_above: int, branches: list[Joint]) -> bool:
-        """Whether these branches from the rigid body at `link` could as well be fingers as more of the arm."""
+        """Whether the arm could end at `link`, because these branches may be fingers rather than more of the arm."""
         if any(self.has_tool[joint.child] for joint in branches):
             return False
         last = self.depth[link] == 1
@@ -118,10 +120,10 @@ class _Tree:
         left_out = {part for extra in extras for part in self._body(extra)}
         kept = [part for part in body if part not in left_out]
         leaves = [part for part in kept if not any(joint.child in kept for joint in self.below[part])]
-        carriers = {joint.parent for joint in self._moving(link) if not joint.mimic}
-        frames = [part for part in leaves if part not in solid and part not in carriers]
-        if carriers and not frames:  # a hand, whose solid ends are fixed fingers and covers: take the palm
-            return [next(part for part in reversed(kept) if carriers <= set(self._body(part)))]
+        finger_bases = {joint.parent for joint in self._moving(link) if not joint.mimic}
+        frames = [part for part in leaves if part not in solid and part not in finger_bases]
+        if finger_bases and not frames:  # this is a hand, whose leaves are fixed fingers or covers: take the palm
+            return [next(part for part in reversed(kept) if finger_bases <= set(self._body(part)))]
         return frames or leaves
 
     def moving_above(self, link: str) -> list[Joint]:
@@ -144,19 +146,20 @@ class _Tree:
             parts += [joint.child for joint in self.below[part] if joint.kind == "fixed"]
         return parts
 
-    def _length(self, joint: Joint) -> int:
+    def _driven_joints(self, joint: Joint) -> int:
+        """The longest run of driven joints that begins with this joint."""
         return self.depth[joint.child] + (joint.kind != "fixed" and joint.mimic is None)
 
     def named_finger(self, joint: Joint) -> bool:
         name = _words(joint.name)
         if _FINGER.search(name + _words(joint.child)):
             return True
-        last = self._length(joint) == 1 and not self.has_tool[joint.child]
+        last = self._driven_joints(joint) == 1 and not self.has_tool[joint.child]
         return last and bool(_GRIPPER.search(name)) and not _WRIST.search(name)
 
 
 def _base_for(robot: Robot, tip: str) -> str:
-    """The root, or the first link below the joints that let the whole robot roam the world."""
+    """The root link or, on a mobile robot, the first link below the floating or planar joints that attach it."""
     base = robot.root
     for joint in robot.joints_above(tip):
         if joint.kind in ("floating", "planar") and not joint.fault and _WORLD.search(_words(joint.parent)):
@@ -180,6 +183,7 @@ def _listed(links: list[str], most: int = 40) -> str:
 
 
 def _tool_rank(link: str) -> int | None:
+    """The index of the first of `_TOOL_NAMES` that a link's name matches, or None if it is no tool frame."""
     words = _words(link)
     if _FINGER.search(words) or _SENSOR.search(words):
         return None
@@ -187,5 +191,5 @@ def _tool_rank(link: str) -> int | None:
 
 
 def _words(name: str) -> str:
-    """'leftArm/tool0' as '_left_arm_tool_0_'."""
+    """Normalise a name for matching: 'leftArm/tool0' becomes '_left_arm_tool_0_'."""
     return "_" + "".join(f"{word.lower()}_" for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", name))

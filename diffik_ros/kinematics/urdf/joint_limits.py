@@ -6,7 +6,7 @@ from dataclasses import replace
 from xml.etree.ElementTree import Element
 
 from diffik_ros.errors import UrdfError
-from diffik_ros.kinematics.limits import Limits
+from diffik_ros.kinematics.limits import StatedLimits
 from diffik_ros.kinematics.robot import Joint
 from diffik_ros.kinematics.urdf.text import number, numbers
 
@@ -17,7 +17,7 @@ _RATE_INTERFACES = {"velocity": "max_velocity", "acceleration": "max_acceleratio
 
 
 def command_interfaces(document: Element) -> dict[str, list[Element]]:
-    """Each joint's <command_interface> elements, but for those whose limits ros2_control is told to ignore."""
+    """Each joint's <command_interface> elements, except those whose limits ros2_control is told to ignore."""
     found: dict[str, list[Element]] = {}
     for joint in filter(_limits_enabled, document.findall("ros2_control/joint")):
         interfaces = filter(_limits_enabled, joint.findall("command_interface"))
@@ -26,7 +26,7 @@ def command_interfaces(document: Element) -> dict[str, list[Element]]:
 
 
 def with_limits(joint: Joint, element: Element, interfaces: Sequence[Element], notes: list[str]) -> Joint:
-    """A movable joint with its limits. A faulty <limit> is an error; any other faulty source is left out and noted."""
+    """Add its limits to a movable joint. A faulty <limit> is an error; any other faulty source is skipped and noted."""
     limit = element.find("limit")
     if joint.kind != "continuous":
         joint = _with_range(joint, limit, notes)
@@ -78,41 +78,45 @@ def _with_range(joint: Joint, limit: Element | None, notes: list[str]) -> Joint:
 
 
 def _rate(limit: Element | None, attribute: str) -> float:
-    """Exporters write 0 or -1 for a limit that was not given."""
+    """A limit on speed, acceleration or the like. Exporters write 0 or -1 where there is none."""
     value = number(limit, attribute, 0.0)
     return value if value > 0.0 else math.inf
 
 
-def _soft_limits(safety: Element, joint: Joint) -> Limits:
+def _soft_limits(safety: Element, joint: Joint) -> StatedLimits:
     lower, upper = number(safety, "soft_lower_limit", -math.inf), number(safety, "soft_upper_limit", math.inf)
     # Exporters write two zeros for none. ROS applies none to a continuous joint.
     if lower == upper == 0.0 or joint.kind == "continuous":
-        return Limits("soft limit")
-    return Limits("soft limit", lower, upper)
+        return StatedLimits("soft limit")
+    return StatedLimits("soft limit", lower, upper)
 
 
-def _speed_envelope(envelope: Element, joint: Joint) -> Limits:
-    """Franka allows the speed sqrt(2 D x) - offset at a distance x from a limit.
+def _speed_envelope(envelope: Element, joint: Joint) -> StatedLimits:
+    """Convert Franka's position-based velocity limits into a range and an acceleration limit.
 
-    A joint that brakes at a < D toward a point offset^2 / (2 (D - a)) short of the limit stays under that everywhere.
+    Franka allows the speed sqrt(2 D x) - offset at a distance x from a limit, where D is its deceleration limit.
+    A joint stays under that if it brakes at a < D toward a point that is offset^2 / (2 (D - a)) short of the limit.
     """
-    most, offset = _rate(envelope, "deceleration_limit"), number(envelope, "velocity_offset", 0.0)
-    if math.isinf(most):
+    deceleration = _rate(envelope, "deceleration_limit")
+    offset = number(envelope, "velocity_offset", 0.0)
+    if math.isinf(deceleration):
         raise UrdfError("it has no deceleration_limit above 0")
-    margin = offset * offset / most / (2.0 * (1.0 - _BRAKING_SHARE))
-    return Limits(envelope.tag, joint.lower + margin, joint.upper - margin, max_acceleration=_BRAKING_SHARE * most)
+    margin = offset * offset / deceleration / (2.0 * (1.0 - _BRAKING_SHARE))
+    return StatedLimits(
+        envelope.tag, joint.lower + margin, joint.upper - margin, max_acceleration=_BRAKING_SHARE * deceleration
+    )
 
 
-def _interface_limits(interface: Element, _: Joint) -> Limits:
+def _interface_limits(interface: Element, _: Joint) -> StatedLimits:
     name = interface.get("name", "").strip()
     if name not in ("position", *_RATE_INTERFACES):
-        return Limits("ros2_control")
+        return StatedLimits("ros2_control")
     given = Element(name, {param.get("name", ""): param.text or "" for param in interface.findall("param")})
     low, high = number(given, "min", -math.inf), number(given, "max", math.inf)
     if name == "position":
-        return Limits("ros2_control", low, high)
-    # One limit serves both directions. A zero is a template's, or forbids a direction, which no arm's joint does.
-    return Limits("ros2_control", **{_RATE_INTERFACES[name]: min(abs(low) or math.inf, abs(high) or math.inf)})
+        return StatedLimits("ros2_control", low, high)
+    # One limit serves both directions. A zero is ignored: it comes from a template, as no arm's joint is one-way.
+    return StatedLimits("ros2_control", **{_RATE_INTERFACES[name]: min(abs(low) or math.inf, abs(high) or math.inf)})
 
 
 def _limits_enabled(element: Element) -> bool:

@@ -1,4 +1,4 @@
-"""Reads <joint> elements. A joint with bad numbers is marked, and stops only a chain that passes through it."""
+"""Reads <joint> elements. A faulty joint is only marked, and is an error only for a chain that passes through it."""
 
 import math
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ _KINDS = (*MOVABLE, "fixed", "floating", "planar")
 
 
 def read_joint(element: Element, name: str, interfaces: Sequence[Element], notes: list[str]) -> Joint:
-    """A joint, whose `mimic` is still as the file gives it. `interfaces` are its own in <ros2_control>."""
+    """Read one joint, and leave its `mimic` unresolved. `interfaces` are its command interfaces in <ros2_control>."""
     kind = element.get("type", "").strip().lower()
     parent, child = _end(element, name, "parent"), _end(element, name, "child")
     joint = Joint(name, kind if kind in _KINDS else "floating", parent, child)
@@ -30,10 +30,8 @@ def read_joint(element: Element, name: str, interfaces: Sequence[Element], notes
             joint = _with_axis(joint, element, notes)
             joint = with_limits(joint, element, interfaces, notes)
             if (mimic := element.find("mimic")) is not None:
-                (multiplier,), (offset,) = (
-                    measures(mimic, "multiplier", 1) or (1,),
-                    measures(mimic, "offset", 1) or (0,),
-                )
+                (multiplier,) = measures(mimic, "multiplier", 1) or (1,)
+                (offset,) = measures(mimic, "offset", 1) or (0,)
                 joint = replace(joint, mimic=Mimic(mimic.get("joint", "").strip(), multiplier, offset))
     except UrdfError as error:
         return replace(joint, fault=str(error))
@@ -41,7 +39,7 @@ def read_joint(element: Element, name: str, interfaces: Sequence[Element], notes
 
 
 def resolve_mimic(joint: Joint, joints: dict[str, Joint]) -> Joint:
-    """The joint, following the joint that really drives it."""
+    """Collapse a mimic of a mimic, so that the joint refers directly to the joint that drives it."""
     mimic, seen = joint.mimic, {joint.name}
     while mimic:
         leader = joints.get(mimic.joint)
@@ -54,7 +52,8 @@ def resolve_mimic(joint: Joint, joints: dict[str, Joint]) -> Joint:
         if leader.mimic is None:
             break
         seen.add(leader.name)
-        scale, above = mimic.multiplier, leader.mimic
+        scale = mimic.multiplier
+        above = leader.mimic
         mimic = Mimic(above.joint, scale * above.multiplier, scale * above.offset + mimic.offset)
     return replace(joint, mimic=mimic)
 

@@ -1,4 +1,4 @@
-"""Xacro that was left unexpanded in a URDF. ROS skips it, and so do we, wherever that cannot change a pose."""
+"""Handles xacro that was left unexpanded in a URDF. ROS skips it, and so do we, unless it could change a pose."""
 
 from xml.etree.ElementTree import Element
 
@@ -9,7 +9,7 @@ _KINEMATIC = ("parent", "child", "origin", "axis", "limit", "mimic")
 
 
 def skipped_tags(document: Element) -> list[str]:
-    """The xacro tags in the description. Refuses those that hold links or joints, and expressions in a joint."""
+    """The xacro tags that are skipped. Raises `UrdfError` if xacro hides links, joints or a joint's numbers."""
     for part in (*document.findall("joint"), *document.findall("link")):
         read = [part, *(element for element in part if element.tag in _KINEMATIC)]
         if left := [value for element in read for value in element.attrib.values() if is_unexpanded(value)]:
@@ -21,7 +21,7 @@ def skipped_tags(document: Element) -> list[str]:
 
 
 def refuse_stand_ins(element: Element, *tags: str) -> None:
-    """A xacro tag in an element that lacks one of these children may well stand for it."""
+    """Raise `UrdfError` if an element lacks one of these children and has a xacro tag, which may have produced it."""
     stray = next(filter(_is_xacro, element), None)
     missing = [tag for tag in tags if element.find(tag) is None]
     if stray is not None and missing:

@@ -27,9 +27,10 @@ def named_colors(robot: Element) -> Colors:
 
 
 def read_link(element: Element, name: str, colors: Colors, notes: list[str]) -> Link:
-    """A link with its sound shapes and inertia."""
+    """Read a link with those of its shapes and inertia that are valid."""
     shapes: dict[str, list[Geometry]] = {"visual": [], "collision": []}
-    inertial, complete = None, True
+    inertial = None
+    complete = True
     for part in element:
         try:
             if part.tag in shapes:
@@ -69,7 +70,7 @@ def _geometry(element: Element, colors: Colors) -> Geometry:
 
 
 def _plain(shape: Geometry) -> list[Geometry]:
-    """A capsule as the cylinder and two spheres that it is, which every user of shapes knows already."""
+    """Split a capsule into a cylinder and two spheres, so that no other code needs to know capsules."""
     if shape.kind != "capsule":
         return [shape]
     radius, length = shape.size

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from diffik_ros.errors import InputError, UrdfError
-from diffik_ros.kinematics.limits import Limits
+from diffik_ros.kinematics.limits import StatedLimits
 from diffik_ros.kinematics.robot import MOVABLE, Joint, Robot
 from diffik_ros.kinematics.urdf.packages import find_package
 from diffik_ros.kinematics.urdf.yaml_files import read_yaml
@@ -91,7 +91,7 @@ def _table(document: Any) -> dict[str, Any]:
     raise UrdfError("expected `joint_limits:`, and below it each joint's name with its limits, as MoveIt has them")
 
 
-def _limits(entry: Any, joint: Joint, source: str) -> Limits:
+def _limits(entry: Any, joint: Joint, source: str) -> StatedLimits:
     try:
         if not isinstance(entry, dict):
             raise UrdfError("expected keys below it, such as `max_velocity: 1.0`; check the indentation")
@@ -100,7 +100,7 @@ def _limits(entry: Any, joint: Joint, source: str) -> Limits:
                 raise UrdfError(f"unknown key {key!r}; did you mean {near[0]}?")
         velocity, acceleration, deceleration, jerk = (_rate(entry, rate) for rate in _RATES)
         lower, upper = _range(entry)
-        stated = Limits(source, lower, upper, velocity, min(acceleration, deceleration), jerk)
+        stated = StatedLimits(source, lower, upper, velocity, min(acceleration, deceleration), jerk)
         if stated != stated.without_range() and not stated.leaves_room(joint.limits):
             raise UrdfError(f"its range, {lower:g} to {upper:g}, leaves no room within the URDF's; correct either")
     except UrdfError as error:

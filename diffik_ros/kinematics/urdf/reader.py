@@ -17,11 +17,24 @@ from diffik_ros.kinematics.urdf.links import named_colors, read_link
 from diffik_ros.kinematics.urdf.text import clean_text, parse_xml, read_bytes
 from diffik_ros.kinematics.urdf.xacro import expand_xacro
 
-_MAX_PARTS = 2048  # links, or joints: ten times a humanoid's. Walking the tree takes their square
+_MAX_PARTS = 2048  # links, and joints: ten times a humanoid's. The time to walk the tree is quadratic in it
 
 
 def read_urdf(path: str | os.PathLike[str], arguments: Mapping[str, str] | None = None) -> Robot:
-    """Read a .urdf file, or expand a .xacro file with these `arguments`."""
+    """Read a robot description from a file.
+
+    Args:
+        path: a URDF file. If its name contains ".xacro", it is expanded first.
+        arguments: the values of a xacro file's arguments, by name.
+
+    Returns:
+        The robot. Its `notes` say what was suspect in the file.
+
+    Raises:
+        InputError: if `path` is not a path.
+        UrdfError: if the file cannot be read, or does not describe one tree of links.
+        MissingDependency: if it is a xacro file, and xacro is not installed.
+    """
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise InputError(f"path: expected the path of a URDF file, got {path!r:.80}")
     if str(path).lstrip().startswith("<"):
@@ -39,7 +52,19 @@ def read_urdf(path: str | os.PathLike[str], arguments: Mapping[str, str] | None 
 
 
 def parse_urdf(text: str | bytes, directory: str | os.PathLike[str] | None = None) -> Robot:
-    """Read the text of a URDF. Meshes given by relative paths are looked for in `directory`."""
+    """Read a robot description from text. Xacro is not expanded.
+
+    Args:
+        text: the XML of a URDF.
+        directory: where to look for meshes that have relative paths.
+
+    Returns:
+        The robot. Its `notes` say what was suspect in the text.
+
+    Raises:
+        InputError: if `text` is not a string or bytes.
+        UrdfError: if it does not describe one tree of links.
+    """
     if not isinstance(text, str | bytes):
         raise InputError(f"text: expected the text of a URDF, got {text!r:.80}")
     return _parse(text, None if directory is None else Path(os.path.abspath(directory)), [])
@@ -88,13 +113,13 @@ def _read_tree(document: Element, notes: list[str]) -> tuple[str, dict[str, Link
 
 def _named(document: Element, tag: str) -> dict[str, Element]:
     found: dict[str, Element] = {}
-    for place, element in enumerate(document.findall(tag), 1):
-        if place > _MAX_PARTS:
+    for ordinal, element in enumerate(document.findall(tag), 1):
+        if ordinal > _MAX_PARTS:
             raise UrdfError(f"the description has over {_MAX_PARTS} {tag}s; give the robot without its surroundings")
         name = element.get("name", "").strip()
         name = name.lstrip("/") if tag == "link" else name  # as robot_state_publisher does, since tf2 refuses it
         if not name:
-            raise UrdfError(f"<{tag}> number {place} has no name; give it one")
+            raise UrdfError(f"<{tag}> number {ordinal} has no name; give it one")
         if name in found:
             raise UrdfError(f"two {tag}s are named {name!r}; rename or remove one")
         found[name] = element
@@ -114,7 +139,7 @@ def _check_links_exist(links: dict[str, Link], joints: dict[str, Joint], notes: 
 
 
 def _tree(links: dict[str, Link], joints: dict[str, Joint]) -> tuple[str, dict[str, Joint]]:
-    """The root, and the joints with parents first."""
+    """Check that the joints form one tree. Returns its root link, and the joints sorted with parents first."""
     above: dict[str, Joint] = {}
     below: dict[str, list[Joint]] = defaultdict(list)
     for joint in joints.values():
@@ -132,7 +157,9 @@ def _tree(links: dict[str, Link], joints: dict[str, Joint]) -> tuple[str, dict[s
         ordered[joint.name] = joint
         pending += reversed(below[joint.child])
     if stranded := [joint for joint in joints.values() if joint.name not in ordered]:
-        joint, visited = stranded[0], dict[str, None]()
+        # Joints that no root leads to hang from a cycle, which is found by walking up from any of them.
+        joint = stranded[0]
+        visited: dict[str, None] = {}
         while joint.name not in visited:
             visited[joint.name] = None
             joint = above[joint.parent]

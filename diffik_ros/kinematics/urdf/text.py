@@ -27,11 +27,11 @@ _LOOSE_XML = re.compile(r"<!\[CDATA\[.*?(?:\]\]>|\Z)|<!--.*?(?:-->|\Z)|<\?xml\s[
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
-def read_bytes(path: Path, most: int = MAX_BYTES) -> bytes:
-    """A file's content, cut off just above the size that its reader refuses."""
+def read_bytes(path: Path, max_bytes: int = MAX_BYTES) -> bytes:
+    """A file's content, up to one byte more than `max_bytes`, so that the caller can tell that it is too long."""
     try:
         with path.open("rb") as file:
-            return file.read(min(most, path.stat().st_size or most) + 1)
+            return file.read(min(max_bytes, path.stat().st_size or max_bytes) + 1)
     except OSError as error:
         raise UrdfError(f"cannot read the file ({error.strerror}); check the path") from error
 
@@ -47,7 +47,7 @@ def clean_text(data: str | bytes, notes: list[str]) -> str:
 
 
 def tighten(text: str) -> str:
-    """The XML as expat accepts it."""
+    """Repair the XML that ROS accepts and expat does not. Raises `UrdfError` if it declares entities."""
     text = _LOOSE_XML.sub(_tightened, text.replace("\ufeff", "").rstrip("\0\x1a \t\r\n"))
     if "<!ENTITY" in text:
         raise UrdfError("the file declares XML entities, which are refused; write their values out")
@@ -89,7 +89,7 @@ def number(element: Element | None, attribute: str, default: float) -> float:
 
 
 def measures(element: Element | None, attribute: str, count: int) -> tuple[float, ...] | None:
-    """The same as `numbers`, for lengths and factors, which get multiplied and must not overflow."""
+    """Like `numbers`, with a bound on their size. It is for lengths and factors, whose products must not overflow."""
     values = numbers(element, attribute, count)
     if element is not None and values and max(map(abs, values)) > _LARGEST:
         raise UrdfError(f"<{element.tag}> has {attribute}={element.get(attribute)!r:.80}; expected under {_LARGEST:g}")
@@ -118,7 +118,7 @@ def _tightened(match: re.Match[str]) -> str:
 
 
 def decode(data: bytes, notes: list[str]) -> str:
-    """Text, by the byte-order mark, the zero bytes around its first character, or an XML declaration."""
+    """Decode text. The encoding is told by a byte-order mark, by the first character, or by an XML declaration."""
     for encoding in _WIDE_ENCODINGS:
         if data.startswith(tuple(first.encode(encoding) for first in "\ufeff\t\r\n" + _ASCII)):
             return data.decode(encoding, errors="replace")

@@ -40,7 +40,8 @@ def expand_xacro(path: Path, arguments: Mapping[str, str], notes: list[str]) -> 
         return str(find_package(package, path.parent))
 
     # xacro has no hooks for reading files or finding packages.
-    substitutions, mappings = xacro.substitution_args, _Arguments(arguments)
+    substitutions = xacro.substitution_args
+    mappings = _Arguments(arguments)
     with (
         _LOCK,
         _replaced(vars(xacro), "parse", parse),
