@@ -56,7 +56,7 @@ class Mimic:
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """A joint between two links. Its limit fields are those of its <limit> element, and infinite where that has none."""
+    """A joint between two links. Its limit fields come from its <limit> element, and are infinite if not given."""
 
     name: str
     kind: str  # revolute, continuous, prismatic, fixed, floating or planar
