@@ -296,7 +296,7 @@ def test_a_wrist_may_bend_inside_a_fork_until_it_meets_the_yoke(tmp_path):
     bend = mount("fork", "bend", xyz="0 0 0.15", limit='<limit lower="-3.1" upper="3.1"/>')
     gauge = gauge_of(fork, bend, mount("bend", "flange", ball(0.024), axis="0 0 1", xyz="0 0 0.06"), link_radius=0.001)
     assert gauge.is_clear([0, -2.2, 0], [0, 4.4, 1.0]) and not gauge.is_clear([0, 0, 0], [0, 2.6, 0])
-    assert gauge.name(gauge.scene.blocking_pair) == "link 'flange' and link 'fork'"
+    assert gauge.name(gauge.scene.blamed) == "link 'flange' and link 'fork'"
 
 
 def test_ignored_pairs():

@@ -108,7 +108,7 @@ def test_a_way_is_not_clear_through_a_sheet_however_thin(gauge):
     meet(gauge, Sphere((0, 0, 0), 0.001), Box(pose_from_rpy((0.77, 0, 0), (0, 0, 0)), (1e-4, 1, 1), "thing"))
     assert gauge.is_clear(REST, (0.748, 0, 0, 0, 0, 0)) and not gauge.is_clear(REST, (0.75, 0, 0, 0, 0, 0))
     assert not gauge.is_clear(REST, (1.9, 0, 0, 0, 0, 0))
-    assert gauge.name(gauge.scene.blocking_pair) == "held object 'sphere 0' and obstacle 'thing'"
+    assert gauge.name(gauge.scene.blamed) == "held object 'sphere 0' and obstacle 'thing'"
 
 
 @pytest.mark.parametrize("depth", [-0.005, 0.0, 0.01])

@@ -248,7 +248,7 @@ def is_way_clear(scene: Scene, arm: Kinematics, q: Array, rates: Array, first: f
                 speed = scene.closing_speed[scene.body[scene.first[pair]], scene.body[scene.second[pair]]]
                 distance = measure(scene, arm, pair, least, least, least + speed * (amount - now), 0.0)
                 if distance < least:
-                    scene.blocking_pair = pair
+                    scene.blamed = pair
                     return False
                 scene.due[k] = _next_check(scene, k, distance, speed, now, first, amount)
             soonest = min(soonest, scene.due[k])

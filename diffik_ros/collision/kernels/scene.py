@@ -70,7 +70,7 @@ class Scene(Struct):
     axis: Array = floats(MAX_PAIRS, 3)  # the last separating axis, from which GJK is warm-started
     free_table: Array = ints(MAX_PAIRS)  # the pair's index in `free_angle`, or -1
     free_angle: Array = floats(MAX_TABLES, CELLS, CELLS)  # rad; see `model/tables.py`
-    blocking_pair: int  # the pair that last made `is_way_clear` fail, or -1
+    blamed: int  # the pair that last made `is_way_clear` fail, or -1
 
     # Written by `find_contacts`.
     contacts: int

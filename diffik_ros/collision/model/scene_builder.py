@@ -27,7 +27,7 @@ class SceneBuilder:
 
     def __init__(self) -> None:
         self.scene = Scene()
-        self.scene.blocking_pair = -1
+        self.scene.blamed = -1
         self.shapes: list[Shape] = []
         self._trees: list[Hulls] = []
         self._spheres = np.zeros((MAX_SHAPES, 4))  # each shape's bounding sphere in its own frame: centre and radius
@@ -57,7 +57,7 @@ class SceneBuilder:
         count = len(pairs)
         scene.pairs = count
         scene.contacts = 0
-        scene.blocking_pair = -1
+        scene.blamed = -1
         scene.first[:count], scene.second[:count] = pairs.T
         scene.last_distance[:count] = -np.inf
         scene.measured_at[:count] = 0.0
