@@ -285,7 +285,7 @@ class Chain:
         self._origins.append(carried)
         if not 0 < len(self._moving_joints) <= MAX_JOINTS:
             raise UrdfError(
-                f"there are {len(self._hinges)} moving joints from '{self.base}' to '{self.tip}'; "
+                f"there are {len(self._moving_joints)} moving joints from '{self.base}' to '{self.tip}'; "
                 f"choose a base and a tip with 1 to {MAX_JOINTS} between them"
             )
 
