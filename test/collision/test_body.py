@@ -9,6 +9,7 @@ import pytest
 import trimesh
 from descriptions import mount, robot, serial, shape
 from gauge import Gauge
+from scipy.spatial import ConvexHull
 
 from diffik_ros import Box, Chain, Floor, Sphere
 from diffik_ros.collision import Body, cache
@@ -117,6 +118,34 @@ def test_a_mesh_is_fitted_once_even_if_the_cache_is_damaged_or_cannot_be_written
     assert np.array_equal(hulls.fit(cube).vertices, hulls.fit(cube).vertices) and len(fits) == 2
     monkeypatch.setattr(cache, "folder", lambda: file)
     assert np.array_equal(hulls.fit(cube).vertices, first.vertices)
+
+
+def test_a_mesh_that_links_share_is_fitted_once_with_progress(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("diffik_ros.collision.model.link_meshes._PROGRESS_INTERVAL", 0.0)
+    trimesh.creation.box((0.02, 0.02, 0.02)).export(tmp_path / "cube.stl")
+    small, large = (shape(f'mesh filename="{tmp_path}/cube.stl" scale="{scale}"') for scale in (1, 2))
+    _, body = body_of(mount("base", "l1", small, large, xyz="0 0 0"), mount("l1", "l2", small))
+    first, second, third = (part.geometry.hulls for part in body.parts)
+    assert first is third and np.ptp(second.outline) == pytest.approx(0.04, abs=1e-5)
+    assert [record.args for record in caplog.records] == [(1, 2), (2, 2)]
+
+
+def test_the_leaves_of_a_ring_enclose_its_surface_and_leave_its_hole_free():
+    ring = trimesh.creation.annulus(0.03, 0.04, 0.02, sections=24)
+    tree = hulls._decompose(ring.triangles)
+    ends = tree.first_vertex
+    leaves = [
+        ConvexHull(tree.vertices[ends[n] : ends[n + 1]], qhull_options="QJ") for n in np.flatnonzero(tree.child == 0)
+    ]
+
+    def outside(points):
+        return np.min(
+            [(points @ leaf.equations[:, :3].T + leaf.equations[:, 3]).max(axis=1) for leaf in leaves], axis=0
+        )
+
+    weights = np.random.default_rng(0).dirichlet((0.5, 0.5, 0.5), 20)
+    assert outside((weights @ ring.triangles).reshape(-1, 3)).max() < 2 * hulls.JITTER
+    assert outside(trimesh.creation.cylinder(0.028, 0.01).vertices).min() > 0.0
 
 
 def test_unmeasured_fingers_are_enclosed_over_their_whole_range():
@@ -358,7 +387,7 @@ def test_more_than_fits_is_refused_and_changes_nothing():
 
 
 def test_too_many_shapes_are_refused_before_any_is_made(monkeypatch):
-    monkeypatch.setattr("diffik_ros.collision.model.parts._read", lambda *_: pytest.fail("it read the shapes"))
+    monkeypatch.setattr("diffik_ros.collision.model.parts.fit_meshes", lambda *_: pytest.fail("it read the shapes"))
     with pytest.raises(InputError, match="2049 shapes, and 2048 fit"):
         body_of(mount("base", "l1", ball(0.001) * 2049))
 

@@ -1,6 +1,8 @@
-"""A mesh as a tree of convex hulls: the root holds all of it, and each hull's two children hold its two halves.
+"""Approximate convex decomposition: a mesh as a binary tree of convex hulls.
 
-Every hull encloses its triangles, so a distance to it is never too great. The leaves follow the surface closely.
+The root encloses the whole mesh, and the two children of each hull enclose the two halves of what it encloses.
+So the distance to a hull is never more than that to its triangles, and the leaves follow the surface closely.
+A hull's *bulge* is how far it stands out of the mesh.
 """
 
 import heapq
@@ -10,28 +12,28 @@ import numpy as np
 
 from diffik_ros.checks import Array
 from diffik_ros.collision.cache import cached, digest, is_cached
+from diffik_ros.collision.geometry.cutting import IndexedMesh, best_cut, split
 from diffik_ros.collision.geometry.probes import STANDOFF, find_probes
 
-# Vertices are moved by up to this in each axis. No four are then coplanar, so a walk along edges finds any extreme.
+# Vertices are moved by up to this along each axis. No four are then coplanar, so hill climbing finds any extreme.
 JITTER = 1e-6  # m
-_SHAKE = np.random.default_rng(0).uniform(1e5, 1e6, (3, 3))
+_JITTER_HASH = np.random.default_rng(0).uniform(1e5, 1e6, (3, 3))  # so that equal points are moved alike
 
-_ENOUGH_LEAVES = 128  # from here on, only what bulges by more than `_FAIR_BULGE` is still split
-_FAIR_BULGE = 0.0025  # m
 MAX_LEAVES = 1024
-_TRIAL_POINTS = 200  # in trying a cut, more are thinned to the outermost in these directions
-_DIRECTIONS = np.random.default_rng(0).normal(size=(64, 3))
+_ENOUGH_LEAVES = 128  # beyond this many, only hulls that bulge by more than `_FAIR_BULGE` are still split
+_FAIR_BULGE = 0.0025  # m
+_PLANES_PER_BATCH = 128
 
 
 class Hulls(NamedTuple):
-    """The tree, as flat arrays. Node 0 is the root."""
+    """A tree of convex hulls, as flat arrays. Node 0 is the root."""
 
-    vertices: Array  # n x 3, hull after hull
-    first_edge: Array  # n + 1: where each vertex's run of `edges` begins
-    edges: Array  # the vertex at the other end
-    first_vertex: Array  # for each node, and one more
-    child: Array  # the first of a node's two; 0 for a leaf
-    bulge: Array  # about how far a node stands out of the mesh, m
+    vertices: Array  # n x 3: those of all hulls, one hull after another
+    first_edge: Array  # n + 1: where each vertex's entries in `edges` begin
+    edges: Array  # the vertex at the other end of each edge
+    first_vertex: Array  # where each node's entries in `vertices` begin, and their total
+    child: Array  # the first of each node's two children; 0 for a leaf
+    bulge: Array  # an estimate for each node, m
 
     @property
     def outline(self) -> Array:
@@ -40,24 +42,25 @@ class Hulls(NamedTuple):
 
 
 class _Node(NamedTuple):
-    hull: Any
-    triangles: Array
-    probes: Array  # those inside the hull, the deepest first
+    mesh: IndexedMesh
+    hull: Any  # SciPy's ConvexHull
+    probes: Array  # those that are inside the hull
+    deepest: int  # the index of the probe that is furthest inside
     bulge: float
 
 
 def hull_of(points: Array) -> Hulls:
-    """A tree that is only the convex hull of these points."""
+    """A tree whose only node is the convex hull of these points."""
     return _flattened([_graph(_convex_hull(points))], [0], [0.0])
 
 
 def fit(triangles: Array) -> Hulls:
-    """The tree of n x 3 x 3 triangles. The first time takes a second or so; then it comes from the cache."""
+    """The tree of n x 3 x 3 triangles. The first time can take a second; after that it comes from the cache."""
     return Hulls(*cached(_key(triangles), lambda: _decompose(triangles)))
 
 
 def is_fitted(triangles: Array) -> bool:
-    """Whether `fit` will be quick."""
+    """Whether `fit` will find these triangles in the cache."""
     return is_cached(_key(triangles))
 
 
@@ -66,16 +69,18 @@ def _key(triangles: Array) -> str:
 
 
 def _decompose(triangles: Array) -> Hulls:
-    """Halve the hull that bulges most, again and again."""
-    root = _node(triangles, find_probes(triangles))
-    graphs, child, bulge = [_graph(root.hull)], [0], [root.bulge]
-    leaves = [(-root.bulge, 0, root)]
+    """Split the leaf that bulges most, until none bulges too much."""
+    root = _node(IndexedMesh.from_triangles(triangles), find_probes(triangles))
+    graphs = [_graph(root.hull)]
+    child = [0]
+    bulge = [root.bulge]
+    leaves = [(-root.bulge, 0, root)]  # a heap
     while len(leaves) < MAX_LEAVES and -leaves[0][0] > (STANDOFF if len(leaves) < _ENOUGH_LEAVES else _FAIR_BULGE):
         _, index, node = heapq.heappop(leaves)
         child[index] = len(graphs)
-        heights = _best_cut(node)
-        for side in (heights, -heights):
-            half = _node(_below(node.triangles, side), node.probes)
+        plane = best_cut(node.mesh, graphs[index][0], node.hull.volume, node.probes[node.deepest])
+        for mesh in split(node.mesh, *plane):
+            half = _node(mesh, node.probes)
             heapq.heappush(leaves, (-half.bulge, len(graphs), half))
             graphs.append(_graph(half.hull))
             child.append(0)
@@ -87,65 +92,43 @@ def _convex_hull(points: Array) -> Any:
     from scipy.spatial import ConvexHull
 
     points = points.reshape(-1, 3)
-    seed = points.mean(axis=0) + JITTER * np.vstack([np.zeros(3), np.eye(3)])  # gives a flat set some volume
-    return ConvexHull(np.vstack([points + JITTER * np.sin(points @ _SHAKE), seed]), qhull_options="Q12")
+    tetrahedron = points.mean(axis=0) + JITTER * np.eye(4, 3)  # gives a flat set some volume
+    jitter = JITTER * np.sin(points @ _JITTER_HASH)
+    return ConvexHull(np.concatenate([points + jitter, tetrahedron]), qhull_options="Q12")
 
 
-def _node(triangles: Array, probes: Array) -> _Node:
-    hull = _convex_hull(triangles)
-    probes = probes[((probes[:, 0] > hull.min_bound) & (probes[:, 0] < hull.max_bound)).all(axis=1)]
+def _node(mesh: IndexedMesh, probes: Array) -> _Node:
+    """The hull of a mesh, and how deep inside it each of these probes is."""
+    hull = _convex_hull(mesh.vertices)
+    in_box = (probes[:, 0] > hull.min_bound) & (probes[:, 0] < hull.max_bound)
+    probes = probes.compress(in_box[:, 0] & in_box[:, 1] & in_box[:, 2], axis=0)
+    # Single precision is twice as fast, and is exact enough about the hull's own centre.
+    center = (hull.min_bound + hull.max_bound) / 2.0
+    planes = hull.equations.copy()
+    planes[:, 3] += planes[:, :3] @ center
+    planes = planes.astype(np.float32)
+    points = np.ones((4, len(probes)), dtype=np.float32)
+    points[:3] = (probes[:, 0] - center).T
+    inside = np.arange(len(probes))
     depths = np.full(len(probes), np.inf)
-    for planes in np.array_split(hull.equations, len(hull.equations) // 64 + 1):  # each batch leaves fewer to test
-        depths = np.minimum(depths, -(planes[:, :3] @ probes[:, 0].T + planes[:, 3:]).max(axis=0))
-        probes, depths = probes[depths > 0.0], depths[depths > 0.0]
-    return _Node(hull, triangles, probes[np.argsort(-depths)], STANDOFF + depths.max(initial=0.0))
-
-
-def _best_cut(node: _Node) -> Array:
-    """Each corner's height over the plane, of a few, that leaves the least volume in the hulls of the two halves."""
-    outline, (probe, outward) = node.hull.points[node.hull.vertices], node.probes[0]
-    cuts = [(outward, outward @ probe - 0.9 * STANDOFF)]  # along the surface at the bottom of the deepest hollow
-    for axis in np.eye(3):
-        cuts += [(axis, axis @ probe), (axis, ((outline @ axis).min() + (outline @ axis).max()) / 2.0)]
-    longest, options = np.ptp(outline, axis=0).max(), []
-    for normal, level in cuts:
-        heights = (node.triangles.reshape(-1, 3) @ normal - level).reshape(-1, 3)
-        thinner = min(heights.max(), -heights.min())
-        if thinner > STANDOFF / 10.0:
-            volume = sum(_rough_volume(_below(node.triangles, side)) for side in (heights, -heights))
-            # No cut takes volume off a ring at first, so a thick slice is worth something too.
-            options.append((volume / node.hull.volume - 0.2 * thinner / longest, heights))
-    return min(options, key=lambda option: option[0])[1]
-
-
-def _rough_volume(triangles: Array) -> float:
-    points = triangles.reshape(-1, 3)
-    if len(points) > _TRIAL_POINTS:
-        points = points[np.unique((_DIRECTIONS / (np.ptp(points, axis=0) + JITTER) @ points.T).argmax(axis=1))]
-    return float(_convex_hull(points).volume)
-
-
-def _below(triangles: Array, heights: Array) -> Array:
-    """What is on the negative side of a plane, given each corner's height over it."""
-    inside = heights <= 0.0
-    count = inside.sum(axis=1)
-    cut = (count == 1) | (count == 2)
-    # Roll each cut triangle so that the corner alone on its side comes first.
-    alone = (inside[cut] == (count[cut] == 1)[:, None]).argmax(axis=1)
-    order = (np.flatnonzero(cut)[:, None], (alone[:, None] + np.arange(3)) % 3)
-    (a, b, c), (ha, hb, hc) = triangles[order].transpose(1, 0, 2), heights[order].T[:, :, None]
-    ab, ac = a + (b - a) * ha / (ha - hb), a + (c - a) * ha / (ha - hc)
-    tip = count[cut] == 1
-    faces = [np.stack(three, axis=1) for three in ((a, ab, ac), (ab, b, c), (ab, c, ac))]
-    return np.vstack([triangles[count == 3], faces[0][tip], faces[1][~tip], faces[2][~tip]])
+    batches = len(planes) // _PLANES_PER_BATCH + 1
+    for batch in range(batches):  # each batch leaves fewer probes to test
+        depths = np.minimum(depths, -(planes[batch::batches] @ points.take(inside, axis=1)).max(axis=0))
+        inside = inside[depths > 0.0]
+        depths = depths[depths > 0.0]
+    deepest = int(depths.argmax()) if len(depths) else 0
+    return _Node(mesh, hull, probes.take(inside, axis=0), deepest, STANDOFF + depths.max(initial=0.0))
 
 
 def _graph(hull: Any) -> tuple[Array, Array]:
-    """A hull's vertices, and its edges in both directions, sorted, as pairs of indices into them."""
-    used, faces = np.unique(hull.simplices, return_inverse=True)
-    faces = faces.reshape(-1, 3)
-    keys = np.unique([faces * len(used) + np.roll(faces, turn, axis=1) for turn in (1, 2)])
-    return hull.points[used], np.column_stack(np.divmod(keys, len(used)))
+    """A hull's vertices, and its edges in both directions, as sorted pairs of indices into them."""
+    used = np.zeros(len(hull.points), dtype=bool)
+    used[hull.simplices] = True
+    faces = (used.cumsum() - 1)[hull.simplices]
+    count = len(hull.points)
+    keys = np.sort([faces * count + faces[:, turned] for turned in ([1, 2, 0], [2, 0, 1])], axis=None)
+    keys = keys[np.concatenate([[True], keys[1:] != keys[:-1]])]
+    return hull.points[used], np.column_stack(np.divmod(keys, count))
 
 
 def _flattened(graphs: list[tuple[Array, Array]], child: list[int], bulge: list[float]) -> Hulls:

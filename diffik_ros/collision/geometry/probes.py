@@ -13,6 +13,7 @@ _PITCH = 0.0025  # m: the edge of a voxel
 _MAX_VOXELS = 4e6  # this and the next make the voxels of a large mesh coarser, to bound time and memory
 _MAX_SAMPLES = 1e6
 _MAX_PROBES = 30_000
+_THINNING = 0.25  # of a voxel's edge
 
 
 def find_probes(triangles: Array) -> Array:
@@ -35,15 +36,20 @@ def find_probes(triangles: Array) -> Array:
     free[cells(points)] = False
     regions, _ = ndimage.label(free)
 
-    chosen = np.flatnonzero(areas[faces] > 1e-12)
-    chosen = np.random.default_rng(0).permutation(chosen)[:_MAX_PROBES]
+    # Fine triangles give far more samples than are needed from here on, so keep one in each small cell.
+    usable = np.flatnonzero(areas[faces] > 1e-12)
+    small_cells = ((points[usable] - low) / (_THINNING * pitch)).astype(np.int64)
+    usable = usable[np.unique(small_cells @ (1, 2**20, 2**40), return_index=True)[1]]
+    points = points[usable]
+    faces = faces[usable]
+    chosen = np.sort(np.random.default_rng(0).permutation(len(points))[:_MAX_PROBES])
     outward = normals[faces[chosen]] / (2.0 * areas[faces[chosen], None])
     # Try the ball on both sides of each sample of the surface.
     feet = np.vstack([points[chosen]] * 2)
     outward = np.vstack([outward, -outward])
     outside = regions[cells(feet + ball * outward)] == regions[0, 0, 0]
     feet, outward = feet[outside], outward[outside]
-    surface = spatial.cKDTree(points, balanced_tree=False, compact_nodes=False)
+    surface = spatial.cKDTree(points, leafsize=32, balanced_tree=False)
     fits = np.isinf(surface.query(feet + ball * outward, distance_upper_bound=ball - STANDOFF / 3.0)[0])
     return np.stack([feet + STANDOFF * outward, outward], axis=1)[fits]
 

@@ -1,23 +1,19 @@
 """Turns the geometry of a robot's links into collision shapes on the chain's bodies."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.collision.geometry.hulls import fit
 from diffik_ros.collision.geometry.solids import CollisionGeometry, Shape, transformed
 from diffik_ros.collision.model.branches import RIGID, Branches
+from diffik_ros.collision.model.link_meshes import FittedMeshes, fit_meshes
 from diffik_ros.collision.model.scene_builder import check_capacity
 from diffik_ros.collision.model.swept_volume import swept_volume
-from diffik_ros.collision.shapes import as_triangles
-from diffik_ros.errors import DiffikError
 from diffik_ros.kinematics.chain import Chain
-from diffik_ros.kinematics.robot import Geometry, Link, Robot
-from diffik_ros.kinematics.urdf.meshes import load_triangles
+from diffik_ros.kinematics.robot import Geometry, Link
 
 _MAX_SWEEP = 1.0  # times the chain's `length`: a swept volume that is wider by more would be mostly empty space
 _CAP_TOLERANCE = 1e-6  # m by which a sphere may miss the end of a cylinder, and still form a capsule with it
@@ -54,7 +50,10 @@ def find_parts(chain: Chain, branches: Branches, link_radius: float) -> Parts:
     """Read every link's collision geometry, or else its visual geometry, or else make rods of `link_radius`."""
     found = Parts()
     mounts = branches.mounts
-    _refuse_too_many_shapes(chain.robot, branches)
+    described = {name: _shapes_to_avoid(chain.robot.links[name]) for name in mounts}
+    _refuse_too_many_shapes(described.values())
+    meshes = [shape for shapes in described.values() for shape in shapes if shape.kind == "mesh"]
+    fitted = fit_meshes(meshes, chain.robot)
     solid = {link.name for link in chain.robot.links.values() if _has_geometry(link)}
     modelled_bodies = {mount.body for name, mount in mounts.items() if name in solid and mount.branch == RIGID}
     structural = _structural_links(chain, branches)
@@ -65,7 +64,7 @@ def find_parts(chain: Chain, branches: Branches, link_radius: float) -> Parts:
             continue
         body, branch, pose = mounts[name]
         uses_visuals = _uses_visuals(link)
-        placed, errors = _read(link.visuals if uses_visuals else link.collisions, chain.robot)
+        placed, errors = _read(described[name], fitted)
         found.mesh_errors.update(errors)
         error = next(iter(errors.values()), "")
         if any(_is_misscaled(geometry, body, chain) for geometry, _ in placed):
@@ -95,12 +94,15 @@ def _uses_visuals(link: Link) -> bool:
     return link.collisions_complete and not link.collisions
 
 
-def _refuse_too_many_shapes(robot: Robot, branches: Branches) -> None:
+def _shapes_to_avoid(link: Link) -> Sequence[Geometry]:
+    return link.visuals if _uses_visuals(link) else link.collisions
+
+
+def _refuse_too_many_shapes(links: Iterable[Sequence[Geometry]]) -> None:
     """Raise `InputError` before any mesh is read, if even the fewest shapes that the robot can have do not fit."""
     count = 0
-    for name in branches.mounts:
-        link = robot.links[name]
-        kinds = Counter(shape.kind for shape in (link.visuals if _uses_visuals(link) else link.collisions))
+    for shapes in links:
+        kinds = Counter(shape.kind for shape in shapes)
         possible_caps = min(kinds["sphere"], 2 * kinds["cylinder"])
         count += kinds.total() - possible_caps
     check_capacity(count, pairs=0)
@@ -126,18 +128,18 @@ def _swept_parts(chain: Chain, branches: Branches, parts: list[Part]) -> list[Pa
     return [Part("link", last.name, geometry, last.body, np.eye(4), RIGID, last.joints, True, last.guessed)]
 
 
-def _read(shapes: Sequence[Geometry], robot: Robot) -> tuple[list[Placed], dict[str, str]]:
+def _read(shapes: Sequence[Geometry], fitted: FittedMeshes) -> tuple[list[Placed], dict[str, str]]:
     """The shapes that can be read, and the reason why each other mesh cannot, by its file name."""
     placed = []
     caps = []
     errors = {}
     for shape in sorted(shapes, key=lambda shape: shape.kind == "sphere"):  # spheres last, as some are capsules' caps
         if shape.kind == "mesh":
-            try:
-                placed.append((CollisionGeometry.mesh(fit(as_triangles(load_triangles(shape, robot)))), shape.origin))
-            except DiffikError as error:
-                named = Path(shape.filename).name in str(error)
-                errors[shape.filename] = str(error) if named else f"{shape.filename}: {error}"
+            hulls = fitted[shape]
+            if isinstance(hulls, str):
+                errors[shape.filename] = hulls
+            else:
+                placed.append((CollisionGeometry.mesh(hulls), shape.origin))
         elif shape.kind == "box":
             placed.append((CollisionGeometry.box(shape.size), shape.origin))
         elif shape.kind == "cylinder":
