@@ -24,6 +24,8 @@ from diffik_ros.viewer.overlays import BASE
 from diffik_ros.viewer.preview import PreviewLine
 from diffik_ros.viewer.shapes import place
 
+GIZMO_SIZE = 0.14  # the length of its arrows, as a fraction of the robot's
+
 _ANSWER_TIME = 1.0  # s for a goal that was just sent to show up in the status
 _JITTER = 1e-3  # m and rad: the gizmo does not follow an encoder's noise
 
@@ -72,7 +74,7 @@ class Controls:
     def attach(self, size: float) -> None:
         """Make the gizmo for a new arm that is `size` metres long."""
         self._gizmo = self._server.scene.add_transform_controls(
-            f"{BASE}/goal", scale=0.14 * size, line_width=3.0, depth_test=False, visible=False
+            f"{BASE}/goal", scale=GIZMO_SIZE * size, line_width=3.0, depth_test=False, visible=False
         )
         self._gizmo.on_update(self._deferred(self._read_drag))
         self._preview = PreviewLine(self._server.scene, self._previewer, size)

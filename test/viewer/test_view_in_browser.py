@@ -25,6 +25,7 @@ from diffik_ros.ros import qos
 from diffik_ros.ros.convert import seconds
 from diffik_ros.sim.options import OWN_ARM, OWN_START
 from diffik_ros.viewer import page as view
+from diffik_ros.viewer.controls import GIZMO_SIZE
 from diffik_ros.viewer.robot_model import size_of
 
 SLOW = 120.0  # s; the browser draws in software
@@ -108,9 +109,11 @@ def test_the_pages_controls_move_the_arm(processes, probe, namespace):
 
         def drag_down(tool):
             """By 0.1 m, without letting go. The tool's z axis, and so the gizmo's blue arrow, points down."""
-            page.mouse.move(*rig.on_screen(page, tool - (0, 0, 0.12)))
+            # Near the arrow's head. At two thirds of its length two arcs meet it, and a press may grab one of those.
+            handle = tool - (0, 0, 0.87 * GIZMO_SIZE * size_of(rig.chain.robot))
+            page.mouse.move(*rig.on_screen(page, handle))
             page.mouse.down()
-            page.mouse.move(*rig.on_screen(page, tool - (0, 0, 0.22)), steps=2)
+            page.mouse.move(*rig.on_screen(page, handle - (0, 0, 0.1)), steps=2)
 
         def until_at(point, what, tolerance=0.01):
             rig.until(lambda: rig.state == "reached" and np.allclose(rig.tool[:3, 3], point, atol=tolerance), what)
