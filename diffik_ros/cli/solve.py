@@ -37,7 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    position, oriented = (args.x, args.y, args.z), bool(args.rpy or args.quaternion)
+    position = args.x, args.y, args.z
+    oriented = bool(args.rpy or args.quaternion)
     if args.free_spin and not oriented:
         raise InputError("--free-spin needs --rpy or --quaternion, to say where the tool's z axis points")
     if args.quaternion:
@@ -49,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
     near = as_array(args.near, "--near", (len(chain.joint_names),)) if args.near else None
     solution = solve(chain, goal, near, weights=weights, seed=args.seed)
 
-    # Only the motions that were asked for count; weights turn about the tool's axes.
+    # Analyse only the rows that the goal constrains. Rotation weights apply about the tool's axes.
     jacobian = chain.jacobian(solution.q)
     jacobian[3:] = chain.pose(solution.q)[:3, :3].T @ jacobian[3:]
     analysis = analyze(jacobian[weights > 0.0])

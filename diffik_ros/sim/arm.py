@@ -8,15 +8,21 @@ from numpy.typing import ArrayLike
 from diffik_ros.checks import Array, as_array
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.robot import Robot
-from diffik_ros.sim.model import build_model, heaviest_weight, moving_joints, mujoco
-from diffik_ros.sim.options import Options
+from diffik_ros.sim.model import build_model, largest_gravity_torque, moving_joints, mujoco
+from diffik_ros.sim.options import SimulatorOptions
 
 
-class Arm:
-    """A robot of which `joints` take commands. Mimic joints follow theirs, and the rest hold still.
+class SimulatedArm:
+    """A robot in MuJoCo, with a position servo on each joint.
 
-    Without `initial_positions`, each joint starts as near zero as its limits allow. `options` gives the servos'
-    lag, sag and play.
+    Args:
+        robot: the description.
+        joints: the joints that take commands. Mimic joints follow theirs, and the rest hold still.
+        initial_positions: of those joints, in rad or m. By default each is as near zero as its limits allow.
+        options: the servos' lag, sag and backlash.
+
+    Raises:
+        InputError: if a joint is unknown or repeated, or an initial position is outside its limits.
     """
 
     def __init__(
@@ -24,9 +30,9 @@ class Arm:
         robot: Robot,
         joints: Sequence[str],
         initial_positions: ArrayLike | None = None,
-        options: Options | None = None,
+        options: SimulatorOptions | None = None,
     ) -> None:
-        options = options or Options()
+        options = options or SimulatorOptions()
         moving = moving_joints(robot)
         free = [joint.name for joint in moving if joint.mimic is None]
         if not joints or len(set(joints)) != len(joints) or not set(joints) <= set(free):
@@ -38,7 +44,8 @@ class Arm:
         self._start = self._checked_start(initial_positions)
 
         # Every joint's setpoint is `_coupling @ commanded + _offset`.
-        self._coupling, self._offset = np.zeros((len(moving), len(joints))), np.zeros(len(moving))
+        self._coupling = np.zeros((len(moving), len(joints)))
+        self._offset = np.zeros(len(moving))
         for row, joint in enumerate(moving):
             leader = robot.joints[joint.mimic.joint] if joint.mimic else joint
             multiplier, self._offset[row] = (joint.mimic.multiplier, joint.mimic.offset) if joint.mimic else (1.0, 0.0)
@@ -51,26 +58,31 @@ class Arm:
         self.data = mujoco.MjData(self.model)
         self._all = np.array([self.model.joint(name).id for name in self.all_joints])
         self._commanded = np.array([self.model.joint(name).id for name in joints])
-        self._lag, self._half_play = options.lag, 0.5 * options.play
-        weight = heaviest_weight(self.model) if options.sag else 0.0
+        self._lag = options.lag
+        self._half_backlash = 0.5 * options.play
+        weight = largest_gravity_torque(self.model) if options.sag else 0.0
         self._compliance = options.sag / weight if weight else 0.0
         self.reset()
 
     def reset(self) -> None:
-        """Back to the start, at rest, at time zero."""
+        """Put the arm back at its initial positions, at rest, and set the time to zero."""
         mujoco.mj_resetData(self.model, self.data)
         self.data.qpos[self._all] = self.data.ctrl[:] = self._coupling @ self._start + self._offset
-        self._geared = self._start
+        self._after_backlash = self._start
         mujoco.mj_forward(self.model, self.data)
 
     def step(self, position: Array, velocity: Array | None = None) -> None:
-        """Advance by one time step toward this setpoint, which the arm lags unless it is told the velocity too.
+        """Advance the physics by one time step. A servo does not push past its joint's limit.
 
-        A servo does not push past its joint's limit.
+        Args:
+            position: the setpoint of `joints`, in rad or m.
+            velocity: the setpoint's velocity, as a feedforward. Without it, the arm lags behind a moving setpoint.
         """
         control = position if velocity is None else position + self._lag * velocity
-        if self._half_play:
-            control = self._geared = np.clip(self._geared, control - self._half_play, control + self._half_play)
+        if self._half_backlash:
+            control = self._after_backlash = np.clip(
+                self._after_backlash, control - self._half_backlash, control + self._half_backlash
+            )
         if self._compliance:
             control = control - self._compliance * self.data.qfrc_gravcomp[self._commanded]
         control = np.minimum(np.maximum(control, self.lower), self.upper)

@@ -6,25 +6,28 @@ import numpy as np
 
 from diffik_ros.checks import Array
 from diffik_ros.errors import InputError
-from diffik_ros.sim.arm import Arm
+from diffik_ros.sim.arm import SimulatedArm
 from diffik_ros.sim.model import TIMESTEP
 from diffik_ros.sim.trajectory import Point, Trajectory
 
 
-class Controllers:
+class SimulatedControllers:
     """Turns commands into the servos' setpoints. A command that raises `InputError` leaves the last one running."""
 
     _active: str  # trajectory, position, velocity, or empty while holding
     _position: Array
     _velocity: Array
 
-    def __init__(self, arm: Arm, interpolate_from_desired_state: bool = False, feedforward: bool = False) -> None:
+    def __init__(
+        self, arm: SimulatedArm, interpolate_from_desired_state: bool = False, feedforward: bool = False
+    ) -> None:
         self.arm = arm
-        self._from_desired, self._feedforward = interpolate_from_desired_state, feedforward
+        self._from_desired = interpolate_from_desired_state
+        self._feedforward = feedforward
         self.reset()
 
     def reset(self) -> None:
-        """The arm back at its start, and every controller ready."""
+        """Put the arm back at its start, and reactivate every controller."""
         self.arm.reset()
         self._deactivated: set[str] = set()
         self._trajectory: Trajectory | None = None
@@ -32,14 +35,15 @@ class Controllers:
         self._hold()
 
     def follow(self, points: Sequence[Point]) -> None:
-        """Replace the trajectory. As on a stock controller, the way to its first point starts from the arm."""
+        """Replace the trajectory. As on a stock controller, its first segment starts from the measured state."""
         from_desired = self._from_desired and self._active == "trajectory"
         position, velocity = (self._position, self._velocity) if from_desired else self.arm.state()
-        self._trajectory, self._started = Trajectory(points, position, velocity), self.arm.time
+        self._trajectory = Trajectory(points, position, velocity)
+        self._started = self.arm.time
         self._active = "trajectory"
 
     def forward(self, interface: str, data: Sequence[float]) -> None:
-        """Command the "position" or "velocity" `interface`. There is no timeout."""
+        """Give a command to the forward controller of this interface, "position" or "velocity". It never times out."""
         values = np.array(data, dtype=float)
         if interface in self._deactivated:
             raise InputError("the controller was deactivated by a command of the wrong length; reset the simulator")
@@ -53,15 +57,17 @@ class Controllers:
                 self._hold()
             raise InputError(f"it has {len(values)} values for {len(self.arm.joints)} joints; controller deactivated")
         if interface == "position":
-            self._position, self._velocity = values, np.zeros_like(values)
+            self._position = values
+            self._velocity = np.zeros_like(values)
         else:
             self._velocity = values
-        self._active, self._trajectory = interface, None
+        self._active = interface
+        self._trajectory = None
 
     def advance(self, steps: int) -> None:
         """Run the control loop and the physics for this many time steps."""
         for _ in range(steps):
-            if self._trajectory is not None:  # the real one, too, sends the setpoint of the next cycle
+            if self._trajectory is not None:  # like the real controller, sample it one cycle ahead
                 self._position, self._velocity = self._trajectory.sample(self.arm.time + TIMESTEP - self._started)
             elif self._active == "velocity":
                 self._position = np.clip(self._position + self._velocity * TIMESTEP, self.arm.lower, self.arm.upper)
@@ -73,7 +79,7 @@ class Controllers:
 
     @property
     def setpoint(self) -> Array:
-        """What the servos were last told."""
+        """The positions that the servos were last sent."""
         return self._position
 
     def beyond_limits(self) -> list[str]:
@@ -83,4 +89,5 @@ class Controllers:
 
     def _hold(self) -> None:
         self._position = self.arm.state()[0]
-        self._velocity, self._active = np.zeros_like(self._position), ""
+        self._velocity = np.zeros_like(self._position)
+        self._active = ""

@@ -22,7 +22,7 @@ except ImportError as error:
 
 TIMESTEP = 0.002  # s; the 500 Hz of a usual controller manager
 
-_VELOCITY_BANDWIDTH = 400.0  # 1/s, of each servo's inner loop at its heaviest load
+_VELOCITY_BANDWIDTH = 400.0  # 1/s, of each servo's velocity loop, at its largest inertia
 _ASSUMED = Inertial(mass=1.0, origin=np.eye(4), inertia=1e-3 * np.eye(3))  # a ball of 5 cm radius
 
 
@@ -38,7 +38,7 @@ def build_model(robot: Robot, lag: float) -> Any:
     """
     spec = mujoco.MjSpec()
     spec.compiler.degree = False
-    spec.compiler.fusestatic = False  # or tool frames vanish
+    spec.compiler.fusestatic = False  # fusing would remove the tool frames
     spec.compiler.balanceinertia = True
     spec.option.timestep = TIMESTEP
     spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST  # stable at any servo damping
@@ -69,7 +69,7 @@ def body_name(link: str) -> str:
     return f"link/{link}"
 
 
-def heaviest_weight(model: Any) -> float:
+def largest_gravity_torque(model: Any) -> float:
     """The largest torque or force that gravity puts on any joint, over a spread of postures."""
     return max(float(np.abs(data.qfrc_bias).max()) for data in _postures(model))
 
@@ -98,15 +98,15 @@ def _add_joint(spec: Any, body: Any, joint: Joint) -> None:
 
 
 def _tune_servos(model: Any, lag: float) -> None:
-    """Gains in proportion to each joint's load, so that a desk arm and a painting robot respond alike."""
-    damping = _VELOCITY_BANDWIDTH * _heaviest_loads(model)[model.actuator_trnid[:, 0]]
+    """Set PD gains in proportion to each joint's inertia, so that small and large arms respond alike."""
+    damping = _VELOCITY_BANDWIDTH * _largest_inertias(model)[model.actuator_trnid[:, 0]]
     model.actuator_gainprm[:, 0] = damping / lag
     model.actuator_biasprm[:, 1] = -damping / lag
     model.actuator_biasprm[:, 2] = -damping
 
 
-def _heaviest_loads(model: Any) -> Array:
-    """The largest diagonal of the mass matrix over a spread of postures."""
+def _largest_inertias(model: Any) -> Array:
+    """Each joint's largest diagonal entry of the mass matrix, over a spread of postures."""
     loads, column = np.zeros(model.nv), np.zeros(model.nv)
     for data in _postures(model):
         for index, unit in enumerate(np.eye(model.nv)):
@@ -116,8 +116,9 @@ def _heaviest_loads(model: Any) -> Array:
 
 
 def _postures(model: Any) -> Iterator[Any]:
-    """One `mjData`, at rest in each of a fixed spread of postures."""
-    data, slides = mujoco.MjData(model), model.jnt_type == mujoco.mjtJoint.mjJNT_SLIDE
+    """Yield the same `mjData`, at rest in each of 16 seeded random postures."""
+    data = mujoco.MjData(model)
+    slides = model.jnt_type == mujoco.mjtJoint.mjJNT_SLIDE
     for posture in np.random.default_rng(0).uniform(-2.0, 2.0, (16, model.nq)):
         data.qpos[:] = np.where(slides, np.clip(posture, *model.jnt_range.T), posture)
         mujoco.mj_forward(model, data)

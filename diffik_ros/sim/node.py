@@ -21,14 +21,14 @@ from diffik_ros.errors import InputError
 from diffik_ros.ros.qos import LATCHED, RELIABLE
 from diffik_ros.ros.runtime.overrides import given_parameters
 from diffik_ros.ros.runtime.spin import run_node
-from diffik_ros.sim.options import Options, describe, portable_description, read_options
+from diffik_ros.sim.options import SimulatorOptions, describe, portable_description, read_options
 from diffik_ros.sim.parameters import offer_parameters
 from diffik_ros.sim.trajectory import read_points
 
 _COMMANDS = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)  # as the real controllers subscribe
-# After a longer stall the simulation falls behind instead, or it would run on with a command that has been replaced.
+# After a longer stall the simulation does not catch up, since it would do so with a command that is out of date.
 _LONGEST_CATCH_UP = 0.03  # s
-_LEAST_RATE = 100.0  # Hz of /clock and the catching up, however seldom the joints are reported
+_MIN_TICK_RATE = 100.0  # Hz: the physics and /clock advance at least this often, whatever the rate of joint states
 
 
 class Simulator(Node):
@@ -36,20 +36,22 @@ class Simulator(Node):
 
     def __init__(self) -> None:
         # Imported here so that a missing MuJoCo is reported in one line.
-        from diffik_ros.sim.arm import Arm
-        from diffik_ros.sim.controllers import Controllers
+        from diffik_ros.sim.arm import SimulatedArm
+        from diffik_ros.sim.controllers import SimulatedControllers
 
         super().__init__("diffik_sim")
         options = self._read_parameters()
         robot, joints, start = options.load()
-        self._arm = Arm(robot, joints, start, options)
-        self._controllers = Controllers(self._arm, options.interpolate_from_desired_state, options.feedforward)
-        self._noise, self._chance = options.noise, np.random.default_rng(0)
-        self._ticks, self._ticks_per_report = 0, math.ceil(_LEAST_RATE / options.rate)
+        self._arm = SimulatedArm(robot, joints, start, options)
+        self._controllers = SimulatedControllers(self._arm, options.interpolate_from_desired_state, options.feedforward)
+        self._noise = options.noise
+        self._rng = np.random.default_rng(0)
+        self._ticks = 0
+        self._ticks_per_report = math.ceil(_MIN_TICK_RATE / options.rate)
         self._paused = False
         self._stepped = time.monotonic()
 
-        # A given text goes out unchanged: beside robot_state_publisher's, any other would be a second description.
+        # A description that was given as text is published unchanged, so that it equals robot_state_publisher's.
         description = options.robot_description or portable_description(robot)
         self.create_publisher(String, "robot_description", LATCHED).publish(String(data=description))
         self._states = self.create_publisher(JointState, "joint_states", RELIABLE)
@@ -72,9 +74,9 @@ class Simulator(Node):
             self.create_subscription(Float64MultiArray, topic, partial(self._on_array, interface), _COMMANDS)
         self.get_logger().info(f"Simulating {robot.name}; commands drive {', '.join(joints)}")
 
-    def _read_parameters(self) -> Options:
+    def _read_parameters(self) -> SimulatorOptions:
         for name, (default, description) in describe().items():
-            # Dynamic typing takes 100 for 100.0; read_options checks the types.
+            # Dynamic typing lets the user write 100 for 100.0. read_options checks the types instead.
             descriptor = ParameterDescriptor(description=description, read_only=True, dynamic_typing=True)
             self.declare_parameter(name, None if default == () else default, descriptor)
         given = given_parameters(self)
@@ -93,7 +95,7 @@ class Simulator(Node):
             return
         position, velocity = self._arm.full_state()
         if self._noise:
-            position += self._chance.normal(0.0, self._noise, len(position))
+            position += self._rng.normal(0.0, self._noise, len(position))
         message = JointState(name=self._arm.all_joints, position=position.tolist(), velocity=velocity.tolist())
         message.header.stamp = stamp
         self._states.publish(message)
@@ -102,7 +104,8 @@ class Simulator(Node):
 
     def _catch_up(self) -> None:
         """Step to the present, so that a command takes effect when it arrives, whatever the publishing rate."""
-        now, timestep = time.monotonic(), self._arm.model.opt.timestep
+        now = time.monotonic()
+        timestep = self._arm.model.opt.timestep
         self._stepped = max(self._stepped, now - _LONGEST_CATCH_UP)
         steps = int((now - self._stepped) / timestep)
         self._stepped += steps * timestep
@@ -133,13 +136,15 @@ class Simulator(Node):
     def _on_pause(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
         self._catch_up()
         self._paused = request.data
-        response.success, response.message = True, "paused" if self._paused else "running"
+        response.success = True
+        response.message = "paused" if self._paused else "running"
         return response
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._catch_up()
         self._controllers.reset()
-        response.success, response.message = True, "at the initial positions, at time zero"
+        response.success = True
+        response.message = "at the initial positions, at time zero"
         return response
 
 

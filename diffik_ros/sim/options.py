@@ -25,7 +25,7 @@ def _option(default: Any, description: str, *limits: float) -> Any:
 
 
 @dataclass(frozen=True)
-class Options:
+class SimulatorOptions:
     """One field for each ROS parameter."""
 
     urdf: str = _option("", "Path of a .urdf or .xacro file. Empty: robot_description, or else the package's own arm")
@@ -33,8 +33,8 @@ class Options:
     joints: tuple[str, ...] = _option((), "The commanded joints, in the order of array commands. Empty: base to tip")
     base_link: str = _option("", "Where the commanded joints begin. Empty: inferred")
     tip_link: str = _option("", "Where the commanded joints end. Empty: inferred")
-    initial_positions: tuple[float, ...] = _option((), "Of the commanded joints. Empty: as near zero as limits allow")
-    rate: float = _option(100.0, "Of joint_states, Hz", 1.0, 500.0)
+    initial_positions: tuple[float, ...] = _option((), "The commanded joints' start. Empty: as near zero as allowed")
+    rate: float = _option(100.0, "The rate of joint_states, Hz", 1.0, 500.0)
     publish_clock: bool = _option(False, "Publish simulated time on /clock, and stamp joint_states with it")
     interpolate_from_desired_state: bool = _option(False, "Start a trajectory from the last setpoint, not the arm")
     feedforward: bool = _option(False, "Give the servos a trajectory's velocity too, so that they do not lag it")
@@ -56,7 +56,7 @@ class Options:
         joints = self.joints or self._chain_joints(robot)
         start = self.initial_positions or None
         if own and start is None:
-            starts = dict(zip(Options()._chain_joints(robot), OWN_START, strict=True))
+            starts = dict(zip(SimulatorOptions()._chain_joints(robot), OWN_START, strict=True))
             start = tuple(starts.get(name, 0.0) for name in joints)
         return robot, joints, start
 
@@ -82,12 +82,13 @@ def portable_description(robot: Robot) -> str:
 
 def describe() -> dict[str, tuple[Any, str]]:
     """Each parameter's default and description."""
-    return {option.name: (option.default, option.metadata["description"]) for option in fields(Options)}
+    return {option.name: (option.default, option.metadata["description"]) for option in fields(SimulatorOptions)}
 
 
-def read_options(given: Mapping[str, Any]) -> Options:
+def read_options(given: Mapping[str, Any]) -> SimulatorOptions:
     """Options from the values of ROS parameters, with their types checked."""
-    values, limits = {}, {option.name: option.metadata["limits"] for option in fields(Options)}
+    values = {}
+    limits = {option.name: option.metadata["limits"] for option in fields(SimulatorOptions)}
     for name, value in given.items():
         default = describe()[name][0]
         if limits[name]:
@@ -98,4 +99,4 @@ def read_options(given: Mapping[str, Any]) -> Options:
             wanted = {tuple: "a list", str: "text", bool: "true or false"}[type(default)]
             raise InputError(f"{name}: expected {wanted}, got {value!r:.80}")
         values[name] = value
-    return Options(**values)
+    return SimulatorOptions(**values)

@@ -1,4 +1,4 @@
-"""The parameters by which a program tells what a controller takes, served under the controller's name."""
+"""Serves a simulated controller's parameters, from which other programs learn its joints and its kind."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,7 +9,7 @@ from rclpy.parameter import Parameter
 
 
 def offer_parameters(node: Node, controller: str, values: Mapping[str, Any]) -> None:
-    """Answer for a node named `controller` that has these parameters."""
+    """Offer the parameter services of a node named `controller`, which has these parameter values."""
     known = {name: Parameter(name, value=value).get_parameter_value() for name, value in values.items()}
 
     def on_list(_: ListParameters.Request, response: ListParameters.Response) -> ListParameters.Response:
@@ -17,7 +17,7 @@ def offer_parameters(node: Node, controller: str, values: Mapping[str, Any]) -> 
         return response
 
     def on_get(request: GetParameters.Request, response: GetParameters.Response) -> GetParameters.Response:
-        if all(name in known for name in request.names):  # else a real node, too, gives nothing
+        if all(name in known for name in request.names):  # a real node, too, returns nothing if one is unknown
             response.values = [known[name] for name in request.names]
         return response
 

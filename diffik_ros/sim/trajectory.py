@@ -44,7 +44,8 @@ def read_points(message: Any, joints: Sequence[str], now: float) -> list[Point]:
     if any(later <= earlier for earlier, later in pairwise(times)):
         raise InputError("the times of its points do not strictly increase")
 
-    order, delay = [names.index(name) for name in joints], stamp - now if stamp else 0.0
+    order = [names.index(name) for name in joints]
+    delay = stamp - now if stamp else 0.0
     points = []
     for index, (time, point) in enumerate(zip(times, message.points, strict=True)):
         if point.effort:
@@ -62,7 +63,8 @@ class Trajectory:
     def __init__(self, points: Sequence[Point], position: Array, velocity: Array) -> None:
         self._points = [Point(0.0, position, velocity, np.zeros_like(position)), *points]
         self._times = [point.time for point in points]
-        self._segment, self._coefficients = -1, np.empty(0)
+        self._segment = -1  # the segment whose coefficients are cached
+        self._coefficients = np.empty(0)
 
     def sample(self, time: float) -> tuple[Array, Array]:
         """Position and velocity at `time`, which is above zero."""
@@ -72,7 +74,8 @@ class Trajectory:
             return start.position, np.zeros_like(start.position)
         end = self._points[segment + 1]
         if segment != self._segment:
-            self._segment, self._coefficients = segment, _polynomial(start, end)
+            self._segment = segment
+            self._coefficients = _polynomial(start, end)
         duration = end.time - start.time
         u = (time - start.time) / duration
         powers = range(len(self._coefficients))
@@ -82,15 +85,19 @@ class Trajectory:
 
 
 def _polynomial(start: Point, end: Point) -> Array:
-    """Coefficients in the fraction of the segment: linear, cubic or quintic, by the derivatives that both ends give."""
-    duration, rise = end.time - start.time, end.position - start.position
+    """The coefficients of a segment's Hermite polynomial, in a parameter that runs from 0 to 1.
+
+    It is linear, cubic or quintic, depending on which derivatives both ends have.
+    """
+    duration = end.time - start.time
+    rise = end.position - start.position
     if start.velocity is None or end.velocity is None:
         return np.array([start.position, rise])
     v0, v1 = start.velocity * duration, end.velocity * duration
     if start.acceleration is None or end.acceleration is None:
         return np.array([start.position, v0, 3 * rise - 2 * v0 - v1, v0 + v1 - 2 * rise])
     a0, a1 = start.acceleration * duration**2 / 2, end.acceleration * duration**2 / 2
-    # What the end still lacks in position and its two derivatives, after the three terms that the start fixes.
+    # The start fixes the first three coefficients. The other three make up what the end then still lacks.
     lacking = np.array([rise - v0 - a0, v1 - v0 - 2 * a0, a1 - a0])
     return np.array([start.position, v0, a0, *np.array([[10, -4, 1], [-15, 7, -2], [6, -3, 1]]) @ lacking])
 

@@ -12,21 +12,21 @@ from descriptions import robot, serial
 from diffik_ros import Chain
 from diffik_ros.cli import check
 from diffik_ros.cli.check.diagnosis import diagnose
-from diffik_ros.cli.check.survey import Listener, Stream, Survey
+from diffik_ros.cli.check.survey import JointStateTopic, RobotSurvey, SeenController
 from diffik_ros.cli.main import main
 
 TEXT = robot(serial("base", 2))
 JOINTS = ("to_l1", "to_l2")
-ARM = Listener("/arm", "/arm/joint_trajectory", "trajectory", ("to_l2", "jaw", "to_l1"), "active", JOINTS)
-FORWARD = Listener("/forward", "/forward/commands", "position", JOINTS, "active", JOINTS)
+ARM = SeenController("/arm", "/arm/joint_trajectory", "trajectory", ("to_l2", "jaw", "to_l1"), "active", JOINTS)
+FORWARD = SeenController("/forward", "/forward/commands", "position", JOINTS, "active", JOINTS)
 
 
 def stream(topic="/joint_states", rate=100.0, at=0.0, source="driver", names=JOINTS, **others):
-    return Stream(topic, (source,), dict.fromkeys(names, rate), dict.fromkeys(names, at), **others)
+    return JointStateTopic(topic, (source,), dict.fromkeys(names, rate), dict.fromkeys(names, at), **others)
 
 
 def verdict(**changes):
-    sound = Survey("/", TEXT, [stream()], [replace(FORWARD, state="inactive", claims=()), ARM], "/manager", 1000)
+    sound = RobotSurvey("/", TEXT, [stream()], [replace(FORWARD, state="inactive", claims=()), ARM], "/manager", 1000)
     return diagnose(replace(sound, **changes), Chain.from_urdf_string(TEXT))
 
 
@@ -41,12 +41,12 @@ def test_a_sound_robot_gets_its_controller_and_that_ones_order():
 
 
 def test_the_active_controller_is_preferred_and_sets_the_rate():
-    found = verdict(listeners=[replace(ARM, state="inactive", claims=()), FORWARD], simulated_time=True)
+    found = verdict(controllers=[replace(ARM, state="inactive", claims=()), FORWARD], simulated_time=True)
     assert [found.parameters[name] for name in ("output", "rate", "use_sim_time")] == ["position", 500.0, True]
 
 
 @pytest.mark.parametrize(
-    ("streams", "chosen"),
+    ("topics", "chosen"),
     [
         ([stream(), stream("/other/joint_states", 150)], "/joint_states"),
         ([stream(rate=30), stream("/fast/joint_states", 1000)], "/fast/joint_states"),
@@ -55,8 +55,8 @@ def test_the_active_controller_is_preferred_and_sets_the_rate():
     ],
     ids=["usual", "faster", "not relayed", "another arm"],
 )
-def test_the_best_joint_states_of_this_arm_are_chosen(streams, chosen):
-    found = verdict(streams=streams)
+def test_the_best_joint_states_of_this_arm_are_chosen(topics, chosen):
+    found = verdict(topics=topics)
     assert [one["name"] for one in found.joint_states if one["chosen"]] == [chosen]
     assert (f"joint_states:={chosen[1:]}" in found.command) == (chosen != "/joint_states")
 
@@ -65,17 +65,22 @@ def test_the_best_joint_states_of_this_arm_are_chosen(streams, chosen):
     ("changes", "problem"),
     [
         ({"description": ""}, "Start robot_state_publisher"),
-        ({"streams": []}, "joint_state_broadcaster"),
-        ({"streams": [stream(names=("to_l1", "a_to_l2"))]}, "lacks to_l2. It has a_to_l2"),
-        ({"streams": [stream(at=90.0)]}, "reports radians"),
-        ({"streams": [stream(at=float("nan"))]}, "is at nan"),
-        ({"streams": [stream(contested=JOINTS)]}, "Stop the publisher"),
-        ({"listeners": []}, "Load a joint_trajectory_controller"),
-        ({"listeners": [replace(FORWARD, output="effort")]}, "Load a joint_trajectory_controller"),
-        ({"listeners": [replace(ARM, joints=("to_l1",), claims=())]}, "/arm does not drive to_l2"),
-        ({"listeners": [replace(ARM, joints=("a", "b"), claims=())]}, "prefix"),
+        ({"topics": []}, "joint_state_broadcaster"),
+        ({"topics": [stream(names=("to_l1", "a_to_l2"))]}, "lacks to_l2. It has a_to_l2"),
+        ({"topics": [stream(at=90.0)]}, "reports radians"),
+        ({"topics": [stream(at=float("nan"))]}, "is at nan"),
+        ({"topics": [stream(contested=JOINTS)]}, "Stop the publisher"),
+        ({"controllers": []}, "Load a joint_trajectory_controller"),
+        ({"controllers": [replace(FORWARD, output="effort")]}, "Load a joint_trajectory_controller"),
+        ({"controllers": [replace(ARM, joints=("to_l1",), claims=())]}, "/arm does not drive to_l2"),
+        ({"controllers": [replace(ARM, joints=("a", "b"), claims=())]}, "prefix"),
         (
-            {"listeners": [replace(ARM, state="inactive", claims=()), Listener("/own", state="active", claims=JOINTS)]},
+            {
+                "controllers": [
+                    replace(ARM, state="inactive", claims=()),
+                    SeenController("/own", state="active", claims=JOINTS),
+                ]
+            },
             "/arm is inactive. Run: ros2 control switch_controllers -c /manager --deactivate own --activate arm",
         ),
     ],

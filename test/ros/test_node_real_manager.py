@@ -12,7 +12,7 @@ import yaml
 from ament import needs
 from probe import PATIENCE
 
-from benchmarks.controllers_cell import CHAIN, GRIPPER, GRIPPER_START, START, Case, Cell
+from benchmarks.controllers.cell import CHAIN, GRIPPER, GRIPPER_START, START, Case, Cell
 from diffik_ros.cli.main import main
 
 pytestmark = needs("controller_manager", "joint_state_broadcaster", "joint_trajectory_controller", "pid_controller")

@@ -7,10 +7,10 @@ pytest.importorskip("mujoco")
 
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.urdf import parse_urdf
-from diffik_ros.sim.arm import Arm
-from diffik_ros.sim.controllers import Controllers
+from diffik_ros.sim.arm import SimulatedArm
+from diffik_ros.sim.controllers import SimulatedControllers
 from diffik_ros.sim.model import TIMESTEP, body_name
-from diffik_ros.sim.options import OWN_START, Options, read_options
+from diffik_ros.sim.options import OWN_START, SimulatorOptions, read_options
 from diffik_ros.sim.trajectory import Point
 
 START = np.array(OWN_START)
@@ -45,7 +45,7 @@ AWKWARD = """
 
 @pytest.fixture
 def controllers():
-    return Controllers(Arm(*Options().load()))
+    return SimulatedControllers(SimulatedArm(*SimulatorOptions().load()))
 
 
 def run(controllers, seconds):
@@ -62,7 +62,7 @@ def test_holds_still_under_gravity_only_because_it_is_compensated(controllers):
 @pytest.mark.parametrize("mass", [0.01, 500.0])
 def test_an_awkward_description_is_simulated(mass):
     robot = parse_urdf(AWKWARD.format(mass=mass))
-    controllers = Controllers(Arm(robot, ["shoulder", "elbow"]))
+    controllers = SimulatedControllers(SimulatedArm(robot, ["shoulder", "elbow"]))
     assert controllers.arm.state()[0].tolist() == [0.0, 0.2]
     controllers.forward("position", [4.0, 0.7])
     run(controllers, 1.0)
@@ -75,8 +75,10 @@ def test_an_awkward_description_is_simulated(mass):
 
 
 def with_servos(**servos):
-    options = Options(**servos)
-    return Controllers(Arm(*options.load(), options), options.interpolate_from_desired_state, options.feedforward)
+    options = SimulatorOptions(**servos)
+    return SimulatedControllers(
+        SimulatedArm(*options.load(), options), options.interpolate_from_desired_state, options.feedforward
+    )
 
 
 @pytest.mark.parametrize(("servos", "lag"), [({}, 0.02), ({"lag": 0.1}, 0.1), ({"feedforward": True}, 0.0)])
@@ -174,4 +176,4 @@ def test_a_stream_of_first_points_ahead_is_smooth_only_with_help_and_brakes_alon
 )
 def test_bad_parameters_are_named(given, cause):
     with pytest.raises(InputError, match=cause):
-        Arm(*read_options(given).load())
+        SimulatedArm(*read_options(given).load())

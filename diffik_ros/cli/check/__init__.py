@@ -42,7 +42,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("expected a .urdf or .xacro file" + ("" if args.arg else ", or --live for a running robot"))
     if args.namespace is not None and not args.live:
         raise InputError("--namespace needs --live")
-    robot, survey = read_robot(args) if args.urdf else None, None
+    robot = read_robot(args) if args.urdf else None
+    survey = None
     if args.live:
         from diffik_ros.cli.check.listening import listen
 
@@ -74,7 +75,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _chains(robot: Robot, base: str | None, tip: str | None) -> tuple[list[Chain], list[str]]:
     """A chain to each candidate for the tip, and why the others have none."""
-    chains, errors = [], {}
+    chains = []
+    errors = {}
     for candidate in [tip] if tip else tip_candidates(robot, base):
         try:
             chains.append(Chain(robot, base, candidate))

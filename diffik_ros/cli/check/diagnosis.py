@@ -1,16 +1,16 @@
-"""From what was seen of a running robot to what is wrong, its cure, and the parameters that suit it."""
+"""Judges a survey of a running robot: what is wrong, its cure, and the parameters that suit the robot."""
 
 import difflib
 import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from diffik_ros.cli.check.survey import Listener, Stream, Survey
+from diffik_ros.cli.check.survey import JointStateTopic, RobotSurvey, SeenController
 from diffik_ros.kinematics import Chain
 
 _OUTPUTS = ("trajectory", "position", "velocity")  # the safest first
 _SLOW = 20.0  # Hz, under which a jam is noticed late
-_AGREE = 0.05  # rad or m within which two topics tell of the same arm
+_AGREE = 0.05  # rad or m within which two topics are taken to report the same arm
 _OUTSIDE = 0.05  # rad or m beyond a limit, which is more than overshoot or calibration
 _MAX_RATE = 500.0  # Hz that the node holds on a desktop computer
 
@@ -28,7 +28,7 @@ class Diagnosis:
     command: str = "ros2 launch diffik_ros diffik.launch.py params_file:=arm.yaml"
 
 
-def diagnose(survey: Survey, chain: Chain) -> Diagnosis:
+def diagnose(survey: RobotSurvey, chain: Chain) -> Diagnosis:
     found = Diagnosis(survey.namespace)
     if survey.namespace != "/":
         found.command += f" namespace:={survey.namespace}"
@@ -42,16 +42,17 @@ def diagnose(survey: Survey, chain: Chain) -> Diagnosis:
     return found
 
 
-def _judge_joint_states(survey: Survey, chain: Chain, found: Diagnosis) -> None:
-    names, usual = chain.joint_names, survey.absolute("joint_states")
-    stream = _best_stream(survey.streams, names, usual)
-    for each in survey.streams:
+def _judge_joint_states(survey: RobotSurvey, chain: Chain, found: Diagnosis) -> None:
+    names = chain.joint_names
+    usual = survey.absolute("joint_states")
+    stream = _best_topic(survey.topics, names, usual)
+    for each in survey.topics:
         rate = min((each.rates[name] for name in names if name in each.rates), default=0.0)
         if each.rates.keys() & set(names) or stream is None:
             entry = {"name": each.topic, "rate": rate, "publishers": each.publishers, "chosen": each is stream}
             found.joint_states.append(entry)
     if stream is None:
-        found.problems.append(_why_no_stream(survey, names))
+        found.problems.append(_why_no_topic(survey, names))
         return
     if stream.topic != usual:
         found.command += f" joint_states:={survey.relative(stream.topic)}"
@@ -76,9 +77,9 @@ def _judge_joint_states(survey: Survey, chain: Chain, found: Diagnosis) -> None:
         found.notes.append("The joint states have no stamps, so a goal in a moving frame is placed as it arrives.")
 
 
-def _best_stream(streams: list[Stream], names: tuple[str, ...], usual: str) -> Stream | None:
-    """The usual topic, unless it is a relay or much the slower, and another tells of the same arm."""
-    whole = [stream for stream in streams if stream.rates.keys() >= set(names)]
+def _best_topic(topics: list[JointStateTopic], names: tuple[str, ...], usual: str) -> JointStateTopic | None:
+    """The usual topic, unless it is a relay or much slower than another topic that reports the same arm."""
+    whole = [stream for stream in topics if stream.rates.keys() >= set(names)]
     if default := next((stream for stream in whole if stream.topic == usual), None):
         whole = [
             stream
@@ -86,18 +87,18 @@ def _best_stream(streams: list[Stream], names: tuple[str, ...], usual: str) -> S
             if not any(abs(stream.positions[name] - default.positions[name]) > _AGREE for name in names)
         ]
 
-    def merit(stream: Stream) -> tuple[bool, float]:
+    def merit(stream: JointStateTopic) -> tuple[bool, float]:
         return not _is_relayed(stream), min(stream.rates[name] for name in names) * (2.0 if stream is default else 1.0)
 
     return max(whole, key=merit, default=None)
 
 
-def _is_relayed(stream: Stream) -> bool:
+def _is_relayed(stream: JointStateTopic) -> bool:
     return bool(stream.publishers) and all("joint_state_publisher" in name for name in stream.publishers)
 
 
-def _why_no_stream(survey: Survey, names: tuple[str, ...]) -> str:
-    nearest = max(survey.streams, key=lambda stream: len(stream.rates.keys() & set(names)), default=None)
+def _why_no_topic(survey: RobotSurvey, names: tuple[str, ...]) -> str:
+    nearest = max(survey.topics, key=lambda stream: len(stream.rates.keys() & set(names)), default=None)
     if nearest is None or not nearest.rates:
         cure = "Start the arm's driver, and its joint_state_broadcaster"
         return f"No joint positions came on {survey.absolute('joint_states')}. {cure}; a simulator must not be paused."
@@ -107,10 +108,10 @@ def _why_no_stream(survey: Survey, names: tuple[str, ...]) -> str:
     return f"{nearest.topic} lacks {', '.join(missing)}. {cure}."
 
 
-def _judge_controllers(survey: Survey, chain: Chain, found: Diagnosis) -> None:
+def _judge_controllers(survey: RobotSurvey, chain: Chain, found: Diagnosis) -> None:
     names = set(chain.joint_names)
     usable = [
-        one for one in survey.listeners if one.topic and one.output in _OUTPUTS and names <= set(one.joints or names)
+        one for one in survey.controllers if one.topic and one.output in _OUTPUTS and names <= set(one.joints or names)
     ]
     best = min(
         usable,
@@ -119,7 +120,7 @@ def _judge_controllers(survey: Survey, chain: Chain, found: Diagnosis) -> None:
     )
     found.controllers += [
         {"name": one.name, "output": one.output, "state": one.state, "joints": one.joints, "chosen": one is best}
-        for one in survey.listeners
+        for one in survey.controllers
     ]
     if best is None:
         found.problems.append(_why_no_controller(survey, chain))
@@ -127,10 +128,10 @@ def _judge_controllers(survey: Survey, chain: Chain, found: Diagnosis) -> None:
     found.parameters |= {"output": best.output, "command_topic": survey.relative(best.topic)}
     if best.joints:
         found.parameters["joints"] = [name for name in best.joints if name in names]
-    if best.output == "position" and survey.update_rate:  # or the arm is commanded in steps
+    if best.output == "position" and survey.update_rate:  # at a lower rate, the arm would be commanded in steps
         found.parameters["rate"] = min(max(float(survey.update_rate), 100.0), _MAX_RATE)
     if best.state not in ("active", ""):
-        active = [one for one in survey.listeners if one.state == "active"]
+        active = [one for one in survey.controllers if one.state == "active"]
         rivals = [_short(one) for one in active if names & set(one.claims or one.joints)]
         switch = f"{' '.join(['--deactivate', *rivals])} " if rivals else ""
         found.problems.append(
@@ -140,7 +141,7 @@ def _judge_controllers(survey: Survey, chain: Chain, found: Diagnosis) -> None:
     found.notes += _controller_notes(survey, best, names)
 
 
-def _controller_notes(survey: Survey, chosen: Listener, names: set[str]) -> list[str]:
+def _controller_notes(survey: RobotSurvey, chosen: SeenController, names: set[str]) -> list[str]:
     notes = []
     if survey.manager and not chosen.state:
         notes.append(
@@ -158,9 +159,9 @@ def _controller_notes(survey: Survey, chosen: Listener, names: set[str]) -> list
     return notes
 
 
-def _why_no_controller(survey: Survey, chain: Chain) -> str:
+def _why_no_controller(survey: RobotSurvey, chain: Chain) -> str:
     names = set(chain.joint_names)
-    nearest = max(survey.listeners, key=lambda one: len(names & {*one.joints, *one.claims}), default=None)
+    nearest = max(survey.controllers, key=lambda one: len(names & {*one.joints, *one.claims}), default=None)
     driven = {*nearest.joints, *nearest.claims} if nearest else set()
     if nearest and names & driven and (missing := [name for name in chain.joint_names if name not in driven]):
         return f"{nearest.name} does not drive {', '.join(missing)}. Choose --base and --tip to suit it, or add them."
@@ -170,5 +171,5 @@ def _why_no_controller(survey: Survey, chain: Chain) -> str:
     return f"No controller takes trajectories, positions or velocities for these joints. {cure}."
 
 
-def _short(listener: Listener) -> str:
-    return listener.name.rpartition("/")[2]
+def _short(controller: SeenController) -> str:
+    return controller.name.rpartition("/")[2]

@@ -1,4 +1,4 @@
-"""Looks at a running robot. It subscribes and asks, and has no publisher, so it can move nothing."""
+"""Observes a running robot. It only subscribes and calls services that read, so it cannot move anything."""
 
 import os
 import posixpath
@@ -19,21 +19,21 @@ from rclpy.validate_namespace import validate_namespace
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
-from diffik_ros.cli.check.survey import Listener, Stream, Survey
+from diffik_ros.cli.check.survey import JointStateTopic, RobotSurvey, SeenController
 from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.ros import qos
 from diffik_ros.ros.controllers import ask_controller, list_controllers, read_parameter
 
 _LISTEN = 2.0  # s: ten reports of the slowest drivers, and time for discovery to finish
 _LEAP = 0.05  # rad or m from one message to the next, which no joint makes back and forth
-_BACKLOG = QoSProfile(depth=4096, reliability=ReliabilityPolicy.BEST_EFFORT)  # so that a busy computer counts all
+_BACKLOG = QoSProfile(depth=4096, reliability=ReliabilityPolicy.BEST_EFFORT)  # deep, so that none is dropped
 _COMMANDS = {
     "trajectory_msgs/msg/JointTrajectory": ("joint_trajectory", "trajectory"),
     "std_msgs/msg/Float64MultiArray": ("commands", ""),
 }
 
 
-def listen(namespace: str | None, wait: float, needs_description: bool) -> Survey:
+def listen(namespace: str | None, wait: float, needs_description: bool) -> RobotSurvey:
     """The robot in this namespace, or else in the root or the only one that has a robot."""
     if namespace is not None:
         namespace = f"/{namespace.strip('/')}"
@@ -46,25 +46,26 @@ def listen(namespace: str | None, wait: float, needs_description: bool) -> Surve
     try:
         node = Node(f"diffik_check_{os.getpid()}", context=context, enable_rosout=False, start_parameter_services=False)
         try:
-            return _Ear(node).survey(namespace, wait, needs_description)
+            return _Observer(node).survey(namespace, wait, needs_description)
         finally:
             node.destroy_node()
     finally:
         rclpy.try_shutdown(context=context)
 
 
-class _Ear:
+class _Observer:
     """Subscribes to each description and each topic of joint states as it is discovered."""
 
     def __init__(self, node: Node) -> None:
-        self._node, self._executor = node, SingleThreadedExecutor(context=node.context)
+        self._node = node
+        self._executor = SingleThreadedExecutor(context=node.context)
         self._subscribed: set[str] = set()
         self._descriptions: dict[str, str] = {}  # by namespace
         self._messages: dict[str, list[tuple[float, bytes]]] = defaultdict(list)
         self._activity: dict[str, str] = {}  # each controller's state, as a manager's diagnostics have it
         node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, qos.SENSOR)
 
-    def survey(self, namespace: str | None, wait: float, needs_description: bool) -> Survey:
+    def survey(self, namespace: str | None, wait: float, needs_description: bool) -> RobotSurvey:
         def found() -> bool:
             described = namespace in self._descriptions if namespace else bool(self._descriptions)
             return bool(self._messages) and (described or not needs_description)
@@ -73,10 +74,10 @@ class _Ear:
         self._spin(wait, found)
         self._spin(_LISTEN, lambda: False)
         self._executor.shutdown()  # the questions below poll for their answers
-        survey = Survey(namespace or self._only_namespace())
+        survey = RobotSurvey(namespace or self._only_namespace())
         if needs_description and survey.namespace not in self._descriptions:
             raise DiffikError(self._why_undescribed(survey))
-        streams = [self._stream(topic) for topic in self._messages if topic.startswith(survey.absolute(""))]
+        topics = [self._summarize(topic) for topic in self._messages if topic.startswith(survey.absolute(""))]
         managers = [
             posixpath.dirname(service)
             for service, _ in self._node.get_service_names_and_types()
@@ -88,15 +89,16 @@ class _Ear:
         return replace(
             survey,
             description=self._descriptions.get(survey.namespace, ""),
-            streams=streams,
-            listeners=self._listeners(survey, manager),
+            topics=topics,
+            controllers=self._controllers(survey, manager),
             manager=manager,
             update_rate=read_parameter(self._node, manager, "update_rate") if manager else None,
             simulated_time=self._node.count_publishers("/clock") > 0,
         )
 
     def _spin(self, seconds: float, done: Callable[[], bool]) -> None:
-        deadline, looked = time.monotonic() + seconds, 0.0
+        deadline = time.monotonic() + seconds
+        looked = 0.0  # when the ROS graph was last searched for new topics
         while (now := time.monotonic()) < deadline and not done():
             if now - looked > 0.1:
                 self._subscribe()
@@ -111,12 +113,12 @@ class _Ear:
             self._subscribed.add(topic)
             if name == "robot_description" and "std_msgs/msg/String" in kinds:
                 self._node.create_subscription(String, topic, self._keeping(folder), qos.LATCHED)
-            # By name too, as commands may have this type.
+            # The name is checked too, since commands can have this type as well.
             elif "joint_state" in name and "desired" not in name and "sensor_msgs/msg/JointState" in kinds:
                 self._node.create_subscription(JointState, topic, self._recording(topic), _BACKLOG, raw=True)
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
-        """They tell the states where controller_manager_msgs is missing, as it is without a ROS install."""
+        """Read the controllers' states from diagnostics, for use where controller_manager_msgs is not installed."""
         for status in message.status:
             if status.name.endswith("Controllers Activity"):
                 self._activity.update((entry.key.removesuffix(".state"), entry.value) for entry in status.values)
@@ -133,7 +135,7 @@ class _Ear:
             raise DiffikError(f"there are robots in {', '.join(found)}; choose one with --namespace")
         return found[0] if found else "/"
 
-    def _why_undescribed(self, survey: Survey) -> str:
+    def _why_undescribed(self, survey: RobotSurvey) -> str:
         if self._descriptions:
             cure = f"there is one in {', '.join(sorted(self._descriptions))}, so correct --namespace"
         elif len(self._node.get_node_names()) > 1:
@@ -143,40 +145,43 @@ class _Ear:
             cure = f"no node at all is in ROS_DOMAIN_ID {domain}, so start the arm's driver, or use its domain"
         return f"there is no description on {survey.absolute('robot_description')}; {cure}"
 
-    def _stream(self, topic: str) -> Stream:
+    def _summarize(self, topic: str) -> JointStateTopic:
         heard: dict[str, list[tuple[float, float]]] = defaultdict(list)
         for arrival, data in self._messages[topic]:
             message = deserialize_message(data, JointState)
             if len(message.position) == len(message.name):
                 for name, position in zip(message.name, message.position, strict=True):
                     heard[name].append((arrival, position))
-        rates, contested = {}, []
+        rates = {}
+        contested = []
         for name, reports in heard.items():
             times, positions = np.array(reports).T
             rates[name] = (len(times) - 1) / (times[-1] - times[0]) if times[-1] > times[0] else 0.0
             with np.errstate(invalid="ignore"):
-                steps = np.remainder(np.diff(positions) + np.pi, 2.0 * np.pi) - np.pi  # a wrap is no leap
+                steps = (
+                    np.remainder(np.diff(positions) + np.pi, 2.0 * np.pi) - np.pi
+                )  # wrapping by a turn is not a jump
             leaps = steps[np.abs(steps) > _LEAP]
             if (leaps[1:] * leaps[:-1] < 0.0).sum() > 2:
                 contested.append(name)
         last = {name: reports[-1][1] for name, reports in heard.items()}
         stamped = bool(message.header.stamp.sec or message.header.stamp.nanosec)
-        return Stream(topic, self._publishers(topic), rates, last, tuple(contested), stamped)
+        return JointStateTopic(topic, self._publishers(topic), rates, last, tuple(contested), stamped)
 
-    def _listeners(self, survey: Survey, manager: str) -> list[Listener]:
+    def _controllers(self, survey: RobotSurvey, manager: str) -> list[SeenController]:
         found = {}
         for topic, kinds in self._node.get_topic_names_and_types():
             name, suffix = posixpath.split(topic)
             wanted, output = _COMMANDS.get(kinds[0], ("", ""))
             if suffix == wanted and topic.startswith(survey.absolute("")) and self._node.count_subscribers(topic):
                 state = self._activity.get(posixpath.basename(name), "")
-                found[name] = Listener(name, topic, output, state=state, publishers=self._publishers(topic))
+                found[name] = SeenController(name, topic, output, state=state, publishers=self._publishers(topic))
                 if told := ask_controller(self._node, name):
                     found[name] = replace(found[name], output=told.output or output, joints=told.joints)
         for listed in (list_controllers(self._node, manager) if manager else None) or ():
             name = posixpath.join(posixpath.dirname(manager), listed.name)
             claims = tuple(interface.rpartition("/")[0] for interface in listed.claimed_interfaces)
-            found[name] = replace(found.get(name, Listener(name)), state=listed.state, claims=claims)
+            found[name] = replace(found.get(name, SeenController(name)), state=listed.state, claims=claims)
         return list(found.values())
 
     def _publishers(self, topic: str) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ from collections import defaultdict
 from pathlib import PurePosixPath
 from typing import Any
 
-from diffik_ros.cli.check.abilities import reach_of, task_of
+from diffik_ros.cli.check.abilities import capability_of, reach_of
 from diffik_ros.cli.check.diagnosis import Diagnosis
 from diffik_ros.collision import Body
 from diffik_ros.control import Settings
@@ -25,16 +25,16 @@ _STARTING_SETTINGS = (
 
 def describe(chain: Chain, body: Body, joint_limits: str | None, found: Diagnosis | None) -> dict[str, Any]:
     """The report on one chain. `joint_limits` is the file that was named, and `found` what the running robot showed."""
-    task = task_of(chain)
+    capability = capability_of(chain)
     ranges = zip(chain.joint_names, chain.lower, chain.upper, chain.max_velocity, strict=True)
     path = chain.robot.joints_above(chain.tip)
     notes = [
         f"Joint {joint.name!r} follows {joint.mimic.joint!r}, and is not commanded." for joint in path if joint.mimic
     ]
-    if task.words is None:
+    if capability.words is None:
         notes.append("The tool cannot move in all three directions; give the others a zero in weights.")
-    elif task.advice:
-        notes.append(task.advice)
+    elif capability.advice:
+        notes.append(capability.advice)
     collision_notes = [*body.problems, *body.notes]
     return {
         "base": chain.base,
@@ -51,7 +51,7 @@ def describe(chain: Chain, body: Body, joint_limits: str | None, found: Diagnosi
             for index, name in enumerate(chain.joint_names)
         },
         "reach": reach_of(chain),
-        "controls": task.words,
+        "controls": capability.words,
         "notes": notes,
         "collision": {"capsules": len(body.capsules), "pairs": len(body.pairs), "notes": collision_notes},
         "parameters": parameter_file(chain, joint_limits, found),
@@ -79,12 +79,13 @@ def geometry_findings(bodies: list[Body]) -> list[str]:
 
 def parameter_file(chain: Chain, joint_limits: str | None, found: Diagnosis | None) -> str:
     """YAML for the node, with the default speeds."""
-    defaults, task = Settings(), task_of(chain)
+    defaults = Settings()
+    capability = capability_of(chain)
     values: dict[str, Any] = {"base_link": chain.base, "tip_link": chain.tip, "joints": chain.joint_names}
     values |= {name: getattr(defaults, name) for name in _STARTING_SETTINGS}
     comments = {"joints": "the order of position and velocity commands, where the controller cannot be asked"}
-    if task.weights and task.words:
-        values["weights"], comments["weights"] = [float(weight) for weight in task.weights], task.words
+    if capability.weights and capability.words:
+        values["weights"], comments["weights"] = [float(weight) for weight in capability.weights], capability.words
     if joint_limits:
         values["joint_limits_file"] = joint_limits if "://" in joint_limits else os.path.abspath(joint_limits)
     lines = [f"# {found.command}"] if found else []

@@ -4,19 +4,19 @@ from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
-class Stream:
+class JointStateTopic:
     """A topic of joint states."""
 
     topic: str
     publishers: tuple[str, ...]  # their nodes' names
-    rates: dict[str, float]  # Hz, at which each joint's position came
-    positions: dict[str, float]  # the last of each
-    contested: tuple[str, ...] = ()  # joints whose position leapt back and forth
+    rates: dict[str, float]  # Hz, at which each joint's position was reported
+    positions: dict[str, float]  # each joint's last position
+    contested: tuple[str, ...] = ()  # joints whose position jumped back and forth, as with two publishers
     stamped: bool = True
 
 
 @dataclass(frozen=True)
-class Listener:
+class SeenController:
     """A controller, or whatever else listens for joint commands."""
 
     name: str
@@ -29,13 +29,13 @@ class Listener:
 
 
 @dataclass(frozen=True)
-class Survey:
-    """One robot's namespace."""
+class RobotSurvey:
+    """All that was seen in one robot's namespace."""
 
     namespace: str = "/"
     description: str = ""
-    streams: list[Stream] = field(default_factory=list)
-    listeners: list[Listener] = field(default_factory=list)
+    topics: list[JointStateTopic] = field(default_factory=list)
+    controllers: list[SeenController] = field(default_factory=list)
     manager: str = ""  # empty if there is none
     update_rate: float | None = None  # Hz, the manager's
     simulated_time: bool = False  # something publishes /clock

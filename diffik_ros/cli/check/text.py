@@ -56,8 +56,8 @@ def _print_limits(chain: dict[str, Any]) -> None:
 
 def _print_live(live: dict[str, Any], tip: str) -> None:
     print(f"\nThe running robot, in the namespace {live['namespace']}, up to {tip}:\n")
-    if streams := live["joint_states"]:
-        rows = [[_marked(one), f"{one['rate']:.0f} Hz", ", ".join(one["publishers"])] for one in streams]
+    if topics := live["joint_states"]:
+        rows = [[_marked(one), f"{one['rate']:.0f} Hz", ", ".join(one["publishers"])] for one in topics]
         print_table([["  joint states", "rate", "from"], *rows], left=3)
         print()
     if controllers := live["controllers"]:

@@ -24,12 +24,13 @@ from diffik_ros.errors import InputError
 from diffik_ros.ik import METHODS, Waypoints, waypoints
 from diffik_ros.ik.ellipse import START, ellipse_goals, ur5e
 
-# Joint steps are capped at waypoints()' default, except at the singularity: there the error is capped instead, so that
-# every method is asked for the same tool speed and the joint speed that it takes shows.
+# Joint steps are capped at the default of waypoints(). At the singularity the error is capped instead, so that all
+# methods are asked for the same tool speed, and the joint speed that each needs for it can be seen.
 _ELLIPSE = {"max_steps": 400, "min_change": 1e-3}
 _SINGULARITY = {"max_steps": 400, "max_joint_step": None, "max_error": 0.005}
 _OUT_OF_REACH = {"max_steps": 400, "min_change": 1e-5}
-_DAMPING, _WAYPOINTS = 0.04, 10
+_DAMPING = 0.04
+_WAYPOINTS = 10
 
 
 class Scenario(NamedTuple):
@@ -43,7 +44,7 @@ class Scenario(NamedTuple):
 class Trace(NamedTuple):
     """One method in one scenario. Arrays have an entry per posture, the start included."""
 
-    legs: list[Waypoints]
+    segments: list[Waypoints]
     path: Array
     error: Array  # distance from the goal of the moment, m
     joint_step: Array  # the largest, rad
@@ -108,7 +109,8 @@ def _follow(args: argparse.Namespace, figure: Path | None) -> None:
 def _compare_methods(args: argparse.Namespace, figure: Path | None) -> None:
     damping = as_number(args.damping, "--damping", 0.0)
     as_number(as_count(args.waypoints, "--waypoints", 2), "--waypoints", 2, 1000)
-    scenarios, methods = _scenarios(args.waypoints), list(dict.fromkeys(args.methods))
+    scenarios = _scenarios(args.waypoints)
+    methods = list(dict.fromkeys(args.methods))
     progress = _progress(len(scenarios) * len(methods))
     traces: dict[str, dict[str, Trace]] = {name: {} for name in scenarios}
     for name, scenario in scenarios.items():
@@ -143,28 +145,31 @@ def _scenarios(count: int) -> dict[str, Scenario]:
 
 
 def _trace(scenario: Scenario, method: str, damping: float) -> Trace:
-    chain, postures, legs = ur5e(), [scenario.start], []
-    path, off_line = [chain.pose(scenario.start)[:3, 3]], 0.0
+    chain = ur5e()
+    postures = [scenario.start]
+    segments = []
+    path = [chain.pose(scenario.start)[:3, 3]]
+    off_line = 0.0
     error = [np.linalg.norm(scenario.goals[0, :3, 3] - path[0])]
     for goal in scenario.goals:
-        legs.append(waypoints(chain, goal, postures[-1], method=method, damping=damping, **scenario.options))
-        points = np.array([chain.pose(q)[:3, 3] for q in legs[-1].q])
+        segments.append(waypoints(chain, goal, postures[-1], method=method, damping=damping, **scenario.options))
+        points = np.array([chain.pose(q)[:3, 3] for q in segments[-1].q])
         line = goal[:3, 3] - points[0]
         across = np.linalg.norm(np.cross(points - points[0], line), axis=1) / max(np.linalg.norm(line), 1e-12)
         off_line = max(off_line, float(across.max()))
-        postures += list(legs[-1].q[1:])
+        postures += list(segments[-1].q[1:])
         path += list(points[1:])
         error += list(np.linalg.norm(points[1:] - goal[:3, 3], axis=1))
     steps = np.abs(np.diff(postures, axis=0, prepend=[scenario.start])).max(axis=1)
     smallest = np.linalg.svd([chain.jacobian(q) for q in postures], compute_uv=False)[:, -1]
-    return Trace(legs, np.array(path), np.array(error), steps, smallest, off_line)
+    return Trace(segments, np.array(path), np.array(error), steps, smallest, off_line)
 
 
 def _summary(trace: Trace) -> dict:
     return {
-        "outcomes": dict(Counter(sorted(leg.outcome for leg in trace.legs))),
-        "steps": sum(leg.steps for leg in trace.legs),
-        "position_error": max(leg.position_error for leg in trace.legs),
+        "outcomes": dict(Counter(sorted(segment.outcome for segment in trace.segments))),
+        "steps": sum(segment.steps for segment in trace.segments),
+        "position_error": max(segment.position_error for segment in trace.segments),
         "off_line": trace.off_line,
         "largest_joint_step": float(trace.joint_step.max()),
         "joint_travel": float(trace.joint_step.sum()),

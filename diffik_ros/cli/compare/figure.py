@@ -12,9 +12,9 @@ from diffik_ros.ik import METHODS
 
 if TYPE_CHECKING:
     from diffik_ros.cli.compare import Scenario, Trace
-    from diffik_ros.cli.compare.following import Run
+    from diffik_ros.cli.compare.following import FollowingRun
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart. Widths fall, so that equal curves all show.
+# Okabe and Ito's colours, which colour-blind readers can tell apart. Later lines are thinner, so none is hidden.
 _COLORS = ("#999999", "#E69F00", "#009E73", "#CC79A7", "#0072B2")
 _JOINT_COLORS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#999999")
 _UNITS = {"velocity": "rad/s", "acceleration": "rad/s²", "jerk": "rad/s³"}
@@ -56,12 +56,13 @@ def draw(scenarios: "dict[str, Scenario]", traces: "dict[str, dict[str, Trace]]"
     figure.savefig(path, dpi=110)
 
 
-def draw_following(run: "Run", path: Path) -> None:
+def draw_following(run: "FollowingRun", path: Path) -> None:
     """The tool on the left, and its joints on the right."""
     figure = Figure(figsize=(13, 7.5), constrained_layout=True)
     figure.suptitle(f"A target seen {run.rate:g} times a second", x=0.01, ha="left", fontweight="bold")
     panels = figure.subplot_mosaic([["path", "velocity"], ["lag", "acceleration"], ["distance", "jerk"]])
-    way, blue = panels["path"], _JOINT_COLORS[0]
+    way = panels["path"]
+    blue = _JOINT_COLORS[0]
     way.plot(*run.target[:, 1:].T, color="#cccccc", linewidth=5.0, label="target")
     way.plot(*run.tool[:, 1:].T, color=blue, linewidth=1.2, label="tool")
     way.set_aspect("equal", adjustable="datalim")
@@ -104,13 +105,13 @@ def _draw_paths(axes: Any, scenario: "Scenario", traces: "dict[str, Trace]") -> 
 
 
 def _progress(trace: "Trace") -> Array:
-    """The step; or with several goals the share of each leg, so that methods line up however long they take."""
-    if len(trace.legs) == 1:
+    """The x axis: the step, or with several goals the progress through them, so that all methods line up."""
+    if len(trace.segments) == 1:
         return np.arange(len(trace.path))
-    shares = [place + np.linspace(0.0, 1.0, leg.steps + 1)[1:] for place, leg in enumerate(trace.legs)]
+    shares = [index + np.linspace(0.0, 1.0, segment.steps + 1)[1:] for index, segment in enumerate(trace.segments)]
     return np.concatenate([[0.0], *shares])
 
 
 def _style(method: str) -> dict[str, Any]:
-    place = METHODS.index(method) % len(_COLORS)
-    return {"color": _COLORS[place], "linewidth": _WIDTHS[place]}
+    index = METHODS.index(method) % len(_COLORS)
+    return {"color": _COLORS[index], "linewidth": _WIDTHS[index]}

@@ -1,4 +1,4 @@
-"""`diffik compare --follow`: the whole controller after one moving target, on an ideal UR5e."""
+"""`diffik compare --follow`: the whole controller follows one moving target, on an ideal UR5e."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from diffik_ros.checks import Array
 from diffik_ros.cli.arm import print_table
-from diffik_ros.cli.figure_eight import DELAYS, DURATION, Eight
+from diffik_ros.cli.figure_eight import DELAYS, DURATION, FigureEight
 from diffik_ros.control.controller import Controller
 from diffik_ros.control.settings import Settings
 from diffik_ros.ik.ellipse import ur5e
@@ -19,11 +19,13 @@ _TICK = 0.005  # s
 _NOISE = 2e-4  # m on each axis, as a hand tracker's
 _UNEVENNESS = 0.15  # of the interval between samples
 # After the figure the target jumps, which drives the joints to their limits.
-_JUMP, _JUMP_TIME, _END = (0.0, 0.25, 0.0), DURATION + 0.5, DURATION + 2.0  # m, s, s
+_JUMP = (0.0, 0.25, 0.0)  # m
+_JUMP_TIME = DURATION + 0.5  # s
+_END = DURATION + 2.0  # s
 _SLOWEST = 0.03  # m/s; below it, the lag is lost in the noise
 
 
-class Run(NamedTuple):
+class FollowingRun(NamedTuple):
     """Arrays have an entry per tick, in seconds, metres and radians."""
 
     rate: float
@@ -36,10 +38,11 @@ class Run(NamedTuple):
     summary: dict
 
 
-def follow(rate: float) -> Run:
+def follow(rate: float) -> FollowingRun:
     """Sample the target `rate` times a second, unevenly and with noise."""
-    chain, random = ur5e(), np.random.default_rng(0)
-    eight = Eight.spanning(chain, np.array(_START), (0.0, 0.1, 0.0), (0.0, 0.0, 0.05))
+    chain = ur5e()
+    random = np.random.default_rng(0)
+    eight = FigureEight.spanning(chain, np.array(_START), (0.0, 0.1, 0.0), (0.0, 0.0, 0.05))
     controller = Controller(chain, _SETTINGS)
 
     def target_at(time: float) -> Array:
@@ -47,7 +50,9 @@ def follow(rate: float) -> Run:
         pose[:3, 3] += _JUMP if time >= _JUMP_TIME else 0.0
         return pose
 
-    times, postures, due = np.arange(0.0, _END, _TICK), [eight.start], 0.0
+    times = np.arange(0.0, _END, _TICK)
+    postures = [eight.start]
+    due = 0.0  # when the next sample is taken
     for time in times[:-1]:
         if time >= due:
             sample = target_at(time)
@@ -66,7 +71,7 @@ def follow(rate: float) -> Run:
     lag = np.where(moving, DELAYS[eight.distances(times, tool).argmin(axis=0)], np.nan)
     shares = {name: float((np.abs(derivatives[name]) / limits[name]).max()) for name in QUANTITIES}
     summary = {"rate": rate, **eight.judge(times[figure], tool[figure])._asdict(), "share_of_limit": shares}
-    return Run(rate, times, target, tool, lag, derivatives, limits, summary)
+    return FollowingRun(rate, times, target, tool, lag, derivatives, limits, summary)
 
 
 def print_summary(summary: dict) -> None:

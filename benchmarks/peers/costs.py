@@ -7,12 +7,12 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from peer_arms import six_joints, snake
-from peer_ramp import ramp
-from peer_report import Target, print_table
-from peer_timing import DT, Move, hot, interleaved, streamed
-from peer_trackers import Ours, Pink
 
+from benchmarks.peers.arms import six_joints, snake
+from benchmarks.peers.ramp import ramp
+from benchmarks.peers.report import Target, print_table
+from benchmarks.peers.timing import DT, Move, hot, interleaved, streamed
+from benchmarks.peers.trackers import Ours, Pink
 from diffik_ros import Settings
 from diffik_ros.checks import Array
 from diffik_ros.collision import Body, Box, Cylinder, Obstacle, Sphere
@@ -27,7 +27,8 @@ _PERIOD_AT_100_HZ = 10_000.0  # us
 def run(quick: bool, seed: int) -> list[Target]:
     arm = six_joints()
     move = _shifted(arm.chain, arm.home, _SHIFT)
-    free, pink = Ours(arm, Settings(), DT), Pink(arm, Settings(), DT)
+    free = Ours(arm, Settings(), DT)
+    pink = Pink(arm, Settings(), DT)
     obstacles = _scattered(arm.chain, _postures(free, move), 100, np.random.default_rng(seed))
     ball = Sphere(move[1][:3, 3] - 0.55 * _SHIFT, 0.05)
     scenes = {
@@ -103,7 +104,8 @@ def _scattered(chain: Chain, postures: Array, count: int, rng: np.random.Generat
 
 def _in_a_process_without_numba() -> float:
     environment = {**os.environ, "DIFFIK_NO_NUMBA": "1"}
-    child = subprocess.run([sys.executable, __file__], env=environment, capture_output=True, text=True)
+    command = [sys.executable, "-m", __name__]
+    child = subprocess.run(command, env=environment, capture_output=True, text=True)
     if child.returncode:
         raise RuntimeError(f"the run without numba failed:\n{child.stderr}")
     return float(child.stdout)

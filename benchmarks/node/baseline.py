@@ -1,4 +1,4 @@
-"""The floor under any rclpy controller: a node with diffik_node's messages and executor that computes nothing."""
+"""The least that any rclpy controller can cost: a node with diffik_node's messages and executor, and no computing."""
 
 import sys
 

@@ -1,4 +1,4 @@
-"""A node in a process of its own and an ideal arm, which measures the node from outside. Linux only."""
+"""Runs a node in a process of its own against an ideal arm, and measures it from outside. Linux only."""
 
 import itertools
 import os
@@ -24,7 +24,7 @@ from diffik_ros.ros import qos
 from diffik_ros.ros.convert import stamped_pose
 
 DIFFIK = ["-c", "import sys; from diffik_ros.ros.node.main import main; sys.exit(main())"]
-FLOOR = [str(Path(__file__).with_name("node_floor.py").resolve())]
+BASELINE = [str(Path(__file__).with_name("baseline.py").resolve())]
 
 URDF = share_path("urdf/diffik_arm.urdf")
 CHAIN = Chain.from_urdf(URDF, "base_link", "tool0")
@@ -37,12 +37,14 @@ _STILL = 1e-5  # rad/s
 _numbers = itertools.count()
 
 
-class Stand:
-    """Publishes joint states at the node's rate. It polls, to leave the node the CPU."""
+class Harness:
+    """Starts the node, and publishes joint states at its rate. It polls and sleeps, to leave the node the CPU."""
 
     def __init__(self, program: list[str], rate: float, env: dict[str, str] | None = None, **parameters: Any) -> None:
-        namespace, self._period, self._follows = f"/stand_{next(_numbers)}", 1.0 / rate, program == DIFFIK
-        self._node = node = Node("stand", namespace=namespace, start_parameter_services=False, enable_rosout=False)
+        namespace = f"/harness_{next(_numbers)}"
+        self._period = 1.0 / rate
+        self._follows = program == DIFFIK
+        self._node = node = Node("harness", namespace=namespace, start_parameter_services=False, enable_rosout=False)
         self._states = node.create_publisher(JointState, "joint_states", qos.SENSOR)
         self.goals = node.create_publisher(PoseStamped, "diffik/goal_pose", qos.RELIABLE)
         self.targets = node.create_publisher(PoseStamped, "diffik/target_pose", qos.NEWEST)
@@ -73,7 +75,7 @@ class Stand:
                 stderr=log,
             )
 
-    def __enter__(self) -> "Stand":
+    def __enter__(self) -> "Harness":
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -98,7 +100,7 @@ class Stand:
             self._step()
 
     def cpu_seconds(self) -> float:
-        """Of all the node's threads, the middleware's included."""
+        """The CPU time of all the node's threads, including the middleware's."""
         return time.clock_gettime((~self._process.pid << 3) | 2)  # the id that clock_getcpuclockid gives
 
     def megabytes(self) -> float:

@@ -1,4 +1,4 @@
-"""diffik_node over real DDS, measured from outside: python benchmarks/node.py [PART ...] [--quick]
+"""diffik_node over real DDS, measured from outside: python -m benchmarks.node [PART ...] [--quick]
 
 cpu        CPU per tick at 100 Hz while tracking a 90 Hz target, beside a node that only passes the same messages
 fast       the same at 500 and 1000 Hz, where jitter and missed ticks matter
@@ -23,9 +23,9 @@ from pathlib import Path
 
 import numpy as np
 import rclpy
-from node_stand import CHAIN, DIFFIK, FLOOR, HAND, START, Stand
 
 import diffik_ros
+from benchmarks.node.harness import BASELINE, CHAIN, DIFFIK, HAND, START, Harness
 from diffik_ros.ros.convert import stamped_pose
 from diffik_ros.ros.domain import confine
 
@@ -41,20 +41,20 @@ class Round:
 
 
 def stolen_seconds() -> float:
-    """Ticks that are missed in this time are the machine's doing."""
+    """The total time for which a hypervisor has run something else. Ticks missed then are not the node's fault."""
     return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
 def one_round(program: list[str], rate: int, duration: float, **options) -> Round:
-    with Stand(program, rate, **options) as stand:
-        stand.ready()
-        stand.hand = itertools.cycle(HAND)
-        stand.wait(0.5)
-        stand.sent.clear()
-        before, stolen = stand.cpu_seconds(), stolen_seconds()
-        stand.wait(duration)
-        per_tick = (stand.cpu_seconds() - before) / len(stand.sent)
-        return Round(per_tick, np.diff(stand.sent), stolen_seconds() - stolen, stand.faults)
+    with Harness(program, rate, **options) as harness:
+        harness.ready()
+        harness.hand = itertools.cycle(HAND)
+        harness.wait(0.5)
+        harness.sent.clear()
+        before, stolen = harness.cpu_seconds(), stolen_seconds()
+        harness.wait(duration)
+        per_tick = (harness.cpu_seconds() - before) / len(harness.sent)
+        return Round(per_tick, np.diff(harness.sent), stolen_seconds() - stolen, harness.faults)
 
 
 def compare(rate: int, subjects: dict[str, dict], quick: bool) -> None:
@@ -62,10 +62,10 @@ def compare(rate: int, subjects: dict[str, dict], quick: bool) -> None:
     rounds: dict[str, list[Round]] = {name: [] for name in ("do-nothing", *subjects)}
     for _ in range(1 if quick else 5):
         for name, results in rounds.items():
-            program = DIFFIK if name in subjects else FLOOR
+            program = DIFFIK if name in subjects else BASELINE
             results.append(one_round(program, rate, 2.0 if quick else 3.0, **subjects.get(name, {})))
     for name, results in rounds.items():
-        ratios = [ours.cpu / floor.cpu for ours, floor in zip(results, rounds["do-nothing"], strict=True)]
+        ratios = [ours.cpu / baseline.cpu for ours, baseline in zip(results, rounds["do-nothing"], strict=True)]
         gaps = np.concatenate([result.gaps for result in results])
         p50, p99 = np.percentile(np.abs(gaps - 1.0 / rate), [50, 99]) * 1e6
         missed = max(1.0 - len(gaps) / (gaps.sum() * rate), 0.0)
@@ -103,30 +103,32 @@ def no_numba(quick: bool) -> None:
 
 
 def latency(quick: bool) -> None:
-    """Until the first command that moves is received. The target is in a stream that has stood still till then."""
-    chance = random.Random(0)
+    """The time from sending a target or a goal until the first command that moves the arm is received."""
+    rng = random.Random(0)
     for rate, kind in itertools.product((100, 500), ("target", "goal")):
         delays = []
-        with Stand(DIFFIK, rate) as stand:
-            stand.ready()
+        with Harness(DIFFIK, rate) as harness:
+            harness.ready()
             for number in range(5 if quick else 30):
                 pose = stamped_pose(CHAIN.pose(START + 0.002 * (-1) ** number))
-                while stand.answers or (kind == "goal" and stand.sent):  # until it is still, and after a goal silent
-                    stand.answers.clear()
-                    stand.sent.clear()
-                    stand.wait(0.15)
-                time.sleep(chance.random() / rate)  # at any phase of the tick
-                stand.hand, sent = itertools.repeat(pose) if kind == "target" else None, time.time()
-                (stand.targets if stand.hand else stand.goals).publish(pose)
-                stand.until(lambda: stand.answers, 10.0)
-                delays.append((stand.answers[0] - sent) * 1e3)
+                while harness.answers or (
+                    kind == "goal" and harness.sent
+                ):  # until it is still, and after a goal silent
+                    harness.answers.clear()
+                    harness.sent.clear()
+                    harness.wait(0.15)
+                time.sleep(rng.random() / rate)  # at any phase of the tick
+                harness.hand, sent = itertools.repeat(pose) if kind == "target" else None, time.time()
+                (harness.targets if harness.hand else harness.goals).publish(pose)
+                harness.until(lambda: harness.answers, 10.0)
+                delays.append((harness.answers[0] - sent) * 1e3)
         print(f"{kind} to its command at {rate} Hz: median {np.median(delays):.1f} ms, worst {max(delays):.1f} ms")
 
 
 def time_to_idle(**options) -> float:
-    with Stand(DIFFIK, 100, **options) as stand:
-        stand.until(lambda: stand.state == "idle")
-        return time.monotonic() - stand.started
+    with Harness(DIFFIK, 100, **options) as harness:
+        harness.until(lambda: harness.state == "idle")
+        return time.monotonic() - harness.started
 
 
 def start(quick: bool) -> None:
@@ -149,13 +151,13 @@ def first(quick: bool) -> None:
 
 def memory(quick: bool) -> None:
     duration, sizes = 20.0 if quick else 600.0, []
-    with Stand(DIFFIK, 500, **AVOIDING) as stand:
-        stand.ready()
-        stand.hand = itertools.cycle(HAND)
+    with Harness(DIFFIK, 500, **AVOIDING) as harness:
+        harness.ready()
+        harness.hand = itertools.cycle(HAND)
         for _ in range(10):
-            stand.wait(duration / 10.0)
-            sizes.append(f"{stand.megabytes():.1f}")
-        print(f"resident MB every {duration / 10.0:g} s, over {len(stand.sent)} commands: {', '.join(sizes)}")
+            harness.wait(duration / 10.0)
+            sizes.append(f"{harness.megabytes():.1f}")
+        print(f"resident MB every {duration / 10.0:g} s, over {len(harness.sent)} commands: {', '.join(sizes)}")
 
 
 PARTS = {"cpu": cpu, "fast": fast, "latency": latency, "start": start, "first": first}

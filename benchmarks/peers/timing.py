@@ -1,15 +1,15 @@
-"""Time per tick in mid-move. Contestants take turns of a few hundred ticks, so that noise falls on all alike."""
+"""Time per tick in mid-move. The libraries take turns of a few hundred ticks, so that noise affects all alike."""
 
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
-from peer_arms import Arm
-from peer_ramp import ramp
-from peer_report import US, Target, print_table, print_wins
-from peer_trackers import Mink, Ours, Pink, Placo, Tracker
 
+from benchmarks.peers.arms import BenchmarkArm
+from benchmarks.peers.ramp import ramp
+from benchmarks.peers.report import US, Target, print_table, print_wins
+from benchmarks.peers.trackers import Mink, Ours, Pink, Placo, Tracker
 from diffik_ros import Settings
 from diffik_ros.checks import Array
 from diffik_ros.kinematics.poses import pose_distance
@@ -23,8 +23,8 @@ _PEERS = {"placo": Placo, "pink": Pink, "mink": Mink}
 Move = tuple[Array, Array]  # start posture, goal pose
 
 
-def moves(arm: Arm, seed: int) -> Iterator[Move]:
-    """Moves that outlast a turn at the default speeds."""
+def moves(arm: BenchmarkArm, seed: int) -> Iterator[Move]:
+    """Moves that, at the default speeds, last longer than one timed turn."""
     rng = np.random.default_rng(seed)
     while True:
         start = arm.near(arm.home, rng, 0.2)
@@ -68,7 +68,7 @@ def paced(tracker: Tracker, move: Move) -> float:
 
 
 def interleaved(turns: Mapping[str, Callable[[], float]], rounds: int) -> dict[str, float]:
-    """Each contestant's median over its turns."""
+    """Run the measurements in turns, and return the median of each."""
     times = defaultdict(list)
     for _ in range(rounds):
         for name, turn in turns.items():
@@ -76,7 +76,7 @@ def interleaved(turns: Mapping[str, Callable[[], float]], rounds: int) -> dict[s
     return {name: float(np.median(values)) for name, values in times.items()}
 
 
-def run(arm: Arm, quick: bool, seed: int, peers: Sequence[str] = tuple(_PEERS)) -> list[Target]:
+def run(arm: BenchmarkArm, quick: bool, seed: int, peers: Sequence[str] = tuple(_PEERS)) -> list[Target]:
     settings = Settings()
     trackers: dict[str, Tracker] = {US: Ours(arm, settings, DT)}
     trackers |= {name: _PEERS[name](arm, settings, DT) for name in peers}
@@ -99,7 +99,7 @@ def run(arm: Arm, quick: bool, seed: int, peers: Sequence[str] = tuple(_PEERS)) 
     ]
     print_table(f"Time per tick in mid-move, {arm.name}: median us (and against ours)", ["", *columns], rows)
     print_wins(columns, medians)
-    # A peer's solver has less to do on a ramp, where no limit is active. Its better figure counts.
+    # A peer's solver has less to do on a ramp, where no limit is active. We compare with its better figure.
     placo = min(times["placo"][:2], key=np.median)
     return [
         Target(f"{job} / placo's tick, {arm.name}", float(np.median(np.divide(ours, theirs))), bound)
@@ -120,7 +120,7 @@ def _under_way(tracker: Tracker, move: Move) -> Callable[[], None]:
 
 
 def _checked(tracker: Tracker, seconds: float) -> float:
-    """A tick at rest is cheaper, and must not be counted for us."""
+    """The time in microseconds. Raises if our move had ended, since a tick at rest is cheaper and would flatter us."""
     if isinstance(tracker, Ours) and not (tracker.command.state == "moving" and tracker.command.velocity.any()):
         raise RuntimeError(f"a timed move ended early: {tracker.command.state} {tracker.command.reason}")
     return 1e6 * seconds

@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from peer_arms import Arm
-from peer_report import US, print_table, print_wins
-from peer_trackers import BehindRuckig, Mink, Ours, Pink, Placo, Tracker
 
+from benchmarks.peers.arms import BenchmarkArm
+from benchmarks.peers.report import US, print_table, print_wins
+from benchmarks.peers.trackers import BehindRuckig, Mink, Ours, Pink, Placo, Tracker
 from diffik_ros import Chain, Settings
 from diffik_ros.checks import Array
 
@@ -27,7 +27,7 @@ class Hand(NamedTuple):
     poses: Array  # at each tick's start
 
 
-def run(arm: Arm, quick: bool, seed: int) -> None:
+def run(arm: BenchmarkArm, quick: bool, seed: int) -> None:
     rng = np.random.default_rng(seed)
     hands = [_hand(arm, rng) for _ in range(2 if quick else 5)]
     streams = {rate: [_sampled(hand, rate, rng) for hand in hands] for rate in RATES}
@@ -59,8 +59,8 @@ def run(arm: Arm, quick: bool, seed: int) -> None:
     print("That is among those that keep the acceleration and jerk limits.")
 
 
-def _hand(arm: Arm, rng: np.random.Generator) -> Hand:
-    """It moves as the tool would if each joint swayed, so that it is always in reach. It starts and ends at rest."""
+def _hand(arm: BenchmarkArm, rng: np.random.Generator) -> Hand:
+    """A made-up hand that starts and ends at rest. It is the tool's pose as the joints sway, so it stays in reach."""
     start, shape = arm.near(arm.home, rng, 0.2), (3, 1, len(arm.home))
     waves = np.sin(2.0 * np.pi * (rng.uniform(*_WAVES, shape) * _TIMES[:, None] + rng.random(shape))).sum(axis=0)
     fade = np.sin(np.pi / 2.0 * np.minimum(np.minimum(_TIMES, _TIMES[::-1]) / 1.5, 1.0)) ** 2

@@ -8,9 +8,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from peer_arms import Arm
-from peer_report import US, Target, print_table, print_wins
 
+from benchmarks.peers.arms import BenchmarkArm
+from benchmarks.peers.report import US, Target, print_table, print_wins
 from diffik_ros import Chain, solve
 from diffik_ros.checks import Array
 from diffik_ros.kinematics.poses import pose_distance
@@ -22,7 +22,7 @@ _RESIDUAL = TOLERANCE**2 / 2.0  # ik_LM's tolerance bounds half the squared erro
 Solver = Callable[[Array, Array], Any]  # goals and starts, to a posture each
 
 
-def run(arm: Arm, quick: bool, seed: int) -> list[Target]:
+def run(arm: BenchmarkArm, quick: bool, seed: int) -> list[Target]:
     chain, rng = arm.chain, np.random.default_rng(seed)
     ik_lm = _as_ets(chain).ik_LM
     matched = {f"ik_LM, k={k:g}": _each(partial(ik_lm, tol=_RESIDUAL, k=k)) for k in (1.0, 0.1, 0.01)}
@@ -65,7 +65,7 @@ def run(arm: Arm, quick: bool, seed: int) -> list[Target]:
     ]
 
 
-def _stacks(arm: Arm, quick: bool, rng: np.random.Generator) -> list[Target]:
+def _stacks(arm: BenchmarkArm, quick: bool, rng: np.random.Generator) -> list[Target]:
     """A stack in one call against a Python loop: in CPU time on one core, and in elapsed time on all."""
     chain, rows, targets = arm.chain, [], []
     postures = arm.random_postures(rng, 40_000)

@@ -1,7 +1,7 @@
-"""Us and the peers behind one interface, each driving an ideal arm: it is where it was told to be a tick later.
+"""diffik_ros and its peers behind one interface. Each drives an ideal arm, which reaches every command in one tick.
 
-The peers have the tasks, costs and loop of their own arm examples, with joint position and velocity limits on, and
-DAQP where there is a choice of solver.
+The peers use the tasks, costs and loop of their own arm examples, with joint position and velocity limits on.
+They use the solver DAQP where there is a choice.
 """
 
 import tempfile
@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Protocol
 
 import numpy as np
-from peer_arms import Arm
 
+from benchmarks.peers.arms import BenchmarkArm
 from diffik_ros import Controller, Settings
 from diffik_ros.checks import Array
 
@@ -36,7 +36,7 @@ class GaveUp(Exception):
 
 
 class Ours:
-    def __init__(self, arm: Arm, settings: Settings, dt: float, call: str = "move_to") -> None:
+    def __init__(self, arm: BenchmarkArm, settings: Settings, dt: float, call: str = "move_to") -> None:
         self.controller, self.dt = Controller(arm.chain, settings), dt
         self._send = getattr(self.controller, call)
         self.command = self.controller.step(arm.home, dt)
@@ -63,7 +63,7 @@ class Ours:
 
 
 class Pink:
-    def __init__(self, arm: Arm, settings: Settings, dt: float, limit_acceleration: bool = False) -> None:
+    def __init__(self, arm: BenchmarkArm, settings: Settings, dt: float, limit_acceleration: bool = False) -> None:
         import pink
         import pinocchio
 
@@ -104,7 +104,7 @@ class Pink:
 
 
 class Mink:
-    def __init__(self, arm: Arm, settings: Settings, dt: float) -> None:
+    def __init__(self, arm: BenchmarkArm, settings: Settings, dt: float) -> None:
         import mink
         import mujoco
 
@@ -135,7 +135,7 @@ class Mink:
 
 
 class Placo:
-    def __init__(self, arm: Arm, settings: Settings, dt: float, regularization: float = 0.0) -> None:
+    def __init__(self, arm: BenchmarkArm, settings: Settings, dt: float, regularization: float = 0.0) -> None:
         import placo
 
         with tempfile.TemporaryDirectory() as folder:
@@ -174,10 +174,10 @@ class Placo:
 class BehindRuckig:
     """A peer whose joint positions are the targets of Ruckig, which keeps our velocity, acceleration and jerk limits.
 
-    The target velocity is zero, since the peer's own leaps to its limit at each sample and is nothing between them.
+    The target velocity is zero, since the peer's own velocity jumps to its limit at each sample and is zero in between.
     """
 
-    def __init__(self, peer: Tracker, arm: Arm, settings: Settings, dt: float) -> None:
+    def __init__(self, peer: Tracker, arm: BenchmarkArm, settings: Settings, dt: float) -> None:
         import ruckig
 
         self.peer, self.dof = peer, len(arm.home)

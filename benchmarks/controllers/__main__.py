@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 import rclpy
-from controllers_cell import CHAIN, START, WRIST_START, Case, Cell, Record
 
+from benchmarks.controllers.cell import CHAIN, START, WRIST_START, Case, Cell, Record
 from diffik_ros import Controller, Settings
 from diffik_ros.checks import Array
 from diffik_ros.ros.domain import confine
@@ -38,7 +38,7 @@ KINDS = {
 
 
 def ideal_time(q: Array, goal: Array) -> float:
-    """On an arm that is exactly where it is told to be."""
+    """How long the move takes on an arm that follows its commands exactly."""
     controller, period, ticks = Controller(CHAIN), 0.01, 1
     controller.step(q, period)
     controller.move_to(goal)
@@ -48,7 +48,7 @@ def ideal_time(q: Array, goal: Array) -> float:
 
 
 def moves(cell: Cell, count: int) -> dict[str, str]:
-    """To and fro, and then a kill. Speeds are of all the moves together, and the rest is of the worst."""
+    """Move back and forth, and then kill the node. Speeds are over all moves; other figures are of the worst move."""
     outcomes, forms, shares, speeds, asides = set(), set(), [], [], []
     for goal in itertools.islice(itertools.cycle([AWAY, HOME]), count):
         ideal = ideal_time(cell.client.joints(), goal)
@@ -75,7 +75,7 @@ def moves(cell: Cell, count: int) -> dict[str, str]:
 
 
 def along_the_line(record: Record, goal: Array) -> tuple[Array, float]:
-    """Each cycle's speed in the middle 60% of the way, as a share of the commanded, and the farthest off the line."""
+    """Each cycle's speed in the middle 60% of the move, relative to the commanded one, and the largest path error."""
     points = np.array([CHAIN.pose(q)[:3, 3] for q in record.setpoints])
     way = goal[:3, 3] - points[0]
     length = np.linalg.norm(way)
@@ -87,7 +87,7 @@ def along_the_line(record: Record, goal: Array) -> tuple[Array, float]:
 
 
 def kill(cell: Cell) -> str:
-    """SIGKILL at full speed: how far the setpoint goes on, and its largest deceleration over 30 ms, to the limit."""
+    """SIGKILL the node at full speed. Reports how far the setpoint travels on, and its peak deceleration / the limit."""
     start = cell.client.pose()
     cell.send(AWAY if np.allclose(start, HOME, atol=0.1) else HOME)
     cell.until(lambda: np.linalg.norm((cell.client.pose() - start)[:3, 3]) > 0.3 * np.linalg.norm(MOVE), "full speed")

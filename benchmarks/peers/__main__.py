@@ -1,7 +1,7 @@
 """diffik_ros beside pink, mink, placo and the Robotics Toolbox's ik_LM, in one run.
 
-  python benchmarks/peers.py                   # everything
-  python benchmarks/peers.py tick costs --quick
+  python -m benchmarks.peers                   # everything
+  python -m benchmarks.peers tick costs --quick
 
 hand     lag, error and shake in following a hand
 tick     time per tick
@@ -48,37 +48,34 @@ def main() -> int:
 
 
 def _run(sections: list[str], quick: bool, seed: int) -> None:
-    # Before NumPy loads: CPU time is that of this thread, so nobody may hand work to another.
+    # Times are this thread's CPU time, so no library may use other threads. This must be set before NumPy loads.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
-    import peer_costs
-    import peer_following
-    import peer_motion
-    import peer_solving
-    import peer_timing
-    from peer_arms import seven_joints, six_joints
-    from peer_report import print_table
+    from benchmarks.peers import costs, following, motion, solving, timing
+    from benchmarks.peers.arms import seven_joints, six_joints
+    from benchmarks.peers.report import print_table
 
     # The peers complain at every tick that they spend a rounding error outside a limit.
     logging.disable(logging.WARNING)
     warnings.filterwarnings("ignore", module="qpsolvers|pink")
-    arms, targets = (six_joints(), seven_joints()), []
+    arms = six_joints(), seven_joints()
+    targets = []
     if "hand" in sections:
         for arm in arms:
-            peer_following.run(arm, quick, seed)
+            following.run(arm, quick, seed)
     if "tick" in sections:
-        targets += [target for arm in arms for target in peer_timing.run(arm, quick, seed)]
+        targets += [target for arm in arms for target in timing.run(arm, quick, seed)]
     elif "placo" in sections:
-        targets += [target for arm in arms for target in peer_timing.run(arm, quick, seed, ["placo"])]
+        targets += [target for arm in arms for target in timing.run(arm, quick, seed, ["placo"])]
     if "costs" in sections:
-        targets += peer_costs.run(quick, seed)
+        targets += costs.run(quick, seed)
     if "solve" in sections:
-        targets += [target for arm in arms for target in peer_solving.run(arm, quick, seed)]
+        targets += [target for arm in arms for target in solving.run(arm, quick, seed)]
     if "motion" in sections:
         for arm in arms:
-            peer_motion.run(arm, quick, seed)
+            motion.run(arm, quick, seed)
     if "near" in sections:
         for arm in arms:
-            peer_motion.near(arm, quick, seed)
+            motion.near(arm, quick, seed)
     if targets:
         print_table("Targets", ["figure", "measured", "target", ""], [target.row() for target in targets])
 

@@ -25,7 +25,7 @@ _INERTIAL = '<inertial><mass value="1"/><inertia ixx="0.01" iyy="0.01" izz="0.01
 
 
 @dataclass(frozen=True)
-class Arm:
+class BenchmarkArm:
     name: str
     chain: Chain
     home: Array  # well away from limits and singularities
@@ -47,12 +47,12 @@ class Arm:
         return np.clip(q + rng.uniform(-spread, spread, len(q)), self.chain.lower, self.chain.upper)
 
 
-def six_joints() -> Arm:
+def six_joints() -> BenchmarkArm:
     chain = Chain.from_urdf(share_path("urdf/diffik_arm.urdf"))
-    return Arm("6 joints", chain, np.radians([0, -90, 90, -90, -90, 0]))
+    return BenchmarkArm("6 joints", chain, np.radians([0, -90, 90, -90, -90, 0]))
 
 
-def seven_joints() -> Arm:
+def seven_joints() -> BenchmarkArm:
     parts = ['<link name="link0"/>']
     for number, (height, axis, degrees) in enumerate(_SEVEN_JOINTS, 1):
         limit = math.radians(degrees)
@@ -66,11 +66,11 @@ def seven_joints() -> Arm:
         '<origin xyz="0 0 0.126"/></joint>'
     )
     chain = Chain.from_urdf_string(f'<robot name="seven">{"".join(parts)}</robot>')
-    return Arm("7 joints", chain, np.radians([0, 30, 0, -80, 0, 60, 0]))
+    return BenchmarkArm("7 joints", chain, np.radians([0, 30, 0, -80, 0, 60, 0]))
 
 
-def snake(joints: int) -> Arm:
+def snake(joints: int) -> BenchmarkArm:
     """A coiled chain, about 1.5 m long whatever its number of joints."""
     lengths, twists = np.full(joints, 1.5 / joints), np.resize([math.pi / 2, -math.pi / 2], joints)
     chain = Chain.from_dh(0.3 * lengths, lengths, twists, lower=np.full(joints, -2.8), upper=np.full(joints, 2.8))
-    return Arm(f"{joints} joints", chain, np.full(joints, 2.4 / math.sqrt(joints)))
+    return BenchmarkArm(f"{joints} joints", chain, np.full(joints, 2.4 / math.sqrt(joints)))

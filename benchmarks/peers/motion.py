@@ -5,17 +5,17 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from peer_arms import Arm
-from peer_ramp import ramp
-from peer_report import US, print_table, print_wins
-from peer_trackers import GaveUp, Mink, Ours, Pink, Placo, Tracker
 
+from benchmarks.peers.arms import BenchmarkArm
+from benchmarks.peers.ramp import ramp
+from benchmarks.peers.report import US, print_table, print_wins
+from benchmarks.peers.trackers import GaveUp, Mink, Ours, Pink, Placo, Tracker
 from diffik_ros import Chain, Settings
 from diffik_ros.checks import Array
 
 DT = 0.004
 SETTINGS = Settings(max_joint_velocity=1.5, max_joint_acceleration=8.0, max_linear_speed=0.5, max_angular_speed=1.5)
-_MOST_TICKS = round(15.0 / DT)
+_MAX_TICKS = round(15.0 / DT)
 _QUIET_TICKS = round(0.5 / DT)  # without motion, to end a move
 _QUIET_SPEED = 1e-3  # rad/s
 _COLUMNS = [
@@ -39,7 +39,7 @@ class Result(NamedTuple):
     gave_up: bool
 
 
-def run(arm: Arm, quick: bool, seed: int) -> None:
+def run(arm: BenchmarkArm, quick: bool, seed: int) -> None:
     chain, rng = arm.chain, np.random.default_rng(seed)
     count, few = (4, 1) if quick else (20, 5)
     starts = arm.random_postures(rng, 2 * count + few)
@@ -77,8 +77,8 @@ def run(arm: Arm, quick: bool, seed: int) -> None:
     print("That is with reconfigure off. On a step the peers keep no tool speed limit, and most no acceleration limit.")
 
 
-def near(arm: Arm, quick: bool, seed: int) -> None:
-    """Ours alone, on many more near goals."""
+def near(arm: BenchmarkArm, quick: bool, seed: int) -> None:
+    """Measure only diffik_ros, on many more near goals."""
     chain, rng, count, rows = arm.chain, np.random.default_rng(seed), 50 if quick else 300, []
     tracker = Ours(arm, SETTINGS, DT)
     for name, starts in (
@@ -112,7 +112,7 @@ def _figures(near: list[Result], far: list[Result], beyond: list[Result]) -> lis
 def _move(chain: Chain, tracker: Tracker, start: Array, goals: Array) -> Result:
     tracker.start(start)
     path, quiet = [start, start, start], 0
-    for tick in range(_MOST_TICKS):
+    for tick in range(_MAX_TICKS):
         if tick < len(goals):
             tracker.aim(goals[tick])
         try:

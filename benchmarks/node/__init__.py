@@ -1,0 +1,1 @@
+"""Benchmarks of the node over DDS. Run them with `python -m benchmarks.node`."""

@@ -1,0 +1,1 @@
+"""Benchmarks beside other IK libraries. Run them with `python -m benchmarks.peers`."""
