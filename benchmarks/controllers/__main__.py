@@ -87,7 +87,7 @@ def along_the_line(record: Record, goal: Array) -> tuple[Array, float]:
 
 
 def kill(cell: Cell) -> str:
-    """SIGKILL the node at full speed. Reports how far the setpoint travels on, and its peak deceleration / the limit."""
+    """Kill the node at full speed. Reports how far the setpoint goes on, and its peak deceleration over the limit."""
     start = cell.client.pose()
     cell.send(AWAY if np.allclose(start, HOME, atol=0.1) else HOME)
     cell.until(lambda: np.linalg.norm((cell.client.pose() - start)[:3, 3]) > 0.3 * np.linalg.norm(MOVE), "full speed")

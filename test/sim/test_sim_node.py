@@ -1,6 +1,8 @@
 """diffik_sim in a process of its own, over DDS."""
 
+import math
 import signal
+import time
 
 import numpy as np
 import pytest
@@ -23,11 +25,14 @@ START = np.array(OWN_START)
 
 
 def sent_until(probe, publisher, message, condition, what):
-    """The controllers subscribe best-effort, so one message may be lost."""
+    """Wait for the condition. The controllers subscribe best-effort, so the message is repeated in case it is lost."""
+    last_sent = -math.inf
 
     def attempt():
-        publisher.publish(message)
-        probe.watch(0.3)
+        nonlocal last_sent
+        if time.monotonic() - last_sent > 0.5:
+            publisher.publish(message)
+            last_sent = time.monotonic()
         return condition()
 
     probe.until(attempt, what)
@@ -72,7 +77,7 @@ def test_its_clock_can_be_paused_and_reset(processes, probe, namespace):
     positions = probe.connect(Float64MultiArray, "forward_position_controller/commands")
     away = Float64MultiArray(data=(START + 0.1).tolist())
     sent_until(probe, positions, away, lambda: at(states, START + 0.1), "the move")
-    probe.until(lambda: clocks and clocks[-1].clock.sec >= 1, "a simulated second")
+    probe.until(lambda: clocks and clocks[-1] != Clock(), "simulated time to pass")
     assert states[-1].header.stamp.sec < 1000
 
     assert probe.call(SetBool, "diffik_sim/pause", data=True).success

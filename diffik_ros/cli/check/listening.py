@@ -1,5 +1,6 @@
 """Observes a running robot. It only subscribes and calls services that read, so it cannot move anything."""
 
+import contextlib
 import os
 import posixpath
 import time
@@ -23,8 +24,10 @@ from diffik_ros.cli.check.survey import JointStateTopic, RobotSurvey, SeenContro
 from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.ros import qos
 from diffik_ros.ros.controllers import ask_controller, list_controllers, read_parameter
+from diffik_ros.ros.runtime.signals import deferred_signals
 
-_LISTEN = 2.0  # s: ten reports of the slowest drivers, and time for discovery to finish
+_LISTEN = 2.0  # s over which rates are measured: ten reports of the slowest drivers
+_LONGEST_LISTEN = 10.0  # s, if new publishers keep appearing
 _LEAP = 0.05  # rad or m from one message to the next, which no joint makes back and forth
 _BACKLOG = QoSProfile(depth=4096, reliability=ReliabilityPolicy.BEST_EFFORT)  # deep, so that none is dropped
 _COMMANDS = {
@@ -42,15 +45,15 @@ def listen(namespace: str | None, wait: float, needs_description: bool) -> Robot
         except InvalidNamespaceException:
             raise InputError(f"--namespace: expected a name such as /left, got {namespace!r:.80}") from None
     context = rclpy.Context()
-    rclpy.init(args=[], context=context)
-    try:
-        node = Node(f"diffik_check_{os.getpid()}", context=context, enable_rosout=False, start_parameter_services=False)
-        try:
-            return _Observer(node).survey(namespace, wait, needs_description)
-        finally:
-            node.destroy_node()
-    finally:
-        rclpy.try_shutdown(context=context)
+    with contextlib.ExitStack() as cleanup:
+        with deferred_signals():
+            rclpy.init(args=[], context=context)
+            cleanup.callback(deferred_signals()(rclpy.try_shutdown), context=context)
+            name = f"diffik_check_{os.getpid()}"
+            node = Node(name, context=context, enable_rosout=False, start_parameter_services=False)
+            cleanup.callback(deferred_signals()(node.destroy_node))
+            observer = _Observer(node)
+        return observer.survey(namespace, wait, needs_description)
 
 
 class _Observer:
@@ -60,6 +63,8 @@ class _Observer:
         self._node = node
         self._executor = SingleThreadedExecutor(context=node.context)
         self._subscribed: set[str] = set()
+        self._publisher_counts: dict[str, int] = {}  # the most that each topic of joint states has had
+        self._last_discovery = 0.0  # when a publisher of joint states last appeared
         self._descriptions: dict[str, str] = {}  # by namespace
         self._messages: dict[str, list[tuple[float, bytes]]] = defaultdict(list)
         self._activity: dict[str, str] = {}  # each controller's state, as a manager's diagnostics have it
@@ -72,12 +77,14 @@ class _Observer:
 
         self._executor.add_node(self._node)
         self._spin(wait, found)
-        self._spin(_LISTEN, lambda: False)
+        self._last_discovery = time.monotonic()
+        self._spin(_LONGEST_LISTEN, lambda: time.monotonic() - self._last_discovery >= _LISTEN)
         self._executor.shutdown()  # the questions below poll for their answers
         survey = RobotSurvey(namespace or self._only_namespace())
         if needs_description and survey.namespace not in self._descriptions:
             raise DiffikError(self._why_undescribed(survey))
-        topics = [self._summarize(topic) for topic in self._messages if topic.startswith(survey.absolute(""))]
+        with deferred_signals():
+            topics = [self._summarize(topic) for topic in self._messages if topic.startswith(survey.absolute(""))]
         managers = [
             posixpath.dirname(service)
             for service, _ in self._node.get_service_names_and_types()
@@ -86,13 +93,15 @@ class _Observer:
         manager = min((name for name in managers if name.startswith(survey.absolute(""))), key=len, default="")
         if len(managers) != 1:  # diagnostics do not say which manager they come from
             self._activity.clear()
+        with deferred_signals():
+            update_rate = read_parameter(self._node, manager, "update_rate") if manager else None
         return replace(
             survey,
             description=self._descriptions.get(survey.namespace, ""),
             topics=topics,
             controllers=self._controllers(survey, manager),
             manager=manager,
-            update_rate=read_parameter(self._node, manager, "update_rate") if manager else None,
+            update_rate=update_rate,
             simulated_time=self._node.count_publishers("/clock") > 0,
         )
 
@@ -100,10 +109,19 @@ class _Observer:
         deadline = time.monotonic() + seconds
         looked = 0.0  # when the ROS graph was last searched for new topics
         while (now := time.monotonic()) < deadline and not done():
-            if now - looked > 0.1:
-                self._subscribe()
-                looked = now
-            self._executor.spin_once(0.02)
+            with deferred_signals():
+                if now - looked > 0.1:
+                    self._subscribe()
+                    self._count_publishers()
+                    looked = now
+                self._executor.spin_once(0.02)
+
+    def _count_publishers(self) -> None:
+        """Note any new publisher of joint states, so that one that is discovered late is still heard in full."""
+        for topic, known in self._publisher_counts.items():
+            if (count := self._node.count_publishers(topic)) > known:
+                self._publisher_counts[topic] = count
+                self._last_discovery = time.monotonic()
 
     def _subscribe(self) -> None:
         for topic, kinds in self._node.get_topic_names_and_types():
@@ -116,6 +134,7 @@ class _Observer:
             # The name is checked too, since commands can have this type as well.
             elif "joint_state" in name and "desired" not in name and "sensor_msgs/msg/JointState" in kinds:
                 self._node.create_subscription(JointState, topic, self._recording(topic), _BACKLOG, raw=True)
+                self._publisher_counts[topic] = 0
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         """Read the controllers' states from diagnostics, for use where controller_manager_msgs is not installed."""
@@ -176,9 +195,13 @@ class _Observer:
             if suffix == wanted and topic.startswith(survey.absolute("")) and self._node.count_subscribers(topic):
                 state = self._activity.get(posixpath.basename(name), "")
                 found[name] = SeenController(name, topic, output, state=state, publishers=self._publishers(topic))
-                if told := ask_controller(self._node, name):
+                with deferred_signals():
+                    told = ask_controller(self._node, name)
+                if told:
                     found[name] = replace(found[name], output=told.output or output, joints=told.joints)
-        for listed in (list_controllers(self._node, manager) if manager else None) or ():
+        with deferred_signals():
+            listing = list_controllers(self._node, manager) if manager else None
+        for listed in listing or ():
             name = posixpath.join(posixpath.dirname(manager), listed.name)
             claims = tuple(interface.rpartition("/")[0] for interface in listed.claimed_interfaces)
             found[name] = replace(found.get(name, SeenController(name)), state=listed.state, claims=claims)
