@@ -1,335 +1,505 @@
-"""The controller's public face: commands in, one `step` per tick."""
+"""The controller's public face: commands go in, and each `step` gives one tick's joint command."""
 
 import copy
-import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from diffik_ros.checks import Array, as_array, as_floats, as_number, as_pose, as_poses, as_positive
+from diffik_ros.checks import Array, as_array, as_floats, as_number, as_pose, as_positive
 from diffik_ros.collision import Body, Obstacle
 from diffik_ros.collision.shapes import as_obstacles
 from diffik_ros.collision.world import CollisionWorld
-from diffik_ros.control import entry_points, states
+from diffik_ros.control import arguments, entry_points, states
+from diffik_ros.control.braking_tail import BrakingTail, trace_braking
 from diffik_ros.control.command import Command, JointLimits, Preview, Progress, State, Tail
-from diffik_ros.control.entry_points import FARTHEST, FIRST_GOAL, FIRST_TARGET, NEXT_GOAL, NEXT_TARGET, STREAMED_GOAL
+from diffik_ros.control.limits import stopping_time
 from diffik_ros.control.motions import BRAKE, FOLLOW_PATH, JOG, JOG_JOINTS, MOVE_JOINTS, TRACK
-from diffik_ros.control.settings import Settings, check_lengths
+from diffik_ros.control.motions.goal import ENDED_GOAL, GOAL_STREAM, NO_GOAL, REPEATED, RUNNING_GOAL, SINGLE
+from diffik_ros.control.settings import Settings
 from diffik_ros.control.supervisor import Supervisor
-from diffik_ros.control.tick import Core, tick
+from diffik_ros.control.tick import Core, specialized_tick
 from diffik_ros.errors import InputError
 from diffik_ros.jit import specialized
 from diffik_ros.kinematics import Chain, analyze
 from diffik_ros.kinematics.poses import pose_from_rpy
 
-MAX_DT = 0.05  # s: a longer tick counts as this long, so that a late one is no big step
-MAX_PATH = 100_000
+MAX_DT = 0.05  # s. A longer tick counts as this long, so that a late one is no big step.
 _LONGEST_PREVIEW = 600.0  # s
-_SAME_WAY = 0.99  # the cosine between two jogs, of which the second would be blocked as the first was
-_OTHER_MOVED = 0.01  # rad: more than an encoder's noise
+_SAME_WAY = 0.99  # If the cosine between two jogs is higher, the second would be blocked as the first was.
+_OTHER_MOVED = 0.01  # rad, which is more than an encoder's noise
 _FLOAT = np.dtype(float)
-_pack = tuple.__new__  # a third of the cost of calling Command
+_pack = tuple.__new__  # This costs a third as much as calling Command.
 
 
 class Controller:
-    """Moves a chain's tool to goals and after targets, inside every limit.
+    """Moves a chain's tool to goals, along paths and after targets, inside every limit.
 
-    Commands may come at any moment, and a bad one raises `InputError` and changes nothing. It reads no clock, so a
-    run repeats exactly. All compiling is done here in the constructor. Use it from one thread at a time.
+    Commands may come at any moment. A bad one raises `InputError` and changes nothing. The controller reads no clock,
+    so a run repeats exactly. All compiling is done in the constructor. Use it from one thread at a time.
+
+    Poses are 4x4 matrices in the chain's base frame, in metres. Joint values go from base to tip, in radians, or in
+    metres for a prismatic joint.
+
+    Args:
+        chain: The arm.
+        settings: Its limits and tolerances. The default is `Settings()`.
+
+    Raises:
+        InputError: If a list in `settings` does not have a value for each joint.
+
+    Attributes:
+        chain: The arm.
+        body: The arm's collision model, or None without `avoid_collisions`.
     """
 
     def __init__(self, chain: Chain, settings: Settings | None = None) -> None:
         if not isinstance(chain, Chain):
             raise InputError(f"chain: expected a Chain, got {chain!r:.80}")
-        settings = _as_settings(Settings() if settings is None else settings, chain)
-        self.chain, self._n, core = chain, len(chain.joint_names), Core()
-        core.limits.configure(chain, settings)
-        core.feedback.configure(chain.length, settings)
-        core.solver.configure(chain, settings)
-        core.smoothing.configure(core.limits)
-        core.monitor.configure(core.solver, chain.length, settings)
-        core.motions.path.screw, core.motions.path.window = settings.pose_error == "screw", core.smoothing.window
+        settings = arguments.as_settings(Settings() if settings is None else settings, chain)
+        self.chain = chain
+        self._n = len(chain.joint_names)
+        core = Core()
+        core.configure(chain, settings)
 
         self.body: Body | None = None
         world = None
         if settings.avoid_collisions:
             # Smoothing cuts the solver's turns by their acceleration * window^2 / 24, which must not cost the margin.
             cut = 2.0 * chain.length * core.limits.acceleration.max() * core.smoothing.window**2 / 24.0
-            margin = settings.collision_margin + round(cut, 3)  # rounded, since the body is cached by it
+            margin = settings.collision_margin + round(cut, 3)  # It is rounded because the body is cached by it.
             self.body = Body(chain, settings.link_radius, (), margin, srdf=settings.srdf)
             world = CollisionWorld(chain, self.body, settings.collision_margin + cut)
             world.ignore(settings.ignored_pairs)
         self._held: Sequence[Obstacle] = ()
-        self._others: dict[str, float] = {}
-        self._role = FIRST_GOAL
-        self._has_measured, self._asked = False, np.zeros(0)
+        self._other_joints: dict[str, float] = {}  # where they were when a blocked command was last tried
+        self._has_measured = False
+        self._has_goal = False  # whether the last command was `move_to`
+        self._asked = np.zeros(0)  # enough of the last path, joint goal or jog to recognize it if it comes again
+        self._tail = BrakingTail()
+        self._tail.smoothing.configure(core.limits)
         self._attach(core, settings, world)
+        self.set_held_objects(())
         self._compile()
-        self._take = specialized(entry_points.take_pose, core.memory, np.eye(4), FIRST_GOAL, 0.0)
-        self._tick = specialized(tick, core.memory, self._supervisor.segments, self._scenes, np.zeros(self._n), 0.0)
 
     @property
     def settings(self) -> Settings:
-        """Assign new settings to change those that are live: in mid-move too, but for `tool_offset`."""
+        """The settings in force. Assign new ones to change those that are live.
+
+        Raises:
+            InputError: On assigning, if a setting changes that is not live, or `tool_offset` changes in mid-move.
+        """
         return self._supervisor.settings
 
     @settings.setter
     def settings(self, settings: Settings) -> None:
-        old, supervisor = self.settings, self._supervisor
-        _as_settings(settings, self.chain)
-        for field in dataclasses.fields(Settings):
-            if not field.metadata["live"] and getattr(settings, field.name) != getattr(old, field.name):
-                raise InputError(f"{field.name} cannot change while running; make a new Controller with it")
-        if settings.tool_offset != old.tool_offset and supervisor.phase != states.RESTING:
+        old = self.settings
+        arguments.check_only_live_change(old, arguments.as_settings(settings, self.chain))
+        tool_changes = settings.tool_offset != old.tool_offset
+        if tool_changes and self._supervisor.phase > states.DOUBTING:
             raise InputError("tool_offset cannot change in mid-move; stop the arm, or wait until it is at rest")
         if self._world is not None and settings.ignored_pairs != old.ignored_pairs:
             self._world.ignore(settings.ignored_pairs)
-        self._core.limits.set_speeds(self.chain, settings)
-        supervisor.settings, supervisor.is_repeat = settings, False
-        if settings.tool_offset != old.tool_offset:
+        self._core.apply_live_settings(self.chain, settings)
+        self._supervisor.note_change(settings)
+        if tool_changes:
             self._mount_tool()
             self.set_held_objects(self._held)
-            if supervisor.state is not State.FAULT:  # the last goal was another point's
+            if self._supervisor.state is not State.FAULT:  # The last goal was another point's.
                 self.stop()
 
     @property
     def limits(self) -> JointLimits:
-        """For each joint, the tightest of the description's and the settings' limits."""
+        """For each joint, the tightest of the description's limits and the settings'."""
         limits = self._core.limits
         return JointLimits(*(each[: self._n].copy() for each in (limits.velocity, limits.acceleration, limits.jerk)))
 
     @property
     def rest_posture(self) -> Array:
-        """The setting, or else where the arm was first seen."""
+        """The joint positions that spare joints stay near: the setting, or else where the arm was first seen."""
         return self._core.solver.ik.rest_posture[: self._n].copy()
 
+    @property
+    def measurement_believed(self) -> bool:
+        """Whether the last `step` believed its measurement. It does not believe a missing or an impossible one."""
+        return self._core.feedback.usable
+
     def tool_pose(self, q: ArrayLike) -> Array:
-        """The tool's point in the base frame, 4x4: the tip link's pose, moved by `tool_offset`."""
+        """The pose of the tool's point: the tip link's, moved by `tool_offset`.
+
+        Args:
+            q: The joint positions.
+
+        Returns:
+            A 4x4 pose in the base frame.
+
+        Raises:
+            InputError: If `q` does not have a finite value for each joint.
+        """
         return self.chain.pose(q) @ self._tool
 
     def move_to(self, goal: ArrayLike, stamp: float | None = None) -> None:
-        """Go straight to a 4x4 pose in the base frame, and stop there. A stream of goals is followed as by `track`."""
+        """Go straight to a pose, and stop there.
+
+        Goals that each come before the last one is reached are a stream, and are followed as by `track`.
+
+        Args:
+            goal: A 4x4 pose of the tool in the base frame.
+            stamp: For a stream, the goal's time in seconds on the sender's clock.
+
+        Raises:
+            InputError: If `goal` is not a pose.
+        """
         supervisor = self._supervisor
-        role = self._role if supervisor.motion != BRAKE and self._role < FIRST_TARGET else FIRST_GOAL
-        role = STREAMED_GOAL if role == NEXT_GOAL and supervisor.motion == TRACK else role
-        kind = self._take_pose(goal, "goal", role, stamp)
-        self._role = NEXT_GOAL
-        if kind == entry_points.SAME:
-            supervisor.command(supervisor.motion, repeat=True)
-        elif kind == entry_points.SINGLE:
+        if not self._has_goal or supervisor.motion == BRAKE:
+            before = NO_GOAL
+        elif supervisor.motion == TRACK:
+            before = GOAL_STREAM
+        else:
+            before = ENDED_GOAL if supervisor.at_rest else RUNNING_GOAL
+        kind = self._hand_over(self._take_goal, goal, "goal", stamp, before)
+        self._has_goal = True
+        if kind == REPEATED:
+            supervisor.repeat()
+        elif kind == SINGLE:
             supervisor.lay_line()
             supervisor.command(FOLLOW_PATH)
-        elif role != STREAMED_GOAL:
+        elif before != GOAL_STREAM:
             supervisor.command(TRACK)
 
     def track(self, pose: ArrayLike, stamp: float | None = None) -> None:
-        """Stay as near as can be to a moving 4x4 pose, of which this is a sample. It lapses after 0.5 s.
+        """Stay as near as can be to a moving target. The arm brakes 0.5 s after the last sample.
 
-        `stamp` is the sample's time in seconds, on any clock. Without it, a delay on the way counts as noise.
+        Args:
+            pose: One sample of the target: a 4x4 pose of the tool in the base frame.
+            stamp: The sample's time in seconds, on any clock. Without it, a delay on the way counts as noise.
+
+        Raises:
+            InputError: If `pose` is not a pose.
         """
-        continues = self._role == NEXT_TARGET and self._supervisor.motion == TRACK
-        self._take_pose(pose, "pose", NEXT_TARGET if continues else FIRST_TARGET, stamp)
+        continues = self._supervisor.motion == TRACK and not self._has_goal
+        self._hand_over(self._take_sample, pose, "pose", stamp, continues)
         if not continues:
-            self._run(TRACK, self._core.motions.expiry)
-            self._role = NEXT_TARGET
+            self._has_goal = False
+            self._supervisor.command(TRACK)
 
     def follow(self, poses: ArrayLike) -> None:
-        """Go through n x 4 x 4 poses in straight lines, within `path_tolerance`, and stop at the last."""
-        path = as_poses(poses, "poses")
-        if not 1 <= len(path) <= MAX_PATH:
-            raise InputError(f"poses: expected 1 to {MAX_PATH}, got {len(path)}")
-        _check_size(np.abs(path).max(), "poses")
+        """Go through poses in straight lines, within `path_tolerance`, and stop at the last.
+
+        Args:
+            poses: 1 to 100,000 poses of the tool in the base frame, n x 4 x 4.
+
+        Raises:
+            InputError: If there are too few or too many, or one is not a pose.
+        """
+        path = arguments.as_path(poses)
         if len(path) == 1:
             return self.move_to(path[0])
-        # At rest, a path from the same start as the last is meant to be run again, however short it is.
-        again = (
-            self._supervisor.at_rest and self._asked.shape == (4, 4) and np.allclose(path[0], self._asked, atol=1e-4)
-        )
-        after_path = self._supervisor.motion == FOLLOW_PATH and self._role == FIRST_GOAL
-        self._supervisor.lay(path, joins=not again and (after_path or not self._supervisor.at_rest))
+        supervisor = self._supervisor
+        # At rest, a path from the same start as the last one is meant to be run again, however short it is.
+        again = supervisor.at_rest and self._asked.shape == (4, 4) and np.allclose(path[0], self._asked, atol=1e-4)
+        after_path = supervisor.motion == FOLLOW_PATH and not self._has_goal
+        supervisor.lay(path, joins=not again and (after_path or not supervisor.at_rest))
         self._asked = path[0]
         self._run(FOLLOW_PATH)
 
     def jog(self, twist: ArrayLike) -> None:
-        """Move at a twist in base axes, about the tool, linear part first. It lapses after `jog_timeout`."""
-        self._jog(JOG, as_array(twist, "twist", (6,)), "twist", self._core.motions.jog.twist)
+        """Move the tool at a velocity, until `jog_timeout` passes without another.
+
+        Args:
+            twist: The tool's linear velocity in m/s and then its angular velocity in rad/s, both in the base's axes.
+
+        Raises:
+            InputError: If `twist` is not six finite numbers.
+        """
+        self._jog(JOG, as_array(twist, "twist", (6,)), "twist")
 
     def move_joints(self, q: ArrayLike) -> None:
-        """Go straight in joint space to these positions, base to tip."""
-        chain, goal, supervisor = self.chain, self._core.motions.joint_goal, self._supervisor
-        values = as_array(q, "q", self._shape)
-        _check_size(np.abs(values).max(), "q")
-        for name, value, low, high in zip(chain.joint_names, values, chain.lower, chain.upper, strict=True):
-            if not low - 1e-9 <= value <= high + 1e-9:
-                raise InputError(f"q: '{name}' cannot go to {value:g}; choose a value from {low:g} to {high:g}")
-        if supervisor.motion == MOVE_JOINTS and np.array_equal(values, self._asked):
-            return supervisor.command(MOVE_JOINTS, repeat=True)
-        goal.q[: self._n], goal.pose[:], goal.speed, self._asked = values, self.tool_pose(values)[:3], math.inf, values
+        """Go straight in joint space, with all joints arriving together.
+
+        Args:
+            q: The joint positions to go to.
+
+        Raises:
+            InputError: If `q` does not have a value inside the limits for each joint.
+        """
+        values = arguments.as_joint_goal(q, self.chain)
+        if self._supervisor.motion == MOVE_JOINTS and np.array_equal(values, self._asked):
+            return self._supervisor.repeat()
+        self._core.motions.set_joint_goal(values, self.tool_pose(values))
+        self._asked = values
         self._run(MOVE_JOINTS)
 
     def jog_joints(self, velocities: ArrayLike) -> None:
-        """Move the joints at these velocities, base to tip. It lapses after `jog_timeout`."""
-        values = as_array(velocities, "velocities", self._shape)
-        self._jog(JOG_JOINTS, values, "velocities", self._core.motions.joint_jog.velocities)
+        """Move the joints at these velocities, until `jog_timeout` passes without others.
+
+        Args:
+            velocities: In rad/s, or in m/s for a prismatic joint.
+
+        Raises:
+            InputError: If there is not a finite value for each joint.
+        """
+        self._jog(JOG_JOINTS, as_array(velocities, "velocities", self._shape), "velocities")
 
     def stop(self) -> None:
         """Brake as hard as the limits allow, and become idle."""
         self._supervisor.handle(states.STOP)
 
     def abort(self, reason: str) -> None:
-        """Brake, and stay in `fault` with this reason until a new command."""
+        """Brake, and stay in `fault` until a new command.
+
+        Args:
+            reason: What to report, as "code: sentence".
+        """
         self._supervisor.handle(states.ABORT, str(reason) or "aborted: no reason was given")
 
     def reset(self) -> None:
-        """Forget the motion without braking, because the arm is no longer on it: a simulator was reset, say."""
+        """Forget the motion without braking, and believe the next measurement. It is for a simulator that was reset."""
         self._supervisor.let_go()
 
     def coast(self, seconds: float) -> None:
         """Account for time in which no command went out.
 
-        The arm has then kept its last velocity, or followed a trajectory's braking tail, or held its last position.
+        Depending on `output`, the arm has then kept its last velocity, followed the braking tail, or stood still.
+
+        Args:
+            seconds: How long that lasted.
+
+        Raises:
+            InputError: If `seconds` is negative or not finite.
         """
-        elapsed, output = as_number(seconds, "seconds", 0.0), self.settings.output
-        if self._supervisor.at_rest or elapsed == 0.0 or output == "position":
+        elapsed = as_number(seconds, "seconds", 0.0)
+        output = self.settings.output
+        if self._supervisor.at_rest or self._supervisor.phase == states.HALTING:
             return
+        if elapsed == 0.0 or output == "position":
+            return
+        core = self._core
+        n = self._n
         if output == "velocity":
-            self._offset -= self._velocity * elapsed
+            core.feedback.account_for_travel(self._velocity * elapsed)
         else:
             entry_points.brake_for(self._memory, elapsed)
-        self._core.motions.begun = False
+            core.guard.restart(core.smoothing.position[:n], core.smoothing.velocity[:n], core.feedback.offset[:n])
+        core.motions.restart()
 
     def braking_tail(self) -> Tail:
-        """The way along which `stop` would now bring the command to rest. It has no knots at rest."""
-        times, knots = np.empty(2 * entry_points.TAIL_KNOTS), np.empty((2, entry_points.TAIL_KNOTS + 2, self._n))
-        count = 0 if self._supervisor.at_rest else entry_points.trace_braking(self._memory, times, knots)
-        positions = knots[0, :count] - self._offset if self._obeys_velocity else knots[0, :count]
-        return Tail(times[:count], positions, knots[1, :count])
+        """The way along which `stop` would now bring the command to rest.
+
+        Returns:
+            The knots of a cubic spline, with times in seconds after the last command. At rest there are none.
+        """
+        n = self._n
+        if self._supervisor.phase == states.HALTING:  # The other stages are not to be trusted, so brake evenly.
+            seconds = stopping_time(self._core.limits, self._velocity) + MAX_DT
+            end = self._position + 0.5 * seconds * self._velocity
+            return Tail(np.array([seconds]), end[None], np.zeros((1, n)))
+        tail = self._tail
+        count = 0 if self._supervisor.at_rest else trace_braking(tail.memory, self._memory)
+        positions = tail.positions[:count, :n].copy()
+        if self.settings.output == "velocity":
+            positions -= self._core.feedback.offset[:n]
+        return Tail(tail.times[:count].copy(), positions, tail.velocities[:count, :n].copy())
 
     def set_obstacles(self, obstacles: Sequence[Obstacle]) -> None:
-        """Replace all obstacles, in mid-move too."""
+        """Replace all obstacles, in mid-move too.
+
+        Args:
+            obstacles: Shapes in the base frame.
+
+        Raises:
+            InputError: If there are too many, or if there are any and `avoid_collisions` is off.
+        """
         if self._world is not None:
             self._world.replace(obstacles)
-            self._supervisor.is_repeat = False
+            self._supervisor.note_change()
         elif as_obstacles(obstacles):
             raise InputError("obstacles would not be avoided: make the Controller with Settings(avoid_collisions=True)")
 
     def set_held_objects(self, objects: Sequence[Obstacle]) -> None:
-        """Replace what the tool carries. The shapes are in the tool's frame, and an empty list puts them down."""
+        """Replace what the tool carries.
+
+        Args:
+            objects: Shapes in the tool's frame. An empty list puts everything down.
+
+        Raises:
+            InputError: If there are too many, or if there are any and `avoid_collisions` is off.
+        """
         if self._world is not None:
             self._world.hold(objects, self._tool)
-            self._held, self._supervisor.is_repeat = list(objects), False
+            self._held = list(objects)
+            self._supervisor.note_change()
         elif as_obstacles(objects):
             raise InputError("held objects need a Controller with Settings(avoid_collisions=True)")
 
     def set_other_joints(self, positions: Mapping[str, float]) -> None:
-        """Say where joints outside the chain are, such as fingers or a second arm. Those left out stay."""
+        """Say where the joints outside the chain are, such as fingers or a second arm, for collision avoidance.
+
+        Args:
+            positions: Joint positions by name. A joint that is left out stays where it was.
+
+        Raises:
+            InputError: If a name is unknown or is one of the chain's own joints.
+        """
         if self._world is None:
             return
         self._world.set_other_joints(positions)
-        if self._supervisor.state is State.BLOCKED:  # what was in the way may have gone
-            if any(abs(value - self._others.get(name, math.inf)) > _OTHER_MOVED for name, value in positions.items()):
-                self._others.update(positions)
-                self._supervisor.is_repeat = False
+        if self._supervisor.state is not State.BLOCKED:
+            return
+        known = self._other_joints
+        if any(abs(value - known.get(name, math.inf)) > _OTHER_MOVED for name, value in positions.items()):
+            known.update(positions)
+            self._supervisor.note_change()  # What was in the way may have gone.
 
     def step(self, measured_q: ArrayLike | None, dt: float) -> Command:
-        """The command for the end of the next `dt` seconds.
+        """Run one tick.
 
-        A measurement that is `None` or not finite is a fault, and the arm is braked from its last command.
+        Args:
+            measured_q: The arm's joint positions. None or NaN is a fault, and the arm is braked from its last command.
+            dt: The seconds until the next tick. More than 0.05 counts as 0.05.
+
+        Returns:
+            The command for the end of the next `dt` seconds, and how the move stands.
+
+        Raises:
+            InputError: If `dt` is not positive, if `measured_q` has the wrong length, or if the very first
+                measurement is not finite.
         """
         if type(dt) is not float or not self._shortest_tick <= dt <= MAX_DT:
             dt = min(max(as_positive(dt, "dt"), self._shortest_tick), MAX_DT)
         if type(measured_q) is not np.ndarray or measured_q.dtype is not _FLOAT or measured_q.shape != self._shape:
-            measured_q = as_floats(
-                [math.nan] * self._n if measured_q is None else measured_q, "measured_q", self._shape
-            )
+            values = [math.nan] * self._n if measured_q is None else measured_q
+            measured_q = as_floats(values, "measured_q", self._shape)
         if not self._has_measured:
             self._meet_arm(measured_q)
 
         supervisor = self._supervisor
-        while event := self._tick(self._memory, supervisor.segments, self._scenes, measured_q, dt):
+        while event := self._tick(
+            self._memory, supervisor.segments, self._scenes, measured_q, dt, supervisor.phase, supervisor.motion
+        ):
             supervisor.handle(event)
-            if event != states.MEASURED:
+            if event != states.MEASURED:  # A command that has just been taken up gets its first tick at once.
                 break
-        position = self._position - self._offset if self._obeys_velocity else self._position.copy()
         return _pack(
-            Command, (position, self._velocity.copy(), supervisor.state, supervisor.reason, supervisor.at_rest)
+            Command,
+            (self._position.copy(), self._velocity.copy(), supervisor.state, supervisor.reason, supervisor.at_rest),
         )
 
     def preview(self, goal: ArrayLike) -> Preview:
-        """How `move_to(goal)` would end, were it called now. It runs the whole move on a copy, and so takes a while."""
-        pose, measured = as_pose(goal, "goal"), self._last_measured("preview")
-        twin = copy.copy(self)
-        twin._attach(copy.deepcopy(self._core), self.settings, self._world and self._world.copy())
-        twin._supervisor.carry_on_from(self._supervisor)
-        twin.move_to(pose)
-        positions, dt = [measured], self._core.motions.last_tick or MAX_DT
-        while len(positions) * dt < _LONGEST_PREVIEW:
-            command = twin.step(positions[-1], dt)
-            positions.append(twin._position - twin._offset)
-            if command.at_rest and command.state is not State.MOVING:
-                break
-        return Preview(command.state, command.reason, (len(positions) - 1) * dt, np.array(positions))
+        """How `move_to(goal)` would end if it were called now. The whole move is run on a copy, which takes a while.
+
+        Args:
+            goal: A 4x4 pose of the tool in the base frame.
+
+        Returns:
+            The outcome on an arm that obeys exactly, and its joint positions at each tick.
+
+        Raises:
+            InputError: If `goal` is not a pose, or `step` has not been called yet.
+        """
+        pose = as_pose(goal, "goal")
+        return self._rehearse(lambda twin: twin.move_to(pose))
 
     def progress(self) -> Progress:
-        """How the arm stood at the last measurement. It costs several ticks, so ask only when needed."""
-        q, motions, supervisor = self._last_measured("progress"), self._core.motions, self._supervisor
-        pose, analysis, errors = self.tool_pose(q), analyze(self.chain.jacobian(q)), (0.0, 0.0)
-        if supervisor.motion in (FOLLOW_PATH, TRACK, MOVE_JOINTS):
-            goal = motions.target.sample if supervisor.motion == TRACK else motions.joint_goal.pose
-            goal = supervisor.ahead(math.inf)[0] if supervisor.motion == FOLLOW_PATH else np.vstack([goal, pose[3]])
-            errors = entry_points.errors_between(self._memory, pose, goal)
+        """How the arm stood at the last measurement. It costs several ticks, so ask only when it is needed.
+
+        Returns:
+            The measured pose of the tool, its errors to the goal, and the Jacobian's conditioning.
+
+        Raises:
+            InputError: If `step` has not been called yet.
+        """
+        q = self._last_measured("progress")
+        pose = self.tool_pose(q)
+        goal = self._goal_pose()
+        errors = (0.0, 0.0) if goal is None else entry_points.errors_between(self._memory, pose, goal)
+        analysis = analyze(self.chain.jacobian(q))
         return Progress(*errors, float(analysis.singular_values[-1]), analysis.condition, pose)
 
     def _attach(self, core: Core, settings: Settings, world: CollisionWorld | None) -> None:
-        """Keep what every tick needs at hand: looking it up would cost as much as the tick."""
-        self._core, self._memory, self._world, n = core, core.memory, world, self._n
+        """Keep at hand what every tick needs, because looking it up would cost as much as the tick."""
+        self._core = core
+        self._memory = core.memory
+        self._world = world
         self._scenes = world.scene.memory if world else None
-        self._supervisor, self._role = Supervisor(self.chain, settings, core, world), FIRST_GOAL
-        self._shape, self._shortest_tick = (n,), core.smoothing.shortest_tick
-        self._offset = core.feedback.offset[:n]
-        self._position, self._velocity = core.smoothing.position[:n], core.smoothing.velocity[:n]
-        self._obeys_velocity = settings.output == "velocity"
+        self._supervisor = Supervisor(self.chain, settings, core, world)
+        self._has_goal = False
+        self._shape = (self._n,)
+        self._shortest_tick = core.smoothing.shortest_tick
+        self._position = core.guard.output[: self._n]
+        self._velocity = core.guard.velocity[: self._n]
         self._mount_tool()
 
     def _mount_tool(self) -> None:
-        offset, recovery = self.settings.tool_offset, self._supervisor.recovery
-        self._tool = recovery.tool = pose_from_rpy(offset[:3], offset[3:])
-        for arm in (self._core.solver.arm, self._core.monitor.arm, recovery.arm):
-            self.chain.describe(arm)
-            arm.origin[arm.moving_joints] = arm.origin[arm.moving_joints] @ self._tool
+        offset = self.settings.tool_offset
+        self._tool = pose_from_rpy(offset[:3], offset[3:])
+        self._core.solver.mount_tool(self.chain, self._tool)
+        self._core.monitor.mount_tool(self.chain, self._tool)
+        self._supervisor.recovery.mount_tool(self._tool)
 
-    def _take_pose(self, value: ArrayLike, name: str, role: int, stamp: float | None) -> int:
-        stamp = math.nan if stamp is None else stamp if type(stamp) is float else as_number(stamp, "stamp")
+    def _hand_over(
+        self, take: Callable[..., int], value: ArrayLike, name: str, stamp: float | None, before: int
+    ) -> int:
+        """Give a pose to the kernel `take`. It checks a plain one itself, which is much quicker than Python."""
+        if type(stamp) is not float:
+            stamp = arguments.as_stamp(stamp)
         if type(value) is np.ndarray and value.dtype is _FLOAT and value.shape == (4, 4):
-            if kind := self._take(self._memory, value, role, stamp):
+            if kind := take(self._memory, value, stamp, before):
                 return kind
-        pose = as_pose(value, name)
-        pose[3] = 0.0, 0.0, 0.0, 1.0
-        _check_size(np.abs(pose[:3, 3]).sum(), name)
-        return self._take(self._memory, pose, role, stamp)
+        return take(self._memory, arguments.as_exact_pose(value, name), stamp, before)
 
-    def _run(self, motion: int, expiry: float = math.inf) -> None:
-        self._core.motions.expiry, self._role = expiry, FIRST_GOAL
+    def _run(self, motion: int, lasts: float = math.inf) -> None:
+        self._has_goal = False
+        self._core.motions.expire_in(lasts)
         self._supervisor.command(motion)
 
-    def _jog(self, motion: int, values: Array, name: str, slot: Array) -> None:
-        motions, supervisor, size = self._core.motions, self._supervisor, math.hypot(*values.tolist())
-        _check_size(size, name)
-        running = supervisor.motion == motion and supervisor.phase == states.RUNNING
+    def _jog(self, motion: int, values: Array, name: str) -> None:
+        motions = self._core.motions
+        supervisor = self._supervisor
+        size = math.hypot(*values.tolist())
+        arguments.check_size(size, name)
+        is_running = supervisor.motion == motion and supervisor.phase == states.RUNNING
         if size <= 1e-9:
-            if running:
-                motions.expiry = motions.clock  # a twist then brakes along its line, which `stop` does not
+            if is_running:
+                motions.expire_in(0.0)  # A twist then brakes along its line, which `stop` does not.
             else:
                 self.stop()
             return
-        slot[: len(values)], motions.expiry = values, motions.clock + self.settings.jog_timeout
-        if supervisor.motion == motion and not running and values @ self._asked > _SAME_WAY * size:
-            return supervisor.command(motion, repeat=True)
+        motions.set_jog(motion, values)
+        motions.expire_in(self.settings.jog_timeout)
+        if supervisor.motion == motion and not is_running and values @ self._asked > _SAME_WAY * size:
+            return supervisor.repeat()
         self._asked = values / size
-        if not running:
-            self._run(motion, motions.expiry)
+        if not is_running:
+            self._run(motion, self.settings.jog_timeout)
+
+    def _goal_pose(self) -> Array | None:
+        """The 4x4 pose at which the command ends, if it has one."""
+        motion = self._supervisor.motion
+        if motion == FOLLOW_PATH:
+            return self._supervisor.ahead(math.inf)[0]
+        if motion not in (TRACK, MOVE_JOINTS):
+            return None
+        motions = self._core.motions
+        return np.vstack([motions.target.sample if motion == TRACK else motions.joint_goal.pose, (0.0, 0.0, 0.0, 1.0)])
+
+    def _rehearse(self, give_command: Callable[["Controller"], None]) -> Preview:
+        """Give a command to a copy of this controller, and run that on an arm that obeys exactly."""
+        positions = [self._last_measured("preview")]
+        twin = copy.copy(self)
+        twin._attach(copy.deepcopy(self._core), self.settings, self._world and self._world.copy())
+        twin._supervisor.carry_on_from(self._supervisor)
+        give_command(twin)
+        dt = self._core.motions.last_tick or MAX_DT
+        commanded = twin._core.guard.position[: self._n]
+        offset = twin._core.feedback.offset[: self._n]
+        while len(positions) * dt < _LONGEST_PREVIEW:
+            command = twin.step(positions[-1], dt)
+            positions.append(positions[-1] if command.at_rest and command.state is State.MOVING else commanded - offset)
+            if command.at_rest and command.state is not State.MOVING:
+                break
+        return Preview(command.state, command.reason, (len(positions) - 1) * dt, np.array(positions))
 
     def _last_measured(self, caller: str) -> Array:
         if not self._has_measured:
@@ -337,32 +507,24 @@ class Controller:
         return self._core.feedback.measured[: self._n].copy()
 
     def _meet_arm(self, measured_q: Array) -> None:
-        q = self._core.feedback.measured[: self._n] = as_array(measured_q, "the first measured_q", self._shape)
-        self._core.solver.ik.rest_posture[: self._n] = self.settings.rest_posture or q
+        q = as_array(measured_q, "the first measured_q", self._shape)
+        self._core.reports.meet(q)
+        self._core.feedback.meet(q)
+        self._core.solver.set_rest_posture(self.settings.rest_posture or q)
         self._supervisor.adopt()
         self._has_measured = True
 
     def _compile(self) -> None:
-        """Call the other kernels once, at rest, so that no tick has to wait for the compiler."""
-        supervisor, memory, pose = self._supervisor, self._memory, np.eye(4)
+        """Call every kernel once, at rest, so that no tick has to wait for the compiler."""
+        supervisor = self._supervisor
+        memory = self._memory
+        pose = np.eye(4)
         supervisor.adopt()
         supervisor.lay(pose[None])
-        supervisor.recovery.compile()
         entry_points.errors_between(memory, pose, supervisor.ahead(0.0)[0])
         entry_points.is_at_goal(memory)
         entry_points.brake_for(memory, 0.0)
-        entry_points.trace_braking(
-            memory, np.empty(2 * entry_points.TAIL_KNOTS), np.empty((2, entry_points.TAIL_KNOTS + 2, self._n))
-        )
-
-
-def _as_settings(settings: Settings, chain: Chain) -> Settings:
-    if not isinstance(settings, Settings):
-        raise InputError(f"settings: expected a Settings, got {settings!r:.80}")
-    check_lengths(settings, chain.joint_names)
-    return settings
-
-
-def _check_size(size: float, name: str) -> None:
-    if size > FARTHEST:
-        raise InputError(f"{name}: expected metres and radians, got a value of about {size:.0e}")
+        trace_braking(self._tail.memory, memory)
+        self._take_goal = specialized(entry_points.take_goal, memory, pose, 0.0, 0)
+        self._take_sample = specialized(entry_points.take_sample, memory, pose, 0.0, 0)
+        self._tick = specialized_tick(self._scenes)

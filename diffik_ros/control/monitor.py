@@ -1,4 +1,4 @@
-"""Stage 5, outcome: from what the other stages did, the event that `states.py` answers. Most ticks have none."""
+"""The monitor stage: from what the other stages did, it raises the events of `states.py`. Most ticks have none."""
 
 import math
 
@@ -7,58 +7,75 @@ import numpy as np
 from diffik_ros.checks import Array
 from diffik_ros.control import states
 from diffik_ros.control.feedback import BACKLASH, HESITATION, Feedback
+from diffik_ros.control.joint_reports import IMPOSSIBLE, MISSING, JointReports
 from diffik_ros.control.limits import Limits, stopping_time
 from diffik_ros.control.motions import Motions
-from diffik_ros.control.motions.target import overdue_at
+from diffik_ros.control.motions.target import has_ended
 from diffik_ros.control.reference import JOINTS, NONE, PATH, TARGET, Reference, SolverResult
 from diffik_ros.control.settings import Settings
 from diffik_ros.control.smoothing import Smoothing
 from diffik_ros.control.solver import Solver
+from diffik_ros.control.tool import describe_with_tool
 from diffik_ros.ik.error import Task, task_error
 from diffik_ros.jit import Struct, floats, inner
+from diffik_ros.kinematics import Chain
 from diffik_ros.kinematics.forward import MAX_JOINTS, Kinematics, forward_kinematics
 from diffik_ros.kinematics.vectors import Pose, angular, largest, linear, load_pose, load_twist, norm
 
-MOVED = 0.05  # rad, by which a resting arm must move for its state to become idle
-WELL_WITHIN = 0.85  # of the tolerance, so that noise does not take a reached tool out of it
-_ARRIVED = 0.03  # of the tolerance, which leaves the rest of it to the servos
-_DWELL = 0.015  # s: passing through the tolerance is not arriving
-_SETTLING = 0.25  # s: longer than a servo's delay
-_PATIENCE = 0.15  # s without progress that make a stall
-_CRAWL = 0.02  # of the allowed speed: any slower is no progress
-_BRISK = 0.5  # rad/s: the allowed speed counts up to this, so that high limits do not make ordinary motion a crawl
-_WANDERING = 3.5  # rad that the joints may travel without progress: a little more than a wrist's flip
-_HELD = 3.0  # tolerances from a target, beyond which an arm that gets no nearer is held back
-_FUTILE = 0.2  # of the squared error: an arm that can remove less is as near as it gets
-_NEAREST = 0.2  # rad: an arm that slides along a limit or a contact trails the nearest posture there by up to this
+MOVED = 0.05  # rad by which something else must move a resting arm for its state to become idle
+
+# Arriving. Errors are counted in tolerances.
+WELL_WITHIN = 0.85  # A tool this near the goal is not taken out of the tolerance again by noise.
+_ARRIVED = 0.03  # The command goes this near the goal, which leaves the rest of the tolerance to the servos.
+_DWELL = 0.015  # s within the tolerance, because passing through it is not arriving
+_SETTLING = 0.25  # s for which the arm is waited for, which is longer than a servo's delay
+
+# Stalling.
+_PATIENCE = 0.15  # s without progress make a stall.
+_CRAWL = 0.02  # Less than this share of the allowed speed is no progress.
+_BRISK = 0.5  # rad/s. The allowed speed counts up to this, so that high limits do not make ordinary motion a crawl.
+_WANDERING = 3.5  # rad that the joints may travel without progress, which is a little more than a wrist's flip
+
+# Being held back from a target.
+_HELD = 3.0  # tolerances from the target, beyond which an arm that gets no nearer is held back
+_FUTILE = 0.2  # An arm that can remove less than this share of the squared error is as near as it gets.
+_NEAREST = 0.2  # rad by which an arm that slides along a constraint may trail the nearest posture on it
 
 
 class Monitor(Struct):
-    arm: Kinematics
+    """The tolerances, and the timers of the present phase."""
+
+    arm: Kinematics  # for the pose of the measured arm
     task: Task
     position_tolerance: float
     orientation_tolerance: float
     stall_timeout: float
-    turns_as_it_can: bool  # it has too few joints for a target's orientation
+    lacks_joints: bool  # The arm cannot take most orientations, so a target's is not held against it.
 
-    phase: int
-    goal_is_in_joint_space: bool  # the goal is
-    elapsed: float  # s, in the present window of time
-    least: float  # the distance to go as the last window ended; in SETTLING, the following error
-    mark: Array = floats(MAX_JOINTS)  # the joints then
-    wandered: float
-    dwelt: float  # s for which the condition that is being waited for has held
-    told: int  # the last event about a target,
-    blamed: int  # and what held it back
+    goal_is_in_joint_space: bool
+    elapsed: float  # s since progress was last looked at
+    least: float  # the distance to go at that time; while settling, the squared following error
+    last_q: Array = floats(MAX_JOINTS)  # the joint positions at that time
+    wandered: float  # rad of joint travel since the last progress
+    dwelt: float  # s for which the awaited condition has held
+    target_event: int  # the last event that was raised about a target
+    target_constraint: int  # and the constraint that held it back, with its subject
 
-    def configure(self, solver: Solver, length: float, settings: Settings) -> None:
+    def configure(self, chain: Chain, settings: Settings, lacks_joints: bool) -> None:
         self.position_tolerance = settings.position_tolerance
         self.orientation_tolerance = settings.orientation_tolerance
-        self.stall_timeout, self.turns_as_it_can = settings.stall_timeout, solver.ik.lacks_joints
-        self.task.assign(np.array(settings.weights), length)
+        self.stall_timeout = settings.stall_timeout
+        self.lacks_joints = lacks_joints
+        self.task.assign(np.array(settings.weights), chain.length)
 
-    def begin(self, phase: int) -> None:
-        self.phase, self.least, self.told = phase, math.inf, states.FOLLOWING
+    def mount_tool(self, chain: Chain, tool: Array) -> None:
+        """Judge the point that is at the 4x4 pose `tool` in the tip link."""
+        describe_with_tool(self.arm, chain, tool)
+
+    def restart(self) -> None:
+        """Reset the timers, as a phase begins."""
+        self.least = math.inf
+        self.target_event = states.FOLLOWING
         self.elapsed = self.wandered = self.dwelt = 0.0
 
 
@@ -84,102 +101,147 @@ def measured_off_goal(monitor: Monitor, feedback: Feedback, reference: Reference
 
 @inner
 def _is_stalled(monitor: Monitor, limits: Limits, reference: Reference, q: Array, dt: float) -> bool:
-    """Whether a window has passed in which the goal came no nearer, and the joints were not busy turning a wrist."""
+    """Whether the goal has come no nearer for a while. Joints that are busy, as in a wrist's flip, get more time."""
     monitor.elapsed += dt
     if monitor.elapsed < _PATIENCE:
         return False
-    slowest = min(limits.linear_speed, limits.angular_speed, reference.speed)
-    moved, busy, crawl, monitor.elapsed = 0.0, False, _CRAWL * monitor.elapsed, 0.0
+    crawl_seconds = _CRAWL * monitor.elapsed
+    monitor.elapsed = 0.0
+    slowest_limit = min(limits.linear_speed, limits.angular_speed, reference.speed)
+    largest_travel = 0.0
+    is_busy = False
     for j in range(limits.dof):
-        travel, monitor.mark[j] = abs(q[j] - monitor.mark[j]), q[j]
+        travel = abs(q[j] - monitor.last_q[j])
+        monitor.last_q[j] = q[j]
         speed = min(limits.velocity[j], limits.acceleration[j] * _PATIENCE, _BRISK)
-        moved, busy, slowest = max(moved, travel), busy or travel > 5.0 * crawl * speed, min(slowest, speed)
-    if reference.remaining < monitor.least - crawl * slowest:
-        monitor.least, monitor.wandered = reference.remaining, 0.0
+        largest_travel = max(largest_travel, travel)
+        is_busy = is_busy or travel > 5.0 * crawl_seconds * speed
+        slowest_limit = min(slowest_limit, speed)
+    if reference.remaining < monitor.least - crawl_seconds * slowest_limit:
+        monitor.least = reference.remaining
+        monitor.wandered = 0.0
         return False
-    monitor.wandered += moved
-    return not busy or monitor.wandered > _WANDERING
+    monitor.wandered += largest_travel
+    return not is_busy or monitor.wandered > _WANDERING
 
 
 @inner
-def _judge_way(monitor: Monitor, limits: Limits, reference: Reference, solver: Solver, waiting: bool, dt: float) -> int:
-    """ARRIVED, STALLED or 0, for a motion that keeps to a path in the tool's space or the joints'."""
-    result, goal_is_in_joint_space = solver.result, reference.kind == JOINTS
-    monitor.goal_is_in_joint_space = goal_is_in_joint_space
-    if reference.is_last_segment and reference.remaining < 1e-6 and stopping_time(limits, solver.velocity) < 0.1 * dt:
-        if (
-            goal_is_in_joint_space
-            or _in_tolerances(monitor, result.position_error, result.orientation_error) < _ARRIVED
-        ):
+def _judge_path(
+    monitor: Monitor, phase: int, limits: Limits, reference: Reference, solver: Solver, waiting: bool, dt: float
+) -> int:
+    """ARRIVED, STALLED or 0, for a motion that keeps to a path of the tool or of the joints."""
+    in_joint_space = monitor.goal_is_in_joint_space = reference.kind == JOINTS
+    at_end = reference.is_last_segment and reference.remaining < 1e-6
+    if at_end and stopping_time(limits, solver.setpoint.velocity) < 0.1 * dt:
+        off_path = _in_tolerances(monitor, solver.result.position_error, solver.result.orientation_error)
+        if in_joint_space or off_path < _ARRIVED:
             return states.ARRIVED
     if waiting or not _is_stalled(monitor, limits, reference, solver.q, dt):
         return 0
-    near = reference.is_last_segment and (
-        not goal_is_in_joint_space or reference.remaining < monitor.orientation_tolerance
-    )
-    if near and monitor.phase == states.RUNNING and _off_goal(monitor, load_pose(solver.tool), reference) < WELL_WITHIN:
-        return states.ARRIVED
-    return states.STALLED
+    # A stall within the tolerance of the goal is an arrival too.
+    if phase != states.RUNNING or not reference.is_last_segment:
+        return states.STALLED
+    if in_joint_space and reference.remaining >= monitor.orientation_tolerance:
+        return states.STALLED
+    return states.ARRIVED if _off_goal(monitor, load_pose(solver.tool), reference) < WELL_WITHIN else states.STALLED
+
+
+@inner
+def _target_event(monitor: Monitor, feedback: Feedback, motions: Motions, result: SolverResult) -> int:
+    """How the target is being followed in this tick: HELD_BACK, ON_TARGET or FOLLOWING."""
+    turn = 0.0 if monitor.lacks_joints else result.orientation_error
+    off = _in_tolerances(monitor, result.position_error, turn)
+    is_constrained = result.active_constraint != NONE and result.correction < _NEAREST
+    if off > _HELD and (result.reducible_error < _FUTILE or is_constrained):
+        return states.HELD_BACK
+    # A stream of goals that only trembles about one pose is reached.
+    is_still = norm(linear(load_twist(motions.reference.twist))) < 10.0 * monitor.position_tolerance
+    if motions.expiry == math.inf and off < 1.0 and is_still:
+        monitor.goal_is_in_joint_space = False
+        if measured_off_goal(monitor, feedback, motions.reference) <= 1.0:
+            return states.ON_TARGET
+    return states.FOLLOWING
 
 
 @inner
 def _judge_target(monitor: Monitor, feedback: Feedback, motions: Motions, result: SolverResult, dt: float) -> int:
-    """HELD_BACK, ON_TARGET or FOLLOWING, when that changes."""
-    reference, streamed = motions.reference, motions.expiry == math.inf
-    if streamed and motions.clock >= overdue_at(motions.target):
+    """STREAM_ENDED, or a change in how the target is followed once it has lasted, or 0."""
+    if motions.expiry == math.inf and has_ended(motions.target, motions.clock):
         return states.STREAM_ENDED
-    turn = 0.0 if monitor.turns_as_it_can else result.orientation_error
-    off, event = _in_tolerances(monitor, result.position_error, turn), states.FOLLOWING
-    if off > _HELD and (
-        result.reducible_error < _FUTILE or (result.active_constraint != NONE and result.correction < _NEAREST)
-    ):
-        event = states.HELD_BACK
-    elif streamed and off < 1.0 and norm(linear(load_twist(reference.twist))) < 10.0 * monitor.position_tolerance:
-        monitor.goal_is_in_joint_space = False  # goals that only tremble about one pose are reached
-        event = states.ON_TARGET if measured_off_goal(monitor, feedback, reference) <= 1.0 else event
-
-    blamed = result.active_constraint + 4 * result.subject if event == states.HELD_BACK else 0
-    monitor.dwelt = monitor.dwelt + dt if event != monitor.told or blamed != monitor.blamed else 0.0
-    at_once = monitor.told == states.ON_TARGET and event != states.ON_TARGET
-    if not at_once and monitor.dwelt < (_SETTLING if event == states.ON_TARGET else 0.5 * _PATIENCE):
+    event = _target_event(monitor, feedback, motions, result)
+    constraint = result.active_constraint + 4 * result.subject if event == states.HELD_BACK else 0
+    has_changed = event != monitor.target_event or constraint != monitor.target_constraint
+    monitor.dwelt = monitor.dwelt + dt if has_changed else 0.0
+    # `reached` is taken back at once. Any other change must last, so that the state does not flicker.
+    has_left_goal = monitor.target_event == states.ON_TARGET and event != states.ON_TARGET
+    if not has_left_goal and monitor.dwelt < (_SETTLING if event == states.ON_TARGET else 0.5 * _PATIENCE):
         return 0
-    monitor.told, monitor.blamed, monitor.dwelt = event, blamed, 0.0
+    monitor.target_event = event
+    monitor.target_constraint = constraint
+    monitor.dwelt = 0.0
     return event
 
 
 @inner
-def _settle(monitor: Monitor, feedback: Feedback, reference: Reference, command: Smoothing, dt: float) -> int:
+def _judge_settling(monitor: Monitor, feedback: Feedback, reference: Reference, command: Smoothing, dt: float) -> int:
     """REACHED, MISSED, or 0 while the measured arm is still closing in."""
-    stopped = largest(command.velocity, command.dof) == 0.0  # smoothing goes on for a window after the solver
+    stopped = largest(command.velocity, command.dof) == 0.0  # Smoothing goes on for a window after the solver stops.
     monitor.elapsed += dt if stopped else 0.0
-    due = monitor.elapsed >= max(_SETTLING, 1.5 * feedback.interval)
-    inside = measured_off_goal(monitor, feedback, reference) <= (1.0 if due else WELL_WITHIN)
-    monitor.dwelt = monitor.dwelt + dt if inside else 0.0
+    is_due = monitor.elapsed >= max(_SETTLING, 1.5 * feedback.interval)
+    is_inside = measured_off_goal(monitor, feedback, reference) <= (1.0 if is_due else WELL_WITHIN)
+    monitor.dwelt = monitor.dwelt + dt if is_inside else 0.0
     if monitor.dwelt >= _DWELL and stopped:
         return states.REACHED
-    error = 0.0
+    squared_error = 0.0
     for j in range(command.dof):
-        error += (command.position[j] - feedback.offset[j] - feedback.average[j]) ** 2
-    monitor.least = error if monitor.least == math.inf else monitor.least
-    if inside or not due or feedback.still_for > 0.0:
+        squared_error += (command.position[j] - feedback.offset[j] - feedback.average[j]) ** 2
+    if monitor.least == math.inf:
+        monitor.least = squared_error
+    if is_inside or not is_due or feedback.still_for > 0.0:
         return 0
-    closing = error < 0.9 * monitor.least
-    monitor.elapsed, monitor.least = 0.0, error
-    return 0 if closing else states.MISSED
+    is_closing_in = squared_error < 0.9 * monitor.least
+    monitor.elapsed = 0.0
+    monitor.least = squared_error
+    return 0 if is_closing_in else states.MISSED
+
+
+@inner
+def _judge_rest(monitor: Monitor, phase: int, reports: JointReports, feedback: Feedback, dt: float) -> int:
+    """The event while the command rests. A report that puts the arm elsewhere counts only once it has lasted."""
+    monitor.elapsed += dt
+    if reports.verdict == MISSING:
+        return states.BLIND
+    if reports.verdict == IMPOSSIBLE:
+        # Reports that disagree with each other are never confirmed, and a command must not wait for ever.
+        has_waited = phase == states.CONFIRMING and monitor.elapsed > reports.confirmation + monitor.stall_timeout
+        return states.BLIND if has_waited else states.DOUBTED
+    is_unconfirmed = 0.0 < feedback.displaced_for < reports.confirmation
+    if phase == states.RESTING:
+        return states.MOVED if feedback.largest_error > feedback.resting_error + MOVED and not is_unconfirmed else 0
+    if is_unconfirmed and phase != states.DOUBTING and not feedback.obeys_velocity:
+        return states.DISPLACED
+    return states.MEASURED
 
 
 @inner
 def judge(
     monitor: Monitor,
+    phase: int,
     limits: Limits,
+    reports: JointReports,
     feedback: Feedback,
     motions: Motions,
     solver: Solver,
     command: Smoothing,
     dt: float,
 ) -> int:
-    phase, reference = monitor.phase, motions.reference
-    stopped = largest(command.velocity, limits.dof) == 0.0 and largest(solver.velocity, limits.dof) == 0.0
+    """This tick's event, or 0."""
+    if phase <= states.AWAITING:
+        return _judge_rest(monitor, phase, reports, feedback, dt)
+    reference = motions.reference
+    stopped = largest(command.velocity, limits.dof) == 0.0 and largest(solver.setpoint.velocity, limits.dof) == 0.0
+
+    # Coming to rest goes on whatever is measured.
     if phase == states.BRAKING and stopped:
         if feedback.unexecuted_travel <= BACKLASH or feedback.obeys_velocity or not feedback.usable:
             return states.STOPPED
@@ -187,27 +249,28 @@ def judge(
     if stopped and (phase == states.ABANDONING or phase == states.RELEASING):
         return states.STOPPED
     if phase == states.RETRACTING:
-        return _judge_way(monitor, limits, reference, solver, False, dt)
+        return _judge_path(monitor, phase, limits, reference, solver, False, dt)
 
     if not feedback.usable:
         return states.BLIND
-    if phase == states.RESTING:
-        return states.MOVED if feedback.largest_error > feedback.resting_error + MOVED else 0
-    if phase == states.AWAITING:
-        return states.MEASURED
+    if phase == states.RELAXING:
+        return _judge_path(monitor, phase, limits, reference, solver, False, dt)
+    if phase == states.CONCLUDING:
+        return states.STOPPED if stopped else 0
     if feedback.largest_error > feedback.max_lead:
         return states.STRAYED
     if feedback.still_for > monitor.stall_timeout:
         return states.FROZEN
+    # A jog first brakes along its line.
     if motions.clock > motions.expiry and (reference.kind != PATH or solver.result.path_velocity == 0.0):
-        return states.LAPSED  # a jog first brakes along its line
+        return states.LAPSED
 
     if phase == states.SETTLING:
-        return _settle(monitor, feedback, reference, command, dt)
+        return _judge_settling(monitor, feedback, reference, command, dt)
     if phase == states.SEARCHING:
         return states.STOPPED if stopped and feedback.still_for == 0.0 else 0
     if reference.kind == TARGET:
         return _judge_target(monitor, feedback, motions, solver.result, dt)
     if reference.kind == PATH or reference.kind == JOINTS:
-        return _judge_way(monitor, limits, reference, solver, feedback.waiting, dt)
+        return _judge_path(monitor, phase, limits, reference, solver, feedback.waiting, dt)
     return 0

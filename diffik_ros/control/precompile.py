@@ -10,14 +10,11 @@ import sys
 import threading
 from pathlib import Path
 
-import numpy as np
-
 from diffik_ros.collision.kernels.scene import Scene
 from diffik_ros.control.controller import Controller
-from diffik_ros.control.motions.segments import Segment
 from diffik_ros.control.settings import Settings
-from diffik_ros.control.tick import Core, tick
-from diffik_ros.jit import awaits_caching, specialized
+from diffik_ros.control.tick import specialized_tick, tick
+from diffik_ros.jit import awaits_caching
 from diffik_ros.kinematics import Chain
 
 
@@ -28,8 +25,7 @@ def precompile(settings: Settings) -> None:
     command = [sys.executable, "-m", __name__, *(["avoid"] if settings.avoid_collisions else [])]
     beside_package = Path(__file__).parents[2]  # so that it imports this very copy
     with subprocess.Popen(command, cwd=beside_package, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL):
-        scenes = Scene().memory if settings.avoid_collisions else None
-        specialized(tick, Core().memory, Segment.table(1), scenes, np.zeros(1), 0.0)
+        specialized_tick(Scene().memory if settings.avoid_collisions else None)
 
 
 def _end_with_parent() -> None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from diffik_ros.collision.world import CollisionWorld
 from diffik_ros.control import states
+from diffik_ros.control.joint_reports import IMPOSSIBLE
 from diffik_ros.control.reference import COLLISION, JOINT_LIMIT
 from diffik_ros.control.tick import Core
 from diffik_ros.kinematics import Chain
@@ -11,33 +12,53 @@ from diffik_ros.kinematics import Chain
 SINGULARITY = "singularity: the goal is in reach, but not along this line; go by way of another, or turn on reconfigure"
 REACH = "reach: the goal is out of the arm's reach at that orientation; choose a nearer one"
 FEW_JOINTS = "reach: the arm cannot take that pose, and has too few joints for most; free an axis in weights"
+JOG_SINGULARITY = "singularity: the arm cannot move that way from this posture; jog another way first"
+JOG_REACH = "reach: the tool is at the edge of the arm's reach at this orientation; jog the other way"
+JOG_FEW_JOINTS = "reach: the arm has too few joints to move that way from here; jog another way"
+CONTACT = "contact: the arm stopped short of the goal, and did not give way to a push; remove what it touches"
 TOLERANCE = "tolerance: the arm rests as near as its servos get it; widen the tolerances, or tune the servos"
-_CURE = "check for a protective stop or an inactive controller"
+_TRACKING_CURE = "check for something in its way, a protective stop or an inactive controller"
 
 
-def for_constraint(chain: Chain, core: Core, world: CollisionWorld | None, cure: str) -> str:
-    """Names the joint limit or the contact that is in the way. Empty if there is neither."""
+def for_constraint(chain: Chain, core: Core, world: CollisionWorld | None, limit_cure: str, collision_cure: str) -> str:
+    """The reason that names the joint limit or the pair of shapes in the way. It is empty if there is neither."""
     result = core.solver.result
     if result.active_constraint == COLLISION and world is not None:
-        pair = world.name(result.subject)
-        return f"collision: {pair} would come within the margin; move the goal or the obstacle"
+        return f"collision: {world.name(result.subject)} would come within the margin; {collision_cure}"
     if result.active_constraint == JOINT_LIMIT:
-        return f"joint_limit: '{chain.joint_names[result.subject]}' is at its limit; {cure}"
+        return f"joint_limit: '{chain.joint_names[result.subject]}' is at its limit; {limit_cure}"
     return ""
 
 
 def for_event(event: int, chain: Chain, core: Core, world: CollisionWorld | None) -> str:
-    """For an event of the outcome stage that ends in `blocked` or `fault`."""
-    if event == states.BLIND:
-        return "measurement: the joint positions are missing or not finite; check the driver"
+    """The reason for an event of the tick that leads to `blocked` or `fault`."""
+    if event in (states.BLIND, states.DOUBTED):
+        return _for_report(chain, core)
+    if event == states.REFUSED:
+        name = chain.joint_names[core.guard.joint]
+        return f"internal: the command for '{name}' would have jumped, so the arm was stopped; please report this"
     if event == states.STRAYED:
         name = chain.joint_names[np.abs(core.feedback.following_error).argmax()]
-        return f"tracking: '{name}' is {core.feedback.largest_error:.2f} from its command, more than max_lead; {_CURE}"
+        error = core.feedback.largest_error
+        return f"tracking: '{name}' is {error:.2f} from its command, more than max_lead; {_TRACKING_CURE}"
     if event == states.FROZEN:
-        return f"tracking: the arm has not followed its commands for {core.monitor.stall_timeout:g} s; {_CURE}"
-    if reason := for_constraint(chain, core, world, "lead the target back"):
+        return f"tracking: the arm has not followed its commands; {_TRACKING_CURE}"
+    return _for_target(chain, core, world)
+
+
+def _for_report(chain: Chain, core: Core) -> str:
+    reports = core.reports
+    if reports.verdict != IMPOSSIBLE:
+        return "measurement: the joint positions are missing or not finite; check the driver"
+    joint = reports.doubted_joint
+    leap = f"'{chain.joint_names[joint]}' leapt from {reports.believed[joint]:.2f} to {reports.doubted[joint]:.2f}"
+    return f"measurement: the report that {leap} is impossible, and is not believed until it lasts; check the driver"
+
+
+def _for_target(chain: Chain, core: Core, world: CollisionWorld | None) -> str:
+    if reason := for_constraint(chain, core, world, "lead the target back", "lead the target around"):
         return reason
-    # A straight wrist costs only orientation.
-    if core.solver.result.position_error > core.monitor.position_tolerance or core.monitor.turns_as_it_can:
+    # A straight wrist costs only orientation, so an error of position means the edge of reach.
+    if core.solver.result.position_error > core.monitor.position_tolerance or core.monitor.lacks_joints:
         return "reach: the target is out of the arm's reach; lead it back"
     return "singularity: the arm cannot move toward the target from this posture; lead the target around"

@@ -1,6 +1,6 @@
 """What the motion stage gives the solver, and what the solver gives back.
 
-Distances of the tool are in the task's weighted units, in which a radian is 1 and so is `Chain.length`.
+Distances of the tool are in the task's weighted units, in which one radian counts 1 and so does `Chain.length`.
 """
 
 from diffik_ros.checks import Array
@@ -9,11 +9,11 @@ from diffik_ros.kinematics.forward import MAX_JOINTS
 
 # Kinds of reference.
 STOP = 0
-PATH = 1  # a point on a path: the tool keeps to the path, at the pace that the limits allow
-TARGET = 2  # a pose and its twist: the tool gets as near as it can, by any way
-JOINTS = 3  # a direction in joint space, kept as a path is
+PATH = 1  # A point on a path. The tool keeps to the path, at the path velocity that the limits allow.
+TARGET = 2  # A pose and its twist. The tool gets as near as it can, by any way.
+JOINTS = 3  # A direction in joint space, which is kept as a path is.
 
-# Kinds of constraint, in the order in which they are blamed.
+# Kinds of constraint. If several are active, the reason names the last of these. BOUNDARY is a boundary singularity.
 NONE, BOUNDARY, JOINT_LIMIT, COLLISION = range(4)
 
 
@@ -24,25 +24,26 @@ class Reference(Struct):
     pose: Array = floats(3, 4)
     twist: Array = floats(6)  # the feed-forward: per unit of distance on a PATH, per second for a TARGET
     curvature: Array = floats(6)  # the change of `twist` per unit of distance
-    rates: Array = floats(MAX_JOINTS)  # JOINTS: joint motion per unit of distance
-    speed: float  # the highest pace that is wanted
-    stopping_distance: float  # be able to stop within this distance
+    rates: Array = floats(MAX_JOINTS)  # for JOINTS: the joints' motion per unit of distance
+    speed: float  # the highest path velocity that is wanted
+    stopping_distance: float  # the arm must be able to stop within this
 
-    origin: Array = floats(MAX_JOINTS)  # the joints as the motion began
-    remaining: float  # distance to go; without a goal, minus the distance covered
+    origin: Array = floats(MAX_JOINTS)  # the joint positions at which the motion began
+    remaining: float  # the distance to go; for a motion without a goal, minus the distance covered
     goal: Array = floats(3, 4)
     is_last_segment: bool  # nothing but `goal` lies ahead
 
 
 class SolverResult(Struct):
-    """How the solver met the reference."""
+    """How well the solver met the reference."""
 
-    path_velocity: float  # distance per second along a PATH or JOINTS
-    on_course: bool  # the velocity could be turned to the reference's within this tick
+    path_velocity: float  # distance per second, along a PATH or JOINTS
+    on_course: bool  # the velocity could be turned to the reference's direction within this tick
     deflection: float  # the share of a PATH's direction that was given up to pass an obstacle
+    achieved: float  # the share of a PATH's direction that the tool does move along
     position_error: float  # m, from the tool to the reference
     orientation_error: float  # rad
     correction: float  # rad: the largest entry of the joint step that would bring the tool nearest the reference
-    reducible_error: float  # the share of the squared pose error that the arm can yet remove
+    reducible_error: float  # the share of the squared pose error that the arm can still remove
     active_constraint: int  # the kind of constraint that is in the way
-    subject: int  # its joint, or its pair of shapes
+    subject: int  # the index of that constraint's joint, or of its pair of shapes

@@ -64,6 +64,12 @@ class Settings:
     stall_timeout: float = _setting(
         1.0, "How long the arm may stand still against its commands before that is a fault, s.", range=(0.1, 60.0)
     )
+    jump_confirmation: float = _setting(
+        0.0, "How long an impossible joint report must last before it is believed, s.", range=(0.0, 10.0)
+    )
+    target_smoothing: float = _setting(
+        1.0, "Below 1 a target is followed with less lag, and above 1 more smoothly.", live=True, range=(0.0, 10.0)
+    )
     jog_timeout: float = _setting(0.2, "How long a twist lasts unless it is repeated, s.", range=(0.01, 5.0))
     reconfigure: bool = _setting(
         False, "Finish a blocked move in joint space. The tool then leaves the line.", live=True

@@ -1,93 +1,134 @@
-"""Stage 4, smoothing: the command is the solver's trajectory, averaged over the last `window` seconds.
+"""The smoothing stage: a moving average of the solver's setpoint, over the last `window` seconds, limits the jerk.
 
-A trajectory whose acceleration stays within a has an average whose jerk stays within 2 a / window. An average also
-never leaves the range of what it averages, so it keeps the position, velocity and acceleration limits as they were.
+If the setpoint's acceleration stays within a, the jerk of its average stays within 2 a / window. An average never
+leaves the range of what it averages, so the position, velocity and acceleration limits hold as they did before.
 """
 
 import numpy as np
 
 from diffik_ros.checks import Array
 from diffik_ros.control.limits import Limits
+from diffik_ros.control.setpoint import Setpoint
 from diffik_ros.jit import Struct, floats, inner
 from diffik_ros.kinematics.forward import MAX_JOINTS
 
 _HISTORY = 1 << 15
+_SPARE_KNOTS = 24  # for ticks that add two knots, and for the braking tail
 
 
 class Smoothing(Struct):
-    """The solver's recent velocities, and the command."""
+    """The setpoint's recent velocities, and their average."""
 
     dof: int
     window: float  # s
-    # A ring of knots: each is a velocity, and then the duration of the even ramp that led to it.
+    # A ring buffer of knots. Each holds the joint velocities, and then the duration of the ramp that led to them.
     history: Array = floats(_HISTORY)
-    size: int
-    newest: int
+    size: int  # the part of `history` that is in use
+    newest: int  # where the newest knot begins
 
     position: Array = floats(MAX_JOINTS)
     velocity: Array = floats(MAX_JOINTS)
 
     def configure(self, limits: Limits) -> None:
-        self.dof = n = limits.dof
-        self.window, self.size = window_for(limits), _HISTORY // (n + 1) * (n + 1)
+        self.dof = limits.dof
+        self.window = window_for(limits)
+        self.size = _HISTORY // (self.dof + 1) * (self.dof + 1)
 
     @property
     def shortest_tick(self) -> float:
-        """Ticks any shorter would not leave a whole window in the history."""
-        return self.window / (self.size // (self.dof + 1) - 24)
+        """With shorter ticks than this, a whole window would not fit in the history."""
+        return self.window / (self.size // (self.dof + 1) - _SPARE_KNOTS)
 
     def restart(self, position: Array) -> None:
-        """Stand at `position`, with no past."""
+        """Stand at `position`, as if the setpoint had always been there."""
         n = self.dof
-        self.newest, self.history[:n], self.history[n] = 0, 0.0, np.inf
-        self.position[:n], self.velocity[:n] = position, 0.0
+        self.newest = 0
+        self.history[:n] = 0.0
+        self.history[n] = np.inf
+        self.position[:n] = position
+        self.velocity[:n] = 0.0
 
 
 def window_for(limits: Limits) -> float:
+    """The shortest window, in seconds, that keeps every joint's jerk limit."""
     return float((2.0 * limits.acceleration[: limits.dof] / limits.jerk[: limits.dof]).max())
+
+
+@inner
+def _previous_knot(smoothing: Smoothing, knot: int) -> int:
+    return (knot if knot else smoothing.size) - smoothing.dof - 1
 
 
 @inner
 def _record(smoothing: Smoothing, velocity: Array, seconds: float) -> None:
     n = smoothing.dof
     knot = smoothing.newest + n + 1
-    knot = smoothing.newest = knot if knot < smoothing.size else 0
+    if knot >= smoothing.size:
+        knot = 0
+    smoothing.newest = knot
     for j in range(n):
         smoothing.history[knot + j] = velocity[j]
     smoothing.history[knot + n] = seconds
 
 
 @inner
-def smooth(smoothing: Smoothing, end: Array, velocity: Array, ramp: float, dt: float) -> None:
-    """Take in `dt` seconds that ramp to `velocity` within `ramp` and finish at `end`, and work out the command."""
-    _record(smoothing, velocity, ramp)
-    if ramp < dt:
-        _record(smoothing, velocity, dt - ramp)
+def smooth(smoothing: Smoothing, setpoint: Setpoint, dt: float) -> None:
+    """Add the last `dt` seconds of the setpoint to the history, and compute the average position and velocity."""
+    _record(smoothing, setpoint.velocity, setpoint.ramp)
+    if setpoint.ramp < dt:
+        _record(smoothing, setpoint.velocity, dt - setpoint.ramp)
 
-    n, window, history = smoothing.dof, smoothing.window, smoothing.history
+    n = smoothing.dof
+    history = smoothing.history
     for j in range(n):
-        smoothing.position[j], smoothing.velocity[j] = end[j], 0.0
-    # Back through the ramps: the mean velocity, and how far the mean position is behind the end.
-    knot, left = smoothing.newest, window
-    while left > 0.0:
-        earlier = (knot if knot else smoothing.size) - n - 1
-        seconds = min(history[knot + n], left)
-        share = seconds / history[knot + n] if seconds else 0.0
-        weight, third = 0.5 * seconds / window, seconds / 3.0
+        smoothing.position[j] = setpoint.position[j]
+        smoothing.velocity[j] = 0.0
+    # Integrate backward over the ramps. The mean position is the setpoint's, less a weighted integral of the velocity.
+    knot = smoothing.newest
+    time_left = smoothing.window
+    while time_left > 0.0:
+        earlier = _previous_knot(smoothing, knot)
+        seconds = min(history[knot + n], time_left)
+        share_of_ramp = seconds / history[knot + n] if seconds else 0.0
+        weight = 0.5 * seconds / smoothing.window
+        third = seconds / 3.0
         for j in range(n):
             late = history[knot + j]
-            early = late + share * (history[earlier + j] - late)
+            early = late + share_of_ramp * (history[earlier + j] - late)
             smoothing.velocity[j] += weight * (late + early)
-            smoothing.position[j] -= weight * (left * (late + early) - third * (late + 2.0 * early))
-        knot, left = earlier, left - seconds
+            smoothing.position[j] -= weight * (time_left * (late + early) - third * (late + 2.0 * early))
+        knot = earlier
+        time_left -= seconds
 
 
 @inner
-def list_departures(smoothing: Smoothing, times: Array, most: int) -> int:
-    """When the knots now in the window will leave it, which changes the jerk: latest first, and thinned to `most`."""
-    n, knot, time, count = smoothing.dof, smoothing.newest, smoothing.window, 0
+def copy_window(source: Smoothing, copy: Smoothing) -> None:
+    """Give `copy`, which is configured like `source`, the knots that the next averages depend on."""
+    n = source.dof
+    knot = copy.newest = source.newest
+    time_left = source.window
+    while True:
+        for k in range(knot, knot + n + 1):
+            copy.history[k] = source.history[k]
+        if time_left <= 0.0:
+            return
+        time_left -= source.history[knot + n]
+        knot = _previous_knot(source, knot)
+
+
+@inner
+def list_jerk_changes(smoothing: Smoothing, times: Array, most: int) -> int:
+    """Fill in the times from now at which a knot leaves the window, latest first. Returns their number.
+
+    The jerk changes at each. Times that are close together are thinned out, so that there are `most` at most.
+    """
+    knot = smoothing.newest
+    time = smoothing.window
+    count = 0
     while time > 0.0 and count < most:
         if count == 0 or times[count - 1] - time >= smoothing.window / most:
-            times[count], count = time, count + 1
-        time, knot = time - smoothing.history[knot + n], (knot if knot else smoothing.size) - n - 1
+            times[count] = time
+            count += 1
+        time -= smoothing.history[knot + smoothing.dof]
+        knot = _previous_knot(smoothing, knot)
     return count

@@ -1,5 +1,9 @@
-"""Between ticks: answering an event from the table in `states.py`, and what is done on entering each phase."""
+"""Between ticks: answering an event from the table in `states.py`, and what is done on entering each phase.
 
+It reads the stages' fields, and changes them only through their methods.
+"""
+
+import copy
 import math
 
 import numpy as np
@@ -10,168 +14,253 @@ from diffik_ros.control import reasons, states
 from diffik_ros.control.command import State
 from diffik_ros.control.entry_points import is_at_goal, pose_ahead, take_path
 from diffik_ros.control.feedback import STEP
-from diffik_ros.control.motions import BRAKE, DETOUR, FOLLOW_PATH, JOG
+from diffik_ros.control.motions import BRAKE, FOLLOW_PATH
 from diffik_ros.control.motions.segments import Segment
-from diffik_ros.control.recovery import Detour, Recovery, Sliced
-from diffik_ros.control.reference import COLLISION
+from diffik_ros.control.recovery import Detour, Recovery
+from diffik_ros.control.sag import Failure, SagCorrection
 from diffik_ros.control.settings import Settings
+from diffik_ros.control.sliced_search import Sliced
 from diffik_ros.control.tick import Core
 from diffik_ros.kinematics import Chain
 
-_AT_LIMIT = 1e-4  # rad: this far outside a limit is noise
-_FAR_OUTSIDE = 0.6  # rad: this far outside, the description is wrong
-_RETURN_SPEED = 0.1  # rad/s, back inside the limits
-_SETTLED = 0.5  # s at rest, after which the gap between command and arm is no longer lag
-_CORRECTING = 2.5  # s for which an arm that settles beside its goal is corrected, time and again
-_MOST_WAYS = 6  # hops, detours and reconfigurations for one command
-_ENDS_COMMAND = (states.STOP, states.ABORT, states.LAPSED, states.MOVED)
+_AT_LIMIT = 1e-4  # rad. A joint that is this far outside a limit is at it, but for noise.
+_FAR_OUTSIDE = 0.6  # rad. If a joint is this far outside a limit, the description is wrong.
+_RETURN_SPEED = 0.1  # rad/s, at which a joint is brought back inside its limits
+_SETTLED = 0.5  # s at rest, after which the gap between the command and the arm is no longer lag
 
 
 class Supervisor:
-    """Holds the phase, `state` and `reason`, and which motion is the command's."""
+    """The controller's state machine.
+
+    Attributes:
+        phase: What the controller is doing, from `states.py`.
+        motion: The kind of motion that the caller asked for, or BRAKE if there is no command.
+        state: What the caller is told, with `reason`.
+        at_rest: Whether nothing is left to command.
+    """
 
     def __init__(self, chain: Chain, settings: Settings, core: Core, world: CollisionWorld | None) -> None:
-        self.settings, self._chain, self._core, self._world = settings, chain, core, world
-        self.recovery = Recovery(chain, settings, core, world.scene.memory if world else None)
-        self.phase, self.state, self.reason, self.at_rest = states.RESTING, State.IDLE, "", True
-        self.motion = BRAKE  # for no command
+        self.phase = states.RESTING
+        self.motion = BRAKE
+        self.state = State.IDLE
+        self.reason = ""
+        self.at_rest = True
+        self.settings = settings
         self.segments = self._one_segment = Segment.table(1)
-        self.is_repeat = False  # the command is the one that has ended, and nothing has changed since
-        self._n = n = len(chain.joint_names)
-        self._command, self._measured = core.smoothing.position[:n], core.feedback.measured[:n]
-        self._trusted_offset, self._rested_at, self._missed_at, self._ways = np.zeros(n), -math.inf, math.inf, 0
-        self._search: Sliced[Detour | str] | None = None
-        self._way, self._cause = Detour([], 0), ""
+        self.recovery = Recovery(chain, settings, core, world)
 
-    def command(self, motion: int, repeat: bool = False) -> None:
-        """Run this motion, whose own struct has been filled in."""
-        if repeat and motion == self.motion:
-            return self.handle(states.REPEAT)
-        self.motion, self.is_repeat, self._missed_at, self._ways = motion, False, math.inf, 0
+        self._chain = chain
+        self._core = core
+        self._world = world
+        n = len(chain.joint_names)
+        self._command = core.smoothing.position[:n]
+        self._measured = core.feedback.measured[:n]
+        self._average = core.feedback.average[:n]
+        self._offset = core.feedback.offset[:n]
+
+        self._is_repeat = False  # The command is the one that has ended, and nothing has changed since.
+        self._rested_at = -math.inf
+        self._may_sag = False  # The command has leapt to the arm, and the sag under it has not been measured yet.
+        self._correction = SagCorrection(n)
+        self._search: Sliced[Detour | str] | None = None
+        self._detour = Detour([], 0)
+        self._detours_taken = 0
+        self._next_reason = ""  # for the next change to `blocked` or `fault`
+        self._resistance = ""  # the reason to give once a correction has been taken back
+
+    def command(self, motion: int) -> None:
+        """Run this kind of motion, which the motion stage has been given the values of."""
+        self.motion = motion
+        self._is_repeat = False
+        self._detours_taken = 0
+        self._drop_trial()
         self.handle(states.COMMAND)
 
+    def repeat(self) -> None:
+        """The caller has sent the last command again."""
+        self.handle(states.REPEAT)
+
+    def note_change(self, settings: Settings | None = None) -> None:
+        """The settings or the obstacles have changed, so a command that was blocked is worth another try."""
+        self.settings = settings or self.settings
+        self._is_repeat = False
+
     def lay(self, poses: Array, joins: bool = False) -> None:
-        """Fill in the path motion."""
+        """Give the motion stage a path through these poses."""
         self.segments = self._one_segment if len(poses) == 1 else Segment.table(len(poses))
-        take_path(
-            self._core.memory, self.segments, poses, self.settings.path_tolerance / self._core.solver.length, joins
-        )
+        tolerance = self.settings.path_tolerance / self._chain.length
+        take_path(self._core.memory, self.segments, poses, tolerance, joins)
 
     def lay_line(self) -> None:
-        """The same, for the last goal alone."""
-        self.lay(np.vstack([self._core.motions.target.sample, (0.0, 0.0, 0.0, 1.0)])[None])
+        """Give the motion stage a path to the last goal."""
+        self.lay(np.vstack([self._core.motions.goal.pose, (0.0, 0.0, 0.0, 1.0)])[None])
+
+    def ahead(self, distance: float) -> tuple[Array, int]:
+        """The pose that lies this much farther along a path or a jog, and its segment."""
+        pose = np.eye(4)
+        return pose, pose_ahead(self._core.memory, self.segments, self.motion, distance, pose)
 
     def handle(self, event: int, reason: str = "") -> None:
-        """Follow the table from this event, and from any that entering a phase gives."""
+        """Follow the table from this event, and from any event that entering a phase raises."""
+        self._next_reason = reason
+        event = self._interpret(event)
         while row := states.TRANSITIONS.get((self.phase, event)):
-            (phase, state), self._cause = row, reason or self._cause
-            if event in _ENDS_COMMAND or state is State.FAULT:
+            phase, state = row
+            if event in states.END_COMMAND or state is State.FAULT:
                 self.motion = BRAKE
-            lasts = self.state is State.FAULT and event in (states.BLIND, states.MOVED, states.STOPPED)
-            if state is not None and not lasts:
-                self.state, self.reason = state, ""
-                if state in (State.BLOCKED, State.FAULT):
-                    self.reason = self._cause or reasons.for_event(event, self._chain, self._core, self._world)
-            self._cause = reason = ""
+            if state is not None:
+                self._set_state(state, event)
             if phase is None:
                 return
-            before, self.phase, self.at_rest = (
-                self.phase,
-                phase,
-                phase <= states.STARTING and self.state is not State.MOVING,
-            )
-            self._core.monitor.begin(phase)
-            self._core.motions.running = BRAKE
+            before = self.phase
+            self.phase = phase
+            self.at_rest = phase <= states.AWAITING
+            self._core.monitor.restart()
             event = _ENTER[phase](self, before) if phase in _ENTER else 0
         if event == states.STOP:
             self.motion = BRAKE
 
     def adopt(self) -> None:
-        """Make the measured joints the command."""
-        self._core.feedback.average[: self._n] = self._measured
+        """Make the measured joints the command. This is the one place where the command leaps."""
+        self._core.feedback.forget_history()
+        self._may_sag = True
         inside = np.clip(self._measured, self._chain.lower, self._chain.upper)
-        self._restart(np.where(np.abs(inside - self._measured) < _AT_LIMIT, inside, self._measured), 0.0)
+        self._restart(np.where(np.abs(inside - self._measured) < _AT_LIMIT, inside, self._measured))
 
     def let_go(self) -> None:
-        """Forget the motion without braking."""
-        self._restart(self._command.copy(), 0.0)
-        self._core.feedback.resting_error, self.phase = 0.0, states.RESTING
+        """Forget the motion without braking, and believe the next report."""
+        self._restart(self._core.guard.position[: len(self._command)].copy())
+        self._core.feedback.expect_displacement()
+        self._core.reports.trust_next()
+        self.phase = states.RESTING
         self.handle(states.STOP)
 
     def carry_on_from(self, other: "Supervisor") -> None:
-        """For a copy of `other`'s core, which is about to be given a command."""
-        self.phase, self.state, self.at_rest, self._rested_at = (
-            other.phase,
-            other.state,
-            other.at_rest,
-            other._rested_at,
-        )
-        self._trusted_offset[:] = other._trusted_offset
+        """Take over from `other`, whose core has been copied. A new command must follow."""
+        self.phase = other.phase
+        self.state = other.state
+        self.at_rest = other.at_rest
+        self._rested_at = other._rested_at
+        self._may_sag = other._may_sag
+        self._correction = copy.copy(other._correction)
 
-    def ahead(self, distance: float) -> tuple[Array, int]:
-        pose = np.eye(4)
-        return pose, pose_ahead(self._core.memory, self.segments, self.motion, distance, pose)
+    @property
+    def _is_settled(self) -> bool:
+        return self._core.motions.clock - self._rested_at > _SETTLED
 
-    def _restart(self, position: Array, offset: Array | float) -> None:
-        self._trusted_offset[:] = offset
-        self._core.solver.restart(position)
-        self._core.smoothing.restart(position)
-        self._core.feedback.restart(position, offset)
+    def _interpret(self, event: int) -> int:
+        """What an event of the tick means, given what only the supervisor knows."""
+        if event == states.DOUBTED and self.phase == states.RESTING and self.state is State.FAULT:
+            return 0  # The end of the doubt would clear that fault.
+        is_correcting = self._correction.is_on_trial and self.phase in (states.RUNNING, states.SETTLING)
+        if event == states.FROZEN and is_correcting and self._core.feedback.has_moved:
+            self._resistance = reasons.CONTACT
+            return states.RESISTED
+        if event == states.STOPPED and self.phase == states.CONCLUDING:
+            self._next_reason = self._resistance
+        return event
+
+    def _set_state(self, state: State, event: int) -> None:
+        reason = self._next_reason
+        self._next_reason = ""
+        if self.state is State.FAULT and event in states.KEEP_FAULT:
+            return
+        self.state = state
+        self.reason = ""
+        if state in (State.BLOCKED, State.FAULT) or event == states.DOUBTED:
+            self.reason = reason or reasons.for_event(event, self._chain, self._core, self._world)
+
+    def _restart(self, position: Array, offset: Array | None = None) -> None:
+        """Make every stage stand at `position`."""
+        core = self._core
+        offset = np.zeros(len(position)) if offset is None else offset
+        self._correction.restart(offset)
+        core.solver.restart(position)
+        core.smoothing.restart(position)
+        core.feedback.restart(position, offset, self._is_settled)
+        core.guard.restart(position, np.zeros(len(position)), offset)
+
+    def _drop_trial(self) -> None:
+        """Go back to the proven offset. If a new goal kept a trial, each would press on an obstacle harder."""
+        if self._correction.is_on_trial:
+            if not self._core.feedback.obeys_velocity:
+                self._core.feedback.set_offset(self._correction.proven_offset)
+            self._correction.restart(self._offset)
+
+    # Each of the methods below enters a phase, given the phase before, and returns the next event or 0.
 
     def _rest(self, before: int) -> int:
-        self._search, self.is_repeat = None, True
+        self._search = None
+        self._is_repeat = True
         if before > states.STARTING:
             self._rested_at = self._core.motions.clock
+        if self.state is State.REACHED:
+            self._correction.restart(self._offset)
+        if before == states.HALTING:
+            self.motion = BRAKE
+            self._restart(self._core.guard.output[: len(self._command)].copy())
         if before != states.RELEASING or self.motion == BRAKE:
             return 0
-        # A command came meanwhile. It goes on from the last one sent, since only a resting command may leap to the arm.
-        feedback, self.is_repeat = self._core.feedback, False
+        # A command came while the last one was withdrawn. It goes on from there, without a tick at rest.
+        self._is_repeat = False
+        feedback = self._core.feedback
         if feedback.largest_error > feedback.max_lead and not feedback.obeys_velocity:
-            self._cause = reasons.for_event(states.STRAYED, self._chain, self._core, None)
+            self._next_reason = reasons.for_event(states.STRAYED, self._chain, self._core, None)
             return states.ABORT
         return states.PROCEED
 
-    def _start(self, _: int) -> int:
-        core, feedback, n = self._core, self._core.feedback, self._n
-        undisturbed = (
-            feedback.largest_error <= min(feedback.resting_error + STEP, 0.5 * feedback.max_lead) or not self.at_rest
-        )
-        if self.is_repeat and undisturbed and (self.state is not State.REACHED or is_at_goal(core.memory)):
+    def _confirm(self, _: int) -> int:
+        self._is_repeat = False  # The state is now `moving`, so the command must run to get its outcome again.
+        return 0
+
+    def _start(self, before: int) -> int:
+        feedback = self._core.feedback
+        was_moving = before == states.RESTING and self.state is State.MOVING  # Only a command at rest may leap.
+        in_place = was_moving or feedback.largest_error <= min(feedback.resting_error + STEP, 0.5 * feedback.max_lead)
+        if self._is_repeat and in_place and (self.state is not State.REACHED or is_at_goal(self._core.memory)):
             return states.UNCHANGED
-        settled = feedback.from_standstill = core.motions.clock - self._rested_at > _SETTLED
-        if feedback.obeys_velocity or not undisturbed:
+        self._drop_trial()
+        if feedback.obeys_velocity or not in_place:
             self.adopt()
-        else:  # keep the command: starting from an arm that hangs below it would drop the arm by as much again
-            self._restart(
-                self._command.copy(), self._command - feedback.average[:n] if settled else feedback.offset[:n]
-            )
+        else:  # Keep the command. Starting from an arm that hangs below it would drop the arm by as much again.
+            self._restart(self._command.copy(), self._resting_offset())
         if self.motion == BRAKE:
             return states.UNCHANGED
+        self._detours_taken = 0
+        return self._check_limits()
 
-        lower, upper, self._missed_at, self._ways = self._chain.lower, self._chain.upper, math.inf, 0
+    def _resting_offset(self) -> Array:
+        """The offset to start from. Only the first gap after a leap is taken for sag; a later one may be a contact."""
+        if not (self._may_sag and self._is_settled and self._core.feedback.has_moved):
+            return self._offset.copy()
+        self._may_sag = False
+        return self._command - self._average
+
+    def _check_limits(self) -> int:
+        lower = self._chain.lower
+        upper = self._chain.upper
         outside = np.maximum(lower - self._command, self._command - upper)
         if (outside > np.maximum(np.minimum(_FAR_OUTSIDE, 0.25 * (upper - lower)), STEP)).any():
             name = self._chain.joint_names[outside.argmax()]
-            self._cause = (
+            self._next_reason = (
                 f"measurement: '{name}' is {outside.max():.2f} outside its limits; check that the URDF is this arm's"
             )
             return states.MISPLACED
-        return states.OUTSIDE if outside.max() > (STEP if feedback.obeys_velocity else _AT_LIMIT) else states.PROCEED
+        noise = STEP if self._core.feedback.obeys_velocity else _AT_LIMIT
+        return states.OUTSIDE if outside.max() > noise else states.PROCEED
 
     def _return(self, _: int) -> int:
-        lower, upper = self._chain.lower, self._chain.upper
-        inset = np.minimum(STEP, 0.5 * (upper - lower)) * ((self._command < lower) | (self._command > upper))
-        return self._move_joints(
-            np.clip(self._command, lower + inset, upper - inset) - self._trusted_offset, _RETURN_SPEED
-        )
-
-    def _move_joints(self, q: Array, speed: float = math.inf) -> int:
-        motions = self._core.motions
-        motions.running, motions.detour.q[: self._n], motions.detour.speed = DETOUR, q, speed
+        lower = self._chain.lower
+        upper = self._chain.upper
+        is_outside = (self._command < lower) | (self._command > upper)
+        inset = np.minimum(STEP, 0.5 * (upper - lower)) * is_outside
+        inside = np.clip(self._command, lower + inset, upper - inset)
+        self._core.motions.set_detour(inside - self._offset, _RETURN_SPEED)
         return 0
 
     def _run(self, _: int) -> int:
-        self._core.motions.running, self._core.motions.begun, self._search = self.motion, False, None
+        self._core.motions.restart()
+        self._search = None
         return 0
 
     def _finish(self, _: int) -> int:
@@ -180,60 +269,44 @@ class Supervisor:
         return states.PROCEED
 
     def _correct(self, _: int) -> int:
-        """Take the gap between command and settled arm for the servos' own error."""
-        feedback, now = self._core.feedback, self._core.motions.clock
-        self._missed_at = min(self._missed_at, now)
-        offset = self._command - feedback.average[: self._n]
-        if now > self._missed_at + _CORRECTING or (
-            np.abs(offset).max() > feedback.max_lead and not feedback.obeys_velocity
-        ):
-            self._cause = reasons.TOLERANCE
-            return states.GAVE_UP
-        feedback.set_offset(offset)
-        return states.PROCEED
+        feedback = self._core.feedback
+        largest = math.inf if feedback.obeys_velocity else feedback.max_lead
+        now = self._core.motions.clock
+        offset = self._correction.next_offset(self._command, self._offset, self._average, now, largest)
+        if not isinstance(offset, Failure):
+            feedback.set_offset(offset)
+            return states.PROCEED
+        if offset is Failure.UNYIELDING and not feedback.has_moved:
+            return states.FROZEN
+        self._resistance = reasons.CONTACT if offset is Failure.UNYIELDING else reasons.TOLERANCE
+        return states.RESISTED
+
+    def _relax(self, _: int) -> int:
+        self._may_sag = False
+        self._core.motions.set_detour(self._correction.goal_posture)
+        self._drop_trial()
+        return states.ARRIVED if self._core.feedback.obeys_velocity else 0  # A velocity servo holds no position.
 
     def _search_on(self, before: int) -> int:
         if before != states.SEARCHING or self._search is None:
-            cure = "choose another goal, or turn on reconfigure" if self.motion == FOLLOW_PATH else "go the other way"
-            obstacle = reasons.for_constraint(self._chain, self._core, self._world, cure)
-            self._search = self._find_way(self._core.solver.result.active_constraint == COLLISION, obstacle)
+            self._search = self.recovery.find_way(self.motion, self.ahead, self.settings, self._detours_taken)
             return 0
         try:
             next(self._search)
         except StopIteration as end:
             if isinstance(end.value, str):
-                self._cause = end.value
+                self._next_reason = end.value
                 return states.GAVE_UP
-            self._way, self._ways = end.value, self._ways + 1
+            self._detour = end.value
+            self._detours_taken += 1
             return states.PROCEED
         return 0
 
-    def _find_way(self, collides: bool, obstacle: str) -> Sliced[Detour | str]:
-        """The least surprising way on from a stall, or else the reason for it."""
-        if self.motion not in (FOLLOW_PATH, JOG):
-            return obstacle or reasons.TOLERANCE
-        core, recovery, way = self._core, self.recovery, None
-        q, on_path = self._command - core.feedback.offset[: self._n], self.motion == FOLLOW_PATH
-        single = on_path and core.motions.path.count == 1
-        goal = self.ahead(math.inf if single else 0.05)[0]
-        if self._ways < _MOST_WAYS:
-            if not collides:
-                way = yield from recovery.hop(q, self.ahead)
-            # Sliding around an obstacle can also lead into a limit or a singularity that the line would have missed.
-            if way is None and on_path and (collides or core.motions.path.was_deflected):
-                way = yield from recovery.detour(q, self.ahead, single)
-            if way is None and single and self.settings.reconfigure:
-                way = yield from recovery.reconfigure(q, goal)
-        if way or obstacle:
-            return way or obstacle
-        if (yield from recovery.is_reachable(q, goal)):
-            return reasons.SINGULARITY
-        return reasons.FEW_JOINTS if core.solver.ik.lacks_joints else reasons.REACH
-
-    def _detour(self, _: int) -> int:
-        if self._way.postures:
-            return self._move_joints(self._way.postures.pop(0))
-        self._core.motions.path.segment = self._way.segment
+    def _take_detour(self, _: int) -> int:
+        if self._detour.postures:
+            self._core.motions.set_detour(self._detour.postures.pop(0))
+            return 0
+        self._core.motions.resume_path_at(self._detour.segment)
         return states.PROCEED
 
     def _retract(self, _: int) -> int:
@@ -241,18 +314,21 @@ class Supervisor:
         # A wide gap may be a false measurement, which the command must not be sent after.
         if feedback.obeys_velocity or feedback.largest_error > 2.0 * feedback.max_lead:
             return states.ARRIVED
-        feedback.set_offset(self._trusted_offset)
-        return self._move_joints(self._measured)
+        self._drop_trial()
+        self._core.motions.set_detour(self._measured)
+        return 0
 
 
 _ENTER = {
     states.RESTING: Supervisor._rest,
+    states.CONFIRMING: Supervisor._confirm,
     states.STARTING: Supervisor._start,
     states.RETURNING: Supervisor._return,
     states.RUNNING: Supervisor._run,
     states.CORRECTING: Supervisor._correct,
+    states.RELAXING: Supervisor._relax,
     states.SEARCHING: Supervisor._search_on,
-    states.DETOURING: Supervisor._detour,
+    states.DETOURING: Supervisor._take_detour,
     states.FINISHING: Supervisor._finish,
     states.RETRACTING: Supervisor._retract,
 }

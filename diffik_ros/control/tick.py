@@ -1,46 +1,108 @@
-"""One tick: five stages, in one direction. Each writes only its own part of `Core`."""
+"""One tick: the stages, called in one direction. Each stage writes only its own part of `Core`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+
+import numpy as np
 
 from diffik_ros.checks import Array
 from diffik_ros.collision.kernels.scene import Scene
+from diffik_ros.control import states
 from diffik_ros.control.feedback import Feedback, observe
+from diffik_ros.control.guard import Guard, admit, halt
+from diffik_ros.control.joint_reports import JointReports, validate
 from diffik_ros.control.limits import Limits
 from diffik_ros.control.monitor import Monitor, judge
-from diffik_ros.control.motions import Motions, advance, wait
+from diffik_ros.control.motions import BRAKE, DETOUR, Motions, advance, advance_clock
 from diffik_ros.control.motions.segments import Segment
+from diffik_ros.control.settings import Settings
 from diffik_ros.control.smoothing import Smoothing, smooth
 from diffik_ros.control.solver import Solver, predict, solve
-from diffik_ros.control.states import AWAITING
-from diffik_ros.jit import Struct, kernel
+from diffik_ros.jit import Struct, inner, kernel, specialized
+from diffik_ros.kinematics import Chain
 
 
 class Core(Struct):
-    """The stages' states, in one block of memory so that a tick is one call."""
+    """The state of every stage, in one block of memory so that a tick is one call."""
 
     limits: Limits
+    reports: JointReports
     feedback: Feedback
     motions: Motions
     solver: Solver
     smoothing: Smoothing
+    guard: Guard
     monitor: Monitor
+
+    def configure(self, chain: Chain, settings: Settings) -> None:
+        self.limits.configure(chain, settings)
+        self.reports.configure(chain, settings)
+        self.feedback.configure(chain.length, settings)
+        self.smoothing.configure(self.limits)
+        self.solver.configure(chain, settings, self.smoothing.window)
+        self.motions.configure(chain, settings, self.smoothing.window, self.solver.ik.lacks_joints)
+        self.guard.configure(self.feedback.obeys_velocity)
+        self.monitor.configure(chain, settings, self.solver.ik.lacks_joints)
+
+    def apply_live_settings(self, chain: Chain, settings: Settings) -> None:
+        self.limits.set_speeds(chain, settings)
+        self.motions.apply_live_settings(settings)
+
+
+@inner
+def _motion_to_run(phase: int, commanded: int, is_measured: bool) -> int:
+    """The caller's motion runs in one phase only. In the others the controller moves the joints itself, or brakes."""
+    if phase == states.RETRACTING:
+        return DETOUR
+    if not is_measured:  # Commands that keep coming must not drive a blind arm.
+        return BRAKE
+    if phase == states.RETURNING or phase == states.DETOURING or phase == states.RELAXING:
+        return DETOUR
+    return commanded if phase == states.RUNNING else BRAKE
 
 
 @kernel
 def tick(
-    memory: Sequence[Core], segments: Sequence[Segment], scenes: Sequence[Scene] | None, reported: Array, dt: float
+    memory: Sequence[Core],
+    segments: Sequence[Segment],
+    scenes: Sequence[Scene] | None,
+    reported: Array,
+    dt: float,
+    phase: int,
+    commanded: int,
 ) -> int:
-    """From the `reported` joints to the command in `smoothing`. Gives an event, or 0."""
-    core = memory[0]
-    limits, feedback, motions, solver, smoothing = core.limits, core.feedback, core.motions, core.solver, core.smoothing
-    resting = core.monitor.phase <= AWAITING
+    """Compute the next command from the `reported` joints. Returns an event for the supervisor, or 0.
 
-    observe(feedback, limits, reported, smoothing, resting, dt)
+    `phase` and `commanded`, the kind of motion that the caller asked for, are the supervisor's.
+    """
+    core = memory[0]
+    limits = core.limits
+    feedback = core.feedback
+    motions = core.motions
+    solver = core.solver
+    smoothing = core.smoothing
+    resting = phase <= states.AWAITING
+
+    validate(core.reports, limits, reported, core.guard.position, feedback.offset, dt)
+    if phase == states.HALTING:
+        advance_clock(motions, dt)
+        observe(feedback, limits, core.reports, smoothing, True, dt)
+        return states.STOPPED if halt(core.guard, limits, dt) else 0
+
+    observe(feedback, limits, core.reports, smoothing, resting, dt)
     if not resting:
         tool = predict(solver, feedback, dt)
-        advance(motions, segments, limits, solver.ik.path_task, solver.q, tool, solver.result, dt)
+        running = _motion_to_run(phase, commanded, feedback.usable)
+        advance(motions, running, segments, limits, solver.ik.path_task, solver.q, tool, solver.result, dt)
         solve(solver, limits, feedback, motions.reference, scenes, tool, dt)
-        smooth(smoothing, solver.position, solver.velocity, solver.ramp, dt)
-    elif core.monitor.phase != AWAITING:  # the tick that takes up a command is run again
-        wait(motions, dt)
-    return judge(core.monitor, limits, feedback, motions, solver, smoothing, dt)
+        smooth(smoothing, solver.setpoint, dt)
+        if not admit(core.guard, limits, smoothing, feedback.offset, dt):
+            halt(core.guard, limits, dt)
+            return states.REFUSED
+    elif phase != states.AWAITING:  # The tick that takes up a command is run again, and its time counts then.
+        advance_clock(motions, dt)
+    return judge(core.monitor, phase, limits, core.reports, feedback, motions, solver, smoothing, dt)
+
+
+def specialized_tick(scenes: Sequence[Scene] | None) -> Callable[..., int]:
+    """`tick`, compiled with the collision code or without it."""
+    return specialized(tick, Core().memory, Segment.table(1), scenes, np.zeros(1), 0.0, 0, 0)

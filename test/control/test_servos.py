@@ -280,7 +280,7 @@ def test_an_arm_that_still_coasts_does_not_seem_to_have_lost_its_latency():
     for y in (0.2, -0.2):
         loop.controller.move_to(shifted(ARM.pose(HOME), y=y))
         loop.tick(80)
-        learnt.append(feedback.latency)
+        learnt.append(feedback.drift.latency)
         loop.controller.stop()
         while not loop.tick().at_rest:
             pass

@@ -1,32 +1,37 @@
-"""Stage 2, motion: from the current command to a reference. Each kind of command is a file here."""
+"""The motion stage: it turns the current command into a reference. Each kind of command has a file here."""
 
+import math
 from collections.abc import Sequence
 
 from diffik_ros.checks import Array
 from diffik_ros.control.limits import Limits
+from diffik_ros.control.motions.goal import Goal, take_goal
 from diffik_ros.control.motions.jog import Jog, advance_jog
 from diffik_ros.control.motions.joint_goal import JointGoal, advance_joint_goal
 from diffik_ros.control.motions.joint_jog import JointJog, advance_joint_jog
 from diffik_ros.control.motions.path import Path, advance_path
 from diffik_ros.control.motions.segments import Segment
-from diffik_ros.control.motions.target import Target, advance_target
+from diffik_ros.control.motions.target import TARGET_TIMEOUT, Target, add_sample, advance_target, start_target
 from diffik_ros.control.reference import STOP, Reference, SolverResult
+from diffik_ros.control.settings import Settings
 from diffik_ros.ik.error import Task
 from diffik_ros.jit import Struct, inner
+from diffik_ros.kinematics import Chain
 from diffik_ros.kinematics.vectors import Pose
 
+# Kinds of motion.
 BRAKE, FOLLOW_PATH, TRACK, JOG, MOVE_JOINTS, JOG_JOINTS, DETOUR = range(7)
 
 
 class Motions(Struct):
-    """Every kind of motion, and which of them is running."""
+    """The state of every kind of motion, and the controller's clock."""
 
-    running: int
-    begun: bool  # cleared to make it start anew from where the arm is
+    begun: bool  # False until the motion's first tick, in which it starts from wherever the arm is
     clock: float  # s of stepped time
     expiry: float  # when the command lapses, on that clock
-    last_tick: float
+    last_tick: float  # s
 
+    goal: Goal
     path: Path
     target: Target
     jog: Jog
@@ -35,15 +40,74 @@ class Motions(Struct):
     detour: JointGoal  # a joint move of the controller's own, after which the command goes on
     reference: Reference
 
+    def configure(self, chain: Chain, settings: Settings, smoothing_window: float, lacks_joints: bool) -> None:
+        self.path.screw = settings.pose_error == "screw"
+        self.path.window = smoothing_window
+        self.jog.holds_orientation = not lacks_joints
+        self.target.length = chain.length
+        self.apply_live_settings(settings)
+
+    def apply_live_settings(self, settings: Settings) -> None:
+        self.target.smoothing = settings.target_smoothing
+
+    def restart(self) -> None:
+        """Make the motion start anew, from wherever the arm is."""
+        self.begun = False
+
+    def expire_in(self, seconds: float) -> None:
+        """Let the command lapse after this much stepped time, which may be infinite."""
+        self.expiry = self.clock + seconds
+
+    def set_jog(self, kind: int, values: Array) -> None:
+        """Take a twist for JOG, or joint velocities for JOG_JOINTS."""
+        if kind == JOG:
+            self.jog.twist[:] = values
+        else:
+            self.joint_jog.velocities[: len(values)] = values
+
+    def set_joint_goal(self, q: Array, tool_pose: Array) -> None:
+        """Take the goal for MOVE_JOINTS, and the 4x4 pose of the tool there."""
+        self.joint_goal.q[: len(q)] = q
+        self.joint_goal.pose[:] = tool_pose[:3]
+        self.joint_goal.speed = math.inf
+
+    def set_detour(self, q: Array, speed: float = math.inf) -> None:
+        """Take the goal for DETOUR, and the highest speed of the joint that has farthest to go."""
+        self.detour.q[: len(q)] = q
+        self.detour.speed = speed
+
+    def resume_path_at(self, segment: int) -> None:
+        """Skip the part of the path that a detour has passed."""
+        self.path.segment = segment
+
 
 @inner
-def wait(motions: Motions, dt: float) -> None:
-    motions.clock, motions.last_tick = motions.clock + dt, dt
+def accept_goal(motions: Motions, limits: Limits, pose: Pose, stamp: float, before: int) -> int:
+    """Take a goal, and return what it turns out to be. Goals never lapse."""
+    motions.expiry = math.inf
+    return take_goal(motions.goal, motions.target, limits, pose, stamp, before, motions.clock, motions.last_tick)
+
+
+@inner
+def accept_sample(motions: Motions, limits: Limits, pose: Pose, stamp: float, continues: bool) -> None:
+    """Take a sample of a target."""
+    motions.expiry = motions.clock + TARGET_TIMEOUT
+    if continues:
+        add_sample(motions.target, limits, pose, stamp, motions.clock, motions.last_tick)
+    else:
+        start_target(motions.target, pose, stamp, motions.clock)
+
+
+@inner
+def advance_clock(motions: Motions, dt: float) -> None:
+    motions.clock += dt
+    motions.last_tick = dt
 
 
 @inner
 def advance(
     motions: Motions,
+    running: int,
     segments: Sequence[Segment],
     limits: Limits,
     task: Task,
@@ -52,9 +116,13 @@ def advance(
     last: SolverResult,
     dt: float,
 ) -> None:
-    """Write the reference for an arm at `q` with its tool at `tool`, given how the `last` one was met."""
-    reference, running, begun = motions.reference, motions.running, motions.begun
-    covered = last.path_velocity * 0.5 * (motions.last_tick + dt)  # the solver works from the middle of each tick
+    """Write the reference of the `running` kind of motion.
+
+    The arm is at `q`, with its tool at `tool`. `last` says how the last tick's reference was met.
+    """
+    reference = motions.reference
+    begun = motions.begun
+    covered = last.path_velocity * 0.5 * (motions.last_tick + dt)  # The solver works from the middle of each tick.
     if not begun:
         for j in range(limits.dof):
             reference.origin[j] = q[j]
@@ -71,4 +139,4 @@ def advance(
     else:
         reference.kind = STOP
     motions.begun = True
-    wait(motions, dt)
+    advance_clock(motions, dt)

@@ -1,4 +1,4 @@
-"""`move_joints`: straight in joint space, all joints arriving together."""
+"""`move_joints`: a straight line in joint space, on which all joints arrive together."""
 
 import math
 
@@ -12,19 +12,21 @@ from diffik_ros.kinematics.vectors import largest, load_pose, store_pose
 
 class JointGoal(Struct):
     q: Array = floats(MAX_JOINTS)
-    pose: Array = floats(3, 4)  # of the tool there
+    pose: Array = floats(3, 4)  # of the tool, at `q`
     speed: float  # rad/s, of the joint that has farthest to go
 
 
 @inner
 def advance_joint_goal(goal: JointGoal, limits: Limits, q: Array, reference: Reference) -> None:
     for j in range(limits.dof):
-        if limits.wraps[j] and limits.upper[j] - limits.lower[j] == math.inf:  # the short way round
-            goal.q[j] = unwrapped(goal.q[j], q[j])
+        if limits.wraps[j] and limits.upper[j] - limits.lower[j] == math.inf:
+            goal.q[j] = unwrapped(goal.q[j], q[j])  # A continuous joint takes the short way round.
         reference.rates[j] = goal.q[j] - q[j]
     distance = largest(reference.rates, limits.dof)
     for j in range(limits.dof):
         reference.rates[j] /= max(distance, 1e-12)
-    reference.kind, reference.speed, reference.is_last_segment = JOINTS, goal.speed, True
+    reference.kind = JOINTS
+    reference.speed = goal.speed
+    reference.is_last_segment = True
     reference.stopping_distance = reference.remaining = distance
     store_pose(reference.goal, load_pose(goal.pose))

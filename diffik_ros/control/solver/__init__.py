@@ -1,8 +1,8 @@
-"""Stage 3, the solver: from a reference to a joint velocity that keeps every constraint.
+"""The solver stage: it turns a reference into a joint velocity that keeps every constraint.
 
-One damped least-squares problem (`ik`), under one list of constraints (`constraints`, `projection`), gives the
-direction and the correction; `scaling` gives their speeds. One thing always holds: braking all joints together, from
-the present velocity, stays clear. A velocity after which that would not hold is dropped, and the arm brakes.
+Differential IK under one list of constraints gives a direction and a correction, and time scaling gives their speeds.
+One invariant always holds: braking all joints together, from the present velocity, stays clear of every limit and
+obstacle. A velocity after which that would not hold is dropped, and the arm brakes.
 """
 
 from collections.abc import Sequence
@@ -15,8 +15,8 @@ from diffik_ros.collision.kernels.scene import Scene
 from diffik_ros.control.feedback import Feedback
 from diffik_ros.control.limits import Limits, stopping_time
 from diffik_ros.control.reference import COLLISION, JOINTS, NONE, STOP, TARGET, Reference, SolverResult
+from diffik_ros.control.setpoint import Setpoint, accelerate, brake
 from diffik_ros.control.settings import Settings
-from diffik_ros.control.smoothing import window_for
 from diffik_ros.control.solver.constraints import (
     FORESIGHT,
     STANDOFF,
@@ -31,16 +31,21 @@ from diffik_ros.control.solver.constraints import (
 from diffik_ros.control.solver.differential_ik import DifferentialIK, aim_joints, aim_tool
 from diffik_ros.control.solver.qp import project
 from diffik_ros.control.solver.time_scaling import choose_path_velocity, correction_rate, limit_speed
+from diffik_ros.control.tool import describe_with_tool
 from diffik_ros.jit import Struct, floats, inner
 from diffik_ros.kinematics import Chain
 from diffik_ros.kinematics.forward import MAX_JOINTS, Kinematics, forward_kinematics
 from diffik_ros.kinematics.vectors import Pose, store_pose
 
-_BRAKING_SHARE = 0.8  # of a clearance, so that the velocity's bounds are met before the last check fails
+_BRAKING_SHARE = 0.8  # Braking may use this share of a clearance, so that the bounds act before the last check fails.
 _REPORTING = 0.1  # s from a command until another arm's controller has heard of its effect: servo, driver and topic
+_LEAST_MOBILITY = 0.03  # A joint with less would be taken for a singularity whenever it is needed.
+_JOINT_MOVE_STANDOFF = 0.2 * STANDOFF  # A joint move does not slide along a surface, so it needs less of a standoff.
 
 
 class Solver(Struct):
+    """The solver's parts, and the setpoint that it integrates."""
+
     length: float  # `Chain.length`
     delay: float  # s for which a velocity chosen here is hidden from another arm, and that arm's from this one
     arm: Kinematics
@@ -48,96 +53,98 @@ class Solver(Struct):
     constraints: Constraints
     result: SolverResult
 
-    q: Array = floats(MAX_JOINTS)  # where the arm should be in the middle of this tick,
-    tool: Array = floats(3, 4)  # and its tool
-    desired: Array = floats(MAX_JOINTS)
-    # The command before smoothing, at the end of this tick. Its velocity changes evenly for `ramp` seconds.
-    position: Array = floats(MAX_JOINTS)
-    velocity: Array = floats(MAX_JOINTS)
-    ramp: float
+    q: Array = floats(MAX_JOINTS)  # where the arm should be in the middle of this tick
+    tool: Array = floats(3, 4)  # the tool's pose at `q`
+    desired: Array = floats(MAX_JOINTS)  # the velocity for the end of this tick, while it is worked out
+    setpoint: Setpoint
 
-    def configure(self, chain: Chain, settings: Settings) -> None:
-        self.length, problem = chain.length, self.constraints.problem
+    def configure(self, chain: Chain, settings: Settings, smoothing_window: float) -> None:
+        self.length = chain.length
+        self.delay = _REPORTING + 0.5 * smoothing_window
         self.ik.configure(chain, settings)
+        problem = self.constraints.problem
         problem.dof = n = len(chain.joint_names)
         weights = np.array(settings.joint_weights or (1.0,) * n)
-        # A joint with less mobility than this would be taken for a singularity when it is needed.
-        problem.mobility[:n] = np.maximum(np.sqrt(weights.min() / weights), 0.03)
-        limits = Limits()
-        limits.configure(chain, settings)
-        self.delay = _REPORTING + 0.5 * window_for(limits)
+        problem.mobility[:n] = np.maximum(np.sqrt(weights.min() / weights), _LEAST_MOBILITY)
+
+    def mount_tool(self, chain: Chain, tool: Array) -> None:
+        """Steer the point that is at the 4x4 pose `tool` in the tip link."""
+        describe_with_tool(self.arm, chain, tool)
+
+    def set_rest_posture(self, q: Sequence[float] | Array) -> None:
+        self.ik.rest_posture[: len(q)] = q
 
     def restart(self, position: Array) -> None:
-        self.position[: len(position)], self.velocity[:], self.ik.unmet, self.result.path_velocity = (
-            position,
-            0.0,
-            0.0,
-            0.0,
-        )
+        """Stand at `position`."""
+        self.setpoint.position[: len(position)] = position
+        self.setpoint.velocity[:] = 0.0
+        self.ik.unmet = 0.0
+        self.result.path_velocity = 0.0
 
 
 @inner
 def predict(solver: Solver, feedback: Feedback, dt: float) -> Pose:
-    """Place the arm where it should be in the middle of this tick, and give the tool's pose."""
+    """Put the arm's model where the arm should be in the middle of this tick. Returns the tool's pose there."""
     for j in range(solver.arm.dof):
-        solver.q[j] = solver.position[j] + 0.5 * dt * solver.velocity[j] - feedback.offset[j]
+        solver.q[j] = solver.setpoint.position[j] + 0.5 * dt * solver.setpoint.velocity[j] - feedback.offset[j]
     pose = forward_kinematics(solver.arm, solver.q)
     store_pose(solver.tool, pose)
     return pose
 
 
 @inner
-def brake(solver: Solver, limits: Limits, dt: float) -> None:
-    """Slow all joints together, as hard as allowed."""
-    stop = stopping_time(limits, solver.velocity)
-    solver.ramp, kept = (stop, 0.0) if stop <= dt else (dt, 1.0 - dt / stop)
-    for j in range(limits.dof):
-        solver.position[j] += 0.5 * solver.ramp * (1.0 + kept) * solver.velocity[j]
-        solver.velocity[j] *= kept
-    solver.result.path_velocity *= kept
+def slow_down(solver: Solver, limits: Limits, dt: float) -> None:
+    """Advance the setpoint by `dt` seconds of braking."""
+    solver.result.path_velocity *= brake(solver.setpoint, limits, dt)
 
 
 @inner
 def _set_desired_velocity(solver: Solver, limits: Limits, feedback: Feedback, reference: Reference, dt: float) -> None:
-    """Set `desired` from the steps, and bring it within a tick's acceleration of the present velocity."""
-    ik, result, desired, n = solver.ik, solver.result, solver.desired, limits.dof
+    """Combine the feed-forward and the correction, and bring the sum within one tick's acceleration."""
+    ik = solver.ik
+    desired = solver.desired
+    velocity = solver.setpoint.velocity
+    n = limits.dof
+
     rate = correction_rate(limits, ik.correction, dt)
     for j in range(n):
         desired[j] = rate * ik.correction[j]
-    path_velocity = 1.0
+    path_velocity = 1.0  # A target's direction is already per second.
     if reference.kind != TARGET:
-        stopping_distance = min(
-            distance_to_constraints(solver.constraints, ik.direction, result), reference.stopping_distance
-        )
-        fastest, arm = min(path_velocity_limit(solver.constraints, ik.direction), reference.speed), solver.arm
+        constraints = solver.constraints
+        distance = min(distance_to_constraints(constraints, ik.direction, solver.result), reference.stopping_distance)
+        fastest = min(path_velocity_limit(constraints, ik.direction), reference.speed)
         path_velocity = choose_path_velocity(
-            ik, limits, feedback, arm, reference, stopping_distance, fastest, solver.velocity, desired, result, dt
+            ik, limits, feedback, solver.arm, reference, distance, fastest, velocity, desired, solver.result, dt
         )
     for j in range(n):
         desired[j] += path_velocity * ik.direction[j]
     if reference.kind == TARGET:
         limit_speed(limits, feedback, solver.arm, desired)
 
+    # Scale the change of velocity as a whole, so that its direction holds.
     for j in range(n):
-        desired[j] -= solver.velocity[j]
+        desired[j] -= velocity[j]
     share = dt / max(stopping_time(limits, desired), dt)
     for j in range(n):
-        desired[j] = solver.velocity[j] + share * desired[j]
+        desired[j] = velocity[j] + share * desired[j]
 
 
 @inner
 def _constrain(solver: Solver, limits: Limits, dt: float) -> bool:
-    """Project `desired` on the velocities that keep the limits and leave room to brake. False if there are none."""
-    problem, velocity, desired = solver.constraints.problem, solver.velocity, solver.desired
+    """Project the desired velocity on those that keep the limits and leave space to brake. False if there are none."""
+    problem = solver.constraints.problem
+    velocity = solver.setpoint.velocity
+    desired = solver.desired
     bound_velocity(solver.constraints, (0.5 * stopping_time(limits, velocity) + dt) / _BRAKING_SHARE)
     for j in range(limits.dof):
         change = limits.acceleration[j] * dt
-        fastest = max(limits.velocity[j], abs(velocity[j]))  # the limit may just have been lowered
+        fastest = max(limits.velocity[j], abs(velocity[j]))  # The limit may just have been lowered.
         problem.lower[j] = max(problem.lower[j], velocity[j] - change, -fastest)
         problem.upper[j] = min(problem.upper[j], velocity[j] + change, fastest)
     if not project(problem, solver.ik.system, desired):
         return False
-    for j in range(limits.dof):  # against rounding
+    for j in range(limits.dof):  # The projection meets its bounds only to within rounding.
         desired[j] = min(max(desired[j], problem.lower[j]), problem.upper[j])
     return True
 
@@ -152,35 +159,41 @@ def solve(
     pose: Pose,
     dt: float,
 ) -> None:
-    """Advance `position` and `velocity` by one tick. Without `scenes`, no collision code is compiled."""
+    """Advance the setpoint by one tick. Without `scenes`, no collision code is compiled."""
     if reference.kind == STOP:
-        brake(solver, limits, dt)
+        slow_down(solver, limits, dt)
         return
-    result, constraints, arm = solver.result, solver.constraints, solver.arm
-    result.active_constraint, result.deflection = NONE, 0.0
+    result = solver.result
+    constraints = solver.constraints
+    velocity = solver.setpoint.velocity
+    result.active_constraint = NONE
+    result.deflection = 0.0
 
     begin(constraints, limits, feedback, solver.q)
     if scenes is not None:
-        seconds = stopping_time(limits, solver.velocity) + 2.0 * dt
-        find_contacts(scenes[0], arm, solver.velocity, seconds, FORESIGHT * solver.length, solver.delay)
-        add_contacts(constraints, scenes[0], 0.2 * STANDOFF if reference.kind == JOINTS else STANDOFF, solver.delay)
+        seconds = stopping_time(limits, velocity) + 2.0 * dt
+        find_contacts(scenes[0], solver.arm, velocity, seconds, FORESIGHT * solver.length, solver.delay)
+        standoff = _JOINT_MOVE_STANDOFF if reference.kind == JOINTS else STANDOFF
+        add_contacts(constraints, scenes[0], standoff, solver.delay)
     if reference.kind == JOINTS:
         aim_joints(solver.ik, reference)
     else:
-        aim_tool(solver.ik, constraints, arm, solver.q, pose, reference, result)
+        aim_tool(solver.ik, constraints, solver.arm, solver.q, pose, reference, result)
     _set_desired_velocity(solver, limits, feedback, reference, dt)
 
+    # The constraints are linearized, so check the invariant on the true geometry. From `q` to the end of braking,
+    # the joints move as far as the desired velocity would take them in `braking_seconds`.
     safe = _constrain(solver, limits, dt)
-    way = 0.5 * (dt + stopping_time(limits, solver.desired))
-    safe = safe and stays_inside(constraints, solver.desired, way) and stays_inside(constraints, solver.velocity, 0.0)
+    braking_seconds = 0.5 * (dt + stopping_time(limits, solver.desired))
+    safe = safe and stays_inside(constraints, solver.desired, braking_seconds)
+    safe = safe and stays_inside(constraints, velocity, 0.0)
     if scenes is not None:
-        if safe and not is_way_clear(scenes[0], arm, solver.q, solver.desired, 0.5 * dt, way):
-            safe, result.active_constraint, result.subject = False, COLLISION, scenes[0].blamed
-    if not safe:
+        if safe and not is_way_clear(scenes[0], solver.arm, solver.q, solver.desired, 0.5 * dt, braking_seconds):
+            safe = False
+            result.active_constraint = COLLISION
+            result.subject = scenes[0].blamed
+    if safe:
+        accelerate(solver.setpoint, solver.desired, limits.dof, dt)
+    else:
         result.on_course = False
-        brake(solver, limits, dt)
-        return
-    solver.ramp = dt
-    for j in range(limits.dof):
-        solver.position[j] += 0.5 * dt * (solver.velocity[j] + solver.desired[j])
-        solver.velocity[j] = solver.desired[j]
+        slow_down(solver, limits, dt)

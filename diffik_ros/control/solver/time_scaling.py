@@ -1,4 +1,4 @@
-"""Time scaling: from steps to a velocity. A step is scaled whole, not joint by joint, so its direction holds."""
+"""Time scaling: from joint steps to a velocity. A step is scaled as a whole, so that its direction holds."""
 
 from diffik_ros.checks import Array
 from diffik_ros.control.feedback import Feedback
@@ -11,13 +11,14 @@ from diffik_ros.kinematics.vectors import angular, combine, joint_dot, linear, n
 
 _TINY = 1e-12
 _CORRECTION_RATE = 50.0  # 1/s
-_CORRECTION_BRAKING = 0.5  # of the acceleration limit; the feed-forward needs the rest
-_PASSING = 0.02  # rad beyond a singularity: the arm slows for one as if it had to stop there
+_CORRECTION_BRAKING = 0.5  # The correction may use this share of the acceleration limit. The feed-forward has the rest.
+_PASSING = 0.02  # rad beyond a singularity. The arm slows down for a singularity as if it had to stop there.
 _FARTHEST = 1e6
 
 
 @inner
 def _speed_limit(limits: Limits, feedback: Feedback, j: int, direction: float) -> float:
+    """A joint that has fallen behind its command has a lower limit, in the direction that would widen the gap."""
     if direction * feedback.following_error[j] > 0.0:
         return min(limits.velocity[j], feedback.speed_cap[j])
     return limits.velocity[j]
@@ -25,54 +26,49 @@ def _speed_limit(limits: Limits, feedback: Feedback, j: int, direction: float) -
 
 @inner
 def limit_speed(limits: Limits, feedback: Feedback, arm: Kinematics, velocity: Array) -> tuple[float, float]:
-    """Scale a velocity down to the speed limits. Gives the linear and angular tool speed that it leaves."""
+    """Scale a velocity down to the speed limits. Returns the linear and angular tool speed that are left unused."""
     twist = combine(arm.jacobian, velocity, limits.dof)
-    speed, turn = max(norm(linear(twist)), _TINY), max(norm(angular(twist)), _TINY)
-    share = min(1.0, limits.linear_speed / speed, limits.angular_speed / turn)
+    linear_speed = max(norm(linear(twist)), _TINY)
+    angular_speed = max(norm(angular(twist)), _TINY)
+    share = min(1.0, limits.linear_speed / linear_speed, limits.angular_speed / angular_speed)
     for j in range(limits.dof):
         if abs(velocity[j]) > 1e-6:
             share = min(share, _speed_limit(limits, feedback, j, velocity[j]) / abs(velocity[j]))
     for j in range(limits.dof):
         velocity[j] *= share
-    return limits.linear_speed - share * speed, limits.angular_speed - share * turn
+    return limits.linear_speed - share * linear_speed, limits.angular_speed - share * angular_speed
 
 
 @inner
 def correction_rate(limits: Limits, correction: Array, dt: float) -> float:
-    """The share of the correction to make per second: steady, and slow enough to brake for."""
+    """The feedback gain in 1/s. It is low enough to be stable at this tick, and to brake before the error is gone."""
     deceleration = _CORRECTION_BRAKING / max(stopping_time(limits, correction), _TINY)
     return min(_CORRECTION_RATE, 0.5 / dt, braking_speed(1.0, deceleration, dt))
 
 
 @inner
 def _desired_path_velocity(
-    ik: DifferentialIK,
-    limits: Limits,
-    feedback: Feedback,
-    arm: Kinematics,
-    stopping_distance: float,
-    base: Array,
-    dt: float,
+    ik: DifferentialIK, limits: Limits, feedback: Feedback, arm: Kinematics, distance: float, base: Array, dt: float
 ) -> float:
-    """The highest pace on top of `base` that keeps the speed limits, and leaves enough to turn and to brake."""
-    direction, n = ik.direction, limits.dof
-    speed, turn = limit_speed(limits, feedback, arm, base)
-    twist = combine(arm.jacobian, direction, n)
-    path_velocity = min(speed / max(norm(linear(twist)), _TINY), turn / max(norm(angular(twist)), _TINY))
+    """The highest path velocity, on top of the velocity `base`, that keeps the limits and can stop in `distance`."""
+    direction = ik.direction
+    linear_left, angular_left = limit_speed(limits, feedback, arm, base)
+    twist = combine(arm.jacobian, direction, limits.dof)
+    fastest = min(linear_left / max(norm(linear(twist)), _TINY), angular_left / max(norm(angular(twist)), _TINY))
 
-    closing = max(-joint_dot(ik.singularity.gradient, direction, n), _TINY)
-    stopping_distance = min(
-        stopping_distance, ik.stopping_distance, 0.5 * (ik.singularity.distance + _PASSING) / closing, _FARTHEST
-    )
-    # Braking evenly over the room asks pace^2 (|direction| / (2 room) + |bend|) of each joint's acceleration.
+    closing = max(-joint_dot(ik.singularity.gradient, direction, limits.dof), _TINY)
+    to_singularity = 0.5 * (ik.singularity.distance + _PASSING) / closing
+    distance = min(distance, ik.stopping_distance, to_singularity, _FARTHEST)
+    # To brake evenly from a path velocity v, a joint needs an acceleration of
+    # v^2 (|direction| / (2 distance) + |curvature|).
     demand = _TINY
-    for j in range(n):
+    for j in range(limits.dof):
         rate = abs(direction[j])
-        demand = max(demand, (rate + 2.0 * stopping_distance * abs(ik.curvature[j])) / limits.acceleration[j])
+        demand = max(demand, (rate + 2.0 * distance * abs(ik.curvature[j])) / limits.acceleration[j])
         if rate > 1e-6:
             taken = base[j] if direction[j] > 0.0 else -base[j]
-            path_velocity = min(path_velocity, (_speed_limit(limits, feedback, j, direction[j]) - taken) / rate)
-    return max(min(path_velocity, braking_speed(stopping_distance, PLANNED / demand, dt)), 0.0)
+            fastest = min(fastest, (_speed_limit(limits, feedback, j, direction[j]) - taken) / rate)
+    return max(min(fastest, braking_speed(distance, PLANNED / demand, dt)), 0.0)
 
 
 @inner
@@ -82,27 +78,40 @@ def choose_path_velocity(
     feedback: Feedback,
     arm: Kinematics,
     reference: Reference,
-    stopping_distance: float,
+    distance: float,
     fastest: float,
     velocity: Array,
-    desired: Array,
+    correction: Array,
     result: SolverResult,
     dt: float,
 ) -> float:
-    """The pace to aim for, given the correction's velocity in `desired` and the present `velocity`."""
-    direction, n = ik.direction, limits.dof
-    best = min(_desired_path_velocity(ik, limits, feedback, arm, stopping_distance, desired, dt), fastest)
+    """The path velocity to aim for: at most `fastest`, and able to stop within `distance`.
 
-    # The paces that every joint can reach within this tick form an interval.
-    low, high, present, square = 0.0, reference.stopping_distance / dt, 0.0, _TINY
-    for j in range(n):
-        change, needed, rate = limits.acceleration[j] * dt, velocity[j] - desired[j], direction[j]
-        present, square = present + needed * rate, square + rate * rate
+    `velocity` is the joints' present velocity, and `correction` the velocity that corrects the pose error.
+    """
+    best = min(_desired_path_velocity(ik, limits, feedback, arm, distance, correction, dt), fastest)
+
+    # The path velocities that every joint can reach within this tick form an interval, which may be empty.
+    lowest = 0.0
+    highest = reference.stopping_distance / dt
+    # The present velocity, projected on the direction, is `along / square`.
+    along = 0.0
+    square = _TINY
+    for j in range(limits.dof):
+        change = limits.acceleration[j] * dt
+        present = velocity[j] - correction[j]
+        rate = ik.direction[j]
+        along += present * rate
+        square += rate * rate
         if abs(rate) > _TINY:
-            low, high = max(low, needed / rate - change / abs(rate)), min(high, needed / rate + change / abs(rate))
-        elif abs(needed) > change:
-            high = -1.0
-    # Near a singularity the direction can shrink so fast that keeping to it would force the pace up.
-    result.on_course = low <= min(high, max(best, result.path_velocity))
-    result.path_velocity = min(max(best, low), high) if result.on_course else max(present / square, 0.0)
-    return result.path_velocity if result.on_course else best
+            lowest = max(lowest, present / rate - change / abs(rate))
+            highest = min(highest, present / rate + change / abs(rate))
+        elif abs(present) > change:
+            highest = -1.0
+    # Near a singularity the direction can shrink so fast that keeping to it would force the path velocity up.
+    result.on_course = lowest <= min(highest, max(best, result.path_velocity))
+    if not result.on_course:
+        result.path_velocity = max(along / square, 0.0)
+        return best
+    result.path_velocity = min(max(best, lowest), highest)
+    return result.path_velocity

@@ -6,6 +6,7 @@ from plants import six_joints
 
 from diffik_ros import Settings
 from diffik_ros.control.feedback import Feedback, observe
+from diffik_ros.control.joint_reports import JointReports, validate
 from diffik_ros.control.limits import Limits
 from diffik_ros.control.smoothing import Smoothing
 
@@ -18,10 +19,12 @@ def observed(arm, speed=0.5, seconds=1.0, **settings):
     limits.configure(chain, Settings(**settings))
     feedback.configure(chain.length, Settings(**settings))
     command.configure(limits)
-    feedback.restart(np.zeros(6), 0.0)
+    reports = JointReports()
+    feedback.restart(np.zeros(6), np.zeros(6), True)
     for tick in range(1, round(seconds / DT) + 1):
         command.position[0], command.velocity[0] = speed * tick * DT, speed
-        observe(feedback, limits, np.eye(6)[0] * arm(tick * DT), command, False, DT)
+        validate(reports, limits, np.eye(6)[0] * arm(tick * DT), command.position, feedback.offset, DT)
+        observe(feedback, limits, reports, command, False, DT)
     return feedback
 
 

@@ -1,4 +1,4 @@
-"""The outcome stage alone, on states that are set by hand, and the table that answers its events."""
+"""The monitor stage alone, on states that are set by hand, and the table that answers its events."""
 
 import numpy as np
 import pytest
@@ -12,36 +12,36 @@ from diffik_ros.control.reference import JOINT_LIMIT, PATH, TARGET
 ARM = our_arm()
 
 
-def core_in(phase):
+def core_at_home():
     controller = Controller(ARM)
     controller.step(HOME, 0.01)
     core = controller._core
-    core.monitor.begin(phase)
     core.motions.expiry, core.motions.reference.speed = 1.0, np.inf
     return core
 
 
-def first_event(core):
-    """And the seconds until it."""
+def first_event(core, phase):
+    """The first event in this phase, and the seconds until it."""
+    stages = core.limits, core.reports, core.feedback, core.motions, core.solver, core.smoothing
     for tick in range(1, 100):
-        if event := judge(core.monitor, core.limits, core.feedback, core.motions, core.solver, core.smoothing, 0.01):
+        if event := judge(core.monitor, phase, *stages, 0.01):
             return event, tick * 0.01
     return 0, np.inf
 
 
 @pytest.mark.parametrize(("off", "event"), [(0.0, states.REACHED), (0.0009, states.REACHED), (0.0011, states.MISSED)])
 def test_reached_is_said_of_the_measured_tool_and_at_once_only_with_a_margin(off, event):
-    core = core_in(states.SETTLING)
+    core = core_at_home()
     core.motions.reference.goal[:] = shifted(ARM.pose(HOME), z=off)[:3]
-    told, seconds = first_event(core)
+    told, seconds = first_event(core, states.SETTLING)
     assert told == event and (seconds < 0.05) == (off == 0.0)
 
 
 @pytest.mark.parametrize(("waiting", "event"), [(False, states.STALLED), (True, 0)])
 def test_no_progress_is_a_stall_unless_the_arm_is_being_waited_for(waiting, event):
-    core = core_in(states.RUNNING)
+    core = core_at_home()
     core.motions.reference.kind, core.motions.reference.remaining, core.feedback.waiting = PATH, 1.0, waiting
-    assert first_event(core)[0] == event
+    assert first_event(core, states.RUNNING)[0] == event
 
 
 @pytest.mark.parametrize(
@@ -54,11 +54,11 @@ def test_no_progress_is_a_stall_unless_the_arm_is_being_waited_for(waiting, even
     ],
 )
 def test_a_target_is_held_back_when_it_is_far_and_the_arm_can_get_no_nearer(error, step, reducible_error, event):
-    core = core_in(states.RUNNING)
+    core = core_at_home()
     result, core.motions.reference.kind = core.solver.result, TARGET
     result.active_constraint, result.position_error, result.correction = JOINT_LIMIT, error, step
     result.reducible_error = reducible_error
-    assert first_event(core)[0] == event
+    assert first_event(core, states.RUNNING)[0] == event
 
 
 def test_every_phase_can_be_reached_and_leads_back_to_rest():
@@ -67,9 +67,9 @@ def test_every_phase_can_be_reached_and_leads_back_to_rest():
         seen = {states.RESTING}
         for _ in links:
             seen |= {then for phase, then in links if phase in seen}
-        assert seen == set(range(states.RELEASING + 1))
+        assert seen == set(states.PHASES)
 
 
 def test_an_abort_is_a_fault_in_every_phase_that_a_tick_can_end_in():
-    for phase in set(range(states.RELEASING + 1)) - {states.STARTING, states.CORRECTING, states.FINISHING}:
+    for phase in set(states.PHASES) - {states.STARTING, states.CORRECTING, states.FINISHING}:
         assert states.TRANSITIONS[phase, states.ABORT][1] is State.FAULT

@@ -8,7 +8,7 @@ from diffik_ros import Settings
 from diffik_ros.control.limits import Limits
 from diffik_ros.control.motions.path import Path, advance_path, lay_path
 from diffik_ros.control.motions.segments import Segment
-from diffik_ros.control.motions.target import Target, add_sample, advance_target
+from diffik_ros.control.motions.target import Target, add_sample, advance_target, start_target
 from diffik_ros.control.reference import Reference, SolverResult
 from diffik_ros.ik.error import Task
 from diffik_ros.kinematics.vectors import load_pose
@@ -20,11 +20,17 @@ def followed(samples, seconds):
     """The reference's x and its speed at each tick, for samples {tick: (x, stamp)}."""
     target, limits, reference, rows = Target(), Limits(), Reference(), []
     limits.configure(six_joints(), Settings())
+    target.smoothing = target.length = 1.0
     for tick in range(round(seconds / DT)):
         if tick in samples:
             x, stamp = samples[tick]
-            add_sample(target, limits, load_pose(shifted(np.eye(4), x)), stamp, tick * DT, 0.5 if tick else -1.0)
-        advance_target(target, tick * DT, tick > 0, DT, reference)
+            pose = load_pose(shifted(np.eye(4), x))
+            if tick == min(samples):
+                start_target(target, pose, stamp, tick * DT)
+            else:
+                add_sample(target, limits, pose, stamp, tick * DT, DT)
+        if tick >= min(samples):
+            advance_target(target, tick * DT, True, DT, reference)
         rows.append((reference.pose[0, 3], reference.twist[0]))
     return np.array(rows).T
 

@@ -6,9 +6,16 @@ from plants import six_joints
 
 from diffik_ros import Settings
 from diffik_ros.control.limits import Limits
+from diffik_ros.control.setpoint import Setpoint
 from diffik_ros.control.smoothing import Smoothing, smooth
 
 ACCELERATION, JERK = 8.0, 400.0
+
+
+def advance(smoothing, position, velocity, ramp, dt):
+    setpoint = Setpoint()
+    setpoint.position[:6], setpoint.velocity[:6], setpoint.ramp = position, velocity, ramp
+    smooth(smoothing, setpoint, dt)
 
 
 def made():
@@ -27,7 +34,7 @@ def test_full_reversals_of_acceleration_keep_the_jerk_limit_and_the_range(uneven
     for dt in ticks:
         sign = np.where(rng.random(6) < 0.1, -sign, sign)
         q, v = q + v * dt + 0.5 * sign * ACCELERATION * dt**2, v + sign * ACCELERATION * dt
-        smooth(smoothing, q, v, dt, dt)
+        advance(smoothing, q, v, dt, dt)
         raw.append(q)
         out.append(np.array([smoothing.position[:6], smoothing.velocity[:6]]))
     positions, velocities = np.swapaxes(out, 0, 1)
@@ -42,10 +49,10 @@ def test_full_reversals_of_acceleration_keep_the_jerk_limit_and_the_range(uneven
 
 def test_it_ends_exactly_where_the_solver_did_one_window_later():
     smoothing, speed = made(), np.full(6, 0.08)
-    smooth(smoothing, speed * 0.005, speed, 0.01, 0.01)
-    smooth(smoothing, speed * 0.01, 0 * speed, 0.01, 0.045)
+    advance(smoothing, speed * 0.005, speed, 0.01, 0.01)
+    advance(smoothing, speed * 0.01, 0 * speed, 0.01, 0.045)
     assert smoothing.velocity[0] > 0.0
-    smooth(smoothing, speed * 0.01, 0 * speed, 0.0, 0.006)
+    advance(smoothing, speed * 0.01, 0 * speed, 0.0, 0.006)
     assert not smoothing.velocity.any() and (smoothing.position[:6] == speed * 0.01).all()
 
 

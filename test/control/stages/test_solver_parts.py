@@ -31,10 +31,10 @@ def test_the_projection_is_the_constrained_minimum(n):
         x = desired.copy()
         assert project(problem, system, x)
         rows = np.vstack([np.eye(n), -np.eye(n), problem.gradient[:4, :n]])
-        deadband = rows @ x - np.concatenate([problem.lower[:n], -problem.upper[:n], problem.bound[:4]])
-        assert deadband.min() > -1e-8
+        slack = rows @ x - np.concatenate([problem.lower[:n], -problem.upper[:n], problem.bound[:4]])
+        assert slack.min() > -1e-8
         # Karush, Kuhn and Tucker: the cost's gradient is a sum of the tight constraints', with no negative weight.
-        tight, slope = rows[deadband < 1e-8], cost @ (x - desired)
+        tight, slope = rows[slack < 1e-8], cost @ (x - desired)
         forces = np.linalg.lstsq(tight.T, slope, rcond=None)[0]
         assert np.allclose(tight.T @ forces, slope, atol=1e-7) and (forces > -1e-7).all()
 
@@ -62,13 +62,13 @@ def test_the_way_to_a_singularity_is_the_gradient_of_the_least_singular_value(ch
     def least(q):
         return np.linalg.svd(chain.jacobian(q) / np.repeat([chain.length, 1.0], 3)[:, None], compute_uv=False)[-1]
 
-    found, ik = nearest_singularity(chain, q), 1e-6 * np.eye(len(q))
-    gradient = np.array([least(q + step) - least(q - step) for step in ik]) / 2e-6
+    found, nudges = nearest_singularity(chain, q), 1e-6 * np.eye(len(q))
+    gradient = np.array([least(q + step) - least(q - step) for step in nudges]) / 2e-6
     assert found.value == pytest.approx(least(q), rel=1e-6)
     assert np.allclose(found.gradient[: len(q)], gradient / np.linalg.norm(gradient), atol=3e-3)
 
 
 @pytest.mark.parametrize(("joint", "is_boundary"), [(2, True), (4, False)])
-def test_a_stretched_elbow_is_a_fold_and_a_straight_wrist_is_not(joint, is_boundary):
+def test_a_stretched_elbow_is_a_boundary_and_a_straight_wrist_is_not(joint, is_boundary):
     found = nearest_singularity(six_joints(), np.where(np.arange(6) == joint, 0.03, HOME))
     assert found.is_boundary == is_boundary and found.distance == pytest.approx(0.03, rel=0.05)

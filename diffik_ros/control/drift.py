@@ -1,0 +1,67 @@
+"""A part of the feedback stage, for an arm that obeys only velocities: how far it has drifted from their integral.
+
+The drift is the following error, less the travel that has been commanded but cannot have been measured yet. That is a
+Smith predictor, with the servo's latency modelled as a first-order lag.
+"""
+
+import math
+
+from diffik_ros.checks import Array
+from diffik_ros.control.joint_reports import SLOWEST_REPORTS
+from diffik_ros.control.smoothing import Smoothing
+from diffik_ros.jit import Struct, floats, inner
+from diffik_ros.kinematics.forward import MAX_JOINTS
+from diffik_ros.kinematics.vectors import largest
+
+_LOOP_GAIN = 0.6  # per round trip from a command to its report. More would oscillate.
+_NOISE_SHARE = 0.1  # The encoders' noise may come out as this share of the arm's speed.
+
+
+class Drift(Struct):
+    latency: float  # s from a command until its effect is reported
+    from_standstill: bool  # This move began at a standstill. An arm that still coasts would seem to have no latency.
+    in_flight: Array = floats(MAX_JOINTS)  # travel that is commanded, and not yet measured
+    unabsorbed: Array = floats(MAX_JOINTS)  # drift that is measured, and not yet in the feedback's offset
+    noise: float  # rad: the mean change of the drift from one report to the next
+
+    def restart(self, from_standstill: bool) -> None:
+        self.from_standstill = from_standstill
+        self.forget()
+
+    def forget(self) -> None:
+        """The offset has been set anew, and accounts for everything."""
+        self.in_flight[:] = 0.0
+        self.unabsorbed[:] = 0.0
+
+
+@inner
+def measure_drift(drift: Drift, following_error: Array, dof: int, has_moved: bool) -> None:
+    """Take the drift from a new report."""
+    change = 0.0
+    for j in range(dof):
+        measured = following_error[j] - drift.in_flight[j]
+        change = max(change, abs(measured - drift.unabsorbed[j]))
+        drift.unabsorbed[j] = measured
+    if has_moved:
+        drift.noise += 0.1 * (change - drift.noise)
+
+
+@inner
+def measure_latency(drift: Drift, asked: float, done: float, speed: float) -> None:
+    """Estimate the latency as a move begins, from the travel `asked` for and `done`, and the commanded `speed`."""
+    if speed > 0.0 and drift.from_standstill:  # While the speed ramps up, distance grows with the square of the time.
+        drift.latency = min(max(2.0 * (asked - math.sqrt(asked * done)) / speed, 0.0), SLOWEST_REPORTS)
+
+
+@inner
+def absorb_drift(drift: Drift, offset: Array, command: Smoothing, interval: float, has_moved: bool, dt: float) -> None:
+    """Move the drift into `offset`, as fast as the latency and the noise allow. Reports come every `interval`."""
+    stable_gain = _LOOP_GAIN / (drift.latency + interval + dt)
+    quiet_gain = _NOISE_SHARE * largest(command.velocity, command.dof) / max(drift.noise, 1e-9)
+    share = min(stable_gain, quiet_gain) * dt if has_moved else 0.0
+    for j in range(command.dof):
+        travel = drift.in_flight[j] + command.velocity[j] * dt
+        drift.in_flight[j] = travel * drift.latency / (drift.latency + dt)
+        absorbed = share * drift.unabsorbed[j]
+        offset[j] += absorbed
+        drift.unabsorbed[j] -= absorbed
