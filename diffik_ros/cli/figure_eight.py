@@ -71,6 +71,3 @@ class FigureEight:
 
     def _points(self) -> Array:
         return np.array([self.pose(time)[:3, 3] for time in _TABLE])
-
-
-Eight = FigureEight  # until cli/compare imports the new name
