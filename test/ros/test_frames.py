@@ -11,8 +11,8 @@ from geometry_msgs.msg import TransformStamped
 from rclpy.time import Time
 from rig import CHAIN, START
 
-from diffik_ros.ros.node.frames import FrameError, Frames, Transforms
-from diffik_ros.ros.node.joint_states import JointStates
+from diffik_ros.ros.node.core.frames import FrameError, Frames, Transforms
+from diffik_ros.ros.node.core.joint_states import JointStates
 
 
 def turning(probe, newest):

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from diffik_ros.ros.node.joint_states import JointStates
+from diffik_ros.ros.node.core.joint_states import JointStates
 
 
 @pytest.fixture

@@ -17,8 +17,8 @@ from trajectory_msgs.msg import JointTrajectory
 from diffik_ros.kinematics.poses import inverse
 from diffik_ros.ros.controllers import ControllerInfo, ask_controller, read_parameter
 from diffik_ros.ros.convert import goal_id, seconds, stamped_pose
-from diffik_ros.ros.node.controller_clock import ControllerClock
-from diffik_ros.ros.node.listener import Listener
+from diffik_ros.ros.node.outputs.controller_clock import ControllerClock
+from diffik_ros.ros.node.outputs.controller_discovery import Listener
 from diffik_ros.ros.runtime.inbox import PollingNode
 from diffik_ros.sim.parameters import offer_parameters
 
@@ -105,8 +105,8 @@ def test_a_controllers_own_state_confirms_its_clock_where_the_joint_states_have_
 
 
 def test_a_controller_whose_services_are_discovered_late_is_not_taken_for_a_plain_subscriber(ros, probe, monkeypatch):
-    monkeypatch.setattr("diffik_ros.ros.node.listener._DISCOVERY", 0.0)
-    monkeypatch.setattr("diffik_ros.ros.node.listener._CONTROLLER_DISCOVERY", START_UP)
+    monkeypatch.setattr("diffik_ros.ros.node.outputs.controller_discovery._DISCOVERY", 0.0)
+    monkeypatch.setattr("diffik_ros.ros.node.outputs.controller_discovery._CONTROLLER_DISCOVERY", START_UP)
     node = PollingNode("asker", namespace=probe.get_namespace())
     controller = ros.create_node("arm", namespace=probe.get_namespace(), start_parameter_services=False)
     listener = Listener(node, node.create_publisher(JointTrajectory, "arm/joint_trajectory", 1))

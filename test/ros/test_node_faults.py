@@ -14,7 +14,7 @@ from scripted_arm import tail_peaks, whole
 
 from diffik_ros import Settings
 from diffik_ros.ros.convert import stamped_pose
-from diffik_ros.ros.node.parameters import Options
+from diffik_ros.ros.node.inputs.parameters import Options
 
 # Makes Controller.step raise for as long as a file exists.
 BREAKABLE = """

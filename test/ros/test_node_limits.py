@@ -8,8 +8,8 @@ pytest.importorskip("rclpy")
 from probe import START_UP
 
 from diffik_ros import Settings
-from diffik_ros.ros.node.description import Description
-from diffik_ros.ros.node.parameters import Options
+from diffik_ros.ros.node.inputs.description import Description
+from diffik_ros.ros.node.inputs.parameters import Options
 
 
 def test_the_named_file_and_the_margin_hold(probe, tmp_path):

@@ -16,8 +16,8 @@ from std_srvs.srv import SetBool, Trigger
 from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.ros import qos
 from diffik_ros.ros.convert import pose_from_message, stamped_pose, stamped_twist
-from diffik_ros.ros.node.log import ThrottledLog
-from diffik_ros.ros.node.status import Status
+from diffik_ros.ros.node.outputs.log import ThrottledLog
+from diffik_ros.ros.node.outputs.status import Status
 
 HOME = CHAIN.pose(START)
 PAN, _, ELBOW = CHAIN.joint_names[:3]

@@ -20,10 +20,10 @@ from diffik_ros.ros import qos
 from diffik_ros.ros.client import Client
 from diffik_ros.ros.convert import duration, pose_from_message
 from diffik_ros.ros.drawing import scene_markers
-from diffik_ros.ros.node.frames import Frames, Transforms
-from diffik_ros.ros.node.joint_states import JointStates
-from diffik_ros.ros.node.meshes import Fitter
-from diffik_ros.ros.node.obstacles import Scene
+from diffik_ros.ros.node.core.frames import Frames, Transforms
+from diffik_ros.ros.node.core.joint_states import JointStates
+from diffik_ros.ros.node.scene.meshes import Fitter
+from diffik_ros.ros.node.scene.markers import Scene
 
 HOME = CHAIN.pose(START)
 

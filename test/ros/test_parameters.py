@@ -12,7 +12,7 @@ from rclpy.parameter import Parameter
 
 from diffik_ros import Settings
 from diffik_ros.errors import InputError
-from diffik_ros.ros.node.parameters import Options, Parameters
+from diffik_ros.ros.node.inputs.parameters import Options, Parameters
 
 DOCS = Path(__file__).parents[2] / "docs"
 RELEASED = Path(__file__).parent / "released"  # the first release's parameter files, which never change

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from diffik_ros.ros.node.layout import Layout
-from diffik_ros.ros.node.window import Window, sample, since
+from diffik_ros.ros.node.core.joint_order import Layout
+from diffik_ros.ros.node.core.window import Window, sample, since
 from diffik_ros.ros.runtime.trajectory_writer import TrajectoryWriter
 from diffik_ros.sim.trajectory import Point, Trajectory
 
@@ -75,7 +75,7 @@ def test_a_window_is_short_begins_in_the_past_and_outlasts_a_delay(period):
 
 def test_a_window_begins_in_the_past_of_a_controller_whose_every_answer_was_slow():
     pytest.importorskip("rclpy")
-    from diffik_ros.ros.node.controller_clock import RemoteClock
+    from diffik_ros.ros.node.outputs.controller_clock import RemoteClock
 
     clock, offset = RemoteClock(), 5000.0
     for asked, there in enumerate([0.09, 0.06, 0.2]):
@@ -119,7 +119,7 @@ def test_a_held_joint_that_sags_keeps_its_command_and_one_that_was_moved_is_held
 
 def test_another_computers_clock_is_read_through_slow_answers_drift_and_steps():
     pytest.importorskip("rclpy")
-    from diffik_ros.ros.node.controller_clock import RemoteClock
+    from diffik_ros.ros.node.outputs.controller_clock import RemoteClock
 
     clock, offset = RemoteClock(), 5000.0
     for index in range(400):

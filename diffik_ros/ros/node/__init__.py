@@ -1,1 +1,1 @@
-"""`diffik_node`: its inputs, outputs, status and parameters."""
+"""`diffik_node`: a core without ROS, adapters in `inputs`, `outputs` and `scene`, and `main`, which joins them."""

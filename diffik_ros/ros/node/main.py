@@ -15,19 +15,19 @@ from std_srvs.srv import SetBool, Trigger
 from diffik_ros.control.settings import Settings
 from diffik_ros.ros import qos
 from diffik_ros.ros.convert import pose_to_message
-from diffik_ros.ros.node.avoidance import Avoidance
-from diffik_ros.ros.node.commands import Commands
-from diffik_ros.ros.node.description import Arm, Description
-from diffik_ros.ros.node.drive import Drive
-from diffik_ros.ros.node.frames import Frames, Transforms
-from diffik_ros.ros.node.interpreter import Interpreter
-from diffik_ros.ros.node.joint_states import JointStates
-from diffik_ros.ros.node.log import ThrottledLog
-from diffik_ros.ros.node.outputs import OUTPUTS
-from diffik_ros.ros.node.parameters import Parameters
-from diffik_ros.ros.node.servo import Servo
-from diffik_ros.ros.node.snapshots import Snapshots
-from diffik_ros.ros.node.status import Status
+from diffik_ros.ros.node.scene.avoidance import Avoidance
+from diffik_ros.ros.node.core.dispatcher import Commands
+from diffik_ros.ros.node.inputs.description import Arm, Description
+from diffik_ros.ros.node.core.control_loop import Drive
+from diffik_ros.ros.node.core.frames import Frames, Transforms
+from diffik_ros.ros.node.core.interpreter import Interpreter
+from diffik_ros.ros.node.core.joint_states import JointStates
+from diffik_ros.ros.node.outputs.log import ThrottledLog
+from diffik_ros.ros.node.core.outputs import OUTPUTS
+from diffik_ros.ros.node.inputs.parameters import Parameters
+from diffik_ros.ros.node.inputs.servo import Servo
+from diffik_ros.ros.node.outputs.snapshots import Snapshots
+from diffik_ros.ros.node.outputs.status import Status
 from diffik_ros.ros.runtime.inbox import Inbox, PollingNode
 from diffik_ros.ros.runtime.spin import Pace, run_node
 

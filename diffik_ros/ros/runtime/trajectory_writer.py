@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Sequence
 
-from diffik_ros.ros.node.window import Knot
+from diffik_ros.ros.node.core.window import Knot
 
 # CDR: four bytes that say "little-endian", then the fields, each aligned to its own size from there.
 _PREAMBLE = b"\0\1\0\0"

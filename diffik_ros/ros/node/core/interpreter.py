@@ -12,9 +12,9 @@ from diffik_ros.errors import InputError
 from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.ros.convert import pose_from_numbers, seconds, twist_from_message
 from diffik_ros.ros.names import GOAL_FRAME, TOOL_FRAME
-from diffik_ros.ros.node.drive import Drive
-from diffik_ros.ros.node.frames import FrameError, Frames
-from diffik_ros.ros.node.status import Status
+from diffik_ros.ros.node.core.control_loop import Drive
+from diffik_ros.ros.node.core.frames import FrameError, Frames
+from diffik_ros.ros.node.outputs.status import Status
 from diffik_ros.ros.runtime.serialized import MAX_POSES, SerializedPath, StampedPose
 
 POSES_IN_MOTION = 5_000  # reading a longer path would make a tick late

@@ -9,9 +9,9 @@ from std_srvs.srv import Trigger
 from diffik_ros.checks import Array
 from diffik_ros.collision.shapes import Mesh
 from diffik_ros.ros.names import GOAL_FRAME
-from diffik_ros.ros.node.avoidance import Avoidance
-from diffik_ros.ros.node.description import Arm
-from diffik_ros.ros.node.interpreter import Interpreter
+from diffik_ros.ros.node.scene.avoidance import Avoidance
+from diffik_ros.ros.node.inputs.description import Arm
+from diffik_ros.ros.node.core.interpreter import Interpreter
 from diffik_ros.ros.snapshot import Snapshot, describe_arm, meshes_to_json, shape_to_json
 
 

@@ -12,7 +12,7 @@ from diffik_ros.collision.shapes import MAX_HELD_OBJECTS, MAX_OBSTACLES, Box, Cy
 from diffik_ros.errors import InputError
 from diffik_ros.ros.convert import pose_from_message, seconds
 from diffik_ros.ros.names import CONFIRM
-from diffik_ros.ros.node.meshes import Fitter, Surface
+from diffik_ros.ros.node.scene.meshes import Fitter, Surface
 
 Solid = Sphere | Box | Cylinder | Mesh
 Place = Callable[[str], Array]  # the pose of a named frame in the scene's own

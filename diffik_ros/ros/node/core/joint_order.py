@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from diffik_ros.ros.node.window import Knot
+from diffik_ros.ros.node.core.window import Knot
 
 _UNMOVED = 0.005  # rad or m; a few steps of a hobby servo's encoder
 

@@ -13,10 +13,10 @@ from std_srvs.srv import SetBool, Trigger
 
 from diffik_ros.errors import InputError
 from diffik_ros.ros import qos
-from diffik_ros.ros.node.commands import Commands
-from diffik_ros.ros.node.parameters import Options
-from diffik_ros.ros.node.status import Status
-from diffik_ros.ros.node.streams import JOINT_JOG, TARGET, TWIST, Stream
+from diffik_ros.ros.node.core.dispatcher import Commands
+from diffik_ros.ros.node.inputs.parameters import Options
+from diffik_ros.ros.node.outputs.status import Status
+from diffik_ros.ros.node.inputs.command_topics import JOINT_JOG, TARGET, TWIST, Stream
 from diffik_ros.ros.runtime.inbox import Inbox
 from diffik_ros.ros.runtime.serialized import read_stamped_pose
 

@@ -67,7 +67,7 @@ class Fitter:
         try:
             if not hulls.is_fitted(surface.triangles):
                 # A thread would take the interpreter from the tick, so another process puts the fit in the cache.
-                command, beside_package = [sys.executable, "-m", __name__], Path(__file__).parents[3]
+                command, beside_package = [sys.executable, "-m", __name__], Path(__file__).parents[4]
                 subprocess.run(command, input=surface.triangles.tobytes(), cwd=beside_package, capture_output=True)
             self._done[surface.key] = Mesh(np.eye(4), surface.triangles)
         except Exception as error:

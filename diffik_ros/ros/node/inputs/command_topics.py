@@ -8,7 +8,7 @@ from geometry_msgs.msg import TwistStamped
 from sensor_msgs.msg import JointState
 
 from diffik_ros.ros import names
-from diffik_ros.ros.node.interpreter import Interpreter
+from diffik_ros.ros.node.core.interpreter import Interpreter
 from diffik_ros.ros.runtime.inbox import Inbox
 
 Send = Callable[[Interpreter, Any], None]

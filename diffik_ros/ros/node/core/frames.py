@@ -11,7 +11,7 @@ from diffik_ros.errors import InputError
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.poses import inverse
 from diffik_ros.ros.convert import pose_from_transform, seconds
-from diffik_ros.ros.node.joint_states import RECENT, JointStates
+from diffik_ros.ros.node.core.joint_states import RECENT, JointStates
 
 try:
     import tf2_ros

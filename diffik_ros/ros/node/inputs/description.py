@@ -14,7 +14,7 @@ from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.urdf import parse_urdf
 from diffik_ros.ros import qos
-from diffik_ros.ros.node.parameters import Options
+from diffik_ros.ros.node.inputs.parameters import Options
 from diffik_ros.ros.runtime.inbox import Inbox
 
 

@@ -15,11 +15,11 @@ from trajectory_msgs.msg import JointTrajectory
 from diffik_ros.control.controller import MAX_DT
 from diffik_ros.errors import InputError
 from diffik_ros.ros import qos
-from diffik_ros.ros.node.joint_states import JointStates
-from diffik_ros.ros.node.layout import Layout
-from diffik_ros.ros.node.listener import Listener
-from diffik_ros.ros.node.parameters import Options
-from diffik_ros.ros.node.window import Knot, Window, sample, since
+from diffik_ros.ros.node.core.joint_states import JointStates
+from diffik_ros.ros.node.core.joint_order import Layout
+from diffik_ros.ros.node.outputs.controller_discovery import Listener
+from diffik_ros.ros.node.inputs.parameters import Options
+from diffik_ros.ros.node.core.window import Knot, Window, sample, since
 from diffik_ros.ros.runtime.trajectory_writer import TrajectoryWriter
 
 # The controllers may subscribe best-effort, so the last command goes out several times before the silence.

@@ -7,7 +7,7 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 
 from diffik_ros.ros.controllers import CAN_LIST, ControllerInfo, ControllerQuery, ManagerQuery
-from diffik_ros.ros.node.controller_clock import ControllerClock
+from diffik_ros.ros.node.outputs.controller_clock import ControllerClock
 
 _LOOK_PERIOD = 0.1  # s between looks at the graph
 _ASK_PERIOD = 0.5  # s between questions to a controller that is in order

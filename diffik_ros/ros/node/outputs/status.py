@@ -10,7 +10,7 @@ from rclpy.node import Node
 from diffik_ros.ros import qos
 from diffik_ros.ros.convert import Stamp, goal_id
 from diffik_ros.ros.names import STREAMS
-from diffik_ros.ros.node.log import ThrottledLog
+from diffik_ros.ros.node.outputs.log import ThrottledLog
 
 _ENDINGS = 10  # how many outcomes the status keeps
 _HOLD_OFF = 0.02  # s between messages that differ only in their goal, which a stream of goals changes every tick

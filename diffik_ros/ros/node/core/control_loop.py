@@ -6,11 +6,11 @@ from diffik_ros.checks import Array
 from diffik_ros.control.command import Command
 from diffik_ros.control.controller import Controller
 from diffik_ros.errors import InputError
-from diffik_ros.ros.node.joint_states import JointStates
-from diffik_ros.ros.node.outputs import Output
-from diffik_ros.ros.node.parameters import Options
-from diffik_ros.ros.node.status import Status
-from diffik_ros.ros.node.window import Knot
+from diffik_ros.ros.node.core.joint_states import JointStates
+from diffik_ros.ros.node.core.outputs import Output
+from diffik_ros.ros.node.inputs.parameters import Options
+from diffik_ros.ros.node.outputs.status import Status
+from diffik_ros.ros.node.core.window import Knot
 from diffik_ros.ros.runtime.inbox import Inbox
 from diffik_ros.ros.runtime.serialized import read_joint_state
 

@@ -14,10 +14,10 @@ from diffik_ros.errors import InputError
 from diffik_ros.ros import qos
 from diffik_ros.ros.convert import Stamp, goal_id
 from diffik_ros.ros.names import GOAL_FRAME
-from diffik_ros.ros.node.frames import FrameError
-from diffik_ros.ros.node.interpreter import POSES_IN_MOTION, Interpreter
-from diffik_ros.ros.node.status import Status
-from diffik_ros.ros.node.streams import JOINT_JOG, TARGET, TWIST, Send, Stream
+from diffik_ros.ros.node.core.frames import FrameError
+from diffik_ros.ros.node.core.interpreter import POSES_IN_MOTION, Interpreter
+from diffik_ros.ros.node.outputs.status import Status
+from diffik_ros.ros.node.inputs.command_topics import JOINT_JOG, TARGET, TWIST, Send, Stream
 from diffik_ros.ros.runtime.inbox import Inbox
 from diffik_ros.ros.runtime.serialized import SerializedPath, StampedPose, read_stamped_pose
 

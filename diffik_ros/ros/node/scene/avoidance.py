@@ -18,11 +18,11 @@ from diffik_ros.kinematics.poses import inverse, pose_from_rpy
 from diffik_ros.ros import qos
 from diffik_ros.ros.drawing import capsule_markers, scene_markers
 from diffik_ros.ros.names import CONFIRM, TOOL_FRAME
-from diffik_ros.ros.node.description import Arm
-from diffik_ros.ros.node.frames import Frames
-from diffik_ros.ros.node.meshes import Fitter
-from diffik_ros.ros.node.obstacles import Key, Place, Scene
-from diffik_ros.ros.node.parameters import Options
+from diffik_ros.ros.node.inputs.description import Arm
+from diffik_ros.ros.node.core.frames import Frames
+from diffik_ros.ros.node.scene.meshes import Fitter
+from diffik_ros.ros.node.scene.markers import Key, Place, Scene
+from diffik_ros.ros.node.inputs.parameters import Options
 from diffik_ros.ros.runtime.inbox import Inbox
 
 _MESSAGES_PER_TICK = 8

@@ -1,0 +1,1 @@
+"""Adapters from topics, services and parameters to the commands and measurements of the core."""

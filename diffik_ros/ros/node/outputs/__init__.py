@@ -1,0 +1,1 @@
+"""Adapters from the core to ROS: joint commands, the status, snapshots and the log."""

@@ -1,0 +1,1 @@
+"""The adapter for collision avoidance: markers in, the shapes in force out."""
