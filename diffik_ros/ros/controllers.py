@@ -1,22 +1,23 @@
 """Ask a ros2_control controller what it takes, and its manager whether it runs.
 
-Answers are polled, which alone tells when they were sent. No executor may spin these clients: see `POLLED`.
+Answers are polled, because only then does rclpy tell when they were sent. So a node that is spun while it asks must be
+a `PollingNode`, which keeps these clients from its executor.
 """
 
 import math
 import time
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 import rclpy
 from rcl_interfaces.msg import Parameter as ParameterMessage
 from rcl_interfaces.msg import ParameterValue
 from rcl_interfaces.srv import GetParameters, ListParameters
-from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
+from diffik_ros.ros.controller_info import ControllerInfo
+from diffik_ros.ros.runtime.inbox import POLLED
 from diffik_ros.ros.runtime.signals import deferred_signals
 
 try:
@@ -25,7 +26,6 @@ except ImportError:
     ListControllers = None  # type: ignore[assignment,misc,unused-ignore]
 
 CAN_LIST = ListControllers is not None  # the manager's messages come only with a ROS install
-POLLED = ReentrantCallbackGroup()  # marks the clients that a spinning node must keep from its executor
 
 _RESEND = 1.0  # s; a request that is sent while discovery is still under way may be lost
 _POLL = 0.005  # s
@@ -52,53 +52,12 @@ class Listed(NamedTuple):
     claimed_interfaces: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
-class ControllerInfo:
-    """What a controller's parameters tell."""
-
-    name: str
-    joints: tuple[str, ...] = ()  # in its order; empty if it does not say
-    output: str = ""  # trajectory, or the interface that it forwards to; empty if it is of no known kind
-    sim_time: bool = False
-    takes_partial: bool = False  # it holds the joints that a trajectory leaves out
-    blends: bool = False  # it joins each trajectory to the last, and moves a stamp in the past to now
-    own_clock: bool = False  # it plays trajectories on a clock that a speed slider holds back
-
-    @classmethod
-    def from_parameters(cls, name: str, values: Mapping[str, Any]) -> "ControllerInfo":
-        joints = values.get("joints")
-        return cls(
-            name,
-            joints=tuple(map(str, joints)) if isinstance(joints, list) else (),
-            output="trajectory" if "interpolation_method" in values else str(values.get("interface_name") or ""),
-            sim_time=values.get("use_sim_time") is True,
-            takes_partial=values.get("allow_partial_joints_goal") is True,
-            blends=values.get("allow_trajectory_replacement") is True,
-            # Universal Robots' scaled controller did so on Humble, the last release to have state_publish_rate.
-            own_clock="speed_scaling_interface_name" in values and "state_publish_rate" in values,
-        )
-
-    @property
-    def topic(self) -> str:
-        return f"{self.name}/{'joint_trajectory' if self.output == 'trajectory' else 'commands'}"
-
-    def mismatch(self, joints: Sequence[str], output: str) -> str:
-        """Why it cannot move these joints with this kind of command, and the cure. Empty if it can."""
-        if self.output and self.output != output:
-            return f"{self.name} takes {self.output} commands, and output is {output}; make output and the topic agree"
-        if missing := [name for name in joints if self.joints and name not in self.joints]:
-            return (
-                f"{self.name} does not drive {', '.join(missing)}, only {', '.join(self.joints)}; "
-                "choose another controller, or base_link and tip_link to suit it"
-            )
-        return ""
-
-
-class Question:
+class PolledClient:
     """A service that is asked without waiting. Only the answer to the latest request counts."""
 
     def __init__(self, node: Node, kind: Any, service: str) -> None:
-        self._node, self._kind = node, kind
+        self._node = node
+        self._kind = kind
         self._client = node.create_client(kind, service, callback_group=POLLED)
         self._polled = _can_poll(self._client)
         if not self._polled:  # an executor then brings the answers, undated
@@ -147,8 +106,8 @@ class ControllerQuery:
     def __init__(self, node: Node, name: str) -> None:
         self.name = name
         # One name that a node does not have spoils its whole answer, so its names are listed first.
-        self._listing = Question(node, ListParameters, f"{name}/list_parameters")
-        self.values = Question(node, GetParameters, f"{name}/get_parameters")
+        self._listing = PolledClient(node, ListParameters, f"{name}/list_parameters")
+        self.values = PolledClient(node, GetParameters, f"{name}/get_parameters")
         self._names: list[str] | None = None
 
     @property
@@ -186,7 +145,7 @@ class ManagerQuery:
     """Lists a manager's controllers, in the same way. It needs `CAN_LIST`."""
 
     def __init__(self, node: Node, name: str) -> None:
-        self.listing = Question(node, ListControllers, f"{name}/list_controllers")
+        self.listing = PolledClient(node, ListControllers, f"{name}/list_controllers")
 
     def ask(self) -> None:
         self.listing.ask()
@@ -201,7 +160,16 @@ class ManagerQuery:
 
 
 def ask_controller(node: Node, name: str, timeout: float = 2.0) -> ControllerInfo | None:
-    """What the controller of this name says of itself, or None if it does not answer in time."""
+    """Read what a controller's parameters say about it.
+
+    Args:
+        node: The node that asks.
+        name: The controller's name.
+        timeout: The longest wait, in seconds.
+
+    Returns:
+        None if it does not answer in time.
+    """
     query = ControllerQuery(node, name)
     try:
         return _wait_for(node, query.ask, query.take, timeout)
@@ -210,7 +178,16 @@ def ask_controller(node: Node, name: str, timeout: float = 2.0) -> ControllerInf
 
 
 def list_controllers(node: Node, manager: str = "controller_manager", timeout: float = 2.0) -> list[Listed] | None:
-    """The manager's controllers, or None if it does not answer in time or `CAN_LIST` is false."""
+    """List a controller manager's controllers.
+
+    Args:
+        node: The node that asks.
+        manager: The manager's name.
+        timeout: The longest wait, in seconds.
+
+    Returns:
+        None if it does not answer in time, or if `CAN_LIST` is false.
+    """
     if not CAN_LIST:
         return None
     query = ManagerQuery(node, manager)
@@ -221,8 +198,18 @@ def list_controllers(node: Node, manager: str = "controller_manager", timeout: f
 
 
 def read_parameter(node: Node, owner: str, name: str, timeout: float = 2.0) -> Any:
-    """One parameter of another node, such as a manager's `update_rate`. None if it has none, or does not answer."""
-    question = Question(node, GetParameters, f"{owner}/get_parameters")
+    """Read one parameter of another node, such as a manager's `update_rate`.
+
+    Args:
+        node: The node that asks.
+        owner: The other node's name.
+        name: The parameter's name.
+        timeout: The longest wait, in seconds.
+
+    Returns:
+        The value. None if there is no such parameter, or no answer in time.
+    """
+    question = PolledClient(node, GetParameters, f"{owner}/get_parameters")
     try:
         answer = _wait_for(node, lambda: question.ask(names=[name]), question.take, timeout)
     finally:

@@ -14,6 +14,9 @@ RELIABLE = QoSProfile(depth=10, reliability=ReliabilityPolicy.RELIABLE)
 # Subscriptions to streams, which hear either kind of publisher. Deep enough for joints split over several messages.
 SENSOR = QoSProfile(depth=32, reliability=ReliabilityPolicy.BEST_EFFORT)
 
+# Targets. A network delivers them in bursts, and their stamps let the controller use each.
+SAMPLES = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
+
 # Only the newest twist counts.
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 

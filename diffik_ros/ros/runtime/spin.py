@@ -26,7 +26,7 @@ _HELP = """usage: {program} [--ros-args [-p NAME:=VALUE] [--params-file FILE] [-
 While it runs, `ros2 param list` and `ros2 param describe` show its parameters."""
 
 
-class Pace:
+class FixedRate:
     """A fixed rate. It keeps its phase and skips what was missed, and starts afresh if the clock goes back."""
 
     def __init__(self, period: float) -> None:
@@ -44,17 +44,25 @@ class Pace:
         return True
 
 
+Pace = FixedRate
+
+
 def run_node(
     make_node: Callable[[], AnyNode],
     work: Callable[[AnyNode], float] = lambda _: 0.1,
     finish: Callable[[AnyNode], bool] = lambda _: True,
     about: str = "",
 ) -> int:
-    """Spin the node until a signal comes, and return the exit status: 0, or 1 after a one-line `DiffikError`.
+    """Spin a node until SIGINT, SIGTERM or SIGHUP comes.
 
-    `work(node)` is called between any two callbacks, and gives the seconds after which it wants to be called again.
-    After the signal the node spins on, and can still publish, until `finish(node)` is true.
-    `about` is for `--help`, which is answered without starting ROS.
+    Args:
+        make_node: Creates the node, once rclpy is initialized.
+        work: Called between any two callbacks. It returns the seconds after which it wants to be called again.
+        finish: After the signal the node spins on, and can still publish, until this returns True.
+        about: The text for `--help`, which is answered without starting ROS.
+
+    Returns:
+        The exit status: 0, or 1 after a `DiffikError`, which is printed in one line.
     """
     if {"-h", "--help"} & set(sys.argv[1:]):
         print(_HELP.format(program=Path(sys.argv[0]).name, about=about))

@@ -24,7 +24,8 @@ class TrajectoryWriter:
 
     def write(self, stamp: float, knots: Sequence[Knot], origin: float) -> bytes:
         """The message, with the knots' times counted from `origin`."""
-        count, pack = self._count, self._pack_first
+        count = self._count
+        pack = self._pack_first
         parts = [_PREAMBLE, _STAMP.pack(*divmod(round(stamp * 1e9), 10**9)), self._names, _SIZE.pack(len(knots))]
         for time, positions, velocities in knots:
             parts.append(pack(count, *positions, count, *velocities, *divmod(round((time - origin) * 1e9), 10**9)))

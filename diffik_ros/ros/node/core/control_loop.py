@@ -1,212 +1,278 @@
-"""One tick: joint states in, `Controller.step`, command out, and the faults that only the node can see."""
+"""One tick: joint reports in, `Controller.step`, a joint command out, and the faults that only the node can see."""
 
 import math
+from collections.abc import Iterable
 
 from diffik_ros.checks import Array
 from diffik_ros.control.command import Command
 from diffik_ros.control.controller import Controller
-from diffik_ros.errors import InputError
-from diffik_ros.ros.node.core.joint_states import JointStates
+from diffik_ros.ros.node.core.goals import Reason, parse_reason
+from diffik_ros.ros.node.core.joint_states import RECENT, JointReport, JointStates
+from diffik_ros.ros.node.core.options import NodeOptions
 from diffik_ros.ros.node.core.outputs import Output
-from diffik_ros.ros.node.inputs.parameters import Options
-from diffik_ros.ros.node.outputs.status import Status
+from diffik_ros.ros.node.core.status import NodeState, StatusTracker
 from diffik_ros.ros.node.core.window import Knot
-from diffik_ros.ros.runtime.inbox import Inbox
-from diffik_ros.ros.runtime.serialized import read_joint_state
 
-_BACKLOG = 0.05  # s after a stall in which the joint states that come in may be old ones
-_HOLD_UP = 0.5  # s more that a resting node waits for joint states; DDS stops for 0.33 s when a program starts
+_BACKLOG = 0.05  # s after a stall in which the reports that come in may be old ones
+_GRACE_AT_REST = 0.5  # s more that a resting node waits for reports; DDS stops for 0.33 s when a program starts
 _CREEP = 0.02  # rad or m that a joint may move while simulated time stands still
+_STALLED_PERIODS = 4  # the shortest gap between two ticks that can count as a stall
+
+_NODE_STATES = {state.value: state for state in NodeState}
+_CLOCK_RESET = Reason("clock", "time went backwards, as when a simulator is reset; send the command again")
+_CLOCK_STOPPED = Reason("clock", "the arm moves while /clock stands still; use_sim_time is only for simulators")
+_CONFIRMING = Reason("joint_states", "the first positions must hold steady for jump_confirmation; wait a moment")
+_REPORTS_ARE_BACK = Reason("joint_states", "they failed during the last move, and are back; send the command again")
 
 
-class Drive:
-    """Call `sense`, give the controller any new command, then call `act`. Times are seconds on the node's clock."""
+class ControlLoop:
+    """Runs the controller of one loaded arm. Times are seconds on the node's clock.
+
+    In each tick call `sense`, give the controller any new command, and then call `act`.
+
+    Attributes:
+        ready: Every joint has been heard of, and the ros2_control controller, if there is one yet, fits.
+        paused: No time passed before this tick.
+        patience: The longest gap between two ticks that is no stall, in seconds.
+    """
 
     def __init__(
-        self,
-        controller: Controller,
-        joints: JointStates,
-        inbox: Inbox,
-        output: Output,
-        status: Status,
-        options: Options,
+        self, controller: Controller, joints: JointStates, output: Output, status: StatusTracker, options: NodeOptions
     ) -> None:
-        self.controller, self.output = controller, output
-        self._joints, self._inbox, self._status = joints, inbox, status
-        self._patience = max(options.joint_state_timeout, 4.0 / options.rate)
-        self.measured: Array | None = None
-        self.ready = False  # every joint has been heard of, and the controller, if there is one yet, fits
-        self._now: float | None = None
+        self.controller = controller
+        self.joints = joints
+        self.output = output
+        self.ready = False
+        self.paused = True
+        self.patience = max(options.joint_state_timeout, _STALLED_PERIODS / options.rate)
+        self._status = status
+        self._now = math.nan
         self._elapsed = 0.0
-        self._resumed = -math.inf
-        self._paused_at: Array | None = None
-        self._crept = False
-        self._fault = self._retired = ""
-        self._seen = -math.inf  # when the joint states were last good
-        self._harmless = False  # the fault ended no move, so it goes with its cause
-        self._displaced = False  # a simulator was reset under a move
+        self._report: Array | None = None  # as offered to the controller
+        self._report_was_believed = False
+        self._last_good_report = -math.inf
+        self._resumed = -math.inf  # when the last stall or reset was noticed
+        self._backlog = _BACKLOG
+        self._fault: Reason | None = None  # the node's own, which hides the controller's state
+        self._retired: Reason | None = None
+        self._in_outage = False  # the reports are missing or unusable
+        self._fault_after_outage: Reason | None = None
+        self._must_meet_arm = False
+        self._must_hold_after_reset = False
+        self._position_at_pause: Array | None = None
+        self._has_crept = False
 
     @property
-    def paused(self) -> bool:
-        """No time passed before this tick."""
-        return self._elapsed == 0.0
+    def measured(self) -> Array | None:
+        """The joints that the controller last believed, from base to tip. None without good reports."""
+        return None if self._report is None else self.joints.believed
 
-    def sense(self, now: float) -> bool:
-        """Read the joints. False if this tick must be skipped."""
-        self._elapsed, self._now = now - (now if self._now is None else self._now), now
-        if not 0.0 <= self._elapsed <= self._patience:
-            self._lose_track(now)
-        for message in self._inbox.take():
-            try:
-                names, positions, stamp = read_joint_state(message)
-            except InputError:  # damaged, so as good as lost
-                continue
-            self._joints.update(names, positions, now, stamp)
-        self.measured = self._joints.measured(now)
-        self.output.listener.poll(now)
+    @property
+    def doubts_report(self) -> bool:
+        """Reports come in, but the controller did not believe the last, so it is not known where the arm is."""
+        return self.ready and self._report is not None and not self._report_was_believed
+
+    def sense(self, now: float, reports: Iterable[JointReport]) -> bool:
+        """Take in the reports that have arrived since the last tick.
+
+        Returns:
+            False if this tick must be skipped, because fresh reports are expected at any moment.
+        """
+        time_before = self._now
+        self._now = now
+        self._elapsed = 0.0 if math.isnan(time_before) else now - time_before
+        self.paused = self._elapsed == 0.0
+        if self._elapsed < 0.0:
+            self._handle_reset(time_before)
+            reports = ()  # they were queued before the reset, or cannot be told from those that were
+        elif self._elapsed > self.patience:
+            self._handle_stall()
+        for report in reports:
+            self.joints.update(report, now)
+        self._report = self.joints.latest(now)
         if not self.ready:
-            self._start(now)
-        elif now - self._resumed < (self._patience if self.measured is None else _BACKLOG):
-            return False  # the joint states were not late, we were
-        elif self.measured is None:
-            return self._miss_joints(now)
+            self._try_to_start()
+        elif now - self._resumed < (self.patience if self._report is None else self._backlog):
+            return False  # the node was late, not the reports
+        elif self._report is None:
+            return self._handle_missing_report()
         else:
-            self._seen = now
-            if self._harmless:
-                self.stop()
+            self._last_good_report = now
+            if self._must_meet_arm:
+                self._meet_arm()
+            if self._in_outage:
+                self._end_outage()
         return True
 
     def act(self) -> None:
-        """Step the controller and publish its command."""
+        """Step the controller, and give its command to the output."""
         if not self.ready:
             return
         if self._elapsed <= 0.0:
-            self._check_paused()
+            self._check_that_arm_is_paused()
             return
-        self._paused_at, self._crept = None, False
-        output, now = self.output, self._now or 0.0
-        step = min(self._elapsed, output.longest_step)
-        if self._elapsed > step and self._elapsed > output.horizon and output.moving:
-            self.controller.coast(self._elapsed - step)  # the arm has not waited for us
-        command = self.controller.step(self.measured, step)
+        self._position_at_pause = None
+        self._has_crept = False
+        output = self.output
+        step, uncommanded = output.split_time(self._elapsed)
+        if uncommanded:
+            self.controller.coast(uncommanded)
+        command = self._step(step)
         if not command.at_rest:
-            self._displaced = False
-            output.send(self._stop_after(command), now, step)
+            self._must_hold_after_reset = False
+            output.send(self._with_braking_tail(command), self._now, step)
         elif output.moving:
-            output.rest(self._stop_after(command), now, step)
-        elif self._displaced and self.measured is not None:
-            self._displaced = False
-            # A command from before the reset may have reached the simulator after it.
-            output.rest([(0.0, self.measured.tolist(), [0.0] * len(self.measured))], now, step)
+            output.rest(self._with_braking_tail(command), self._now, step)
+        elif self._must_hold_after_reset and self._report is not None and self._report_was_believed:
+            # A command from before the reset may have reached the simulator after it, and must be overridden.
+            self._must_hold_after_reset = False
+            output.rest([(0.0, self._report.tolist(), [0.0] * len(self._report))], self._now, step)
         else:
-            output.repeat(now, step)
-        if not self._fault:
-            self._status.show(command.state.value, command.reason)
+            output.repeat(self._now, step)
+        if self._fault is None:
+            self._status.set_state(_NODE_STATES[command.state], parse_reason(command.reason), output.moving)
 
-    def check(self) -> str:
-        """Why the arm cannot move now, if there is a cause; that is then a fault."""
+    def check(self) -> Reason | None:
+        """Why the arm cannot move now, or None if it can. A problem with the output becomes a fault."""
         if self._retired:
             return self._retired
-        if self.measured is None:
+        if self._report is None:
             return self._fault
-        if not self.output.listener.count:
-            self.abort(
-                f"no_listener: nobody subscribes to {self.output.topic}; "
-                "start the controller, or set command_topic and output to match it"
-            )
-            return self._fault
-        if problem := self.output.problem():
+        problem = self.output.problem()
+        if problem:
             self.abort(problem)
         return problem
 
-    def resume(self) -> None:
+    def clear_fault(self) -> None:
         """The controller has taken a new command."""
-        self._fault, self._harmless = "", False
+        self._fault = None
 
     def stop(self) -> None:
         """Brake, and clear a fault whose cause has gone."""
-        fault_lasts = self._status.state == "fault" and (self.output.moving or self.measured is None)
+        fault_lasts = self._status.state is NodeState.FAULT and (self.output.moving or self._report is None)
         if self.ready and not fault_lasts:
             self.controller.stop()
-            self._fault, self._harmless = "", False
-            self._status.show("moving" if self.output.moving else "idle")
+            self._fault = None
+            self._status.set_state(NodeState.MOVING if self.output.moving else NodeState.IDLE)
 
-    def abort(self, reason: str) -> None:
-        """Fault, and let the controller brake."""
+    def abort(self, reason: Reason) -> None:
+        """Enter a fault, and let the controller brake."""
         if reason != self._fault:
             self._fault = reason
-            self._status.show("fault", reason)
-            self.controller.abort(reason)
+            self._status.set_state(NodeState.FAULT, reason)
+            self.controller.abort(str(reason))
 
-    def retire(self, reason: str) -> bool:
-        """End any move in a fault, and take no other. True once the arm is at rest."""
+    def retire(self, reason: Reason) -> bool:
+        """End any move in a fault, and take no other. Returns True once the output has fallen silent."""
         self._retired = reason
-        if self._under_way:
+        if self._is_under_way():
             self.abort(reason)
         return self.output.silent
 
-    def fail(self, reason: str) -> None:
-        """Fault, and brake without the controller, whose idea of the motion no longer holds. Blocks until at rest."""
-        self._fault, self._harmless = reason, False
-        self._status.show("fault", reason)
-        try:
-            if self.output.moving:
-                self._status.publish()
-        finally:
-            self.output.brake()
+    def fail(self, reason: Reason) -> None:
+        """Enter a fault, and brake without the controller, whose idea of the motion no longer holds."""
+        self._fault = self._fault_after_outage = reason
+        self._status.set_state(NodeState.FAULT, reason)
+        self.brake()
         self.controller.reset()
 
-    @property
-    def _under_way(self) -> bool:
+    def brake(self) -> None:
+        """Have the output bring the arm to rest by itself."""
+        self.output.brake(math.inf if self.paused else self._now)
+
+    def _is_under_way(self) -> bool:
         """A stream may be `blocked` or `reached` while the arm moves."""
-        return self._status.state == "moving" or (self.output.moving and self._status.state != "fault")
+        state = self._status.state
+        return state is NodeState.MOVING or (self.output.moving and state is not NodeState.FAULT)
 
-    def _start(self, now: float) -> None:
-        if self.measured is None:
-            self._status.show("waiting", self._joints.problem(now))
+    def _step(self, step: float) -> Command:
+        command = self.controller.step(self._report, step)
+        self._report_was_believed = self._report is not None and self.controller.measurement_believed
+        self.joints.judge(self._report_was_believed)
+        return command
+
+    def _meet_arm(self) -> None:
+        """Show the resting controller where the arm is, even if the clock is paused."""
+        self._step(self.output.longest_step)
+        self._must_meet_arm = False
+
+    def _try_to_start(self) -> None:
+        """Nothing can contradict a driver's first report, which is often all zeros. So it has to last like a jump."""
+        if self._report is None:
+            self._status.set_state(NodeState.WAITING, self.joints.problem(self._now))
             return
-        self.controller.step(self.measured, self.output.longest_step)  # shows it the arm, even if the clock is paused
-        if self.output.listener.count and (problem := self.output.problem()):
-            self._status.show("waiting", problem)
+        if self._now - self.joints.steady_since < self.controller.settings.jump_confirmation:
+            self._status.set_state(NodeState.WAITING, _CONFIRMING)
+            return
+        self._meet_arm()
+        if self.output.receiver.subscribers and (problem := self.output.problem()):
+            self._status.set_state(NodeState.WAITING, problem)
         else:
-            self.ready, self._seen = True, now
-            self._status.show("idle")
+            self.ready = True
+            self._last_good_report = self._now
+            self._status.set_state(NodeState.IDLE)
 
-    def _miss_joints(self, now: float) -> bool:
+    def _handle_missing_report(self) -> bool:
         """A moving arm is stopped at once. At rest the tick waits a little, and any new command with it."""
-        if self._status.state != "fault" and not self._under_way and not self.output.moving:
-            if now - self._seen < _HOLD_UP and not self.paused:
+        if not self._in_outage:
+            if self._status.state is NodeState.FAULT:
+                self._fault_after_outage = self._status.reason
+            elif self._is_under_way():
+                self._fault_after_outage = _REPORTS_ARE_BACK
+            elif self._now - self._last_good_report < _GRACE_AT_REST and not self.paused:
                 return False
-            self._harmless = True
-        self.abort(self._joints.problem(now))
+            else:
+                self._fault_after_outage = None
+            self._in_outage = True
+        self.abort(self.joints.problem(self._now))
         return True
 
-    def _stop_after(self, command: Command) -> list[Knot]:
-        """The command and its braking tail."""
+    def _end_outage(self) -> None:
+        """The status must no longer say that the reports are missing, but a fault that ended a move stays."""
+        self._in_outage = False
+        if self._fault_after_outage:
+            self.abort(self._fault_after_outage)
+        else:
+            self.stop()
+
+    def _handle_reset(self, time_before: float) -> None:
+        """The clock went back, so the arm is no longer where the commands left it."""
+        # Reports that are stamped by this clock show by their stamps whether they predate the reset.
+        self._backlog = 0.0 if abs(self.joints.clock_offset) < RECENT else _BACKLOG
+        self._resumed = self._last_good_report = self._now
+        self._must_hold_after_reset = self._must_hold_after_reset or not self.output.silent
+        self._must_meet_arm = True
+        was_under_way = self._is_under_way()
+        self.joints.restart(time_before)
+        self.output.let_go()
+        self.controller.reset()
+        if was_under_way:
+            self.fail(_CLOCK_RESET)
+        elif self._fault and self._fault.code == "joint_states":
+            # A simulator may fall silent before its clock goes back. That fault ends when the reports return.
+            self._in_outage = True
+            self._fault_after_outage = None
+
+    def _handle_stall(self) -> None:
+        """The node has not looked at the arm for too long."""
+        self._backlog = _BACKLOG
+        self._resumed = self._now
+        if self.output.moving:
+            self.fail(Reason("stall", f"the node did not run for {self._elapsed:.2f} s; lower the computer's load"))
+
+    def _check_that_arm_is_paused(self) -> None:
+        """A paused simulator holds the arm still. If the arm moves on, nothing would ever stop it."""
+        if self._report is None or not self.output.moving:
+            return
+        if self._position_at_pause is None:
+            self._position_at_pause = self._report.copy()
+        elif abs(self._report - self._position_at_pause).max() > _CREEP:
+            # Once is not enough: after a stall, the clock's message may still be waiting for the executor.
+            if self._has_crept:
+                self.fail(_CLOCK_STOPPED)
+            self._has_crept = True
+
+    def _with_braking_tail(self, command: Command) -> list[Knot]:
         times, positions, velocities = self.controller.braking_tail()
         tail = zip(times.tolist(), positions.tolist(), velocities.tolist(), strict=True)
         return [(0.0, command.position.tolist(), command.velocity.tolist()), *tail]
-
-    def _lose_track(self, now: float) -> None:
-        """The clock went back, or the node has not looked at the arm for too long."""
-        if self._elapsed < 0.0:
-            self._joints.forget()
-            self._displaced, under_way = not self.output.silent, self._under_way
-            self.output.let_go()
-            self.controller.reset()
-            if under_way:
-                self.fail("clock: time went backwards, as when a simulator is reset; send the command again")
-        elif self.output.moving:
-            self.fail(f"stall: the node did not run for {self._elapsed:.2f} s; lower the computer's load")
-        self._resumed = now
-
-    def _check_paused(self) -> None:
-        """A paused simulator holds the arm still. If the arm moves on, nothing would ever stop it."""
-        if self.measured is None or not self.output.moving:
-            return
-        if self._paused_at is None:
-            self._paused_at = self.measured.copy()
-        elif abs(self.measured - self._paused_at).max() > _CREEP:
-            if self._crept:
-                self.fail("clock: the arm moves while /clock stands still; use_sim_time is only for simulators")
-            self._crept = True  # after a stall, the clock's message may still be waiting for the executor

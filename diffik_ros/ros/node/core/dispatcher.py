@@ -1,151 +1,280 @@
-"""The command topics. This decides which message is obeyed, and gives every other its outcome or its refusal."""
+"""Decides which commands are obeyed, in their order of arrival, and gives every other its outcome or its refusal."""
 
 import itertools
-from collections.abc import Callable, Sequence
-from typing import Any
-
-from builtin_interfaces.msg import Time
-from geometry_msgs.msg import PoseStamped, TwistStamped
-from nav_msgs.msg import Path
-from rclpy.node import Node
-from sensor_msgs.msg import JointState
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from diffik_ros.errors import InputError
-from diffik_ros.ros import qos
-from diffik_ros.ros.convert import Stamp, goal_id
 from diffik_ros.ros.names import GOAL_FRAME
+from diffik_ros.ros.node.core.commands import (
+    Enable,
+    GateStream,
+    Goal,
+    MalformedGoal,
+    NodeCommand,
+    PathGoal,
+    PoseGoal,
+    Release,
+    Stop,
+    StreamId,
+    StreamSample,
+    TargetSample,
+)
 from diffik_ros.ros.node.core.frames import FrameError
+from diffik_ros.ros.node.core.goals import GoalRecord, GoalState, Reason
 from diffik_ros.ros.node.core.interpreter import POSES_IN_MOTION, Interpreter
-from diffik_ros.ros.node.outputs.status import Status
-from diffik_ros.ros.node.inputs.command_topics import JOINT_JOG, TARGET, TWIST, Send, Stream
-from diffik_ros.ros.runtime.inbox import Inbox
-from diffik_ros.ros.runtime.serialized import SerializedPath, StampedPose, read_stamped_pose
+from diffik_ros.ros.node.core.status import NodeState, StatusTracker
 
-_RELEASE = 0.5  # s without a message, after which the sender of a stream counts as having let go
-_HELD = "held: this stream began before a stop or a fault; let go, then start again"
+SHUTDOWN = Reason("shutdown", "the node was told to exit")
+_DISABLED = Reason("disabled", "the node is disabled; call ~/enable with true")
+_STOPPED = Reason("stopped", "~/stop was called")
+_HELD = Reason("held", "this stream began before a stop or a fault; let go, then start again")
+
+_RELEASE_GAP = 0.5  # s without a sample, after which the sender of a stream counts as having let go
+_LONGEST_DELIVERY = 3.0  # s by which a stop can overtake a command; Fast DDS resends a lost message within that
+_LONGEST_WAIT = 2.0  # s that a goal waits for a tick that can take it, beyond the loop's own patience
+_MOST_WAITING = 64
 
 
-class Commands:
-    """While `closed` holds a reason, every command is refused with it. So it is while there is no `interpreter`."""
+@dataclass
+class _StreamState:
+    refusal: Reason | None = None  # while it is gated
+    held: bool = False  # the samples that are coming began before a stop or a fault
+    lasts_until: int = -1  # the tick after which silence counts as letting go
 
-    def __init__(self, node: Node, status: Status, rate: float) -> None:
-        self._status = status
-        self.closed = ""
+
+class _Barrier(NamedTuple):
+    """A stop, or an enabling. What was sent before it must not start the arm, even if it arrives afterwards."""
+
+    sent: float
+    lasts_until: int  # tick
+    outcome: GoalState
+    reason: Reason
+
+
+class Dispatcher:
+    """Hands commands to the interpreter. It counts time in ticks, so a stall of the node is no gap in a stream.
+
+    Args:
+        status: Where outcomes and refusals are recorded.
+        rate: Ticks per second.
+
+    Attributes:
+        closed: While this holds a reason, every command is refused with it.
+        interpreter: That of the loaded arm. Without one, commands are refused with the reason for waiting.
+    """
+
+    def __init__(self, status: StatusTracker, rate: float) -> None:
+        self.closed: Reason | None = None
         self.interpreter: Interpreter | None = None
-        self._unstamped = itertools.count(1)
-        # Counted in reads, not on a clock, so that a stall of the node is not taken for a gap in a stream.
-        self._release_reads = round(_RELEASE * rate)
-        self._paths = Inbox(node, Path, "~/path", qos.RELIABLE, raw=True)
-        self._goals = Inbox(node, PoseStamped, "~/goal_pose", qos.RELIABLE, raw=True)
-        self._joint_goals = Inbox(node, JointState, "~/joint_goal", qos.RELIABLE)
-        self.streams = [
-            Stream(TARGET, Inbox(node, PoseStamped, "~/target_pose", qos.NEWEST, raw=True), read_stamped_pose),
-            Stream(TWIST, Inbox(node, TwistStamped, "~/twist", qos.NEWEST)),
-            Stream(JOINT_JOG, Inbox(node, JointState, "~/joint_jog", qos.NEWEST)),
-        ]
-        self._obeyed: Stream | None = None  # the stream that gave the last command
+        self._status = status
+        self._rate = rate
+        self._tick = 0
+        self._numbers = itertools.count(1)
+        self._streams: defaultdict[StreamId, _StreamState] = defaultdict(_StreamState)
+        self._obeyed_stream: StreamId | None = None  # the one that gave the last command, if a stream did
+        self._barrier = _Barrier(math.nan, -1, GoalState.STOPPED, _STOPPED)
+        self._waiting: list[tuple[int, NodeCommand]] = []  # with the tick of arrival
 
-    def read(self) -> bool:
-        """Act on what has arrived since the last call. False if that took too long for this tick to go on."""
-        if messages := self._paths.take():
-            paths = self._decode(messages, SerializedPath)
-            self._take_newest([(self._name(path.stamp), path) for path in paths], Interpreter.follow)
-            at_rest = self.interpreter and not self.interpreter.drive.output.moving
-            if at_rest and any(path.length > POSES_IN_MOTION for path in paths):
-                return False
-        if messages := self._goals.take():
-            self._take_goals([(self._name(goal), goal) for goal in self._decode(messages, read_stamped_pose)])
-        if messages := self._joint_goals.take():
-            self._take_newest([(self._name(goal.header.stamp), goal) for goal in messages], Interpreter.move_joints)
-        for stream in self.streams:
-            if messages := stream.inbox.take():
-                for message in self._decode(messages, stream.convert):
-                    self._take_sample(stream, message)
-            elif stream.reads_to_release:
-                stream.reads_to_release -= 1
-        return True
+    def dispatch(self, commands: Sequence[NodeCommand]) -> bool:
+        """Act on the commands of one tick, after any that have waited.
 
-    def discard(self, outcome: str, reason: str) -> None:
-        """End the commands that have arrived but not been read, which would otherwise start the arm afterwards."""
-        stamps = [path.stamp for path in self._decode(self._paths.take(), SerializedPath)]
-        stamps += self._decode(self._goals.take(), read_stamped_pose)
-        stamps += [goal.header.stamp for goal in self._joint_goals.take()]
-        for stamp in stamps:
-            self._status.record(self._name(stamp), outcome, reason)
-        for stream in self.streams:
-            for message in self._decode(stream.inbox.take(), stream.convert):
-                stream.reads_to_release = 0 if stream.kind.lets_go(message) else self._release_reads
-            stream.held = True  # a joystick that is still held is not a new command
-        if self.interpreter:
+        Returns:
+            False if a long path was read at rest, which takes so long that this tick's time is out of date.
+        """
+        self._tick += 1
+        if self._waiting:
+            commands = [*(command for _, command in self._waiting), *commands]
+            self._waiting = []
+        if not commands:
+            return True
+        in_time = True
+        goals: list[Goal] = []
+        for command, following in itertools.zip_longest(commands, commands[1:]):
+            if not isinstance(command, Goal):
+                if not _is_outdated(command, following):
+                    self._obey(command)
+                continue
+            goals.append(command)
+            if isinstance(command, PathGoal) and command.length > POSES_IN_MOTION:
+                in_time = self.interpreter is None or self.interpreter.loop.output.moving
+            if not isinstance(following, Goal):
+                self._take_goals(goals)
+                goals = []
+        return in_time
+
+    def postpone(self, commands: Sequence[NodeCommand], reason: Reason, patience: float) -> None:
+        """Keep goals and samples for a later tick, since none can start now. A stop never waits.
+
+        Args:
+            commands: Those of this tick.
+            reason: The refusal for a command that has waited too long.
+            patience: Seconds for which the cause may be expected to last.
+        """
+        self._tick += 1
+        for command in commands:
+            self._drop_waiting_samples(command)
+            if isinstance(command, Release) or not isinstance(command, Goal | StreamSample):
+                self._obey(command)
+            else:
+                self._waiting.append((self._tick, command))
+                if isinstance(command, StreamSample):
+                    self._keep_alive(self._streams[command.stream])
+        oldest_tick = self._tick - (patience + _LONGEST_WAIT) * self._rate
+        while self._waiting and (self._waiting[0][0] < oldest_tick or len(self._waiting) > _MOST_WAITING):
+            _, command = self._waiting.pop(0)
+            if isinstance(command, Goal):
+                self._refuse(command, reason)
+
+    def _drop_waiting_samples(self, command: NodeCommand) -> None:
+        """Only the newest sample of a stream is worth waiting for."""
+        if isinstance(command, StreamSample):
+            stream = command.stream
+            self._waiting = [entry for entry in self._waiting if getattr(entry[1], "stream", None) != stream]
+
+    def _keep_alive(self, stream: _StreamState) -> bool:
+        """Note that a sample has come, and return whether it continues the stream."""
+        continues = self._tick <= stream.lasts_until
+        stream.lasts_until = self._tick + round(_RELEASE_GAP * self._rate)
+        stream.held = continues and (stream.held or self._status.state is NodeState.FAULT)
+        return continues
+
+    def _obey(self, command: NodeCommand) -> None:
+        if isinstance(command, Release):
+            was_running = self._tick <= self._streams[command.stream].lasts_until
+            self._let_go(command.stream)
+            self._status.note_sample(command.id, None, was_running)
+        elif isinstance(command, StreamSample):
+            self._take_sample(command)
+        elif isinstance(command, MalformedGoal):
+            self._refuse(command, Reason("invalid", command.problem))
+        elif isinstance(command, GateStream):
+            self._streams[command.stream].refusal = command.refusal
+            if command.refusal:
+                self._let_go(command.stream)
+        elif isinstance(command, Stop):
+            self._halt(command, _STOPPED)
+        elif isinstance(command, Enable) and self.closed != SHUTDOWN:
+            if not command.enabled:
+                self.closed = _DISABLED
+                self._halt(command, _DISABLED)
+            elif self.closed:
+                self.closed = None
+                self._end_earlier_commands(command, GoalState.REFUSED, _DISABLED)
+
+    def _halt(self, command: NodeCommand, reason: Reason) -> None:
+        self._status.end_active(GoalState.STOPPED, reason)
+        self._end_earlier_commands(command, GoalState.STOPPED, reason)
+        if self.interpreter is not None:
+            self.interpreter.loop.stop()
+
+    def _end_earlier_commands(self, command: NodeCommand, outcome: GoalState, reason: Reason) -> None:
+        self._barrier = _Barrier(command.sent, self._tick + round(_LONGEST_DELIVERY * self._rate), outcome, reason)
+        for _, waiting in self._waiting:
+            if isinstance(waiting, Goal):
+                self._end(waiting, outcome, reason)
+        self._waiting = []
+        for stream in self._streams.values():
+            stream.held = True  # a joystick that is still deflected is not a new command
+        if self.interpreter is not None:
             self.interpreter.forget_goal()
+        self._status.changed = True
 
-    def let_go(self, stream: Stream) -> None:
-        """End the motion, if it is this stream's. Joysticks send zeros all day, and those must cancel nothing else."""
-        if self.interpreter and self._obeyed is stream and self._status.state in ("moving", "blocked"):
-            stream.kind.end(self.interpreter)
-        stream.reads_to_release = 0
+    def _was_overtaken(self, command: NodeCommand) -> bool:
+        """Both bounds keep a sender whose clock is far behind the stopper's from being locked out."""
+        barrier = self._barrier
+        return self._tick <= barrier.lasts_until and 0.0 < barrier.sent - command.sent < _LONGEST_DELIVERY
 
-    def _name(self, stamp: Stamp) -> str:
-        return goal_id(stamp) if stamp.sec or stamp.nanosec else f"#{next(self._unstamped)}"
-
-    def _decode(self, messages: Sequence[Any], convert: Callable[[Any], Any]) -> list[Any]:
-        """A damaged message is refused, under a number since it has no stamp to go by."""
-        decoded = []
-        for message in messages:
-            try:
-                decoded.append(convert(message))
-            except InputError as error:
-                self._status.refuse(self._name(Time()), f"invalid: {error}")
-        return decoded
-
-    def _take_goals(self, goals: Sequence[tuple[str, StampedPose]]) -> None:
-        if any(goal.frame.lstrip("/") == GOAL_FRAME for _, goal in goals):
-            for name, goal in goals:  # each step counts, since the next starts from it
-                self._offer(name, goal, Interpreter.move_to)
-        else:
-            self._take_newest(goals, Interpreter.move_to)
-
-    def _take_newest(self, commands: Sequence[tuple[str, Any]], send: Send) -> None:
-        for index in reversed(range(len(commands))):
-            name, message = commands[index]
-            if not self._offer(name, message, send):
-                for older, _ in commands[:index]:
-                    if older != name:
-                        self._status.record(older, "superseded", f"superseded: by {name}")
+    def _take_goals(self, goals: Sequence[Goal]) -> None:
+        """Of goals that arrive together the newest good one counts, unless they are steps that add up."""
+        for goal in goals:
+            self._name(goal)
+        if any(isinstance(goal, PoseGoal) and goal.frame.lstrip("/") == GOAL_FRAME for goal in goals):
+            for goal in goals:
+                self._take_goal(goal)
+            return
+        for index, goal in reversed(list(enumerate(goals))):
+            if self._take_goal(goal):
+                for older in goals[:index]:
+                    if older.id != goal.id:
+                        self._end(older, GoalState.SUPERSEDED, Reason("superseded", f"by {goal.id}"))
                 return
 
-    def _take_sample(self, stream: Stream, message: Any) -> None:
-        kind, continued, refusal = stream.kind, stream.reads_to_release > 0, ""
-        if kind.lets_go(message):
-            self.let_go(stream)
-            self._status.note_sample(kind.stamp(message), "", urgent=continued)
-            return
-        stream.reads_to_release = self._release_reads
-        stream.held = continued and (stream.held or self._status.state == "fault")
-        drive = self.interpreter.drive if self.interpreter else None
-        if refusal := self.closed or stream.closed or (_HELD if stream.held else ""):
-            self._status.refuse(kind.name, refusal)
-        elif not (drive and drive.ready and drive.paused):  # or it would be obeyed whenever the clock runs again
-            refusal = self._offer(kind.name, message, kind.send, stream)
-        self._status.note_sample(kind.stamp(message), refusal, urgent=not continued)
-
-    def _offer(self, name: str, message: Any, send: Send, stream: Stream | None = None) -> str:
-        """Hand a command to the controller. Gives the reason if it was not taken."""
-        interpreter = self.interpreter
-        if self.closed or interpreter is None or not interpreter.drive.ready:
-            refusal = self.closed or self._status.reason
-        elif fault := interpreter.drive.check():
-            self._status.record(name, "fault", fault)
-            return fault
+    def _take_goal(self, goal: Goal) -> bool:
+        if self._was_overtaken(goal):
+            self._end(goal, self._barrier.outcome, self._barrier.reason)
+            return False
+        rejection = self._offer(goal)
+        if rejection is None:
+            self._status.begin_goal(goal.id, goal.kind)
+            self._obeyed_stream = None
+        elif rejection[0] is GoalState.REFUSED:
+            self._refuse(goal, rejection[1])
         else:
-            try:
-                send(interpreter, message)
-            except InputError as error:
-                refusal = f"{'frame' if isinstance(error, FrameError) else 'invalid'}: {error}"
-            else:
-                interpreter.drive.resume()
-                self._status.begin(name)
-                self._obeyed = stream
-                return ""
-        self._status.refuse(name, refusal)
-        return refusal
+            self._end(goal, *rejection)
+        return rejection is None
+
+    def _take_sample(self, sample: StreamSample) -> None:
+        stream = self._streams[sample.stream]
+        name = sample.stream.kind.value
+        continues = self._keep_alive(stream)
+        stream.held = stream.held or self._was_overtaken(sample)
+        refusal = self.closed or stream.refusal or (_HELD if stream.held else None)
+        loop = self.interpreter.loop if self.interpreter else None
+        if refusal:
+            self._status.note_refusal(name, refusal)
+        elif loop is not None and loop.ready and loop.paused:
+            pass  # it is dropped, or it would be obeyed whenever the clock runs again
+        elif (rejection := self._offer(sample)) is None:
+            self._status.begin_stream(name)
+            self._obeyed_stream = sample.stream
+        else:
+            outcome, refusal = rejection
+            if outcome is GoalState.REFUSED:
+                self._status.note_refusal(name, refusal)
+        self._status.note_sample(sample.id, refusal, not continues)
+
+    def _let_go(self, stream: StreamId) -> None:
+        """End the motion if it is this stream's. A joystick at rest sends zeros all day, which must cancel nothing."""
+        is_running = self._status.state in (NodeState.MOVING, NodeState.BLOCKED)
+        if self.interpreter is not None and self._obeyed_stream == stream and is_running:
+            self.interpreter.release(stream.kind)
+        self._streams[stream].lasts_until = -1
+
+    def _offer(self, command: Goal | StreamSample) -> tuple[GoalState, Reason] | None:
+        """Hand a command to the controller. If it is not taken, return the outcome and the reason."""
+        interpreter = self.interpreter
+        if self.closed or interpreter is None or not interpreter.loop.ready:
+            return GoalState.REFUSED, self.closed or self._status.reason or Reason("loading", "the node is starting")
+        if fault := interpreter.loop.check():
+            return GoalState.FAULT, fault
+        try:
+            interpreter.execute(command)
+        except InputError as error:
+            return GoalState.REFUSED, Reason("frame" if isinstance(error, FrameError) else "invalid", str(error))
+        interpreter.loop.clear_fault()
+        return None
+
+    def _refuse(self, goal: Goal | MalformedGoal, reason: Reason) -> None:
+        self._status.note_refusal("goal", reason)
+        self._end(goal, GoalState.REFUSED, reason)
+
+    def _end(self, goal: Goal | MalformedGoal, outcome: GoalState, reason: Reason) -> None:
+        self._status.record(GoalRecord(self._name(goal), goal.kind, outcome, reason))
+
+    def _name(self, goal: NodeCommand) -> str:
+        goal.id = goal.id or f"#{next(self._numbers)}"
+        return goal.id
+
+
+def _is_outdated(command: NodeCommand, following: NodeCommand | None) -> bool:
+    """Without stamps, targets that arrive together would look like a leap, so only the newest of them counts."""
+    return (
+        isinstance(command, TargetSample)
+        and isinstance(following, TargetSample)
+        and following.stream == command.stream
+        and not command.stamp
+    )

@@ -1,68 +1,53 @@
 """Where a named frame is in the base: from the URDF and the measured joints, or else through tf2 if it is installed."""
 
 import difflib
+from typing import Protocol
 
 import numpy as np
-from rclpy.node import Node
-from rclpy.time import Time
 
 from diffik_ros.checks import Array
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.poses import inverse
-from diffik_ros.ros.convert import pose_from_transform, seconds
 from diffik_ros.ros.node.core.joint_states import RECENT, JointStates
-
-try:
-    import tf2_ros
-except ImportError:
-    tf2_ros = None  # type: ignore[assignment,unused-ignore]
 
 
 class FrameError(InputError):
     """A frame cannot be placed."""
 
 
-class Transforms:
-    """What tf2 has heard. Without tf2_ros it knows no frame."""
+class TransformSource(Protocol):
+    """The frames that are not in the URDF. In the node this is tf2."""
 
-    def __init__(self, node: Node) -> None:
-        self._clock = node.get_clock()
-        self._buffer = None if tf2_ros is None else tf2_ros.Buffer()
-        self._listener = None if tf2_ros is None else tf2_ros.TransformListener(self._buffer, node)
+    installed: bool
 
     def find(self, frame: str, base: str, stamp: float = 0.0) -> tuple[Array, float] | None:
         """The pose of `frame` in `base` and its stamp, which is zero for a fixed one. Without `stamp`, the latest."""
-        if self._buffer is None:
-            return None
-        try:
-            found = self._buffer.lookup_transform(base, frame, Time(nanoseconds=round(stamp * 1e9)))
-        except tf2_ros.TransformException:
-            return None
-        return pose_from_transform(found.transform), seconds(found.header.stamp)
 
     def age(self, stamp: float) -> float:
-        """On the node's ROS clock."""
-        return float(self._clock.now().nanoseconds) * 1e-9 - stamp
-
-    def forget(self) -> None:
-        """Drop the moving frames, which after a clock reset would outrank every new message."""
-        if self._buffer is not None:
-            self._buffer.clear()
+        """The seconds since a transform's stamp."""
 
 
 class Frames:
     """The frames around one chain. The URDF comes first, since tf2 lags the joints."""
 
-    def __init__(self, chain: Chain, joints: JointStates, transforms: Transforms) -> None:
-        self._chain, self.joints, self._transforms = chain, joints, transforms
+    def __init__(self, chain: Chain, joints: JointStates, transforms: TransformSource | None = None) -> None:
+        self.joints = joints
+        self._chain = chain
+        self._transforms = transforms if transforms is not None and transforms.installed else None
 
     def pose(self, frame: str, stamp: float = 0.0) -> Array:
-        """The 4x4 pose of `frame` in the base. An empty name is the base.
+        """The 4x4 pose of a frame in the base frame.
 
-        It is the pose at `stamp` if that is recent on the joint states' clock, and otherwise the present one.
+        Args:
+            frame: Its name. An empty one is the base.
+            stamp: When it was seen, in seconds. Unless that is recent on the joint states' clock, it means now.
+
+        Raises:
+            FrameError: If the frame is unknown or stale, or moves with a joint that is not reported.
         """
-        frame, chain = frame.lstrip("/"), self._chain
+        frame = frame.lstrip("/")
+        chain = self._chain
         if frame in ("", chain.base):
             return np.eye(4)
         unheard: list[str] = []
@@ -75,14 +60,14 @@ class Frames:
                 known = {name: value for name, value in positions.items() if name in chain.robot.joints}
                 poses = chain.robot.link_poses(known)
                 return inverse(poses[chain.base]) @ poses[frame]
-        elif (mount := self._transforms.find(frame, chain.tip)) is not None and not mount[1]:
+        elif self._transforms and (mount := self._transforms.find(frame, chain.tip)) is not None and not mount[1]:
             return self.pose(chain.tip, stamp) @ mount[0]  # fixed to the tool, as a wrist camera's driver has it
         return self._look_up(frame, stamp, unheard)
 
     def _look_up(self, frame: str, stamp: float, unheard: list[str]) -> Array:
-        base, transforms = self._chain.base, self._transforms
-        latest = transforms.find(frame, base)
-        if latest is None:
+        base = self._chain.base
+        transforms = self._transforms
+        if transforms is None or (latest := transforms.find(frame, base)) is None:
             raise FrameError(self._explain(frame, unheard))
         pose, heard = latest
         if heard and transforms.age(heard) > RECENT and not self.joints.is_recent(heard):
@@ -102,7 +87,7 @@ class Frames:
     def _explain(self, frame: str, unheard: list[str]) -> str:
         if unheard:
             return f"{frame!r} moves with {', '.join(unheard)}, for which there is no joint state"
-        elsewhere = "tf2_ros is not installed" if tf2_ros is None else f"tf2 does not connect it to {self._chain.base}"
+        elsewhere = f"tf2 does not connect it to {self._chain.base}" if self._transforms else "tf2_ros is not installed"
         near = difflib.get_close_matches(frame[:80], list(self._chain.robot.links), 1)
         cure = f"did you mean {near[0]!r}?" if near else "leave the frame empty for the base"
         return f"{frame[:80]!r} is not a link of the URDF, and {elsewhere}; {cure}"

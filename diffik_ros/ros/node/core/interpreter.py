@@ -1,120 +1,183 @@
-"""What each command message means: its frames and joint names are resolved here, and the controller is called."""
+"""What each command means: its frames and joint names are resolved here, and the controller is called."""
 
 import difflib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import TwistStamped
-from sensor_msgs.msg import JointState
 
 from diffik_ros.checks import Array, as_array
+from diffik_ros.control.controller import MAX_PATH
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.poses import pose_from_rpy
-from diffik_ros.ros.convert import pose_from_numbers, seconds, twist_from_message
 from diffik_ros.ros.names import GOAL_FRAME, TOOL_FRAME
-from diffik_ros.ros.node.core.control_loop import Drive
+from diffik_ros.ros.node.core.commands import (
+    Goal,
+    JointGoal,
+    JointJogSample,
+    MalformedSample,
+    PathGoal,
+    PoseGoal,
+    StreamKind,
+    StreamSample,
+    TargetSample,
+    TwistSample,
+)
+from diffik_ros.ros.node.core.control_loop import ControlLoop
 from diffik_ros.ros.node.core.frames import FrameError, Frames
-from diffik_ros.ros.node.outputs.status import Status
-from diffik_ros.ros.runtime.serialized import MAX_POSES, SerializedPath, StampedPose
+from diffik_ros.ros.node.core.status import LogLine, NodeState, StatusTracker
 
 POSES_IN_MOTION = 5_000  # reading a longer path would make a tick late
 
 
 class Interpreter:
-    """One method for each kind of message. A bad message raises `InputError`, and changes nothing."""
+    """Turns commands into calls of the controller.
 
-    def __init__(self, drive: Drive, frames: Frames, status: Status, postures: Mapping[str, Sequence[float]]) -> None:
-        self.drive, self.frames = drive, frames
-        self._controller, self._chain = drive.controller, drive.controller.chain
-        self._status, self._postures = status, postures
-        self._goal: Array | None = None  # of the last command, if it was for a pose
+    Args:
+        loop: The control loop of the loaded arm.
+        frames: The frames around its chain.
+        status: The node's state, which tells whether the last goal is still in force.
+        postures: Joint positions by name, from base to tip.
+    """
 
-    def move_to(self, message: StampedPose) -> None:
-        goal = self._in_base(message)
-        self._controller.move_to(goal, seconds(message) or None)
-        self._goal = goal
+    def __init__(
+        self, loop: ControlLoop, frames: Frames, status: StatusTracker, postures: Mapping[str, Sequence[float]]
+    ) -> None:
+        self.loop = loop
+        self.frames = frames
+        self._controller = loop.controller
+        self._chain = loop.controller.chain
+        self._status = status
+        self._postures = postures
+        self._goal_pose: Array | None = None  # of the last command, if it was for a pose
+        # Each method returns the pose at which its command aims, if it has one.
+        self._methods: dict[type, Callable[[Any], Array | None]] = {
+            PoseGoal: self._move_to,
+            PathGoal: self._follow,
+            JointGoal: self._move_joints,
+            TargetSample: self._track,
+            TwistSample: self._jog,
+            JointJogSample: self._jog_joints,
+            MalformedSample: self._reject,
+        }
 
-    def follow(self, path: SerializedPath) -> None:
-        if self.drive.output.moving and POSES_IN_MOTION < path.length <= MAX_POSES:
-            raise InputError(f"path: one of over {POSES_IN_MOTION} poses is taken only at rest; stop first, or thin it")
-        poses = path.poses(lambda name: self.frame(name, seconds(path.stamp)))
-        self._controller.follow(poses)
-        self._goal = poses[-1]
+    def execute(self, command: Goal | StreamSample) -> None:
+        """Give the controller a command.
 
-    def track(self, message: StampedPose) -> None:
-        if message.frame.lstrip("/") == GOAL_FRAME:
-            raise FrameError(f"a target may be dropped, so steps in {GOAL_FRAME} would not add up; send them as goals")
-        target = self._in_base(message)
-        self._controller.track(target, seconds(message) or None)
-        self._goal = target
+        Raises:
+            FrameError: If the command's frame cannot be placed.
+            InputError: If anything else is wrong with it. Either way, nothing has changed.
+        """
+        self._goal_pose = self._methods[type(command)](command)
 
-    def jog(self, message: TwistStamped) -> None:
-        twist, axes = twist_from_message(message.twist), self.frame(message.header.frame_id)[:3, :3]
-        self._controller.jog(np.concatenate([axes @ twist[:3], axes @ twist[3:]]))
-        self._goal = None
-
-    def move_joints(self, message: JointState) -> None:
-        if len(message.name) == 1 and not message.position and message.name[0] not in self._chain.joint_names:
-            goal = self.posture(message.name[0])
+    def release(self, kind: StreamKind) -> None:
+        """End the motion that a stream of this kind has caused."""
+        if kind is StreamKind.TWIST:
+            self._controller.jog(np.zeros(6))
+        elif kind is StreamKind.JOINT_JOG:
+            self._controller.jog_joints(np.zeros(len(self._chain.joint_names)))
         else:
-            # A joint that is left out may rest a hair outside its limits, which is no fault of this message.
-            present = np.clip(np.asarray(self.drive.measured), self._chain.lower, self._chain.upper)
-            goal = self._by_name(message.name, message.position, "position", present)
-        self._controller.move_joints(goal)
-        self._goal = None
-
-    def jog_joints(self, message: JointState) -> None:
-        at_rest = np.zeros(len(self._chain.joint_names))
-        self._controller.jog_joints(self._by_name(message.name, message.velocity, "velocity", at_rest))
-        self._goal = None
-
-    def end_jog(self) -> None:
-        self._controller.jog(np.zeros(6))
-
-    def end_joint_jog(self) -> None:
-        self._controller.jog_joints(np.zeros(len(self._chain.joint_names)))
-
-    def end_target(self) -> None:
-        self._controller.stop()
-        self._goal = None
+            self._controller.stop()
+        self.forget_goal()
 
     def forget_goal(self) -> None:
         """The goal is no longer in force, so the next step starts from the tool."""
-        self._goal = None
+        self._goal_pose = None
 
-    def posture(self, name: str) -> Array:
-        """The joints of a named posture."""
+    def frame_pose(self, name: str, stamp: float = 0.0) -> Array:
+        """The 4x4 pose of a frame in the base frame.
+
+        Args:
+            name: Any frame that a command may name.
+            stamp: When a link or a tf2 frame was seen, in seconds. It is ignored for diffik_tool and diffik_goal,
+                which mean the present. A client may stamp a goal only to name it, and by a clock that is off.
+
+        Raises:
+            FrameError: If the frame cannot be placed.
+        """
+        name = name.lstrip("/")
+        if name == GOAL_FRAME and self._goal_pose is not None and self._goal_is_in_force():
+            return self._goal_pose
+        if name in (TOOL_FRAME, GOAL_FRAME):
+            offset = self._controller.settings.tool_offset
+            return self.frames.pose(self._chain.tip) @ pose_from_rpy(offset[:3], offset[3:])
+        return self.frames.pose(name, stamp)
+
+    def _move_to(self, goal: PoseGoal) -> Array:
+        pose = self._in_base(goal)
+        if goal.frame and goal.stamp > 0.0 and not self.loop.output.moving:
+            self._warn_if_dated(goal, pose)
+        self._controller.move_to(pose, goal.stamp or None)
+        return pose
+
+    def _follow(self, path: PathGoal) -> Array:
+        if self.loop.output.moving and POSES_IN_MOTION < path.length <= MAX_PATH:
+            raise InputError(f"path: one of over {POSES_IN_MOTION} poses is taken only at rest; stop first, or thin it")
+        poses = path.read_poses(lambda name: self.frame_pose(name, path.stamp))
+        self._controller.follow(poses)
+        return poses[-1]
+
+    def _move_joints(self, goal: JointGoal) -> None:
+        if len(goal.names) == 1 and not len(goal.positions) and goal.names[0] not in self._chain.joint_names:
+            positions = self._posture(goal.names[0])
+        else:
+            # A joint that is left out may rest a hair outside its limits, which is no fault of this goal.
+            present = np.clip(np.asarray(self.loop.measured), self._chain.lower, self._chain.upper)
+            positions = self._set_by_name(goal.names, goal.positions, "position", present)
+        self._controller.move_joints(positions)
+
+    def _track(self, sample: TargetSample) -> Array:
+        if sample.frame.lstrip("/") == GOAL_FRAME:
+            raise FrameError(f"a target may be dropped, so steps in {GOAL_FRAME} would not add up; send them as goals")
+        pose = self._in_base(sample)
+        self._controller.track(pose, sample.stamp or None)
+        return pose
+
+    def _jog(self, sample: TwistSample) -> None:
+        axes = self.frame_pose(sample.frame)[:3, :3]
+        self._controller.jog(np.concatenate([axes @ sample.twist[:3], axes @ sample.twist[3:]]))
+
+    def _jog_joints(self, sample: JointJogSample) -> None:
+        at_rest = np.zeros(len(self._chain.joint_names))
+        self._controller.jog_joints(self._set_by_name(sample.names, sample.velocities, "velocity", at_rest))
+
+    def _reject(self, sample: MalformedSample) -> None:
+        raise InputError(sample.problem)
+
+    def _posture(self, name: str) -> Array:
         if name not in self._postures:
             known = f"there are {', '.join(self._postures)}" if self._postures else "there is none"
             raise InputError(f"posture: {name[:80]!r} is not among the parameters postures.<name>; {known}")
         return as_array(self._postures[name], f"postures.{name}", (len(self._chain.joint_names),))
 
-    def frame(self, name: str, stamp: float = 0.0) -> Array:
-        """The 4x4 pose of a frame in the base: at `stamp` if that is recent, and otherwise now."""
-        name = name.lstrip("/")
-        if name == GOAL_FRAME and self._goal is not None and self._is_on_goal():
-            return self._goal
-        if name in (TOOL_FRAME, GOAL_FRAME):
-            offset = self._controller.settings.tool_offset
-            return self.frames.pose(self._chain.tip, stamp) @ pose_from_rpy(offset[:3], offset[3:])
-        return self.frames.pose(name, stamp)
+    def _in_base(self, command: PoseGoal | TargetSample) -> Array:
+        if command.frame in ("", self._chain.base):
+            return command.pose
+        return self.frame_pose(command.frame, command.stamp) @ command.pose
 
-    def _in_base(self, message: StampedPose) -> Array:
-        pose = pose_from_numbers(*message.numbers)
-        return pose if message.frame in ("", self._chain.base) else self.frame(message.frame, seconds(message)) @ pose
+    def _warn_if_dated(self, goal: PoseGoal, pose: Array) -> None:
+        """A camera's goal is meant to be placed in the past, but a sender whose clock is behind gets the same."""
+        distance = np.linalg.norm((self.frame_pose(goal.frame) @ goal.pose - pose)[:3, 3])
+        if distance > self._controller.settings.position_tolerance:
+            text = (
+                f"frame: {goal.frame[:80]!r} was placed where it was at the goal's stamp, which moves the goal by "
+                f"{1e3 * distance:.0f} mm; if that is not meant, check the sender's clock, or use {TOOL_FRAME}"
+            )
+            self._status.log.append(LogLine("warning", text))
 
-    def _is_on_goal(self) -> bool:
+    def _goal_is_in_force(self) -> bool:
         """Steps must not pile up behind a wall, nor start from a goal that the arm has since been moved away from."""
-        if self._status.state != "reached":
-            return self._status.state == "moving"
-        progress, settings = self._controller.progress(), self._controller.settings
+        if self._status.state is not NodeState.REACHED:
+            return self._status.state is NodeState.MOVING
+        progress = self._controller.progress()
+        settings = self._controller.settings
         return (
             progress.position_error <= settings.position_tolerance
             and progress.orientation_error <= settings.orientation_tolerance
         )
 
-    def _by_name(self, names: Sequence[str], values: Sequence[float], field: str, result: Array) -> Array:
-        """`result`, with the named joints set to their values."""
+    def _set_by_name(self, names: Sequence[str], values: Sequence[float], field: str, result: Array) -> Array:
+        """Return `result`, with the named joints set to their values."""
         known = self._chain.joint_names
         if not names or len(values) != len(names):
             raise InputError(f"{field}: expected one for each named joint, got {len(values)} for {len(names)} names")

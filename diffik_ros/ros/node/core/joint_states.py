@@ -1,148 +1,260 @@
-"""The arm's measured joints, gathered by name from any number of publishers. Age counts from arrival, not stamps."""
+"""The arm's measured joints, gathered by name from any number of publishers.
+
+A report passes two stages. `latest` offers it to the controller, which decides whether it is physically possible.
+Only after `judge` has passed that verdict on does the rest of the node see it, in `believed` and `by_name`.
+"""
 
 import math
 import statistics
 from array import array
 from collections import deque
 from collections.abc import Sequence
-from itertools import islice, pairwise
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from diffik_ros.checks import Array
+from diffik_ros.ros.node.core.goals import Reason
 
-# Two publishers that disagree look like a joint that leaps and leaps back, which no real joint does.
-_LEAP = 0.05  # rad or m between two messages, beyond what _FASTEST explains
-_FASTEST = 5.0  # rad/s or m/s
-_BACK_WITHIN = 0.2  # s
-_DISTRUST = 1.5  # s for which the joint states stay unusable, so that a slow second publisher counts too
-
-_MOST_LAYOUTS = 64
-_GAPS = 5  # between a publisher's last reports; their median is its interval, whatever one hold-up does
-_LONGEST_INTERVAL = 0.5  # s; a publisher that is slower still earns no more patience
 RECENT = 1.5  # s for which a stamp says where the arm was. An older one is taken to be on another clock.
-_KEPT = 1500  # reports of each publisher: `RECENT` at 1 kHz
 
-_Report = tuple[float, float, Sequence[float]]  # arrival, stamp, positions
+_JUMP = 0.05  # rad or m between two reports, beyond what _FASTEST explains
+_FASTEST = 5.0  # rad/s or m/s
+_BACK_WITHIN = 0.2  # s in which a jump must be undone, for the two to count as one excursion
+_DISTRUST = 1.5  # s; two excursions within this time make the reports unusable for as long
+_MOST_SOURCES = 64
+_KEPT_INTERVALS = 5  # their median is a source's interval, whatever one delay does
+_LONGEST_INTERVAL = 0.5  # s; a source that is slower still earns no more patience
+_KEPT_REPORTS = 1500  # of each source: RECENT at 1 kHz
+
+
+class JointReport(NamedTuple):
+    """One joint state message: positions in rad or m, and its stamp in seconds, or zero for none."""
+
+    names: tuple[str, ...]
+    positions: Sequence[float]
+    stamp: float = 0.0
+
+
+class _Source:
+    """The reports that share one list of names, which usually means one publisher."""
+
+    def __init__(self, names: tuple[str, ...], chain: tuple[str, ...]) -> None:
+        self.chain_indices = [(ours, names.index(name)) for ours, name in enumerate(chain) if name in names]
+        self.arrivals: deque[float] = deque(maxlen=_KEPT_INTERVALS + 1)
+        self.plausible: Sequence[float] = [math.nan] * len(names)  # the latest report, without unconfirmed jumps
+        self.unjudged: deque[tuple[float, Sequence[float]]] = deque(maxlen=_KEPT_REPORTS)  # stamp, positions
+        self.history: deque[tuple[float, Sequence[float]]] = deque(maxlen=_KEPT_REPORTS)
+        self._jumps: dict[int, tuple[float, float]] = {}  # for a joint's index: since when it is reported where
+
+    def filter_jumps(self, positions: Sequence[float], now: float, confirmation: float) -> None:
+        """Update `plausible`. A joint that has jumped keeps its old position until the new one has lasted."""
+        if not self._jumps and math.dist(positions, self.plausible) <= _JUMP:
+            self.plausible = positions
+            return
+        elapsed = now - self.arrivals[-1] if self.arrivals else 0.0
+        plausible = list(positions)
+        jumps = {}
+        for index, (position, before) in enumerate(zip(positions, self.plausible, strict=True)):
+            if _jump(position - before, elapsed):
+                since, jumped_to = self._jumps.get(index, (now, position))
+                if _jump(position - jumped_to, elapsed):
+                    since = now
+                if now - since < confirmation:
+                    jumps[index] = (since, position)
+                    plausible[index] = before
+        self.plausible = plausible
+        self._jumps = jumps
+
+    def is_overdue(self, now: float, timeout: float) -> bool:
+        intervals = [later - earlier for earlier, later in pairwise(self.arrivals)]
+        usual = min(statistics.median_low(intervals), _LONGEST_INTERVAL) if intervals else 0.0
+        return now - self.arrivals[-1] > usual + timeout
+
+    def positions_at(self, stamp: float) -> Sequence[float] | None:
+        """The believed positions, interpolated at `stamp`. None unless the stamp lies in the recent past."""
+        if not 0.0 < self.history[-1][0] - stamp <= RECENT:
+            return None
+        for (end, after), (start, before) in pairwise(reversed(self.history)):
+            if 0.0 < start <= stamp < end:
+                share = (stamp - start) / (end - start)
+                # The short way round, for a joint that is reported wrapped. NaN and infinity come out as NaN.
+                changes = [(b - a + math.pi) % math.tau - math.pi for a, b in zip(before, after, strict=True)]
+                return [a + share * change for a, change in zip(before, changes, strict=True)]
+        return None
 
 
 class JointStates:
-    """The latest position of each joint in `names`, and of whatever else the messages hold.
+    """The positions of the chain's joints, and of whatever else the reports hold. Age counts from arrival.
 
-    A joint is late `timeout` after its next report was due, at the rate that its publisher has kept.
+    Args:
+        names: The chain's joints, from base to tip.
+        timeout: How long after its next report was due a joint counts as missing, in seconds.
+        topic: Where the reports come from, for the reasons.
+        confirmation: How long a jump must last to be believed, in seconds.
+
+    Attributes:
+        publisher_count: How many publish on the topic. The adapter keeps it up to date.
+        clock_offset: The arm's latest stamp less its time of arrival. NaN if the arm does not stamp its reports.
+        steady_since: When the chain's reports began, or last jumped.
     """
 
-    def __init__(self, names: Sequence[str], timeout: float, topic: str) -> None:
-        self.names, self._timeout, self._topic = tuple(names), timeout, topic
-        self._layouts: dict[tuple[str, ...], list[tuple[int, int]]] = {}  # our index, the message's index
-        self.forget()
+    def __init__(self, names: Sequence[str], timeout: float, topic: str, confirmation: float = 0.0) -> None:
+        self.names = tuple(names)
+        self.publisher_count = 1
+        self._timeout = timeout
+        self._topic = topic
+        self._confirmation = confirmation
+        self._time_before_reset = math.nan
+        self._forget()
 
-    def forget(self) -> None:
-        """Drop all that has been heard."""
-        self._positions = array("d", [math.nan] * len(self.names))
-        self._view = np.frombuffer(self._positions)
-        self._reported = [math.nan] * len(self.names)
-        self._heard = [-math.inf] * len(self.names)
-        self._reports: dict[tuple[str, ...], deque[_Report]] = {}
-        self.clock_offset = math.nan  # the arm's latest stamp less its arrival, if it stamps at all
-        self._leaps: dict[int, tuple[float, float]] = {}  # when, how far
-        self._disputed, self._disputed_until = "", -math.inf
+    @property
+    def believed(self) -> Array | None:
+        """The chain's joints in the last report that the controller believed. None before the first."""
+        return None if self._believed is None else np.array(self._believed)
 
-    def update(self, names: tuple[str, ...], reported: Sequence[float], now: float, stamp: float = 0.0) -> None:
-        """Take in the names, positions and stamp of a message that arrived at `now`."""
-        if len(reported) != len(names):  # velocities alone, or malformed
+    def restart(self, time_before: float) -> None:
+        """Forget every report, because the clock went back from `time_before`, and drop those still on their way."""
+        self._forget()
+        self._time_before_reset = time_before
+
+    def update(self, report: JointReport, now: float) -> None:
+        """Take in a report that arrived at `now`."""
+        names, positions, stamp = report
+        if len(positions) != len(names):  # velocities alone, or malformed
             return
-        layout = self._layouts.get(names)
-        if layout is None:
-            layout = self._learn(names)
-        reports = self._reports.get(names)
-        if reports is None:
-            reports = self._reports[names] = deque(maxlen=_KEPT)
-        reports.append((now, stamp, reported))
-        if stamp and layout:
-            self.clock_offset = stamp - now
-        for ours, theirs in layout:
-            position = reported[theirs]
+        source = self._sources.get(names)
+        if source is None:
+            # A publisher's reports arrive in order, so only those before its first fresh one can predate a reset.
+            if stamp and abs(stamp - self._time_before_reset) < min(abs(stamp - now), RECENT):
+                return
+            source = self._add_source(names, now)
+        has_jumped = False
+        for ours, theirs in source.chain_indices:
+            position = positions[theirs]
             change = position - self._reported[ours]
-            # A leap is believed only when the next message bears it out.
-            if not (abs(change) > _LEAP and self._is_leap(ours, change, now)):
-                self._positions[ours] = position
-            self._reported[ours], self._heard[ours] = position, now
+            # A single stray report, as a slow second publisher sends, is not even offered to the controller.
+            if abs(change) > _JUMP and self._note_jump(ours, change, now):
+                has_jumped = True
+            else:
+                self._offered[ours] = position
+            self._reported[ours] = position
+            self._heard[ours] = now
+        if not has_jumped:
+            source.filter_jumps(positions, now, self._confirmation)
+            (source.unjudged if source.chain_indices else source.history).append((stamp, source.plausible))
+            if stamp and source.chain_indices:
+                self.clock_offset = stamp - now
+        source.arrivals.append(now)
 
-    def measured(self, now: float) -> Array | None:
-        """The joints in order, until the next `update`; None if `problem` has something to say."""
-        if (now - min(self._heard) > self._timeout and self._late(now)) or now < self._disputed_until:
+    def latest(self, now: float) -> Array | None:
+        """The chain's joints for the controller, valid until the next `update`. None if there is a `problem`."""
+        if (now - min(self._heard) > self._timeout and self._missing(now)) or now < self._disputed_until:
             return None
-        return self._view if math.isfinite(sum(self._positions)) else None
+        return self._offered_view if math.isfinite(sum(self._offered)) else None
 
-    def problem(self, now: float) -> str:
-        """Why `measured` gives nothing, in words that stay the same while the cause does."""
+    def judge(self, believed: bool) -> None:
+        """Pass on the controller's verdict on `latest`, and so on the reports that came since the last verdict."""
+        if believed:
+            self._believed = self._offered[:]
+        for source in self._sources.values():
+            if believed:
+                source.history += source.unjudged
+            source.unjudged.clear()
+
+    def problem(self, now: float) -> Reason:
+        """Why `latest` gives nothing, in words that stay the same while the cause does."""
+        topic = self._topic
         if now < self._disputed_until:
-            return (
-                f"joint_states: {self._disputed} leaps back and forth on {self._topic}; "
-                "stop the second publisher, often joint_state_publisher"
-            )
-        if not self._reports:
-            return f"joint_states: no positions on {self._topic}; start the arm's driver, or remap joint_states"
-        if all(self._is_overdue(reports, now) for reports in self._reports.values()):
-            return f"joint_states: {self._topic} fell silent for over {self._timeout:g} s; check the arm's driver"
-        if late := self._late(now):
-            return f"joint_states: {self._topic} lacks {', '.join(late)}; check the names against the URDF"
-        broken = [name for name, value in zip(self.names, self._positions, strict=True) if not math.isfinite(value)]
-        return f"joint_states: NaN or infinity for {', '.join(broken or self.names)}; check the arm's driver"
+            symptom = f"{self._disputed_joint} leaps back and forth on {topic}"
+            if self.publisher_count > 1:
+                return Reason("joint_states", f"{symptom}; stop the second publisher, often joint_state_publisher")
+            return Reason("measurement", f"{symptom}, as no real joint can; check the arm's driver")
+        if not self._sources:
+            return Reason("joint_states", f"no positions on {topic}; start the arm's driver, or remap joint_states")
+        if all(source.is_overdue(now, self._timeout) for source in self._sources.values()):
+            return Reason("joint_states", f"{topic} fell silent for over {self._timeout:g} s; check the arm's driver")
+        if missing := self._missing(now):
+            return Reason("joint_states", f"{topic} lacks {', '.join(missing)}; check the names against the URDF")
+        broken = [name for name, value in zip(self.names, self._offered, strict=True) if not math.isfinite(value)]
+        return Reason("joint_states", f"NaN or infinity for {', '.join(broken or self.names)}; check the arm's driver")
 
     def by_name(self, stamp: float = 0.0) -> dict[str, float]:
-        """The finite position of every joint heard of, in the chain or not: at `stamp` if that is recent, else now."""
-        positions: dict[str, float] = {}
-        for names, reports in sorted(self._reports.items(), key=lambda entry: entry[1][-1][0]):
-            positions.update(zip(names, _positions_at(reports, stamp), strict=True))
-        return {name: position for name, position in positions.items() if math.isfinite(position)}
+        """The believed, finite position of every joint, in the chain or not: at `stamp` if that is recent, else now."""
+        present: dict[str, float] = {}
+        past: dict[str, float] = {}
+        for names, source in self._oldest_source_first():
+            if source.history:
+                present.update(zip(names, source.history[-1][1], strict=True))
+                if stamp and (positions := source.positions_at(stamp)) is not None:
+                    past.update(zip(names, positions, strict=True))
+        if self._believed is not None:
+            present.update(zip(self.names, self._believed, strict=True))
+        return {name: position for name, position in (present | past).items() if math.isfinite(position)}
 
     def others(self) -> dict[str, float]:
-        """The same, now, of the joints that are not in the chain."""
-        return {name: position for name, position in self.by_name().items() if name not in self.names}
+        """The newest plausible, finite position of each joint outside the chain. It waits for no verdict."""
+        positions: dict[str, float] = {}
+        for names, source in self._oldest_source_first():
+            positions.update(zip(names, source.plausible, strict=True))
+        return {name: value for name, value in positions.items() if name not in self.names and math.isfinite(value)}
 
     def is_recent(self, stamp: float) -> bool:
         """Whether a stamp is near the present on the joint states' own clock."""
-        latest = (reports[-1][1] for reports in self._reports.values())
-        return bool(stamp) and any(newest and abs(newest - stamp) <= RECENT for newest in latest)
+        newest_stamps = (source.history[-1][0] for source in self._sources.values() if source.history)
+        return stamp > 0.0 and any(newest and abs(newest - stamp) <= RECENT for newest in newest_stamps)
 
-    def _late(self, now: float) -> list[str]:
-        fresh = [names for names, reports in self._reports.items() if not self._is_overdue(reports, now)]
+    def _forget(self) -> None:
+        count = len(self.names)
+        self.clock_offset = math.nan
+        self.steady_since = math.inf
+        self._sources: dict[tuple[str, ...], _Source] = {}
+        self._reported = [math.nan] * count
+        self._heard = [-math.inf] * count
+        self._offered = array("d", self._reported)
+        self._offered_view = np.frombuffer(self._offered)
+        self._believed: array[float] | None = None
+        self._last_jumps: dict[int, tuple[float, float]] = {}  # when, and how far
+        self._last_excursions = [-math.inf] * count
+        self._disputed_joint = ""
+        self._disputed_until = -math.inf
+
+    def _add_source(self, names: tuple[str, ...], now: float) -> _Source:
+        if len(self._sources) >= _MOST_SOURCES:
+            self._sources.clear()
+        source = self._sources[names] = _Source(names, self.names)
+        if any(self._heard[ours] == -math.inf for ours, _ in source.chain_indices):
+            self.steady_since = now
+        return source
+
+    def _oldest_source_first(self) -> list[tuple[tuple[str, ...], _Source]]:
+        return sorted(self._sources.items(), key=lambda entry: entry[1].arrivals[-1])
+
+    def _missing(self, now: float) -> list[str]:
+        fresh = [names for names, source in self._sources.items() if not source.is_overdue(now, self._timeout)]
         return [name for name in self.names if not any(name in names for names in fresh)]
 
-    def _is_overdue(self, reports: deque[_Report], now: float) -> bool:
-        gaps = [later[0] - earlier[0] for later, earlier in pairwise(islice(reversed(reports), _GAPS + 1))]
-        interval = min(statistics.median_low(gaps), _LONGEST_INTERVAL) if gaps else 0.0
-        return now - reports[-1][0] > interval + self._timeout
-
-    def _learn(self, names: tuple[str, ...]) -> list[tuple[int, int]]:
-        if len(self._layouts) >= _MOST_LAYOUTS:
-            self._layouts.clear()
-            self._reports.clear()
-        self._layouts[names] = [(ours, names.index(name)) for ours, name in enumerate(self.names) if name in names]
-        return self._layouts[names]
-
-    def _is_leap(self, joint: int, change: float, now: float) -> bool:
-        if not math.isfinite(change):
+    def _note_jump(self, joint: int, change: float, now: float) -> bool:
+        """Whether a change is a jump. One excursion is a glitch, but repeated ones mean that two sources disagree."""
+        jump = _jump(change, now - self._heard[joint])
+        if not jump:
             return False
-        change = math.remainder(change, math.tau)  # a joint reported wrapped has not moved by a turn
-        if abs(change) <= _LEAP + _FASTEST * (now - self._heard[joint]):
-            return False
-        when, before = self._leaps.get(joint, (-math.inf, 0.0))
-        if now - when <= _BACK_WITHIN and before * change < 0.0:
-            self._disputed, self._disputed_until = self.names[joint], now + _DISTRUST
-        self._leaps[joint] = now, change
+        self.steady_since = now
+        when, last_jump = self._last_jumps.pop(joint, (-math.inf, 0.0))
+        if now - when <= _BACK_WITHIN and last_jump * jump < 0.0:
+            if now - self._last_excursions[joint] <= _DISTRUST:
+                self._disputed_joint = self.names[joint]
+                self._disputed_until = now + _DISTRUST
+            self._last_excursions[joint] = now
+        else:
+            self._last_jumps[joint] = (now, jump)
         return True
 
 
-def _positions_at(reports: deque[_Report], stamp: float) -> Sequence[float]:
-    _, newest, positions = reports[-1]
-    if not stamp or not 0.0 < newest - stamp <= RECENT:
-        return positions
-    for (_, end, after), (_, start, before) in pairwise(reversed(reports)):
-        if 0.0 < start <= stamp < end:
-            share = (stamp - start) / (end - start)
-            # The short way, for a joint that is reported wrapped. NaN and infinity come out as NaN.
-            return [a + share * ((b - a + math.pi) % math.tau - math.pi) for a, b in zip(before, after, strict=True)]
-    return positions
+def _jump(change: float, elapsed: float) -> float:
+    """The change, if no joint could make it in `elapsed` seconds, and otherwise zero."""
+    if not math.isfinite(change):
+        return 0.0
+    change = math.remainder(change, math.tau)  # a joint that is reported wrapped has not moved by a turn
+    return change if abs(change) > _JUMP + _FASTEST * elapsed else 0.0

@@ -1,26 +1,21 @@
-"""The joint commands that ros2_control's controllers take. A new kind of output is a class here, listed in OUTPUTS."""
+"""The joint commands that ros2_control's controllers take.
+
+A new kind of output is a class here, listed in `OUTPUTS`, and a message in `outputs/joint_commands.py`.
+"""
 
 import math
-import time
 from abc import ABC, abstractmethod
-from array import array
 from collections.abc import Sequence
-
-from rclpy.duration import Duration
-from rclpy.exceptions import NameValidationException
-from rclpy.node import Node
-from std_msgs.msg import Float64MultiArray
-from trajectory_msgs.msg import JointTrajectory
+from typing import NamedTuple
 
 from diffik_ros.control.controller import MAX_DT
-from diffik_ros.errors import InputError
-from diffik_ros.ros import qos
+from diffik_ros.ros.node.core.goals import Reason
+from diffik_ros.ros.node.core.joint_order import JointOrder
 from diffik_ros.ros.node.core.joint_states import JointStates
-from diffik_ros.ros.node.core.joint_order import Layout
-from diffik_ros.ros.node.outputs.controller_discovery import Listener
-from diffik_ros.ros.node.inputs.parameters import Options
+from diffik_ros.ros.node.core.options import NodeOptions
+from diffik_ros.ros.node.core.receiver import Receiver
+from diffik_ros.ros.node.core.status import LogLine, StatusTracker
 from diffik_ros.ros.node.core.window import Knot, Window, sample, since
-from diffik_ros.ros.runtime.trajectory_writer import TrajectoryWriter
 
 # The controllers may subscribe best-effort, so the last command goes out several times before the silence.
 _REPEATS = 5
@@ -31,246 +26,288 @@ _SLEW = 0.01  # s/s at which a moving window takes up a better estimate of the c
 _CLOCK_STEP = 0.02  # s; a larger change of the estimate is the clock's own, and is followed at once
 
 
-class Output(ABC):
-    """Publishes commands while there is motion, and nothing at rest.
+class ArrayCommand(NamedTuple):
+    """Positions or velocities for a forward controller, in its order of joints."""
 
-    A command comes as its `stop`: a knot at time zero, and then those of its braking tail, in the chain's order.
+    values: list[float]
+
+
+class TrajectoryCommand(NamedTuple):
+    """A trajectory. A knot's time from the start is its own less `origin`. A `stamp` of zero means "on arrival"."""
+
+    joints: tuple[str, ...]
+    stamp: float
+    knots: list[Knot]
+    origin: float
+
+
+class Delay(NamedTuple):
+    """Real time that the adapter must let pass before it goes on. Only `Output.brake` asks for any."""
+
+    seconds: float
+
+
+OutputItem = ArrayCommand | TrajectoryCommand | Delay
+
+
+class Output(ABC):
+    """Puts joint commands in `outbox` while there is motion, and nothing at rest.
+
+    A command comes as knots in the chain's order: one at time zero, and then those of its braking tail.
+
+    Attributes:
+        moving: The last command was not one of rest.
+        longest_step: The most seconds that one tick advances the controller by.
+        form: That of the last trajectory, or empty.
     """
 
     name: str
-    kind: type
-    default_topic: str
-    form = ""  # of the last trajectory
-    horizon = 0.0  # s between two ticks, up to which the arm does not leave the last command for its tail
 
-    def __init__(self, node: Node, options: Options) -> None:
-        try:
-            self._publisher = node.create_publisher(
-                self.kind, options.command_topic or self.default_topic, qos.RELIABLE
-            )
-        except NameValidationException as error:
-            raise InputError(f"command_topic: {' '.join(str(error).split()).rstrip(' ^')}") from None
-        self.topic: str = self._publisher.topic_name
-        self.listener = Listener(node, self._publisher)
-        self.moving = False  # the last command was not one of rest
-        self._logger, self._period = node.get_logger(), 1.0 / options.rate
-        self.longest_step = min(2.0 * self._period, MAX_DT)  # s that a late tick counts for
-        self._stop: list[Knot] = []  # the last command, in the message's order
-        self._sent = -math.inf
-        self._repeats = 0
-
-    @property
-    def listeners(self) -> int:
-        """A controller counts once it has been asked what it takes."""
-        return self.listener.count if self.listener.known else 0
+    def __init__(self, options: NodeOptions, receiver: Receiver, status: StatusTracker) -> None:
+        self.receiver = receiver
+        self.outbox: list[OutputItem] = []
+        self.moving = False
+        self.form = ""
+        self._period = 1.0 / options.rate
+        self.longest_step = self._period
+        self._log = status.log
+        self._last_knots: list[Knot] = []  # in the message's order
+        self._last_sent = -math.inf
+        self._repeats_left = 0
 
     @property
     def silent(self) -> bool:
-        return not self.moving and not self._repeats
+        """Nothing more will be sent until the next move."""
+        return not self.moving and not self._repeats_left
 
     def attach(self, joints: JointStates, order: Sequence[str]) -> None:
-        """Start on a newly loaded arm. `order` serves unless the controller gives its own."""
-        self._joints, self._order = joints, tuple(order)
-        self._use(Layout(joints.names, order))
+        """Start on a newly loaded arm. `order` is that of the messages, unless the controller gives its own."""
+        self._joints = joints
+        self._default_order = tuple(order)
+        self._order = JointOrder(joints.names, order)
 
-    def problem(self) -> str:
-        """Why the subscriber would not obey, as a reason. Empty if it would, as far as can be told."""
-        listener = self.listener
-        if not listener.known:
-            return "" if self.moving else f"controller: {listener.name} has not said yet what it takes; try again"
-        if listener.state not in ("", "active"):
-            return f"controller: {listener.name} is {listener.state}; activate it with ros2 control switch_controllers"
-        if listener.info is not None and (mismatch := listener.info.mismatch(self._joints.names, self.name)):
-            return f"controller: {mismatch}"
-        others = [name for name in self._names() if name not in self._joints.names]
+    def problem(self) -> Reason | None:
+        """Why the receiver would not obey. None if it would, as far as can be told."""
+        receiver = self.receiver
+        if not receiver.subscribers:
+            cure = "start the controller, or set command_topic and output to match it"
+            return Reason("no_listener", f"nobody subscribes to {receiver.topic}; {cure}")
+        if not receiver.known:
+            return None if self.moving else Reason("controller", f"{receiver.name} has not said yet what it takes")
+        if problem := receiver.problem(self._joints.names, self.name, self._default_order):
+            return Reason("controller", problem)
+        others = [name for name in self._joints_in_message() if name not in self._joints.names]
         if others and self.name != "velocity" and not self.moving:
             measured = self._joints.by_name()
             if unheard := ", ".join(name for name in others if name not in measured):
-                return f"controller: commands must hold {unheard} too, for which there is no joint state; publish one"
-        return ""
+                cure = "for which there is no joint state; publish one"
+                return Reason("controller", f"commands must hold {unheard} too, {cure}")
+        return None
 
-    def send(self, stop: list[Knot], now: float, step: float) -> None:
-        """Publish a command of motion that is `step` seconds after the last. `rest` must follow the last of these."""
+    @abstractmethod
+    def split_time(self, elapsed: float) -> tuple[float, float]:
+        """Split the seconds since the last tick into the controller's step, and time that the arm has coasted."""
+
+    def send(self, knots: list[Knot], now: float, step: float) -> None:
+        """Send a command of motion that is `step` seconds after the last. `rest` must follow the last of these.
+
+        Raises:
+            FloatingPointError: If the command is not finite.
+        """
         if not self.moving:
-            self._begin(now)
-        self._publish(self._layout.arrange(stop), now, step)
-        self.moving, self._repeats = True, _REPEATS
+            self._begin_move(now)
+        self._emit(self._order.arrange(knots), now, step)
+        self.moving = True
+        self._repeats_left = _REPEATS
 
-    def rest(self, stop: list[Knot], now: float, step: float) -> None:
-        """Publish the command that ends a move, or that tells a resting arm to stay."""
-        self.send(stop, now, step)
+    def rest(self, knots: list[Knot], now: float, step: float) -> None:
+        """Send the command that ends a move, or that tells a resting arm to stay."""
+        self.send(knots, now, step)
         self.moving = False
-        self._stop = [(0.0, *self._stop[-1][1:])]
+        self._last_knots = [(0.0, *self._last_knots[-1][1:])]
 
     def repeat(self, now: float, step: float) -> None:
         """Call this in every tick at rest."""
-        if self._repeats:
-            self._repeats -= 1
-            self._publish(self._stop, now, step)
-            if not self._repeats and self._layout.others:
-                self._layout.release(self._joints.by_name())
+        if self._repeats_left:
+            self._repeats_left -= 1
+            self._emit(self._last_knots, now, step)
+            if not self._repeats_left and self._order.others:
+                self._order.release(self._joints.by_name())
 
-    def brake(self) -> None:
-        """Bring the arm to rest along the last tail, with neither the controller nor ROS time. Blocks until then."""
+    def brake(self, now: float) -> None:
+        """Send all that brings the arm to rest along the last braking tail, with the delays in between.
+
+        Args:
+            now: The time on the node's clock, or infinity if that does not tell how long ago the last command was.
+        """
         if self.moving:
-            self._brake()
+            self._brake(now - self._last_sent)
         self.let_go()
 
     def let_go(self) -> None:
         """Fall silent at once, because the arm is no longer where the commands left it."""
-        self.moving, self._repeats = False, 0
+        self.moving = False
+        self._repeats_left = 0
 
-    def flush(self) -> None:
-        """Give the last command a moment to be delivered, before the process ends."""
-        self._publisher.wait_for_all_acked(Duration(nanoseconds=200_000_000))
+    def _joints_in_message(self) -> tuple[str, ...]:
+        info = self.receiver.info
+        return info.joints if info is not None and info.joints else self._default_order
 
-    def _names(self) -> tuple[str, ...]:
-        """The joints that a message must have now, in order."""
-        info = self.listener.info
-        return info.joints if info is not None and info.joints else self._order
-
-    def _use(self, layout: Layout) -> None:
-        self._layout = layout
-
-    def _begin(self, now: float) -> None:
+    def _begin_move(self, now: float) -> None:
         """What is settled here lasts for the whole move."""
-        if self._names() != self._layout.names and set(self._joints.names) <= set(self._names()):
-            self._use(Layout(self._joints.names, self._names()))
-            self._logger.info(f"{self.listener.name} takes {', '.join(self._layout.names)}; commands now follow that")
-        elif self._repeats:  # the last move's hold is still on
+        names = self._joints_in_message()
+        if names != self._order.names and set(self._joints.names) <= set(names):
+            self._order = JointOrder(self._joints.names, names)
+            text = f"{self.receiver.name} takes {', '.join(names)}; commands now follow that"
+            self._log.append(LogLine("info", text))
+        elif self._repeats_left:  # the last move's hold is still on
             return
-        if self._layout.others:
-            self._layout.hold(self._joints.by_name())
+        if self._order.others:
+            self._order.hold(self._joints.by_name())
 
-    def _publish(self, stop: list[Knot], now: float, step: float) -> None:
-        if not math.isfinite(sum(stop[0][1]) + sum(stop[0][2]) + sum(stop[-1][1])):
+    def _emit(self, knots: list[Knot], now: float, step: float) -> None:
+        if not math.isfinite(sum(knots[0][1]) + sum(knots[0][2]) + sum(knots[-1][1])):
             raise FloatingPointError("the joint command is not finite")
-        self._publisher.publish(self._message(stop, now, step))
-        self._stop, self._sent = stop, time.monotonic()
+        self.outbox.append(self._command(knots, now, step))
+        self._last_knots = knots
+        self._last_sent = now
 
-    def _brake(self) -> None:
-        stop = self._stop
-        for tick in range(1, math.ceil(stop[-1][0] / self._period) + _REPEATS + 1):
-            self._publisher.publish(self._message([sample(stop, tick * self._period)], 0.0, self._period))
-            time.sleep(self._period)
-        self._stop = stop[-1:]
+    def _brake(self, since_last_command: float) -> None:
+        """Play the tail, one command in each period."""
+        knots = self._last_knots
+        for tick in range(1, math.ceil(knots[-1][0] / self._period) + _REPEATS + 1):
+            self.outbox.append(self._command([sample(knots, tick * self._period)], 0.0, self._period))
+            self.outbox.append(Delay(self._period))
+        self._last_knots = knots[-1:]
 
     @abstractmethod
-    def _message(self, stop: list[Knot], now: float, step: float) -> object:
-        """What to publish for a command that is in the message's order."""
+    def _command(self, knots: list[Knot], now: float, step: float) -> OutputItem:
+        """What to publish, for knots that are in the message's order."""
 
 
 class TrajectoryOutput(Output):
     """Each message ends in a stop, so the arm brakes by itself if no other follows. docs/outputs.md has the forms."""
 
-    name, kind = "trajectory", JointTrajectory
-    default_topic = "joint_trajectory_controller/joint_trajectory"
+    name = "trajectory"
 
-    def __init__(self, node: Node, options: Options) -> None:
-        super().__init__(node, options)
-        self._wanted = options.trajectory_form
-        self.longest_step = max(self.longest_step, _HORIZON - _DELIVERY)
-        self._ahead = max(_HORIZON, 1.5 * self._period)
-        self._lead = self.longest_step + _DELIVERY
-        self._window, self._rolling = Window(self._lead), False
-        self._offset = math.inf  # the controller's clock less the node's, as the stamps have it
+    def __init__(self, options: NodeOptions, receiver: Receiver, status: StatusTracker) -> None:
+        super().__init__(options, receiver, status)
+        self.longest_step = max(min(2.0 * self._period, MAX_DT), _HORIZON - _DELIVERY)
+        self._wanted_form = options.trajectory_form
+        self._time_ahead = max(_HORIZON, 1.5 * self._period)  # of the point in the form "ahead"
+        self._window_lead = self.longest_step + _DELIVERY
+        self._window = Window(self._window_lead)
+        self._windowed_order: JointOrder | None = None  # that of the knots in the window
+        self._uses_window = False
+        self._clock_offset = math.inf  # the controller's clock less the node's, as the stamps have it
+
+    def split_time(self, elapsed: float) -> tuple[float, float]:
+        """A trajectory carries its own times, so the step is the real one. After a long gap the arm is on the tail."""
+        step = min(elapsed, self.longest_step)
+        is_on_tail = self.moving and (self._uses_window or elapsed > self._time_ahead)
+        return step, elapsed - step if is_on_tail else 0.0
 
     def let_go(self) -> None:
         super().let_go()
         self._window.clear()
 
-    def _names(self) -> tuple[str, ...]:
-        # Left out, a gripper keeps its own command, and so its grip.
-        partial = self.listener.info is not None and self.listener.info.takes_partial
-        return tuple(name for name in super()._names() if not partial or name in self._joints.names)
+    def _joints_in_message(self) -> tuple[str, ...]:
+        # A gripper that is left out keeps its own command, and so its grip.
+        partial = self.receiver.info is not None and self.receiver.info.takes_partial
+        return tuple(name for name in super()._joints_in_message() if not partial or name in self._joints.names)
 
-    def _use(self, layout: Layout) -> None:
-        super()._use(layout)
-        self._writer = TrajectoryWriter(layout.names)
-        self._window.clear()
-
-    def _begin(self, now: float) -> None:
-        super()._begin(now)
-        info = self.listener.info
-        stock = info is not None and info.output == "trajectory"
+    def _begin_move(self, now: float) -> None:
+        super()._begin_move(now)
+        info = self.receiver.info
+        is_stock = info is not None and info.output == "trajectory"
         blends = info is not None and info.blends
         if blends and not self.form:
-            self._logger.warning(
-                f"{self.listener.name} blends each trajectory into the last, which makes a stream of them uneven; "
+            text = (
+                f"{self.receiver.name} blends each trajectory into the last, which makes a stream of them uneven; "
                 "set its allow_trajectory_replacement to false"
             )
-        self._rolling = self._wanted == "window" or (self._wanted == "auto" and stock and not blends)
-        self.horizon = 0.0 if self._rolling else self._ahead
-        if self._window.is_spent(now):
+            self._log.append(LogLine("warning", text))
+        self._uses_window = self._wanted_form == "window" or (self._wanted_form == "auto" and is_stock and not blends)
+        if self._window.is_spent(now) or self._windowed_order is not self._order:
             self._window.clear()
-            self._offset = math.inf
+            self._windowed_order = self._order
+            self._clock_offset = math.inf
 
-    def _message(self, stop: list[Knot], now: float, step: float) -> bytes:
-        if not self._rolling:
+    def _command(self, knots: list[Knot], now: float, step: float) -> TrajectoryCommand:
+        joints = self._order.names
+        if not self._uses_window:
             self.form = "ahead"
-            knots = stop if len(stop) > 1 else [stop[0], (_SHORTEST_TAIL, *stop[0][1:])]
-            return self._writer.write(0.0, knots, -self._ahead)
-        doubt = self._read_clock(step)
-        knots = self._window.advance(now, step, stop, doubt or 0.0)
-        stamp = 0.0 if doubt is None else max(knots[0][0] + self._offset, 0.0)  # zero means "now" on any clock
-        self.form = "stamped window" if stamp else "window"
-        if stamp:
-            return self._writer.write(stamp, knots, knots[0][0])
-        return self._writer.write(0.0, since(knots, now), now)
+            if len(knots) == 1:
+                knots = [knots[0], (_SHORTEST_TAIL, *knots[0][1:])]
+            return TrajectoryCommand(joints, 0.0, knots, -self._time_ahead)
+        uncertainty = self._track_clock(step)
+        window = self._window.advance(now, step, knots, uncertainty or 0.0)
+        start = window[0][0]
+        if uncertainty is None or start + self._clock_offset <= 0.0:
+            self.form = "window"
+            return TrajectoryCommand(joints, 0.0, since(window, now), now)
+        self.form = "stamped window"
+        return TrajectoryCommand(joints, start + self._clock_offset, window, start)
 
-    def _read_clock(self, step: float) -> float | None:
-        """Update `_offset`, and give by how much it may be too large. None unless the controller's clock is known."""
-        info, clock = self.listener.info, self.listener.clock
-        offset = None if info is None else clock.offset(info, self._joints.clock_offset)
+    def _track_clock(self, step: float) -> float | None:
+        """Update `_clock_offset`, and return by how much it may be too large. None if the clock is not known."""
+        offset = self.receiver.trusted_clock_offset(self._joints.clock_offset)
         if offset is None:
             return None
-        change, most = offset - self._offset, _SLEW * step
-        self._offset = offset if abs(change) > _CLOCK_STEP else self._offset + min(max(change, -most), most)
-        return self._offset - offset + clock.doubt
+        change = offset - self._clock_offset
+        if abs(change) > _CLOCK_STEP:
+            self._clock_offset = offset
+        else:
+            self._clock_offset += min(max(change, -_SLEW * step), _SLEW * step)
+        return self._clock_offset - offset + self.receiver.clock_uncertainty
 
-    def _brake(self) -> None:
-        time.sleep(max(self._sent + max(self._lead, self._ahead) + self._stop[-1][0] - time.monotonic(), 0.0))
+    def _brake(self, since_last_command: float) -> None:
+        """The controller already has the tail, so it only remains to wait for its end."""
+        duration = max(self._window_lead, self._time_ahead) + self._last_knots[-1][0]
+        self.outbox.append(Delay(max(duration - since_last_command, 0.0)))
 
 
 class PositionOutput(Output):
     """Joint positions, without names."""
 
-    name, kind = "position", Float64MultiArray
-    default_topic = "forward_position_controller/commands"
+    name = "position"
 
-    def __init__(self, node: Node, options: Options) -> None:
-        super().__init__(node, options)
-        self._array = Float64MultiArray()
+    def split_time(self, elapsed: float) -> tuple[float, float]:
+        """A forward controller takes one position in each of its even cycles, however unevenly they were sent.
 
-    def _message(self, stop: list[Knot], now: float, step: float) -> Float64MultiArray:
-        self._array.data = array("d", stop[0][1])
-        return self._array
+        So the step is always one period. Steps of the real time would turn the tick's jitter into acceleration.
+        """
+        return self._period, 0.0
 
-    def _brake(self) -> None:
+    def _command(self, knots: list[Knot], now: float, step: float) -> ArrayCommand:
+        return ArrayCommand(knots[0][1])
+
+    def _brake(self, since_last_command: float) -> None:
         # After a longer gap the arm already stands at the last position, and the tail would start it again.
-        if time.monotonic() - self._sent < _HORIZON + 2.0 * self._period:
-            super()._brake()
+        if since_last_command < _HORIZON + 2.0 * self._period:
+            super()._brake(since_last_command)
 
 
 class VelocityOutput(Output):
     """Joint velocities, without names. The controller has no timeout, so every way out must end on zeros."""
 
-    name, kind = "velocity", Float64MultiArray
-    default_topic = "forward_velocity_controller/commands"
+    name = "velocity"
+    _time_behind = 0.0  # s by which the steps of this move have fallen behind the clock
 
-    def __init__(self, node: Node, options: Options) -> None:
-        super().__init__(node, options)
-        self._array = Float64MultiArray()
+    def split_time(self, elapsed: float) -> tuple[float, float]:
+        """The step is one period, as for positions. The arm runs on through a missed tick, which counts as coasting."""
+        self._time_behind = self._time_behind + elapsed - self._period if self.moving else 0.0
+        missed = self._period * max(math.floor(self._time_behind / self._period), 0)
+        self._time_behind -= missed
+        return self._period, missed
 
     def let_go(self) -> None:
         if not self.silent:
-            for _ in range(_REPEATS):
-                self._publish(self._stop[-1:], 0.0, self._period)
+            self.outbox += [ArrayCommand(self._last_knots[-1][2])] * _REPEATS
         super().let_go()
 
-    def _message(self, stop: list[Knot], now: float, step: float) -> Float64MultiArray:
-        self._array.data = array("d", stop[0][2])
-        return self._array
+    def _command(self, knots: list[Knot], now: float, step: float) -> ArrayCommand:
+        return ArrayCommand(knots[0][2])
 
 
 OUTPUTS: dict[str, type[Output]] = {

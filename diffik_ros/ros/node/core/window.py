@@ -17,8 +17,12 @@ def sample(knots: Sequence[Knot], time: float) -> Knot:
             span = end - start
             u = (time - start) / span
             # Cubic Hermite: the weights of the rise and of the two velocities, and their derivatives.
-            rise, first, second = u * u * (3.0 - 2.0 * u), span * u * (1.0 - u) ** 2, span * u * u * (u - 1.0)
-            d_rise, d_first, d_second = 6.0 * u * (1.0 - u) / span, (1.0 - u) * (1.0 - 3.0 * u), u * (3.0 * u - 2.0)
+            rise = u * u * (3.0 - 2.0 * u)
+            first = span * u * (1.0 - u) ** 2
+            second = span * u * u * (u - 1.0)
+            d_rise = 6.0 * u * (1.0 - u) / span
+            d_first = (1.0 - u) * (1.0 - 3.0 * u)
+            d_second = u * (3.0 * u - 2.0)
             ends = list(zip(p0, p1, v0, v1, strict=True))
             return (
                 time,
@@ -52,18 +56,28 @@ class Window:
 
     def clear(self) -> None:
         """The next step starts from rest, wherever that is."""
-        self._past, self._stop = [], []
+        self._past = []
+        self._stop = []
 
-    def advance(self, now: float, step: float, stop: Sequence[Knot], doubt: float = 0.0) -> list[Knot]:
-        """Add a step of this length, and give the window. `stop` is the command at time zero, and its braking tail.
+    def advance(self, now: float, step: float, stop: Sequence[Knot], uncertainty: float = 0.0) -> list[Knot]:
+        """Add one step to the curve.
 
-        It begins in the past even for a controller whose clock is `doubt` seconds behind our guess.
+        Args:
+            now: The time, in seconds.
+            step: The step's length, in seconds.
+            stop: The command at time zero, and its braking tail.
+            uncertainty: By how many seconds the controller's clock may be behind our estimate of it.
+
+        Returns:
+            The knots of the window, in absolute time. The first is in the controller's past.
         """
-        past, end, oldest = self._past, now + self._lead, now - max(_HISTORY, doubt)
+        past = self._past
+        end = now + self._lead
+        oldest = now - max(_HISTORY, uncertainty)
         begin = end - step
         if not past:
             # From rest at an even jerk, a step's mean velocity is a third of its last.
-            start = [place - speed * step / 3.0 for place, speed in zip(*stop[0][1:], strict=True)]
+            start = [position - velocity * step / 3.0 for position, velocity in zip(*stop[0][1:], strict=True)]
             past += [(time, start, [0.0] * len(start)) for time in (oldest, begin)]
         elif begin > self._stop[0][0] + 1e-6:  # a late tick: the step goes on from the last tail
             past += [*(knot for knot in self._stop if knot[0] < begin - 1e-6), sample(self._stop, begin)]
@@ -71,6 +85,6 @@ class Window:
             past.append(self._stop[0])
         while len(past) > 1 and past[1][0] <= oldest:
             del past[0]
-        self._stop = [(end + time, places, speeds) for time, places, speeds in stop]
-        time, places, speeds = self._stop[-1]
-        return [*past, *self._stop, (time + _HOLD, places, speeds)]
+        self._stop = [(end + time, positions, velocities) for time, positions, velocities in stop]
+        time, positions, velocities = self._stop[-1]
+        return [*past, *self._stop, (time + _HOLD, positions, velocities)]

@@ -1,58 +1,162 @@
-"""Commands that last only while they are repeated: twists, joint jogs and targets."""
+"""The command topics, ~/stop and ~/enable: their messages become the core's commands, in their order of arrival."""
 
+import math
+import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
+from operator import itemgetter
 from typing import Any
 
-from geometry_msgs.msg import TwistStamped
+from geometry_msgs.msg import PoseStamped, TwistStamped
+from nav_msgs.msg import Path
+from rclpy.node import Node
 from sensor_msgs.msg import JointState
+from std_srvs.srv import SetBool, Trigger
 
-from diffik_ros.ros import names
-from diffik_ros.ros.node.core.interpreter import Interpreter
-from diffik_ros.ros.runtime.inbox import Inbox
-
-Send = Callable[[Interpreter, Any], None]
-
-
-@dataclass(frozen=True)
-class Kind:
-    """What the messages of a stream mean."""
-
-    name: str  # in the status
-    send: Send
-    lets_go: Callable[[Any], bool]  # whether a message says that the sender wants no motion
-    end: Callable[[Interpreter], None]
-    stamp: Callable[[Any], Any] = lambda message: message.header.stamp
-
-
-def _is_zero_twist(message: TwistStamped) -> bool:
-    v, w = message.twist.linear, message.twist.angular
-    return not any((v.x, v.y, v.z, w.x, w.y, w.z))
-
-
-def _is_zero_jog(message: JointState) -> bool:
-    # Names without velocities are a mistake, and are to be refused.
-    return not any(message.velocity) and (bool(message.velocity) or not message.name)
-
-
-TWIST = Kind(names.TWIST, Interpreter.jog, _is_zero_twist, Interpreter.end_jog)
-JOINT_JOG = Kind(names.JOINT_JOG, Interpreter.jog_joints, _is_zero_jog, Interpreter.end_joint_jog)
-TARGET = Kind(
-    names.TARGET,
-    Interpreter.track,
-    lambda target: target.frame == names.RELEASE_FRAME,
-    Interpreter.end_target,
-    lambda target: target,
+from diffik_ros.errors import InputError
+from diffik_ros.ros import qos
+from diffik_ros.ros.convert import Stamp, goal_id, pose_from_numbers, seconds, twist_from_message
+from diffik_ros.ros.names import RELEASE_FRAME
+from diffik_ros.ros.node.core.commands import (
+    Enable,
+    JointGoal,
+    JointJogSample,
+    MalformedGoal,
+    MalformedSample,
+    NodeCommand,
+    PathGoal,
+    PoseGoal,
+    Release,
+    Stop,
+    StreamId,
+    StreamKind,
+    TargetSample,
+    TwistSample,
 )
+from diffik_ros.ros.node.core.dispatcher import SHUTDOWN
+from diffik_ros.ros.node.core.goals import GoalKind
+from diffik_ros.ros.node.core.node_core import NodeCore
+from diffik_ros.ros.runtime.inbox import Arrival, Inbox, ServiceInbox
+from diffik_ros.ros.runtime.serialized import SerializedPath, read_stamped_pose
+
+Decoder = Callable[[Any], NodeCommand]
 
 
-@dataclass(eq=False)
-class Stream:
-    """One topic of some kind. `convert` turns what the inbox holds into the message that the kind expects."""
+class CommandTopics:
+    """Every source of commands, merged into one sequence."""
 
-    kind: Kind
-    inbox: Inbox
-    convert: Callable[[Any], Any] = lambda message: message
-    closed: str = ""  # why its messages are refused, if they are
-    held: bool = False  # the messages that are coming began before a stop or a fault
-    reads_to_release: int = 0  # until silence counts as letting go
+    def __init__(self, node: Node, core: NodeCore) -> None:
+        self._core = core
+        self._sources: list[tuple[Callable[[], list[Arrival]], Decoder]] = []
+        self._next_tick: list[tuple[int, NodeCommand]] = []  # with the time of arrival
+        self.add(Inbox(node, Path, "~/path", qos.RELIABLE, raw=True), _decode_path)
+        self.add(Inbox(node, PoseStamped, "~/goal_pose", qos.RELIABLE, raw=True), _decode_pose_goal)
+        self.add(Inbox(node, JointState, "~/joint_goal", qos.RELIABLE), _decode_joint_goal)
+        targets = Inbox(node, PoseStamped, "~/target_pose", qos.SAMPLES, raw=True)
+        self.add(targets, partial(decode_target, StreamId(StreamKind.TARGET)))
+        twists = Inbox(node, TwistStamped, "~/twist", qos.NEWEST)
+        self.add(twists, partial(decode_twist, StreamId(StreamKind.TWIST)))
+        joint_jogs = Inbox(node, JointState, "~/joint_jog", qos.NEWEST)
+        self.add(joint_jogs, partial(decode_joint_jog, StreamId(StreamKind.JOINT_JOG)))
+        self._stop = ServiceInbox(node, Trigger, "~/stop", self._answer_stop)
+        self._enable = ServiceInbox(node, SetBool, "~/enable", self._answer_enable)
+        self.add(self._stop, lambda _: Stop())
+        self.add(self._enable, lambda request: Enable(request.data))
+
+    def add(self, inbox: Inbox | ServiceInbox, decode: Decoder) -> None:
+        """Read one more source. `decode` turns a message into a command, and raises nothing for a bad one."""
+        self._sources.append((inbox.take_arrivals, decode))
+
+    def push(self, command: NodeCommand) -> None:
+        """Queue a command that has arrived just now, through a callback."""
+        self._next_tick.append((time.time_ns(), command))
+
+    def take(self) -> list[NodeCommand]:
+        """The commands that have arrived since the last call, oldest first."""
+        arrived = self._next_tick
+        self._next_tick = []
+        began = time.time_ns()
+        for take_arrivals, decode in self._sources:
+            for message, received, sent in take_arrivals():
+                command = decode(message)
+                command.sent = sent * 1e-9 if sent else math.nan
+                # One that comes during this loop waits, or it could overtake another on a topic that has been read.
+                # Not every middleware notes the arrival, and the time of sending is then the next best order.
+                (self._next_tick if received > began else arrived).append((received or sent, command))
+        if not arrived:
+            return []
+        arrived.sort(key=itemgetter(0))
+        return [command for _, command in arrived]
+
+    def respond(self) -> None:
+        """Answer the service calls among the commands, once the core has acted on them."""
+        self._stop.respond()
+        self._enable.respond()
+
+    def _answer_stop(self, _: Trigger.Request) -> Trigger.Response:
+        return Trigger.Response(success=True, message="braking" if self._core.moving else "at rest")
+
+    def _answer_enable(self, request: SetBool.Request) -> SetBool.Response:
+        if self._core.shutting_down:
+            return SetBool.Response(success=False, message=str(SHUTDOWN))
+        return SetBool.Response(success=True, message="enabled" if request.data else "disabled")
+
+
+def decode_target(stream: StreamId, data: bytes) -> NodeCommand:
+    """The sample in a serialized PoseStamped."""
+    try:
+        message = read_stamped_pose(data)
+    except InputError as error:  # it has no stamp to go by, so it is refused under a number
+        return MalformedGoal(GoalKind.POSE, str(error))
+    name = goal_id(message)
+    if message.frame == RELEASE_FRAME:
+        return Release(stream, id=name)
+    try:
+        return TargetSample(stream, pose_from_numbers(*message.numbers), message.frame, seconds(message), id=name)
+    except InputError as error:
+        return MalformedSample(stream, str(error), id=name)
+
+
+def decode_twist(stream: StreamId, message: TwistStamped) -> NodeCommand:
+    """The sample in a twist. A zero twist lets go."""
+    name = goal_id(message.header.stamp)
+    try:
+        twist = twist_from_message(message.twist)
+    except InputError as error:
+        return MalformedSample(stream, str(error), id=name)
+    return TwistSample(stream, twist, message.header.frame_id, id=name) if twist.any() else Release(stream, id=name)
+
+
+def decode_joint_jog(stream: StreamId, message: JointState) -> NodeCommand:
+    """The sample in a joint jog. Zero velocities or an empty message let go, but names alone are a mistake."""
+    name = goal_id(message.header.stamp)
+    lacks_velocities = bool(message.name) and not message.velocity
+    if any(message.velocity) or lacks_velocities:
+        return JointJogSample(stream, message.name, message.velocity, id=name)
+    return Release(stream, id=name)
+
+
+def _decode_pose_goal(data: bytes) -> NodeCommand:
+    name = ""
+    try:
+        message = read_stamped_pose(data)
+        name = _name_of_goal(message)
+        return PoseGoal(pose_from_numbers(*message.numbers), message.frame, seconds(message), id=name)
+    except InputError as error:
+        return MalformedGoal(GoalKind.POSE, str(error), id=name)
+
+
+def _decode_path(data: bytes) -> NodeCommand:
+    try:
+        path = SerializedPath(data)
+    except InputError as error:
+        return MalformedGoal(GoalKind.PATH, str(error))
+    return PathGoal(path.length, path.poses, seconds(path.stamp), id=_name_of_goal(path.stamp))
+
+
+def _decode_joint_goal(message: JointState) -> NodeCommand:
+    return JointGoal(message.name, message.position, id=_name_of_goal(message.header.stamp))
+
+
+def _name_of_goal(stamp: Stamp) -> str:
+    return goal_id(stamp) if stamp.sec or stamp.nanosec else ""

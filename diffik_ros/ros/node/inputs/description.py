@@ -14,12 +14,15 @@ from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.urdf import parse_urdf
 from diffik_ros.ros import qos
-from diffik_ros.ros.node.inputs.parameters import Options
+from diffik_ros.ros.node.core.options import NodeOptions
+from diffik_ros.ros.node.core.goals import Reason
 from diffik_ros.ros.runtime.inbox import Inbox
+
+_LOADING = Reason("loading", "reading the description; a first start also compiles, unless diffik compile has run")
 
 
 @dataclass(frozen=True)
-class Arm:
+class LoadedArm:
     """What a description yields."""
 
     text: str
@@ -28,39 +31,45 @@ class Arm:
     joints: tuple[str, ...]  # in the order of commands
 
 
-class Description:
+class DescriptionLoader:
     """The newest description, from the parameter or else the topic. `reason` says why there is no arm yet."""
 
-    def __init__(self, node: Node, options: Options) -> None:
+    def __init__(self, node: Node, options: NodeOptions) -> None:
         self._options = options
         self._text = options.robot_description or None
         self._inbox = None if self._text else Inbox(node, String, "robot_description", qos.LATCHED)
-        self._loading: Future[Arm] | None = None
+        self._loading: Future[LoadedArm] | None = None
         self.changed = self._text is not None  # the newest text has not been loaded
         self.failed = False
-        self.reason = ""
+        self.reason = _LOADING
         if self._inbox is not None:
-            self.reason = (
-                f"description: nothing on {self._inbox.topic}; "
-                "start robot_state_publisher, or set the parameter robot_description"
-            )
+            cure = "start robot_state_publisher, or set the parameter robot_description"
+            self.reason = Reason("description", f"nothing on {self._inbox.topic}; {cure}")
 
     @property
     def loading(self) -> bool:
+        """The thread is at work."""
         return self._loading is not None and not self._loading.done()
 
+    def retry(self) -> None:
+        """If the load has failed, try it again, since the settings may have been the cause."""
+        self.changed = self.changed or self.failed
+
     def listen(self) -> None:
+        """Note a new description on the topic."""
         for message in self._inbox.take() if self._inbox else ():
             if not _is_same(message.data, self._text):
-                self._text, self.changed = message.data, True
+                self._text = message.data
+                self.changed = True
 
-    def load(self, settings: Settings) -> Arm | None:
+    def load(self, settings: Settings) -> LoadedArm | None:
         """Start or go on with loading. Gives the arm once, when it is ready."""
         if self.loading:
             return None
         if self.changed:
-            self._loading, self.changed, self.failed = Future(), False, False
-            self.reason = "loading: reading the description; a first start also compiles, unless diffik compile has run"
+            self._loading = Future()
+            self.changed = self.failed = False
+            self.reason = _LOADING
             threading.Thread(target=self._work, args=(self._loading, self._text, settings), daemon=True).start()
         elif self._loading is not None:
             loaded, self._loading = self._loading, None
@@ -69,19 +78,25 @@ class Description:
                 arm.controller.settings = settings  # they may have changed meanwhile
                 return arm
             except Exception as error:
-                self.reason, self.failed = f"description: {' '.join(str(error).split())}", True
+                self.reason = Reason("description", " ".join(str(error).split()))
+                self.failed = True
                 if not isinstance(error, DiffikError):
                     raise
         return None
 
-    def _work(self, result: "Future[Arm]", text: str, settings: Settings) -> None:
+    def _work(self, result: "Future[LoadedArm]", text: str, settings: Settings) -> None:
         try:
-            base, tip = self._options.base_link or None, self._options.tip_link or None
-            limits, margin = self._options.joint_limits_file, self._options.limit_margin
-            chain = Chain.from_urdf_string(text, base, tip, joint_limits=limits, margin=margin)
+            options = self._options
+            chain = Chain.from_urdf_string(
+                text,
+                options.base_link or None,
+                options.tip_link or None,
+                joint_limits=options.joint_limits_file,
+                margin=options.limit_margin,
+            )
             joints = _command_order(self._options.joints, chain)
             precompile(settings)
-            result.set_result(Arm(text, chain, Controller(chain, settings), joints))
+            result.set_result(LoadedArm(text, chain, Controller(chain, settings), joints))
         except Exception as error:
             result.set_exception(error)
 
@@ -97,10 +112,8 @@ def _is_same(text: str, known: str | None) -> bool:
 def _command_order(given: tuple[str, ...], chain: Chain) -> tuple[str, ...]:
     """A command of the wrong length deactivates a forward controller, and one in the wrong order is far worse."""
     names = tuple(chain.joint_names)
-    known = {
-        *names,
-        *(name for name, joint in chain.robot.joints.items() if joint.kind != "fixed"),
-    }  # a gripper is held
+    # A joint outside the chain, such as a gripper's, may be listed too. It is held.
+    known = {*names, *(name for name, joint in chain.robot.joints.items() if joint.kind != "fixed")}
     mistakes = [
         *(f"{name} is not in the chain" for name in given if name not in known),
         *(f"{name} is missing" for name in names if given and name not in given),

@@ -1,67 +1,27 @@
-"""The node's parameters, declared from two dataclasses: the controller's `Settings` and the node's own `Options`."""
+"""The node's parameters, declared from two dataclasses: the controller's `Settings` and the node's own `NodeOptions`."""
 
 import dataclasses
 import difflib
 import math
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from typing import Any, get_args, get_origin, get_type_hints
 
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from diffik_ros.checks import as_array, as_choice, as_number
 from diffik_ros.control.settings import Settings
 from diffik_ros.errors import InputError
+from diffik_ros.ros.node.core.options import NodeOptions
 from diffik_ros.ros.runtime.overrides import given_parameters
 
 
-def _option(default: Any, description: str, **metadata: Any) -> Any:
-    return field(default=default, metadata={"description": description, "live": False, **metadata})
+# Where the node differs from the library, whose users often move a simulated arm from one place to another at once.
+NODE_DEFAULTS = {"jump_confirmation": 0.25}
 
-
-@dataclass(frozen=True)
-class Options:
-    """What the node needs to know beyond the controller's settings."""
-
-    robot_description: str = _option("", "The URDF as text. Empty: read the topic of that name.")
-    base_link: str = _option("", "The link that goals are measured from. Empty: inferred.")
-    tip_link: str = _option("", "The link that is moved to goals. Empty: inferred.")
-    joint_limits_file: str = _option("", "The path of a MoveIt joint_limits.yaml, whose tighter limits then hold.")
-    limit_margin: float = _option(0.0, "How far each joint keeps inside the URDF's range, rad.", range=(0.0, 1.0))
-    rate: float = _option(100.0, "Ticks per second.", range=(20.0, 2000.0))
-    joint_state_timeout: float = _option(
-        0.25, "Longest wait for a joint's position after it was due, s.", range=(0.01, 10.0)
-    )
-    command_topic: str = _option("", "Where joint commands go. Empty: the usual topic for the output.")
-    trajectory_form: str = _option(
-        "auto", "auto: a window for a stock controller, else one point ahead.", choices=("auto", "window", "ahead")
-    )
-    joints: tuple[str, ...] = _option(
-        (), "The joints in commands, in order, unless the controller names its own. Empty: base to tip."
-    )
-    floor: bool = _option(False, "Whether avoid_collisions keeps the arm above a floor.")
-    floor_height: float = _option(0.0, "The floor's height in the base frame, m.", range=(-100.0, 100.0))
-    servo_node: str = _option("", "Offer MoveIt Servo's topics and services under this name. Empty: do not.")
-    servo_command_in_type: str = _option(
-        "unitless", "Whether Servo's twists and jogs are scaled.", choices=("unitless", "speed_units")
-    )
-    servo_scale: tuple[float, ...] = _option((0.4, 0.8, 0.5), "A unitless 1 as linear, angular and joint speed.")
-
-    def __post_init__(self) -> None:
-        for option in dataclasses.fields(self):
-            if "range" in option.metadata:
-                as_number(getattr(self, option.name), option.name, *option.metadata["range"])
-            elif "choices" in option.metadata:
-                as_choice(getattr(self, option.name), option.name, option.metadata["choices"])
-        if as_array(self.servo_scale, "servo_scale", (3,)).min() <= 0.0:
-            raise InputError(f"servo_scale: expected three speeds above 0, got {list(self.servo_scale)}")
-
-
-_TYPES = {**get_type_hints(Options), **get_type_hints(Settings)}
-_FIELDS = {entry.name: entry for entry in (*dataclasses.fields(Options), *dataclasses.fields(Settings))}
+_TYPES = {**get_type_hints(NodeOptions), **get_type_hints(Settings)}
+_FIELDS = {entry.name: entry for entry in (*dataclasses.fields(NodeOptions), *dataclasses.fields(Settings))}
 _WORDS = {float: "a number", bool: "true or false", str: "text"}
 _POSTURES = "postures."
 _LIKENESS = 0.7  # of an unknown name to one of ours, from which it counts as misspelt
@@ -76,7 +36,15 @@ _GUARDED = """
 
 
 class Parameters:
-    """Declares every parameter. `apply` is offered each change of the settings, and may refuse with `InputError`."""
+    """Declares every parameter, and reads `options`, `settings` and `postures` from them.
+
+    Args:
+        node: The node that gets the parameters.
+        apply: Called with each change of the settings. It may refuse the change with `InputError`.
+
+    Raises:
+        InputError: If a given value is wrong, or a given name is a near miss of an important one.
+    """
 
     def __init__(self, node: Node, apply: Callable[[Settings], None]) -> None:
         self._apply = apply
@@ -88,8 +56,8 @@ class Parameters:
             node.get_logger().warning(
                 f"the parameter file sets nothing for this node; its top key must be {name} or /**"
             )
-        self.options: Options = _build(Options, given)
-        self.settings: Settings = _build(Settings, given)
+        self.options: NodeOptions = _build(NodeOptions, given)
+        self.settings: Settings = _build(Settings, {**NODE_DEFAULTS, **given})
         for group in (self.options, self.settings):
             for entry in dataclasses.fields(group):
                 value = getattr(group, entry.name)
@@ -166,7 +134,8 @@ def _integers_as_floats(parameters: Sequence[Parameter]) -> list[Parameter]:
 
 
 def _describe(entry: dataclasses.Field) -> ParameterDescriptor:
-    about, kind = entry.metadata, _TYPES[entry.name]
+    about = entry.metadata
+    kind = _TYPES[entry.name]
     descriptor = ParameterDescriptor(description=about["description"], read_only=not about["live"])
     descriptor.dynamic_typing = get_origin(kind) is tuple  # an empty list has no type
     if "choices" in about:

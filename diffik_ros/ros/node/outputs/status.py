@@ -1,123 +1,101 @@
-"""What the node tells the world: its state on ~/status and /diagnostics, and how each recent goal ended."""
+"""The core's status as messages, on ~/status and /diagnostics."""
 
 import math
 import time
-from collections.abc import Callable
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from diffik_ros.ros import qos
-from diffik_ros.ros.convert import Stamp, goal_id
-from diffik_ros.ros.names import STREAMS
-from diffik_ros.ros.node.outputs.log import ThrottledLog
+from diffik_ros.ros.node.core.goals import Reason
+from diffik_ros.ros.node.core.node_core import NodeCore
+from diffik_ros.ros.node.core.status import NodeState, NodeStatus
+from diffik_ros.ros.node.scene.avoidance import Avoidance
+from diffik_ros.ros.status_values import join_list
 
-_ENDINGS = 10  # how many outcomes the status keeps
-_HOLD_OFF = 0.02  # s between messages that differ only in their goal, which a stream of goals changes every tick
+_HOLD_OFF = 0.02  # s between messages that differ only in their goal, which a stream of goals changes in every tick
 _DIAGNOSTICS_PERIOD = 1.0  # s
-_LEVELS = {"waiting": DiagnosticStatus.WARN, "blocked": DiagnosticStatus.WARN, "fault": DiagnosticStatus.ERROR}
+_PROGRESS = ("position_error", "orientation_error", "smallest_singular_value", "condition")
+_LEVELS = {
+    NodeState.WAITING: DiagnosticStatus.WARN,
+    NodeState.BLOCKED: DiagnosticStatus.WARN,
+    NodeState.FAULT: DiagnosticStatus.ERROR,
+}
 
 
-class Status:
-    """`details` gives the values that cost something to work out, and is called only for a message."""
+class StatusPublisher:
+    """Publishes the status of `core` and of the scene. `simulated` tells whether the node follows /clock."""
 
-    def __init__(
-        self, node: Node, log: ThrottledLog, details: Callable[[], dict[str, str]], in_motion: Callable[[], bool]
-    ) -> None:
-        self._node, self._log, self._details, self._in_motion = node, log, details, in_motion
+    def __init__(self, node: Node, core: NodeCore, avoidance: Avoidance, simulated: bool) -> None:
+        self._node = node
+        self._core = core
+        self._avoidance = avoidance
+        self._simulated = simulated
         self._publisher = node.create_publisher(DiagnosticStatus, "~/status", qos.LATCHED)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", qos.RELIABLE)
         self._message = DiagnosticStatus(name=node.get_fully_qualified_name())
         self._entries: list[KeyValue] = []  # reused, since making a message costs more than filling one
-        self.state, self.reason, self.goal = "waiting", "", ""
-        self._told = "", ""  # the state and reason last published
-        self._under_way = False
-        self._refusal = ""
-        self._sample: tuple[Stamp, str] | None = None
-        self._endings: dict[str, str] = {}
-        self._due = self._sent = self._diagnosed = -math.inf
-
-    def show(self, state: str, reason: str = "") -> None:
-        """Set the state. One that is final is also the outcome of the goal under way."""
-        # The last goal of a stream may be blocked as the arm slides along a limit, and yet be reached.
-        if self._under_way and state != "moving" and not (state == "blocked" and self._in_motion()):
-            if state in ("reached", "blocked", "fault"):
-                self.end(state, reason)
-            else:
-                self.end("stopped", "stopped: the controller dropped the goal")
-        if state == self.state and reason == self.reason:
-            return
-        self.state, self.reason = state, reason
-        if state == "fault":
-            self._log.error(reason)
-        elif state == "blocked":
-            self._log.warning(reason)
-
-    def begin(self, goal: str) -> None:
-        """A command has been accepted."""
-        if goal in STREAMS and goal == self.goal and self.state in ("moving", "blocked") and not self._refusal:
-            return  # the stream goes on
-        self._note_change()
-        self.end("superseded", f"superseded: by {goal}")
-        self._endings.pop(goal, None)  # a sender may use one stamp again
-        self.goal, self._under_way, self._refusal = goal, goal not in STREAMS, ""
-        self.show("moving")
-
-    def end(self, outcome: str, reason: str) -> None:
-        """Give the goal under way, if there is one, its outcome."""
-        if self._under_way:
-            self._under_way = False
-            self.record(self.goal, outcome, reason)
-
-    def refuse(self, goal: str, reason: str) -> None:
-        """A command has been turned down. The state, and any motion, stay as they were."""
-        self._refusal = reason
-        self._log.warning(f"{reason} ({goal if goal in STREAMS else 'goal'} refused)")
-        self.record(goal, "refused", reason)
-
-    def record(self, goal: str, outcome: str, reason: str) -> None:
-        """Note the outcome of any goal."""
-        if goal not in STREAMS:
-            self._endings.pop(goal, None)
-            self._endings[goal] = f"{outcome} {reason}".rstrip()
-            if len(self._endings) > _ENDINGS:
-                del self._endings[next(iter(self._endings))]
-            self._note_change()
-
-    def confirm(self, stamp: Stamp, problem: str) -> None:
-        """Give an edit of the scene its outcome."""
-        self.record(goal_id(stamp), *(("refused", f"scene: {problem}") if problem else ("done", "")))
-
-    def note_sample(self, stamp: Stamp, refusal: str, urgent: bool) -> None:
-        """Note the latest message of a stream. Only its first and last are worth a status of their own."""
-        self._sample = stamp, refusal
-        if urgent:
-            self._note_change()
+        self._published: tuple[NodeState, Reason | None] | None = None
+        self._last_status = self._last_diagnostics = -math.inf
 
     def publish_changes(self) -> None:
-        if (self.state, self.reason) != self._told or time.monotonic() >= self._due:
+        """Publish at once if the state or its reason has changed, and after a short hold-off if anything else has."""
+        tracker = self._core.tracker
+        if (tracker.state, tracker.reason) != self._published or (
+            tracker.changed and time.monotonic() - self._last_status >= _HOLD_OFF
+        ):
             self.publish()
 
     def publish(self) -> None:
-        values = {"reason": self.reason, "goal": self.goal, "refusal": self._refusal, **self._details()}
-        values["sample"] = f"{goal_id(self._sample[0])} {self._sample[1]}".rstrip() if self._sample else ""
-        values.update((f"ended {goal}", ending) for goal, ending in self._endings.items())
+        """Publish the status now."""
+        status = self._core.status()
+        values = self._values(status)
         self._entries += [KeyValue() for _ in range(len(values) - len(self._entries))]
         for entry, pair in zip(self._entries, values.items(), strict=False):
             entry.key, entry.value = pair
-        message, level_before = self._message, self._message.level
-        message.message, message.values = self.state, self._entries[: len(values)]
+        level = _LEVELS.get(status.state, DiagnosticStatus.OK)
+        if level == DiagnosticStatus.OK and (not status.subscribers or values["obstacle_problem"]):
+            level = DiagnosticStatus.WARN
+        message = self._message
+        level_changed = level != message.level
+        message.level = level
+        message.message = status.state.value
         message.hardware_id = values["robot"]
-        message.level = _LEVELS.get(self.state, DiagnosticStatus.OK)
-        if message.level == DiagnosticStatus.OK and (values["listeners"] == "0" or values["obstacle_problem"]):
-            message.level = DiagnosticStatus.WARN
+        message.values = self._entries[: len(values)]
         self._publisher.publish(message)
-        self._told, self._due, self._sent = (self.state, self.reason), math.inf, time.monotonic()
-        if message.level != level_before or self._sent - self._diagnosed >= _DIAGNOSTICS_PERIOD:
-            self._diagnosed = self._sent
+        self._published = (status.state, status.reason)
+        self._core.tracker.changed = False
+        self._last_status = time.monotonic()
+        if level_changed or self._last_status - self._last_diagnostics >= _DIAGNOSTICS_PERIOD:
+            self._last_diagnostics = self._last_status
             report = DiagnosticArray(status=[message])
             report.header.stamp = self._node.get_clock().now().to_msg()
             self._diagnostics.publish(report)
 
-    def _note_change(self) -> None:
-        self._due = min(self._due, self._sent + _HOLD_OFF)
+    def _values(self, status: NodeStatus) -> dict[str, str]:
+        chain = status.chain
+        simulated_clock = "paused" if status.clock_paused else "simulated"
+        return {
+            "reason": str(status.reason or ""),
+            "goal": status.command,
+            "refusal": str(status.refusal or ""),
+            "enabled": "true" if status.enabled else "false",
+            **{name: f"{getattr(status.progress, name, math.nan):.6g}" for name in _PROGRESS},
+            "robot": chain.robot.name if chain else "",
+            "base_link": chain.base if chain else "",
+            "tip_link": chain.tip if chain else "",
+            "joints": join_list(chain.joint_names) if chain else "",
+            "tool_offset": ",".join(f"{value:.9g}" for value in status.tool_offset),
+            "postures": join_list(status.postures),
+            "clock": simulated_clock if self._simulated else "steady",
+            "listeners": str(status.subscribers),
+            "trajectory_form": status.trajectory_form,
+            "obstacles": str(len(self._avoidance.in_force)),
+            "obstacle_problem": self._avoidance.problem,
+            "sample": _with_reason(*status.sample),
+            **{f"ended {goal.id}": _with_reason(goal.state.value, goal.reason) for goal in status.ended},
+        }
+
+
+def _with_reason(word: str, reason: Reason | None) -> str:
+    return f"{word} {reason}" if reason else word

@@ -18,11 +18,13 @@ from diffik_ros.kinematics.poses import inverse, pose_from_rpy
 from diffik_ros.ros import qos
 from diffik_ros.ros.drawing import capsule_markers, scene_markers
 from diffik_ros.ros.names import CONFIRM, TOOL_FRAME
-from diffik_ros.ros.node.inputs.description import Arm
+from diffik_ros.ros.node.inputs.description import LoadedArm
 from diffik_ros.ros.node.core.frames import Frames
-from diffik_ros.ros.node.scene.meshes import Fitter
-from diffik_ros.ros.node.scene.markers import Key, Place, Scene
-from diffik_ros.ros.node.inputs.parameters import Options
+from diffik_ros.ros.node.scene.meshes import MeshFitter
+from diffik_ros.ros.node.scene.markers import Key, Place, MarkerScene
+from diffik_ros.ros.node.core.options import NodeOptions
+from diffik_ros.ros.node.core.goals import GoalKind, GoalRecord, GoalState, Reason
+from diffik_ros.ros.convert import goal_id
 from diffik_ros.ros.runtime.inbox import Inbox
 
 _MESSAGES_PER_TICK = 8
@@ -31,20 +33,24 @@ _REPORT_PERIOD = 1.0  # s
 _DRAWING_SHARE = 0.02  # of the time at most, since a large drawing makes a tick late
 _OFF = "obstacles were given, but avoid_collisions is off, so the arm does not avoid them; start the node with it on"
 
-Confirm = Callable[[Time, str], None]
+Record = Callable[[GoalRecord], None]
 
 
-class _Topic:
+class _MarkerTopic:
     """One topic of markers, and the shapes from it that the controller has."""
 
-    def __init__(self, node: Node, name: str, scene: Scene, confirm: Confirm, fixed: Sequence[Obstacle] = ()) -> None:
-        self.inbox, self.scene = Inbox(node, MarkerArray, name, qos.EDITS), scene
+    def __init__(self, node: Node, name: str, scene: MarkerScene, record: Record, fixed: Sequence[Obstacle] = ()) -> None:
+        self.inbox = Inbox(node, MarkerArray, name, qos.EDITS)
+        self.scene = scene
         self.in_force: list[Obstacle] = []
         self.refusal = ""  # the controller's, of the scene as a whole
-        self._confirm, self._fixed = confirm, fixed
+        self._record = record
+        self._fixed = fixed
         self._unconfirmed: deque[tuple[Time, list[Key]]] = deque(maxlen=_MOST_UNCONFIRMED)
 
     def read(self, now: float, place: Place | None) -> None:
+        """Edit the scene by the markers that have arrived."""
+        self.scene.collect_meshes()
         for message in self.inbox.take(_MESSAGES_PER_TICK):
             self.scene.edit(message.markers, now, place)
             if message.markers and message.markers[0].text == CONFIRM:
@@ -62,33 +68,42 @@ class _Topic:
         return adds
 
     def apply(self, now: float, place: Place, give: Callable[[Sequence[Obstacle]], None]) -> None:
+        """Give the controller the scene if it has changed, and confirm the edits that are now in force."""
         if self.scene.changed:
             self.scene.refresh(now, place)
-            shapes, self.scene.changed = [*self.scene.solids, *self._fixed], False
+            shapes = [*self.scene.solids, *self._fixed]
+            self.scene.changed = False
             try:
                 give(shapes)
-                self.in_force, self.refusal = shapes, ""
+                self.in_force = shapes
+                self.refusal = ""
             except InputError as error:
                 self.refusal = f"the last edit is not in force: {error}"
         while self._unconfirmed and not self.scene.is_fitting(self._unconfirmed[0][1]):
             stamp, keys = self._unconfirmed.popleft()
             self._confirm(stamp, self.refusal or self.scene.problem_of(keys))
 
+    def _confirm(self, stamp: Time, problem: str) -> None:
+        state = GoalState.REFUSED if problem else GoalState.DONE
+        self._record(GoalRecord(goal_id(stamp), GoalKind.SCENE_EDIT, state, Reason("scene", problem) if problem else None))
+
 
 class Avoidance:
     """Keeps the controller's surroundings up to date. `frames` is None while frames cannot be placed yet.
 
-    `confirm` is given the stamp and the problem, if any, of each edit that asks for it, once that is in force.
+    `record` is given the outcome of each edit that asks for one, once the edit is in force.
     """
 
-    def __init__(self, node: Node, options: Options, enabled: bool, confirm: Confirm) -> None:
-        self._logger, self._enabled, fitter = node.get_logger(), enabled, Fitter()
+    def __init__(self, node: Node, options: NodeOptions, enabled: bool, record: Record) -> None:
+        self._logger = node.get_logger()
+        self._enabled = enabled
+        fitter = MeshFitter()
         floor = [Floor(options.floor_height)] if options.floor else []
-        self._obstacles = _Topic(node, "~/obstacles", Scene(fitter), confirm, floor)
-        self._held = _Topic(node, "~/held_objects", Scene(fitter, held=True), confirm)
+        self._obstacles = _MarkerTopic(node, "~/obstacles", MarkerScene(fitter), record, floor)
+        self._held = _MarkerTopic(node, "~/held_objects", MarkerScene(fitter, held=True), record)
         self.other_joints: dict[str, float] = {}  # as the controller was last told
         self._wanted_joints: set[str] = set()
-        self._arm: Arm | None = None
+        self._arm: LoadedArm | None = None
         self._drawn: tuple[object, ...] = ()
         self._ignoring = False
         self._reported = self._next_drawing = -math.inf
@@ -99,15 +114,18 @@ class Avoidance:
 
     @property
     def in_force(self) -> list[Obstacle]:
+        """The obstacles that the controller has, in the base frame."""
         return self._obstacles.in_force
 
     @property
     def held(self) -> list[Obstacle]:
+        """The held objects that the controller has, in the tool's frame."""
         return self._held.in_force
 
     @property
-    def count(self) -> int:
-        return len(self.in_force)
+    def awaits_mesh(self) -> bool:
+        """A new obstacle or held object has no shape yet, because its file is still being read."""
+        return self._enabled and (self._obstacles.scene.awaits_mesh or self._held.scene.awaits_mesh)
 
     @property
     def problem(self) -> str:
@@ -121,9 +139,10 @@ class Avoidance:
             problems.append(body.problems[0] + more)
         return ". ".join(filter(None, problems))
 
-    def attach(self, arm: Arm) -> None:
+    def attach(self, arm: LoadedArm) -> None:
         """Start on a newly loaded arm."""
-        self._arm, self.other_joints = arm, {}
+        self._arm = arm
+        self.other_joints = {}
         for topic in (self._obstacles, self._held):
             topic.scene.move_base()
         body = arm.controller.body
@@ -169,7 +188,8 @@ class Avoidance:
         if shown != self._drawn and self._active.get_subscription_count():
             tool = _tool_offset(self._arm) if self.held else np.eye(4)
             self._active.publish(scene_markers(self.in_force, self.held, self._arm.chain, tool))
-            self._drawn, self._next_drawing = shown, began + (time.monotonic() - began) / _DRAWING_SHARE
+            self._drawn = shown
+            self._next_drawing = began + (time.monotonic() - began) / _DRAWING_SHARE
 
     def _places(self, frames: Frames | None) -> tuple[Place, Place] | tuple[None, None]:
         """Where a frame is in the base, and where in the tool."""
@@ -191,6 +211,6 @@ class Avoidance:
             self._logger.warning(_OFF)
 
 
-def _tool_offset(arm: Arm) -> Array:
+def _tool_offset(arm: LoadedArm) -> Array:
     offset = arm.controller.settings.tool_offset
     return pose_from_rpy(offset[:3], offset[3:])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from concurrent.futures import Future
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ from diffik_ros.collision.shapes import MAX_HELD_OBJECTS, MAX_OBSTACLES, Box, Cy
 from diffik_ros.errors import InputError
 from diffik_ros.ros.convert import pose_from_message, seconds
 from diffik_ros.ros.names import CONFIRM
-from diffik_ros.ros.node.scene.meshes import Fitter, Surface
+from diffik_ros.ros.node.scene.meshes import MeshFitter, MeshReader, Surface, surface_of_points
 
 Solid = Sphere | Box | Cylinder | Mesh
 Place = Callable[[str], Array]  # the pose of a named frame in the scene's own
@@ -36,16 +37,21 @@ class _Entry:
     frame_pose: Array | None = None  # where `frame` was when `solid` was made; None while that is still to do
     fitting: bool = False  # the box around `surface` stands in for it, until there is a `mesh`
     mesh: Mesh | None = None
+    reading: "Future[Surface] | None" = None  # while its file is read, `solid` is still that of `replaced`
+    replaced: "_Entry | None" = None
 
 
-class Scene:
+class MarkerScene:
     """Obstacles by marker. `changed` is set whenever `solids` differs, and is the caller's to clear.
 
     The scene's frame is the base, or the tool if they are `held`. What is held stays where it was placed on arrival.
     """
 
-    def __init__(self, fitter: Fitter, held: bool = False) -> None:
-        self._fitter, self._held = fitter, held
+    def __init__(self, fitter: MeshFitter, held: bool = False) -> None:
+        self._fitter = fitter
+        self._held = held
+        self._reader = MeshReader()
+        self._reading: set[Key] = set()
         self._entries: dict[Key, _Entry] = {}
         self._problems: dict[Key, str] = {}
         self._unreported: dict[Key, str] = {}
@@ -54,7 +60,13 @@ class Scene:
 
     @property
     def solids(self) -> list[Solid]:
+        """The shapes, in the scene's frame."""
         return [entry.solid for entry in self._entries.values() if entry.solid is not None]
+
+    @property
+    def awaits_mesh(self) -> bool:
+        """A new obstacle has no shape at all yet, because its file is still being read."""
+        return bool(self._reading) and any(self._entries[key].solid is None for key in self._reading)
 
     @property
     def problem(self) -> str:
@@ -66,7 +78,7 @@ class Scene:
         return self._summary([(key, self._problems[key]) for key in dict.fromkeys(keys) if key in self._problems][:5])
 
     def is_fitting(self, keys: Iterable[Key]) -> bool:
-        """Whether a box still stands in for one of these."""
+        """Whether the mesh of one of these markers is still being read or fitted."""
         return any(key in self._entries and self._entries[key].fitting for key in keys)
 
     def take_report(self) -> str:
@@ -89,7 +101,29 @@ class Scene:
                 except InputError as error:
                     self._complain(key, str(error))
                 else:
+                    self._reading.discard(key)
+                    if self._entries[key].reading is not None:
+                        self._reading.add(key)
                     self._place(key, place)
+
+    def collect_meshes(self) -> None:
+        """Put in force the markers whose files have been read meanwhile."""
+        for key in list(self._reading):
+            entry = self._entries[key]
+            if entry.reading is None or not entry.reading.done():
+                continue
+            self._reading.remove(key)
+            try:
+                entry.surface = entry.reading.result()
+                if entry.frame_pose is not None:
+                    entry.solid = _solid(entry, entry.frame_pose @ entry.pose)
+                    self._problems.pop(key, None)
+                    self.changed = True
+                    self._fit(key, entry.surface)
+                entry.reading = entry.replaced = None
+            except InputError as error:
+                self._restore(key)
+                self._complain(key, str(error))
 
     def refresh(self, now: float, place: Place | None) -> None:
         """End lifetimes, move what is locked to a frame, and try again what had no known frame."""
@@ -121,16 +155,34 @@ class Scene:
         if lifetime < 0.0:
             raise InputError("lifetime: must not be negative")
         if marker.type == Marker.SPHERE:  # its orientation is often left at zero, and means nothing
-            pose, centre = np.eye(4), marker.pose.position
+            centre = marker.pose.position
+            pose = np.eye(4)
             pose[:3, 3] = as_array([centre.x, centre.y, centre.z], "position", (3,))
         else:
             pose = pose_from_message(marker.pose)
-        before = self._entries[key].solid if key in self._entries else None
-        expires = now + lifetime if lifetime else math.inf
-        name = marker.text[:80] if marker.text not in ("", CONFIRM) else _name(key)
-        surface = Surface(marker, scale) if marker.type in _MESHES else None
-        frame, follows = marker.header.frame_id.lstrip("/"), marker.frame_locked and not self._held
-        return _Entry(name, marker.type, surface, frame, pose, scale, follows, expires, before, fitting=bool(surface))
+        before = self._entries.get(key)
+        entry = _Entry(
+            name=marker.text[:80] if marker.text not in ("", CONFIRM) else _name(key),
+            kind=marker.type,
+            surface=surface_of_points(marker.points, scale) if marker.type == Marker.TRIANGLE_LIST else None,
+            frame=marker.header.frame_id.lstrip("/"),
+            pose=pose,
+            scale=scale,
+            follows=marker.frame_locked and not self._held,
+            expires=now + lifetime if lifetime else math.inf,
+            solid=before.solid if before else None,
+            fitting=marker.type in _MESHES,
+        )
+        if marker.type == Marker.MESH_RESOURCE:
+            entry.reading = self._reader.read(marker.mesh_resource, scale)
+            entry.replaced = before.replaced if before and before.reading else before
+        return entry
+
+    def _restore(self, key: Key) -> None:
+        """A marker's file has turned out to be bad, so the obstacle that had its id stays."""
+        replaced = self._entries.pop(key).replaced
+        if replaced is not None:
+            self._entries[key] = replaced
 
     def _place(self, key: Key, place: Place | None) -> None:
         entry = self._entries[key]
@@ -139,12 +191,17 @@ class Scene:
         try:
             frame_pose = place(entry.frame)
             if self._held:
-                entry.frame, entry.pose, frame_pose = "", frame_pose @ entry.pose, np.eye(4)
-            if entry.frame_pose is None or not np.array_equal(frame_pose, entry.frame_pose):
+                entry.frame = ""
+                entry.pose = frame_pose @ entry.pose
+                frame_pose = np.eye(4)
+            if entry.reading is not None:
+                entry.frame_pose = frame_pose
+            elif entry.frame_pose is None or not np.array_equal(frame_pose, entry.frame_pose):
                 entry.solid = _solid(entry, frame_pose @ entry.pose)
                 if entry.frame_pose is None:
                     self._problems.pop(key, None)
-                entry.frame_pose, self.changed = frame_pose, True
+                entry.frame_pose = frame_pose
+                self.changed = True
         except InputError as error:
             self._complain(key, str(error))
         if entry.surface is not None and entry.fitting:
@@ -157,7 +214,8 @@ class Scene:
             entry.mesh = self._fitter.mesh(surface)
             entry.fitting = entry.mesh is None
             if entry.mesh is not None and entry.frame_pose is not None:
-                entry.solid, self.changed = _solid(entry, entry.frame_pose @ entry.pose), True
+                entry.solid = _solid(entry, entry.frame_pose @ entry.pose)
+                self.changed = True
         except InputError as error:
             entry.fitting = False
             self._complain(key, str(error))
@@ -172,6 +230,7 @@ class Scene:
     def _delete(self, keys: list[Key]) -> None:
         for key in keys:
             self._problems.pop(key, None)
+            self._reading.discard(key)
             if self._entries.pop(key, None) is not None:
                 self.changed = True
 
@@ -191,12 +250,13 @@ class Scene:
 
 def _solid(entry: _Entry, pose: Array) -> Solid:
     """A marker's scale gives diameters. Unequal ones get the round shape that encloses them."""
-    kind, scale, name = entry.kind, entry.scale, entry.name
+    scale = entry.scale
+    name = entry.name
     if entry.surface is not None:
         return entry.surface.box(pose, name) if entry.mesh is None else entry.mesh.moved(pose, name)
-    if kind == Marker.SPHERE:
+    if entry.kind == Marker.SPHERE:
         return Sphere(pose[:3, 3], scale.max() / 2.0, name)
-    if kind == Marker.CYLINDER:
+    if entry.kind == Marker.CYLINDER:
         return Cylinder(pose, scale[:2].max() / 2.0, scale[2], name)
     return Box(pose, scale, name)
 

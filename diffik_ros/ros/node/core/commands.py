@@ -1,0 +1,155 @@
+"""The commands that the core takes, whichever topic or service brought them.
+
+A goal is sent once and gets an outcome. A sample is one message of a stream, which moves the arm only while it is
+repeated. A new kind of either is a class here, a method of `Interpreter`, and a line in `inputs/command_topics.py`.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from typing import ClassVar, NamedTuple
+
+from diffik_ros.checks import Array
+from diffik_ros.ros import names
+from diffik_ros.ros.node.core.goals import GoalKind, Reason
+
+
+@dataclass(slots=True, kw_only=True)
+class NodeCommand:
+    """Anything that the core can be told.
+
+    Attributes:
+        id: What the status calls it. A goal without one is numbered.
+        sent: When it left its sender, in seconds on that computer's system clock. NaN if that is not known.
+    """
+
+    id: str = ""
+    sent: float = math.nan
+
+
+@dataclass(slots=True)
+class Goal(NodeCommand):
+    """A command that ends with an outcome."""
+
+    kind: ClassVar[GoalKind]
+
+
+@dataclass(slots=True)
+class PoseGoal(Goal):
+    """Move the tool in a straight line to a 4x4 `pose` in `frame`, as seen at `stamp`. A stamp of zero means now."""
+
+    kind = GoalKind.POSE
+    pose: Array
+    frame: str = ""
+    stamp: float = 0.0
+
+
+@dataclass(slots=True)
+class PathGoal(Goal):
+    """Pass through `length` poses.
+
+    Decoding a long path takes many ticks, so it is left to `read_poses`, which is called only for a path that is
+    obeyed. It is given a function from a frame's name to its pose, and returns n x 4 x 4 poses in the base frame.
+    """
+
+    kind = GoalKind.PATH
+    length: int
+    read_poses: Callable[[Callable[[str], Array]], Array]
+    stamp: float = 0.0
+
+
+@dataclass(slots=True)
+class JointGoal(Goal):
+    """Move the named joints to `positions`, in rad or m. One name without a position is that of a posture."""
+
+    kind = GoalKind.JOINTS
+    names: Sequence[str]
+    positions: Sequence[float] = ()
+
+
+@dataclass(slots=True)
+class MalformedGoal(NodeCommand):
+    """A message that the adapter could not turn into a command. It is refused with `problem`."""
+
+    kind: GoalKind
+    problem: str
+
+
+class StreamKind(str, Enum):
+    """What the samples of a stream mean. The values are the streams' names in the status."""
+
+    TARGET = names.TARGET
+    TWIST = names.TWIST
+    JOINT_JOG = names.JOINT_JOG
+
+
+class StreamId(NamedTuple):
+    """One stream. `source` tells apart two topics of one kind, such as the node's own twist and MoveIt Servo's."""
+
+    kind: StreamKind
+    source: str = ""
+
+
+@dataclass(slots=True)
+class StreamSample(NodeCommand):
+    """One message of a stream."""
+
+    stream: StreamId
+
+
+@dataclass(slots=True)
+class TargetSample(StreamSample):
+    """Follow a moving target, which was at the 4x4 `pose` in `frame` at `stamp`. A stamp of zero means unknown."""
+
+    pose: Array
+    frame: str = ""
+    stamp: float = 0.0
+
+
+@dataclass(slots=True)
+class TwistSample(StreamSample):
+    """Jog the tool at a linear (m/s) and then an angular (rad/s) velocity, in the axes of `frame`."""
+
+    twist: Array
+    frame: str = ""
+
+
+@dataclass(slots=True)
+class JointJogSample(StreamSample):
+    """Jog the named joints at `velocities`, in rad/s or m/s."""
+
+    names: Sequence[str]
+    velocities: Sequence[float]
+
+
+@dataclass(slots=True)
+class MalformedSample(StreamSample):
+    """A message of a stream that makes no sense. It is refused with `problem`."""
+
+    problem: str
+
+
+@dataclass(slots=True)
+class Release(StreamSample):
+    """The sender of a stream lets go."""
+
+
+@dataclass(slots=True)
+class GateStream(NodeCommand):
+    """Refuse one stream's samples with `refusal` from now on, or take them again if that is None."""
+
+    stream: StreamId
+    refusal: Reason | None
+
+
+@dataclass(slots=True)
+class Stop(NodeCommand):
+    """Brake, and end every command that was sent before this one."""
+
+
+@dataclass(slots=True)
+class Enable(NodeCommand):
+    """False is a stop, after which every command is refused until True."""
+
+    enabled: bool

@@ -1,0 +1,195 @@
+"""The core's face toward the adapters."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+
+from diffik_ros.checks import Array
+from diffik_ros.control.controller import Controller
+from diffik_ros.control.settings import PER_JOINT, Settings
+from diffik_ros.errors import InputError
+from diffik_ros.ros.node.core.commands import NodeCommand
+from diffik_ros.ros.node.core.control_loop import ControlLoop
+from diffik_ros.ros.node.core.dispatcher import SHUTDOWN, Dispatcher
+from diffik_ros.ros.node.core.frames import Frames, TransformSource
+from diffik_ros.ros.node.core.goals import Reason
+from diffik_ros.ros.node.core.interpreter import Interpreter
+from diffik_ros.ros.node.core.joint_states import JointReport, JointStates
+from diffik_ros.ros.node.core.options import NodeOptions
+from diffik_ros.ros.node.core.outputs import OUTPUTS, OutputItem
+from diffik_ros.ros.node.core.receiver import Receiver
+from diffik_ros.ros.node.core.status import NodeState, NodeStatus, StatusTracker
+
+_CHECKED_AGAINST_THE_ARM = (*PER_JOINT, "ignored_pairs")
+_REDESCRIBED = Reason("description", "the robot description changed; send the command again")
+_NO_FRESH_REPORT = Reason("joint_states", "no fresh positions came while the command waited; send it again")
+_NO_BELIEVED_REPORT = Reason("measurement", "the joint positions kept jumping while the command waited; send it again")
+_SCENE_PENDING = Reason("scene", "a mesh is still being read; send the command again once that edit is confirmed")
+
+
+class NodeCore:
+    """The node without ROS. Times are seconds on whichever clock the caller uses.
+
+    Args:
+        options: The node's own parameters.
+        settings: The controller's.
+        postures: Joint positions by name, from base to tip.
+        receiver: What is known of the ros2_control controller. The caller keeps it up to date.
+
+    Attributes:
+        tracker: The state, the goals' records and the lines for the log.
+        loop: The control loop, once an arm is attached.
+    """
+
+    def __init__(
+        self, options: NodeOptions, settings: Settings, postures: Mapping[str, Sequence[float]], receiver: Receiver
+    ) -> None:
+        self.settings = settings
+        self.tracker = StatusTracker()
+        self.loop: ControlLoop | None = None
+        self._options = options
+        self._postures = postures
+        self._output = OUTPUTS[settings.output](options, receiver, self.tracker)
+        self._dispatcher = Dispatcher(self.tracker, options.rate)
+
+    @property
+    def moving(self) -> bool:
+        """The last joint command was not one of rest."""
+        return self._output.moving
+
+    @property
+    def shutting_down(self) -> bool:
+        """`wind_down` has been called."""
+        return self._dispatcher.closed == SHUTDOWN
+
+    @property
+    def interpreter(self) -> Interpreter | None:
+        """That of the attached arm, once its frames can be placed."""
+        return self._dispatcher.interpreter if self.loop is not None and self.loop.ready else None
+
+    def wait_for(self, reason: Reason) -> None:
+        """Say why no arm is attached yet."""
+        self.tracker.set_state(NodeState.WAITING, reason)
+
+    def attach(
+        self, controller: Controller, order: Sequence[str], topic: str, transforms: TransformSource | None = None
+    ) -> None:
+        """Start to control an arm.
+
+        Args:
+            controller: A new one, for the arm's chain.
+            order: The joints of a command, unless the receiver names its own.
+            topic: Where the joint reports come from, for the reasons.
+            transforms: The source of frames that are not in the URDF, if there is one.
+        """
+        chain = controller.chain
+        timeout = self._options.joint_state_timeout
+        joints = JointStates(chain.joint_names, timeout, topic, controller.settings.jump_confirmation)
+        self._output.attach(joints, order)
+        self.loop = ControlLoop(controller, joints, self._output, self.tracker, self._options)
+        frames = Frames(chain, joints, transforms)
+        self._dispatcher.interpreter = Interpreter(self.loop, frames, self.tracker, self._postures)
+
+    def detach(self) -> bool:
+        """Work toward letting go of the arm, because its description has changed. Returns True once that is done."""
+        if self.loop is not None and not self.loop.retire(_REDESCRIBED):
+            return False
+        self.loop = self._dispatcher.interpreter = None
+        return True
+
+    def tick(
+        self,
+        now: float,
+        reports: Sequence[JointReport] = (),
+        commands: Sequence[NodeCommand] = (),
+        scene_pending: bool = False,
+    ) -> None:
+        """Run one tick. Call `take_output` afterwards, and `fail` first if this raises.
+
+        Args:
+            now: The time. It may stand still or go back, as a simulator's does.
+            reports: The joint states that have arrived since the last tick, oldest first.
+            commands: The commands likewise, from all topics and services together.
+            scene_pending: An obstacle has been sent, but its shape is not known yet. A resting arm waits for it.
+        """
+        loop = self.loop
+        dispatcher = self._dispatcher
+        if loop is None:
+            dispatcher.dispatch(commands)
+        elif not loop.sense(now, reports):
+            dispatcher.postpone(commands, _NO_FRESH_REPORT, loop.patience)
+        elif loop.doubts_report:
+            dispatcher.postpone(commands, _NO_BELIEVED_REPORT, self.settings.jump_confirmation)
+            loop.act()
+        elif scene_pending and loop.ready and not self._output.moving:
+            dispatcher.postpone(commands, _SCENE_PENDING, 0.0)
+            loop.act()
+        elif dispatcher.dispatch(commands):
+            loop.act()
+
+    def check_receiver(self) -> None:
+        """End a move in a fault if the receiver no longer takes it. A few times a second is enough."""
+        if self.loop is not None and self._output.moving:
+            self.loop.check()
+
+    def take_output(self) -> list[OutputItem]:
+        """The joint commands to publish, in order. Each is given out once."""
+        items = self._output.outbox
+        self._output.outbox = []
+        return items
+
+    def change_settings(self, settings: Settings) -> None:
+        """Put new settings in force.
+
+        Raises:
+            InputError: If they do not fit the arm, or if only an arm could tell and none is attached. Nothing changes.
+        """
+        if self.loop is not None:
+            self.loop.controller.settings = settings
+        else:
+            for name, value in dataclasses.asdict(settings).items():
+                if name in _CHECKED_AGAINST_THE_ARM and value and value != getattr(self.settings, name):
+                    raise InputError(f"{name}: it cannot be checked until the arm is loaded; set it again then")
+        self.settings = settings
+
+    def fail(self, error: Exception) -> None:
+        """Enter the fault `internal` after an exception, and brake without the controller."""
+        if self.loop is not None:
+            self.loop.fail(Reason("internal", f"{type(error).__name__}: {error}; please report this with the log"))
+
+    def wind_down(self) -> bool:
+        """Brake for the exit, and refuse every command. Returns True once further ticks would not help."""
+        self._dispatcher.closed = SHUTDOWN
+        return self.loop is None or self.loop.retire(SHUTDOWN) or self.loop.paused
+
+    def brake(self) -> None:
+        """Put out all that is needed to leave the arm at rest, because there will be no further tick."""
+        if self.loop is not None:
+            self.loop.brake()
+
+    def tool_pose(self) -> Array | None:
+        """The measured tool point in the base frame, 4x4. None without good joint states."""
+        if self.loop is None or (measured := self.loop.measured) is None:
+            return None
+        return self.loop.controller.tool_pose(measured)
+
+    def status(self) -> NodeStatus:
+        """The node at this moment. It costs several ticks, so ask only in order to publish it."""
+        tracker = self.tracker
+        loop = self.loop
+        receiver = self._output.receiver
+        return NodeStatus(
+            state=tracker.state,
+            reason=tracker.reason,
+            command=tracker.command,
+            refusal=tracker.refusal,
+            sample=tracker.sample,
+            ended=tuple(tracker.ended.values()),
+            enabled=self._dispatcher.closed is None,
+            clock_paused=loop is not None and loop.paused,
+            chain=loop.controller.chain if loop else None,
+            progress=loop.controller.progress() if loop and loop.measured is not None else None,
+            tool_offset=self.settings.tool_offset,
+            postures=tuple(self._postures),
+            subscribers=receiver.subscribers if receiver.known else 0,
+            trajectory_form=self._output.form,
+        )
