@@ -16,7 +16,7 @@ from diffik_ros.ros.convert import (
     stamped_pose,
 )
 from diffik_ros.ros.runtime.serialized import read_stamped_pose
-from diffik_ros.ros.runtime.spin import Pace
+from diffik_ros.ros.runtime.spin import FixedRate
 
 
 def test_poses_survive_the_round_trip_at_zero_and_at_half_a_turn():
@@ -44,7 +44,7 @@ def test_a_duration_carries_into_whole_seconds():
     assert seconds(duration(0.03)) == pytest.approx(0.03)
 
 
-def test_a_pace_keeps_its_phase_skips_what_it_missed_and_survives_a_reset():
-    pace = Pace(1.0)
+def test_a_fixed_rate_keeps_its_phase_skips_what_it_missed_and_survives_a_reset():
+    rate = FixedRate(1.0)
     times = [10.0, 10.5, 11.2, 11.9, 12.0, 15.5, 15.6, 16.0, 0.0, 0.5, 1.0]
-    assert [now for now in times if pace.is_due(now)] == [10.0, 11.2, 12.0, 15.5, 16.0, 0.0, 1.0]
+    assert [now for now in times if rate.is_due(now)] == [10.0, 11.2, 12.0, 15.5, 16.0, 0.0, 1.0]

@@ -11,16 +11,19 @@ from geometry_msgs.msg import TransformStamped
 from rclpy.time import Time
 from rig import CHAIN, START
 
-from diffik_ros.ros.node.core.frames import FrameError, Frames, Transforms
-from diffik_ros.ros.node.core.joint_states import JointStates
+from diffik_ros.ros.node.core.frames import FrameError, Frames
+from diffik_ros.ros.node.core.joint_states import JointReport, JointStates
+from diffik_ros.ros.node.inputs.transforms import Tf2Transforms
 
 
 def turning(probe, newest):
     """An arm's frames, whose joints have turned at 0.5 rad/s for a second, up to START at the stamp `newest`."""
     joints = JointStates(CHAIN.joint_names, 0.25, "/joint_states")
     for age in np.linspace(1.0, 0.0, 26):
-        joints.update(tuple(CHAIN.joint_names), (START - 0.5 * age).tolist(), -age, newest - age if newest else 0.0)
-    return Frames(CHAIN, joints, Transforms(probe))
+        stamp = newest - age if newest else 0.0
+        joints.update(JointReport(tuple(CHAIN.joint_names), (START - 0.5 * age).tolist(), stamp), -age)
+    joints.judge(True)
+    return Frames(CHAIN, joints, Tf2Transforms(probe))
 
 
 def transform(parent, child, x, stamp):

@@ -1,6 +1,5 @@
-"""Goals, paths, twists, stop and enable, against one node in trajectory output."""
+"""The wiring of goals, paths, twists, stop and enable, against one node in trajectory output."""
 
-import signal
 import sys
 
 import numpy as np
@@ -8,17 +7,18 @@ import pytest
 
 pytest.importorskip("rclpy")
 
+from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
+from own_arm import HOME, shifted
 from rcl_interfaces.srv import DescribeParameters, GetParameters
 from rig import ACCELERATION, CHAIN, FAR, NEAR, START, Rig, values_of
 from scripted_arm import tail_peaks, whole
+from sensor_msgs.msg import JointState
 
 from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.ros.convert import seconds, stamped_pose
-
-HOME = CHAIN.pose(START)
 
 
 @pytest.fixture(scope="module")
@@ -32,14 +32,6 @@ def rig(shared):
     return shared.reset()
 
 
-def shifted(x=0.0, y=0.0, z=0.0):
-    return pose_from_rpy((x, y, z), (0, 0, 0))
-
-
-def tool(rig):
-    return CHAIN.pose(rig.arm.q)
-
-
 def test_every_trajectory_is_one_that_the_stock_controller_takes_and_ends_in_a_stop(rig):
     assert rig.go(NEAR) == "reached"
     assert rig.is_at(NEAR)
@@ -50,45 +42,6 @@ def test_every_trajectory_is_one_that_the_stock_controller_takes_and_ends_in_a_s
         assert message.joint_names == list(CHAIN.joint_names) and seconds(message.header.stamp) == 0
         assert seconds(message.points[0].time_from_start) == pytest.approx(0.03)
         assert not any(message.points[-1].velocities) and tail_peaks(message)[0].max() <= ACCELERATION * 1.15
-
-
-def test_the_node_is_silent_while_another_program_moves_the_arm(rig):
-    assert rig.go(NEAR) == "reached"
-    rig.until_silent()
-    rig.arm.place(START - 0.2)
-    rig.until_seen()
-    rig.assert_stays()
-
-
-@pytest.mark.parametrize(
-    ("frame", "frame_pose"),
-    [("/base_link", np.eye(4)), ("base", np.diag([-1.0, -1.0, 1.0, 1.0])), ("tool0", HOME)],
-)
-def test_a_goal_in_a_frame_of_the_urdf(rig, frame, frame_pose):
-    goal = shifted(0.02, -0.01, 0.02) @ HOME
-    assert rig.go(np.linalg.inv(frame_pose) @ goal, frame) == "reached"
-    assert rig.is_at(goal)
-
-
-def test_a_stream_of_small_steps_from_the_goal_covers_its_whole_travel(rig):
-    for _ in range(20):
-        for _ in range(5):  # within one tick, most times
-            last = rig.send(shifted(z=-0.003), "diffik_goal")
-        rig.until(lambda last=last: rig.status["goal"] == last)
-    assert rig.outcome(last) == "reached" and rig.is_at(HOME @ shifted(z=-0.3))
-
-
-def test_a_step_starts_from_the_tool_once_the_goal_is_no_longer_in_force(rig):
-    rig.under_way()
-    rig.stop()
-    rig.until_state("idle")
-    rig.until_silent()
-    stopped = tool(rig)
-    assert rig.go(shifted(x=0.005), "diffik_goal") == "reached" and rig.is_at(stopped @ shifted(x=0.005))
-    rig.until_silent()
-    rig.arm.place(START)
-    rig.until_seen()
-    assert rig.go(shifted(x=0.005), "diffik_goal") == "reached" and rig.is_at(HOME @ shifted(x=0.005))
 
 
 def test_a_goal_in_a_frame_of_tf2(rig):
@@ -125,34 +78,28 @@ def test_bad_goals_are_refused_by_name_and_move_nothing(rig):
     assert not rig.arm.commands
 
 
-def test_a_damaged_message_is_refused_and_the_move_goes_on(rig):
+@pytest.mark.parametrize(("topic", "kind"), [("goal_pose", PoseStamped), ("path", Path), ("target_pose", PoseStamped)])
+def test_a_damaged_message_is_refused_and_the_move_goes_on(rig, topic, kind):
+    if topic == "target_pose":  # best effort, so messages are lost until the node has discovered the publisher
+        release = stamped_pose(HOME, "diffik_release", Time(sec=77))
+        rig.stream(topic, release, lambda: rig.status["sample"] == "77.000000000")
     goal = rig.under_way()
-    damaged = b"\0\1\0\0" + bytes(8) + b"\xff\xff\0\0"  # its frame's name runs past its end
-    for topic, kind in (("goal_pose", PoseStamped), ("path", Path), ("target_pose", PoseStamped)):
-        known = {*rig.status, f"ended {goal}"}
-        publisher = rig.probe.connect(kind, f"diffik/{topic}")
-        publisher.publish(damaged)
-
-        def endings(known=known, publisher=publisher, topic=topic):
-            new = set(rig.status) - known
-            if not new and topic == "target_pose":  # best effort: it is lost until the node has found the publisher
-                publisher.publish(damaged)
-            return new
-
-        assert all(
-            rig.status[each].startswith("refused invalid: a message is cut short") for each in rig.until(endings)
-        )
-        rig.probe.destroy_publisher(publisher)
+    known = {*rig.status, f"ended {goal}"}
+    rig.publisher(topic, kind).publish(b"\0\1\0\0" + bytes(8) + b"\xff\xff\0\0")  # its frame's name runs past its end
+    (ending,) = rig.until(lambda: set(rig.status) - known)
+    assert rig.status[ending].startswith("refused invalid: a message is cut short")
     assert rig.status["goal"] == goal and rig.status["state"] in ("moving", "reached")
 
 
-def test_each_goal_has_its_own_outcome(rig):
-    first = rig.under_way()
-    assert rig.go(NEAR, "nowhere").startswith("refused")
-    assert (rig.status["state"], rig.status["goal"]) == ("moving", first)
-    second = rig.send(NEAR)
-    assert rig.outcome(first) == f"superseded superseded: by {second}"
-    assert rig.outcome(second) == "reached" and rig.status["refusal"] == ""
+@pytest.mark.parametrize("order", [1, -1])
+def test_commands_on_several_topics_are_obeyed_as_they_arrived(rig, order):
+    elbow = CHAIN.joint_names[2]
+    goals = [Path(poses=[stamped_pose(NEAR)]), JointState(name=[elbow], position=[1.55])]
+    for goal in goals:  # so that the node has discovered each publisher
+        name = rig.send(goal)
+        rig.until(lambda name=name: rig.status["goal"] == name)
+    first, last = (rig.send(goal) for goal in goals[::order])  # within one tick, most times
+    assert rig.outcome(first) == f"superseded superseded: by {last}"
 
 
 def test_a_goal_without_a_stamp_is_numbered(rig):
@@ -188,22 +135,6 @@ def test_disabling_brakes_and_enabling_starts_nothing(rig):
     assert rig.go(NEAR) == "reached"
 
 
-@pytest.mark.parametrize(("frame", "axes"), [("", np.eye(3)), ("tool0", HOME[:3, :3])])
-def test_a_twist_moves_along_the_axes_of_its_frame_and_lapses(rig, frame, axes):
-    rig.jog([0, 0, 0.1, 0, 0, 0], lambda: not rig.is_at(HOME, 0.02), frame)
-    rig.until_state("idle")
-    travel = tool(rig)[:3, 3] - HOME[:3, 3]
-    assert travel / np.linalg.norm(travel) == pytest.approx(axes[:, 2], abs=0.02)
-
-
-def test_a_twist_turns_about_the_tool(rig):
-    rig.jog([0, 0, 0, 0.5, 0, 0], lambda: not rig.is_at(HOME, 1.0, 0.15), "base")
-    rig.until_state("idle")
-    rig.until_silent()
-    assert rig.is_at(HOME, 2e-3, 1.0)
-    assert (tool(rig)[:3, :3] @ HOME[:3, :3].T)[1, 2] > 0.14  # about -x of base_link
-
-
 def test_a_joystick_at_rest_neither_cancels_a_goal_nor_breaks_the_silence(rig):
     goal = rig.send(NEAR)
     rig.jog(np.zeros(6), lambda: f"ended {goal}" in rig.status)
@@ -213,18 +144,6 @@ def test_a_joystick_at_rest_neither_cancels_a_goal_nor_breaks_the_silence(rig):
     statuses = len(rig.statuses)
     rig.jog(np.zeros(6), lambda: len(rig.statuses) > statuses + 3)
     assert not rig.arm.commands
-
-
-def test_a_joystick_held_through_a_stop_must_be_let_go_first(rig):
-    def stop_and_hold_on():
-        rig.until(lambda: not rig.is_at(HOME, 0.005))
-        rig.stop()
-        rig.until(lambda: rig.status["refusal"].startswith("held") and rig.status["state"] == "idle")
-        return True
-
-    rig.jog([0.05, 0, 0, 0, 0, 0], stop_and_hold_on)
-    rig.probe.watch(0.6)
-    rig.jog([0.05, 0, 0, 0, 0, 0], lambda: rig.status["state"] == "moving")
 
 
 def test_a_twist_with_nan_is_refused(rig):
@@ -271,23 +190,6 @@ def test_a_flood_of_goals_does_not_starve_the_tick(rig):
     finally:
         flood.end()
     assert "fault" not in {status.message for status in rig.statuses}
-
-
-def test_slow_and_split_joint_states_work_as_any_others(rig):
-    rig.arm.report_period = 0.1
-    rig.arm.report = lambda joints: [part for name in joints for part in whole({name: joints[name]})]
-    assert rig.go(NEAR) == "reached" and rig.is_at(NEAR)
-
-
-def test_a_short_stall_does_not_pull_the_arm_back_from_the_braking_tail(rig):
-    goal = rig.under_way()
-    rig.process.send_signal(signal.SIGSTOP)
-    rig.probe.watch(0.15)
-    before, stood = len(rig.arm.commands), rig.arm.q[0]
-    rig.process.send_signal(signal.SIGCONT)
-    rig.until(lambda: len(rig.arm.commands) > before + 5)
-    assert min(message.points[0].positions[0] for message in rig.arm.commands[before + 1 :]) > stood - 0.005
-    assert (rig.status["state"], rig.status["goal"]) == ("moving", goal)
 
 
 def test_a_speed_limit_changes_while_running_and_takes_an_integer(rig):

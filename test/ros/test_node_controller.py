@@ -1,6 +1,5 @@
 """The node before a controller that says what it takes, and an arm that reports as real ones do."""
 
-import math
 import time
 
 import numpy as np
@@ -9,16 +8,14 @@ import pytest
 pytest.importorskip("rclpy")
 
 from probe import START_UP
-from rclpy.time import Time
-from rig import CHAIN, START, URDF, Rig
+from rig import CHAIN, PARAMETERS, START, URDF, Remote, Rig
 from scripted_arm import whole
 from trajectory_msgs.msg import JointTrajectory
 
-from diffik_ros.kinematics.poses import inverse
 from diffik_ros.ros.controllers import ControllerInfo, ask_controller, read_parameter
-from diffik_ros.ros.convert import goal_id, seconds, stamped_pose
+from diffik_ros.ros.convert import seconds
 from diffik_ros.ros.node.outputs.controller_clock import ControllerClock
-from diffik_ros.ros.node.outputs.controller_discovery import Listener
+from diffik_ros.ros.node.outputs.controller_discovery import ControllerDiscovery
 from diffik_ros.ros.runtime.inbox import PollingNode
 from diffik_ros.sim.parameters import offer_parameters
 
@@ -44,14 +41,14 @@ def rig(shared):
 
 
 def nudge_until(rig, condition):
-    """The controller is asked twice a second, so a change in it shows in one of the next moves. Gives the outcome."""
+    """The controller is asked twice a second, so a change in it shows in one of the next moves."""
     for attempt in range(1, 100):
         rig.until_silent()
         rig.arm.commands.clear()
-        outcome = rig.go(CHAIN.pose(START + 0.02 * (attempt % 2)))
-        if condition(outcome):
-            return outcome
-    raise AssertionError(f"the last outcome was {outcome}")
+        assert rig.go(CHAIN.pose(START + 0.02 * (attempt % 2))) == "reached"
+        if rig.arm.commands and condition():
+            return
+    raise AssertionError("the change never showed")
 
 
 def is_stamped(rig):
@@ -59,7 +56,7 @@ def is_stamped(rig):
 
 
 def test_a_stock_controller_gets_a_stamped_window_in_its_order_with_its_gripper_held(rig):
-    nudge_until(rig, lambda _: is_stamped(rig) == {True})  # the node has heard the controller, and the new stamps
+    nudge_until(rig, lambda: is_stamped(rig) == {True})  # the node has heard the controller, and the new stamps
     assert rig.go(CHAIN.pose(START)) == "reached"
     rig.until_silent()
     rig.arm.commands.clear()
@@ -70,14 +67,6 @@ def test_a_stock_controller_gets_a_stamped_window_in_its_order_with_its_gripper_
         assert {(point.positions[0], point.velocities[0]) for point in message.points} == {(0.4, 0.0)}
         assert began - 1.0 < seconds(message.header.stamp) < time.time()
     assert rig.status["trajectory_form"] == "stamped window"
-
-
-def test_joint_states_on_another_clock_get_a_window_that_begins_now(rig):
-    rig.arm.clock = lambda: time.time() + 5000.0
-    rig.until_silent()
-    assert rig.go(NUDGE) == "reached" and rig.is_at(NUDGE)
-    assert is_stamped(rig) == {False}
-    assert {seconds(message.points[0].time_from_start) for message in rig.arm.commands} == {0.0}
 
 
 def test_a_controllers_own_state_confirms_its_clock_where_the_joint_states_have_no_stamps(probe):
@@ -91,7 +80,7 @@ def test_a_controllers_own_state_confirms_its_clock_where_the_joint_states_have_
     def is_confirmed():
         states.publish(state)
         clock.confirm(info, 11.0)
-        return clock.offset(info, math.nan)
+        return clock.confirmed and clock.offset(info)
 
     try:
         state.header.stamp.sec = 77
@@ -109,48 +98,47 @@ def test_a_controller_whose_services_are_discovered_late_is_not_taken_for_a_plai
     monkeypatch.setattr("diffik_ros.ros.node.outputs.controller_discovery._CONTROLLER_DISCOVERY", START_UP)
     node = PollingNode("asker", namespace=probe.get_namespace())
     controller = ros.create_node("arm", namespace=probe.get_namespace(), start_parameter_services=False)
-    listener = Listener(node, node.create_publisher(JointTrajectory, "arm/joint_trajectory", 1))
+    discovery = ControllerDiscovery(node, node.create_publisher(JointTrajectory, "arm/joint_trajectory", 1))
     try:
         probe.record(JointTrajectory, "arm/joint_trajectory")
-        probe.until(lambda: listener.poll(0.0) or listener.known, "a recorder to count as a plain subscriber")
+        probe.until(
+            lambda: discovery.poll(0.0) or discovery.receiver.known, "a recorder to count as a plain subscriber"
+        )
         controller.create_subscription(JointTrajectory, "~/joint_trajectory", print, 1)
-        probe.until(lambda: listener.poll(0.0) or not listener.known, "the controller to be waited for")
+        probe.until(lambda: discovery.poll(0.0) or not discovery.receiver.known, "the controller to be waited for")
         offer_parameters(probe, "arm", STOCK)
-        probe.until(lambda: listener.poll(0.0) or listener.known)
-        assert listener.info.joints == tuple(JOINTS)
+        probe.until(lambda: discovery.poll(0.0) or discovery.receiver.known)
+        assert discovery.receiver.info.joints == tuple(JOINTS)
     finally:
         node.destroy_node()
         controller.destroy_node()
 
 
 def test_a_change_in_the_controller_is_noticed(rig):
-    rig.arm.describe_controller(allow_partial_joints_goal=True, use_sim_time=True)
-    nudge_until(rig, lambda _: rig.arm.commands and "finger_joint" not in rig.arm.commands[-1].joint_names)
-    assert is_stamped(rig) == {False}
-
-    for joints, complaint in (
-        (JOINTS[:-1], "does not drive shoulder_pan_joint, only finger_joint, wrist_3_joint"),
-        ([*JOINTS, "thumb"], "must hold thumb too"),
-    ):
-        rig.arm.describe_controller(**{**STOCK, "joints": joints})
-        nudge_until(rig, lambda outcome, text=complaint: text in outcome)  # perhaps noticed in mid-move
-        outcome = nudge_until(rig, lambda _: True)
-        assert outcome.startswith("fault controller") and complaint in outcome and not rig.arm.commands
-    rig.arm.describe_controller(**STOCK)
-    nudge_until(rig, lambda outcome: outcome == "reached")
+    try:
+        rig.arm.describe_controller(allow_partial_joints_goal=True, use_sim_time=True)
+        nudge_until(rig, lambda: "finger_joint" not in rig.arm.commands[-1].joint_names)
+        assert is_stamped(rig) == {False}
+    finally:
+        rig.arm.describe_controller(**STOCK)
+        nudge_until(rig, lambda: "finger_joint" in rig.arm.commands[-1].joint_names)
 
 
-def test_a_wrist_cameras_goal_lands_where_it_was_seen(rig):
+def test_a_second_node_on_a_controller_that_has_other_joints_too_is_refused_by_name(rig):
+    parameters = {**PARAMETERS, "robot_description": URDF.read_text()}
+    second = rig.processes.node("diffik_node", "-r", "__node:=second", **parameters)
+    try:
+        remote = Remote(rig.probe, "second")
+        remote.until(
+            lambda: remote.status["state"] not in (None, "waiting") or "also commands" in remote.status["reason"],
+            START_UP,
+        )
+        remote.until(lambda: f"{rig.namespace}/diffik also commands" in remote.go(NUDGE))
+        assert not rig.arm.commands
+    finally:
+        second.end()
+    rig.until(lambda: rig.probe.count_publishers("joint_trajectory_controller/joint_trajectory") == 1)
     rig.until_silent()
-    seen_at, seen = time.time(), inverse(CHAIN.pose(START)) @ NUDGE
-    rig.probe.watch(0.15)
-    rig.arm.clock = lambda: seen_at + 0.5  # however long the rest takes on a busy computer
-    rig.probe.watch(0.05)
-    rig.arm.place(START - 0.04)
-    rig.until_seen()
-    goal = stamped_pose(seen, "tool0", Time(seconds=seen_at).to_msg())
-    rig.publish("goal_pose", goal)
-    assert rig.outcome(goal_id(goal.header.stamp)) == "reached" and rig.is_at(NUDGE)
 
 
 def test_a_forward_controller_of_the_wrong_kind_is_refused_and_the_right_one_gives_the_order(ros):

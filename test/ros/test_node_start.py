@@ -10,7 +10,6 @@ pytest.importorskip("rclpy")
 
 from probe import START_UP
 from rig import CHAIN, NEAR, PERIOD, START, URDF, Rig
-from scripted_arm import whole
 from visualization_msgs.msg import Marker
 
 from diffik_ros.kinematics.poses import pose_from_rpy
@@ -21,6 +20,7 @@ def test_the_node_says_what_it_waits_for_and_keeps_no_goal_for_later(ros):
         rig.arm.report = lambda joints: []
         rig.until_state("waiting", f"nothing on {rig.namespace}/robot_description", START_UP)
         assert rig.go(NEAR).startswith("refused description")
+        assert "until the arm is loaded" in rig.set(joint_velocity_limits=[0.1, 0.1]).reason
         rig.describe("<robot name='cut off'><link")
         rig.until(lambda: "[ERROR]" in rig.process.output)
         assert rig.status["state"] == "waiting"
@@ -75,7 +75,7 @@ def test_position_output_in_another_order_from_a_parameter_after_the_arm_was_mov
             assert rig.go(NEAR) == "reached"
             rig.until_silent()
             positions = np.array([start, *(message.data[::-1] for message in rig.arm.commands)])
-            assert np.abs(np.diff(positions, axis=0)).max() <= 2 * PERIOD * 1.001  # at 1 rad/s, so no snap
+            assert np.abs(np.diff(positions, axis=0)).max() <= PERIOD * 1.001  # at 1 rad/s, so no snap
             assert np.allclose(CHAIN.pose(positions[-1]), NEAR, atol=1e-2)
 
 
@@ -89,20 +89,6 @@ def test_misnamed_joints_keep_the_node_waiting(ros):
     with Rig("velocity", ready=False, robot_description=URDF.read_text(), joints=joints) as rig:
         rig.until_state("waiting", "elbow is not in the chain, elbow_joint is missing", START_UP)
         assert rig.go(NEAR).startswith("refused") and not rig.arm.commands
-
-
-def test_a_continuous_joint_reported_wrapped_turns_on_through_half_a_turn(ros):
-    urdf = URDF.read_text().replace('"wrist_3_joint" type="revolute"', '"wrist_3_joint" type="continuous"')
-    start = np.array([*START[:5], 3.0])
-    with Rig("position", urdf=urdf) as rig:
-        rig.arm.report = lambda joints: whole({name: math.remainder(q, math.tau) for name, q in joints.items()})
-        rig.arm.place(start)
-        for turned in (0.3, 0.5):  # the second move starts from a joint that reads as -2.98
-            rig.until_seen()
-            assert rig.go(CHAIN.pose(start + [0, 0, 0, 0, 0, turned])) == "reached"
-            rig.until_silent()
-        wrist = np.array([message.data[5] for message in rig.arm.commands])
-        assert np.abs(np.diff(wrist)).max() < 0.03 and wrist[-1] == pytest.approx(3.5, abs=0.011)
 
 
 def test_the_node_works_without_numba_and_without_the_events_executor(ros):

@@ -1,4 +1,4 @@
-"""Targets, joint commands, the tool offset and MoveIt Servo's interface, against one node in velocity output."""
+"""The wiring of targets, joint commands, the tool offset and MoveIt Servo's interface, against one node."""
 
 import os
 
@@ -8,7 +8,7 @@ import pytest
 pytest.importorskip("rclpy")
 
 from geometry_msgs.msg import TwistStamped
-from rig import CHAIN, FAR, NEAR, START, Remote, Rig
+from rig import CHAIN, FAR, NEAR, START, Rig
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Int8
 from std_srvs.srv import SetBool, Trigger
@@ -16,8 +16,6 @@ from std_srvs.srv import SetBool, Trigger
 from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.ros import qos
 from diffik_ros.ros.convert import pose_from_message, stamped_pose, stamped_twist
-from diffik_ros.ros.node.outputs.log import ThrottledLog
-from diffik_ros.ros.node.outputs.status import Status
 
 HOME = CHAIN.pose(START)
 PAN, _, ELBOW = CHAIN.joint_names[:3]
@@ -64,22 +62,6 @@ def test_a_target_held_through_a_stop_must_be_let_go_first(rig):
     rig.stream("target_pose", stamped_pose(HOME), lambda: rig.is_at(HOME))
 
 
-def test_a_goal_that_is_held_back_has_no_outcome_until_the_arm_is_at_rest(probe):
-    moving = True
-    details = dict.fromkeys(("robot", "listeners", "obstacle_problem"), "")
-    status = Status(probe, ThrottledLog(probe), lambda: details, lambda: moving)
-    remote = Remote(probe, "probe")
-    status.begin("slides")
-    status.show("blocked", "reach: for now")
-    status.show("reached")
-    status.begin("sticks")
-    status.show("blocked", "reach: for good")
-    moving = False
-    status.show("blocked", "reach: for good")
-    status.publish()
-    assert (remote.outcome("slides"), remote.outcome("sticks")) == ("reached", "blocked reach: for good")
-
-
 def test_bad_targets_and_joint_jogs_are_refused_by_name(rig):
     not_a_number = stamped_pose(NEAR)
     not_a_number.pose.position.z = float("nan")
@@ -102,49 +84,19 @@ def test_a_joint_goal_moves_the_joints_that_it_names_and_a_posture_all(rig):
     assert set(rig.status["postures"].split(",")) == set(POSTURES)
 
 
-def test_bad_joint_goals_are_refused_by_name(rig):
-    for names, positions, word in [
-        ([ELBOW, "elbow"], [1.0, 1.0], f"'elbow' is not in the chain; did you mean {ELBOW!r}"),
-        ([ELBOW, ELBOW], [1.0, 1.1], "twice"),
-        ([ELBOW, PAN], [1.0], "1 for 2 names"),
-        ([], START.tolist(), "6 for 0 names"),
-        ([ELBOW], [float("nan")], ELBOW),
-        ([ELBOW], [9.0], ELBOW),
-        (["hone"], [], "'hone' is not among"),
-        (["short"], [], "postures.short: expected 6"),
-        (["outside"], [], ELBOW),
-    ]:
-        outcome = rig.go(JointState(name=names, position=positions))
-        assert outcome.startswith("refused invalid") and word in outcome
-    assert not rig.arm.commands
+def test_a_joint_jog_moves_its_joint(rig):
+    rig.stream("joint_jog", JointState(name=[ELBOW], velocity=[0.5]), lambda: rig.arm.q[2] > START[2] + 0.02)
+    assert rig.status["goal"] == "joint_jog"
 
 
-def test_one_joint_is_jogged_to_its_limit_and_away_again(rig):
-    near_limit = np.array([*START[:2], CHAIN.upper[2] - 0.05, *START[3:]])
-    rig.arm.place(near_limit)
-    rig.until_seen()
-    rig.stream("joint_jog", JointState(name=[ELBOW], velocity=[0.5]), lambda: rig.status["state"] == "blocked")
-    assert ELBOW in rig.status["reason"] and rig.status["goal"] == "joint_jog"
-    rig.stream("joint_jog", JointState(name=[ELBOW], velocity=[-0.5]), lambda: rig.arm.q[2] < near_limit[2])
-    rig.until_state("idle")
-    assert np.delete(rig.arm.q, 2) == pytest.approx(np.delete(START, 2), abs=1e-3)
-
-
-def test_the_tool_is_changed_at_rest_and_not_in_mid_move(rig):
+def test_the_tool_offset_shows_in_the_tool_pose_and_the_status(rig):
     offset = [0.02, 0.0, 0.15, 0.0, 0.5, 0.0]
-    tool, step = pose_from_rpy(offset[:3], offset[3:]), pose_from_rpy((0, 0, 0.01), (0.1, 0, 0))
-    goal = rig.under_way()
-    result = rig.set(tool_offset=offset)
-    assert not result.successful and "tool_offset" in result.reason and rig.status["goal"] == goal
-    rig.reset()
+    tool = HOME @ pose_from_rpy(offset[:3], offset[3:])
     try:
         assert rig.set(tool_offset=offset).successful
-        rig.until(lambda: np.allclose(pose_from_message(rig.tool_poses[-1].pose), HOME @ tool))
-        assert rig.go(step, "diffik_tool") == "reached"
-        assert rig.is_at(HOME @ tool @ step @ np.linalg.inv(tool), 2e-3)
-        assert float(rig.status["position_error"]) <= 1e-3 and rig.status["tool_offset"] == "0.02,0,0.15,0,0.5,0"
+        rig.until(lambda: np.allclose(pose_from_message(rig.tool_poses[-1].pose), tool))
+        rig.until(lambda: rig.status["tool_offset"] == "0.02,0,0.15,0,0.5,0")
     finally:
-        rig.until_silent()
         assert rig.set(tool_offset=[0.0] * 6).successful
 
 

@@ -1,5 +1,8 @@
 """Markers as obstacles: the scene by itself, then through a running node."""
 
+import threading
+import time
+
 import numpy as np
 import pytest
 
@@ -20,10 +23,11 @@ from diffik_ros.ros import qos
 from diffik_ros.ros.client import Client
 from diffik_ros.ros.convert import duration, pose_from_message
 from diffik_ros.ros.drawing import scene_markers
-from diffik_ros.ros.node.core.frames import Frames, Transforms
-from diffik_ros.ros.node.core.joint_states import JointStates
-from diffik_ros.ros.node.scene.meshes import Fitter
-from diffik_ros.ros.node.scene.markers import Scene
+from diffik_ros.ros.node.core.frames import Frames
+from diffik_ros.ros.node.core.joint_states import JointReport, JointStates
+from diffik_ros.ros.node.scene import meshes
+from diffik_ros.ros.node.scene.markers import MarkerScene
+from diffik_ros.ros.node.scene.meshes import MeshFitter
 
 HOME = CHAIN.pose(START)
 
@@ -42,8 +46,16 @@ def joints():
 
 
 @pytest.fixture
-def frames(probe, joints):
-    return Frames(CHAIN, joints, Transforms(probe)).pose
+def frames(joints):
+    return Frames(CHAIN, joints).pose
+
+
+def edit_and_wait(scene, markers, now, frames):
+    """Edit the scene, and wait for the files that the markers name."""
+    scene.edit(markers, now, frames)
+    while scene._reading:
+        time.sleep(0.001)
+        scene.collect_meshes()
 
 
 def names(scene):
@@ -51,7 +63,7 @@ def names(scene):
 
 
 def test_scales_are_diameters_and_unequal_ones_are_enclosed(frames):
-    scene, scale = Scene(Fitter()), (0.1, 0.4, 0.2)
+    scene, scale = MarkerScene(MeshFitter()), (0.1, 0.4, 0.2)
     kinds = (Marker.SPHERE, Marker.CUBE, Marker.CYLINDER)
     scene.edit([marker(kind, kind, (1, 2, 3), scale, "base") for kind in kinds], 0.0, frames)
     sphere, box, cylinder = scene.solids
@@ -61,7 +73,7 @@ def test_scales_are_diameters_and_unequal_ones_are_enclosed(frames):
 
 
 def test_add_replace_delete_and_delete_all(frames):
-    scene = Scene(Fitter())
+    scene = MarkerScene(MeshFitter())
     scene.edit([marker(1), marker(2), marker(1, ns="cups"), marker(2, ns="cups"), marker(1, at=(3, 0, 0))], 0.0, frames)
     assert len(scene.solids) == 4 and scene.solids[0].center[0] == 3
     scene.edit([Marker(id=2, action=Marker.DELETE), Marker(id=9, action=Marker.DELETE)], 0.0, frames)
@@ -73,7 +85,7 @@ def test_add_replace_delete_and_delete_all(frames):
 
 
 def test_a_lifetime_runs_from_arrival_and_through_a_clock_reset(frames):
-    scene = Scene(Fitter())
+    scene = MarkerScene(MeshFitter())
     scene.edit([marker(1, lifetime=duration(2.0)), marker(2)], 100.0, frames)
     for now, count in ((101.0, 2), (0.0, 2), (0.9, 2), (1.1, 1)):
         scene.refresh(now, frames)
@@ -105,12 +117,12 @@ def unturned_box():
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_bad_marker_is_reported_by_id_once_and_spoils_nothing(frames, bad, complaint):
-    scene = Scene(Fitter())
-    scene.edit([marker(5, at=(1, 1, 1)), bad, marker(6)], 0.0, frames)
+    scene = MarkerScene(MeshFitter())
+    edit_and_wait(scene, [marker(5, at=(1, 1, 1)), bad, marker(6)], 0.0, frames)
     assert names(scene) == ["marker 5", "marker 6"] and scene.solids[0].center.tolist() == [1, 1, 1]
     assert scene.problem.startswith("marker 5: ") and complaint in scene.problem
     assert scene.take_report() == scene.problem
-    scene.edit([bad], 0.0, frames)
+    edit_and_wait(scene, [bad], 0.0, frames)
     scene.refresh(0.1, frames)
     assert not scene.take_report() and scene.problem
     scene.edit([marker(5)], 0.2, frames)
@@ -118,11 +130,12 @@ def test_a_bad_marker_is_reported_by_id_once_and_spoils_nothing(frames, bad, com
 
 
 def test_markers_wait_for_their_frame_and_follow_it_only_if_locked(frames, joints):
-    scene = Scene(Fitter())
+    scene = MarkerScene(MeshFitter())
     scene.edit([marker(n, at=(0, 0, 0), frame="tool0", frame_locked=bool(n)) for n in (0, 1)], 0.0, None)
     assert not scene.solids
     for now, q in ((0.0, START), (1.0, START + 0.1)):
-        joints.update(CHAIN.joint_names, q, now)
+        joints.update(JointReport(CHAIN.joint_names, q), now)
+        joints.judge(True)
         scene.refresh(now, frames)
     assert scene.solids[0].center == pytest.approx(HOME[:3, 3])
     assert scene.solids[1].center == pytest.approx(CHAIN.pose(START + 0.1)[:3, 3])
@@ -134,14 +147,37 @@ def test_a_mesh_is_its_box_until_another_process_has_fitted_it(probe, frames, tm
     monkeypatch.setattr(hulls, "_decompose", None)  # not in this process
     trimesh.creation.box((20, 40, 60)).export(tmp_path / "part.stl")
     part = marker(1, Marker.MESH_RESOURCE, scale=(0.001,) * 3, mesh_resource=f"file://{tmp_path}/part.stl", text="part")
-    scene = Scene(Fitter())
-    scene.edit([part], 0.0, frames)
+    scene = MarkerScene(MeshFitter())
+    edit_and_wait(scene, [part], 0.0, frames)
     assert scene.solids[0].size == pytest.approx([0.02, 0.04, 0.06], abs=1e-5) and scene.is_fitting([("", 1)])
     probe.until(lambda: scene.refresh(0.0, frames) or not scene.is_fitting([("", 1)]), lambda: "the fit", START_UP)
     part.pose.position.z = 3.0
-    scene.edit([part], 0.0, frames)
+    edit_and_wait(scene, [part], 0.0, frames)
     (mesh,) = scene.solids
     assert isinstance(mesh, Mesh) and mesh.name == "part" and mesh.pose[2, 3] == 3.0 and not scene.problem
+
+
+def test_a_mesh_file_is_not_read_in_the_tick(frames, tmp_path, monkeypatch):
+    slow_disk, box = threading.Event(), trimesh.creation.box((1, 1, 1))
+    box.export(tmp_path / "part.stl")
+    monkeypatch.setattr(meshes, "read_triangles", lambda path: slow_disk.wait(30) and box.triangles)
+    monkeypatch.setattr(MeshFitter, "mesh", lambda *_: None)
+    part = marker(1, Marker.MESH_RESOURCE, mesh_resource=f"file://{tmp_path}/part.stl")
+    scene = MarkerScene(MeshFitter())
+    scene.edit([part, marker(2)], 0.0, frames)
+    scene.collect_meshes()
+    assert names(scene) == ["marker 2"] and scene.awaits_mesh
+    slow_disk.set()
+    edit_and_wait(scene, [], 0.0, frames)
+    assert names(scene) == ["marker 1", "marker 2"] and not scene.awaits_mesh
+
+
+def test_a_large_mesh_file_is_parsed_by_another_process(tmp_path, monkeypatch):
+    monkeypatch.setattr(meshes, "read_triangles", None)
+    ball = trimesh.creation.icosphere(5)
+    ball.export(tmp_path / "ball.stl")
+    surface = meshes.MeshReader().read(f"file://{tmp_path}/ball.stl", np.full(3, 0.1)).result()
+    np.testing.assert_allclose(surface.triangles, 0.1 * ball.triangles, atol=1e-7)
 
 
 def test_a_large_mesh_is_drawn_coarser():

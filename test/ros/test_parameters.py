@@ -12,10 +12,11 @@ from rclpy.parameter import Parameter
 
 from diffik_ros import Settings
 from diffik_ros.errors import InputError
-from diffik_ros.ros.node.inputs.parameters import Options, Parameters
+from diffik_ros.ros.node.core.options import NodeOptions
+from diffik_ros.ros.node.inputs.parameters import NODE_DEFAULTS, Parameters
 
 DOCS = Path(__file__).parents[2] / "docs"
-RELEASED = Path(__file__).parent / "released"  # the first release's parameter files, which never change
+RELEASED = Path(__file__).parent / "released"  # each release's parameter files, which never change
 
 
 @pytest.fixture
@@ -35,7 +36,7 @@ def read(ros):
 def test_integers_serve_as_floats_and_lists_may_be_empty(read):
     parameters = read(rate=500, weights=[1, 1, 1, 0, 0, 0], ignored_pairs=[""], rest_posture=None)
     assert parameters.options.rate == 500.0 and isinstance(parameters.options.rate, float)
-    assert parameters.settings == Settings(weights=(1.0, 1.0, 1.0, 0.0, 0.0, 0.0))
+    assert parameters.settings == Settings(**NODE_DEFAULTS, weights=(1.0, 1.0, 1.0, 0.0, 0.0, 0.0))
 
 
 @pytest.mark.parametrize(
@@ -63,7 +64,7 @@ def test_a_bad_parameter_is_named(read, given, message):
 
 @pytest.mark.parametrize("name", ["tool_offsets", "joint_limits.elbow.max_jerk", "servo_nodes", "posture.a"])
 def test_a_name_near_one_that_was_added_since_the_first_release_only_gets_a_warning(read, name):
-    assert read(**{name: 1.0}).settings == Settings()
+    assert read(**{name: 1.0}).settings == Settings(**NODE_DEFAULTS)
 
 
 def test_postures_are_read_and_what_is_no_posture_is_left_out(read):
@@ -72,7 +73,9 @@ def test_postures_are_read_and_what_is_no_posture_is_left_out(read):
 
 
 @pytest.mark.parametrize(
-    "file", [*sorted(RELEASED.glob("*.yaml")), DOCS.parent / "config" / "servo.yaml"], ids=lambda f: f.name
+    "file",
+    [*sorted(RELEASED.glob("*/*.yaml")), DOCS.parent / "config" / "servo.yaml"],
+    ids=lambda f: f"{f.parent.name}/{f.name}",
 )
 def test_a_parameter_file_sets_all_that_it_names(ros, file):
     node = Node("diffik", cli_args=["--ros-args", "--params-file", str(file)], start_parameter_services=False)
@@ -82,6 +85,8 @@ def test_a_parameter_file_sets_all_that_it_names(ros, file):
         node.destroy_node()
     values = {**vars(parameters.options), **vars(parameters.settings)}
     written = yaml.safe_load(file.read_text())["/**"]["ros__parameters"]
+    if postures := written.pop("postures", None):
+        assert postures == {name: list(posture) for name, posture in parameters.postures.items()}
     assert written == {name: list(values[name]) if type(values[name]) is tuple else values[name] for name in written}
 
 
@@ -97,17 +102,22 @@ def test_the_manual_lists_every_parameter_as_it_is():
     section = (DOCS / "node.md").read_text().partition("## Parameters")[2].partition("\n## ")[0]
     rows = [[cell.strip(" `") for cell in line.split("|")[1:5]] for line in section.splitlines() if line[:3] == "| `"]
     expected = []
-    for entry in (*dataclasses.fields(Options), *dataclasses.fields(Settings)):
+    for entry in (*dataclasses.fields(NodeOptions), *dataclasses.fields(Settings)):
         about = entry.metadata
         allowed = " to ".join(f"{end:g}" for end in about.get("range", ())) or ", ".join(about.get("choices", ()))
-        expected.append([entry.name, as_documented(entry.default), allowed, "yes" if about["live"] else ""])
+        expected.append(
+            [
+                entry.name,
+                as_documented(NODE_DEFAULTS.get(entry.name, entry.default)),
+                allowed,
+                "yes" if about["live"] else "",
+            ]
+        )
     assert sorted(rows) == sorted(expected)
 
 
 def test_the_manual_explains_every_reason_that_the_node_gives():
-    package = DOCS.parent / "diffik_ros" / "ros"
-    parts = ("main", "drive", "commands", "status", "servo", "description", "joint_states")
-    files = [package / "client.py", *(package / "node" / f"{name}.py" for name in parts)]
-    codes = {code for file in files for code in re.findall(r'"([a-z_]+): [a-z{~N]', file.read_text())}
+    files = (DOCS.parent / "diffik_ros" / "ros" / "node").rglob("*.py")
+    codes = {code for file in files for code in re.findall(r'Reason\(\s*"([a-z_]+)"', file.read_text())}
     explained = set(re.findall(r"`([a-z_]+)`", (DOCS / "reasons.md").read_text()))
-    assert len(codes) > 10 and codes - {"exception", "joints", "poses", "servo_node"} <= explained
+    assert len(codes) > 10 and codes <= explained

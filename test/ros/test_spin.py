@@ -45,10 +45,12 @@ def test_on_humbles_executor_a_flood_starves_neither_a_service_nor_the_tick(proc
 
 @pytest.mark.parametrize("executor", ["", "sys.modules['rclpy.experimental'] = None"], ids=["own", "plain"])
 def test_the_node_works_where_rclpy_lacks_the_private_parts_that_it_uses(ros, executor):
-    imports = "import sys; from diffik_ros.ros import overrides; from diffik_ros.ros.node import inbox"
-    prelude = f"{imports}; inbox._TAKE = overrides._OVERRIDES = 'renamed'; {executor}"
+    imports = "import sys; from diffik_ros.ros.runtime import inbox, overrides"
+    prelude = f"{imports}; inbox._TAKE = inbox._TAKE_REQUEST = overrides._OVERRIDES = 'renamed'; {executor}"
     with Rig("position", prelude=prelude) as rig:  # the output is one of the given parameters
         assert rig.go(NEAR) == "reached" and rig.is_at(NEAR)
+        rig.enable(False)
+        assert rig.go(NEAR).startswith("refused disabled")
 
 
 @pytest.mark.parametrize("program", ["diffik_marker", "diffik_node", "diffik_sim"])

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from diffik_ros.ros.node.core.joint_order import Layout
+from diffik_ros.ros.node.core.joint_order import JointOrder
 from diffik_ros.ros.node.core.window import Window, sample, since
 from diffik_ros.ros.runtime.trajectory_writer import TrajectoryWriter
 from diffik_ros.sim.trajectory import Point, Trajectory
@@ -11,7 +11,7 @@ from diffik_ros.sim.trajectory import Point, Trajectory
 LEAD, LONGEST_STEP, ACCELERATION, SPEED, CYCLE = 0.03, 0.02, 3.0, 0.6, 0.001
 
 
-def stream(ticks, doubt=0.0):
+def stream(ticks, uncertainty=0.0):
     """The time and the window of each tick, for one joint that speeds up and cruises, and coasts if a tick is late."""
     window, now, position, velocity = Window(LEAD), 100.0, 1.0, 0.0
     for elapsed in ticks:
@@ -28,7 +28,7 @@ def stream(ticks, doubt=0.0):
             travel = (before + velocity) / 2 * step
         now, position, braking = now + elapsed, position + travel, velocity / ACCELERATION
         stop = [(0.0, [position], [velocity]), (braking, [position + velocity * braking / 2], [0.0])]
-        yield now, window.advance(now, step, stop, doubt)
+        yield now, window.advance(now, step, stop, uncertainty)
 
 
 def setpoints(ticks, longest_delay=0.009):
@@ -80,7 +80,7 @@ def test_a_window_begins_in_the_past_of_a_controller_whose_every_answer_was_slow
     clock, offset = RemoteClock(), 5000.0
     for asked, there in enumerate([0.09, 0.06, 0.2]):
         clock.update(asked, asked + there + offset, asked + there + 0.01)
-    for now, knots in stream([0.01] * 30, clock.doubt):
+    for now, knots in stream([0.01] * 30, clock.uncertainty):
         assert knots[0][0] + clock.offset <= now + offset and len(knots) <= 16
 
 
@@ -110,11 +110,11 @@ def test_the_bytes_are_the_message_at_every_alignment():
 
 
 def test_a_held_joint_that_sags_keeps_its_command_and_one_that_was_moved_is_held_anew():
-    layout, command = Layout(["a", "b"], ["b", "jaw", "a"]), [(0.0, [1.0, 2.0], [0.1, 0.2])]
+    order, command = JointOrder(["a", "b"], ["b", "jaw", "a"]), [(0.0, [1.0, 2.0], [0.1, 0.2])]
     for measured, held in ((0.5, 0.5), (0.451, 0.5), (0.9, 0.9)):
-        layout.hold({"jaw": measured})
-        assert layout.arrange(command) == [(0.0, [2.0, held, 1.0], [0.2, 0.0, 0.1])]
-        layout.release({"jaw": held - 0.05})
+        order.hold({"jaw": measured})
+        assert order.arrange(command) == [(0.0, [2.0, held, 1.0], [0.2, 0.0, 0.1])]
+        order.release({"jaw": held - 0.05})
 
 
 def test_another_computers_clock_is_read_through_slow_answers_drift_and_steps():
@@ -126,4 +126,4 @@ def test_another_computers_clock_is_read_through_slow_answers_drift_and_steps():
         asked, there = 0.5 * index, 0.3 if index % 7 == 0 else 0.0005
         offset += 0.5 * 5e-5 + {100: 2.0, 200: -7.0}.get(index, 0.0)
         clock.update(asked, asked + there + offset, asked + there + 0.01)
-        assert index == 0 or 0.0 < clock.offset - offset < min(clock.doubt, 0.001)
+        assert index == 0 or 0.0 < clock.offset - offset < min(clock.uncertainty, 0.001)

@@ -9,6 +9,7 @@ from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Path
+from own_arm import ACCELERATION, CHAIN, FAR, NEAR, PERIOD, START, URDF
 from probe import PATIENCE, START_UP, Probe
 from processes import Processes
 from rcl_interfaces.srv import SetParametersAtomically
@@ -19,18 +20,23 @@ from std_msgs.msg import String
 from std_srvs.srv import SetBool, Trigger
 from visualization_msgs.msg import MarkerArray
 
-from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.poses import pose_distance
-from diffik_ros.resources import share_path
 from diffik_ros.ros import qos
 from diffik_ros.ros.convert import goal_id, pose_from_message, stamped_pose
 
-URDF = share_path("urdf/diffik_arm.urdf")
-CHAIN = Chain.from_urdf(URDF, "base_link", "tool0")
-START = np.array([0.2, -1.4, 1.5, -1.7, -1.4, 0.1])
-NEAR = CHAIN.pose(START + [0.1, 0.05, -0.08, 0.05, 0.1, -0.1])
-FAR = CHAIN.pose(START + [1.6, 0.1, -0.2, 0.1, 0.1, 0.2])
-ACCELERATION, PERIOD = 4.0, 0.01
+__all__ = [
+    "ACCELERATION",
+    "CHAIN",
+    "FAR",
+    "NEAR",
+    "PARAMETERS",
+    "PERIOD",
+    "START",
+    "URDF",
+    "Remote",
+    "Rig",
+    "values_of",
+]
 
 # Long timeouts, because on a loaded machine the test itself, and with it the arm, may not run for a while.
 PARAMETERS = {
@@ -41,6 +47,7 @@ PARAMETERS = {
     "max_linear_speed": 0.3,
     "joint_state_timeout": 5.0,
     "stall_timeout": 10.0,
+    "jump_confirmation": 0.0,  # tests put the arm wherever they need it
 }
 
 _numbers = itertools.count(1)
@@ -68,13 +75,16 @@ class Remote:
     def until_ready(self):
         self.until(lambda: self.status["state"] not in (None, "waiting") and self.status["listeners"] != "0", START_UP)
 
-    def publish(self, topic, message):
+    def publisher(self, topic, kind):
         """A topic without a slash is one of the node's own."""
         if topic not in self._publishers:
             profile = qos.EDITS if topic == "obstacles" else qos.RELIABLE
             name = topic if "/" in topic else f"{self.name}/{topic}"
-            self._publishers[topic] = self.probe.connect(type(message), name, profile)
-        self._publishers[topic].publish(message)
+            self._publishers[topic] = self.probe.connect(kind, name, profile)
+        return self._publishers[topic]
+
+    def publish(self, topic, message):
+        self.publisher(topic, type(message)).publish(message)
 
     def send(self, goal, frame=""):
         """Send a 4x4 pose, a PoseStamped, a Path or a JointState, and return the name that the status gives it."""
@@ -191,11 +201,11 @@ class Rig(Remote):
         return distance <= metres and angle <= radians
 
     def assert_braked(self):
-        """In velocity output: it ended on repeated zeros, within the limit. A late tick counts for two periods."""
+        """In velocity output: it ended on repeated zeros, within the limit."""
         velocities = np.array([message.data for message in self.arm.commands])
         assert np.abs(velocities).max() > 0.1
         assert not velocities[-3:].any()
-        assert np.abs(np.diff(velocities, axis=0)).max() <= ACCELERATION * 2 * PERIOD * 1.001
+        assert np.abs(np.diff(velocities, axis=0)).max() <= ACCELERATION * PERIOD * 1.001
 
     def assert_stays(self, duration=0.3):
         commands = len(self.arm.commands)

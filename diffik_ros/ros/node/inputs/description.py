@@ -14,8 +14,8 @@ from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.urdf import parse_urdf
 from diffik_ros.ros import qos
-from diffik_ros.ros.node.core.options import NodeOptions
 from diffik_ros.ros.node.core.goals import Reason
+from diffik_ros.ros.node.core.options import NodeOptions
 from diffik_ros.ros.runtime.inbox import Inbox
 
 _LOADING = Reason("loading", "reading the description; a first start also compiles, unless diffik compile has run")

@@ -1,4 +1,4 @@
-"""The node's parameters, declared from two dataclasses: the controller's `Settings` and the node's own `NodeOptions`."""
+"""The node's parameters, declared from two dataclasses: the controller's `Settings`, and `NodeOptions`."""
 
 import dataclasses
 import difflib
@@ -15,7 +15,6 @@ from diffik_ros.control.settings import Settings
 from diffik_ros.errors import InputError
 from diffik_ros.ros.node.core.options import NodeOptions
 from diffik_ros.ros.runtime.overrides import given_parameters
-
 
 # Where the node differs from the library, whose users often move a simulated arm from one place to another at once.
 NODE_DEFAULTS = {"jump_confirmation": 0.25}

@@ -9,9 +9,9 @@ from std_srvs.srv import Trigger
 from diffik_ros.checks import Array
 from diffik_ros.collision.shapes import Mesh
 from diffik_ros.ros.names import GOAL_FRAME
-from diffik_ros.ros.node.scene.avoidance import Avoidance
-from diffik_ros.ros.node.inputs.description import LoadedArm
 from diffik_ros.ros.node.core.interpreter import Interpreter
+from diffik_ros.ros.node.inputs.description import LoadedArm
+from diffik_ros.ros.node.scene.avoidance import Avoidance
 from diffik_ros.ros.snapshot import Snapshot, describe_arm, meshes_to_json, shape_to_json
 
 
@@ -43,7 +43,11 @@ class Snapshots:
         snapshot = Snapshot(
             arm=describe_arm(arm.text, arm.chain),
             # A preview puts its arm wherever the real one is, which must be believed at once.
-            settings={**vars(controller.settings), "rest_posture": controller.rest_posture.tolist(), "jump_confirmation": 0.0},
+            settings={
+                **vars(controller.settings),
+                "rest_posture": controller.rest_posture.tolist(),
+                "jump_confirmation": 0.0,
+            },
             joints=measured.tolist(),
             other_joints={name: at for name, at in others.items() if name in arm.chain.robot.joints},
             goal=interpreter.frame_pose(GOAL_FRAME).tolist(),

@@ -16,15 +16,15 @@ from diffik_ros.collision.world import FARTHEST
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.poses import inverse, pose_from_rpy
 from diffik_ros.ros import qos
+from diffik_ros.ros.convert import goal_id
 from diffik_ros.ros.drawing import capsule_markers, scene_markers
 from diffik_ros.ros.names import CONFIRM, TOOL_FRAME
-from diffik_ros.ros.node.inputs.description import LoadedArm
 from diffik_ros.ros.node.core.frames import Frames
-from diffik_ros.ros.node.scene.meshes import MeshFitter
-from diffik_ros.ros.node.scene.markers import Key, Place, MarkerScene
-from diffik_ros.ros.node.core.options import NodeOptions
 from diffik_ros.ros.node.core.goals import GoalKind, GoalRecord, GoalState, Reason
-from diffik_ros.ros.convert import goal_id
+from diffik_ros.ros.node.core.options import NodeOptions
+from diffik_ros.ros.node.inputs.description import LoadedArm
+from diffik_ros.ros.node.scene.markers import Key, MarkerScene, Place
+from diffik_ros.ros.node.scene.meshes import MeshFitter
 from diffik_ros.ros.runtime.inbox import Inbox
 
 _MESSAGES_PER_TICK = 8
@@ -39,7 +39,9 @@ Record = Callable[[GoalRecord], None]
 class _MarkerTopic:
     """One topic of markers, and the shapes from it that the controller has."""
 
-    def __init__(self, node: Node, name: str, scene: MarkerScene, record: Record, fixed: Sequence[Obstacle] = ()) -> None:
+    def __init__(
+        self, node: Node, name: str, scene: MarkerScene, record: Record, fixed: Sequence[Obstacle] = ()
+    ) -> None:
         self.inbox = Inbox(node, MarkerArray, name, qos.EDITS)
         self.scene = scene
         self.in_force: list[Obstacle] = []
@@ -85,7 +87,9 @@ class _MarkerTopic:
 
     def _confirm(self, stamp: Time, problem: str) -> None:
         state = GoalState.REFUSED if problem else GoalState.DONE
-        self._record(GoalRecord(goal_id(stamp), GoalKind.SCENE_EDIT, state, Reason("scene", problem) if problem else None))
+        self._record(
+            GoalRecord(goal_id(stamp), GoalKind.SCENE_EDIT, state, Reason("scene", problem) if problem else None)
+        )
 
 
 class Avoidance:

@@ -1,0 +1,12 @@
+# diffik_node on a Universal Robots arm under ur_robot_driver, with no tf_prefix. Untried on a physical arm.
+# diffik.launch.py preset:=ur also sends trajectories to the driver's default controller. With `ros2 run`, add
+#   -p command_topic:=scaled_joint_trajectory_controller/joint_trajectory
+/**:
+  ros__parameters:
+    # The pendant shows poses in `base`, which is base_link turned half a turn. A goal may name either frame.
+    base_link: base_link
+    tip_link: tool0
+    # The order of the driver's forward_position_controller and forward_velocity_controller.
+    joints: [shoulder_pan_joint, shoulder_lift_joint, elbow_joint, wrist_1_joint, wrist_2_joint, wrist_3_joint]
+    # ur_moveit_config's limits. Each model's speeds are in its URDF.
+    joint_acceleration_limits: [5.0, 5.0, 5.0, 5.0, 5.0, 5.0]
