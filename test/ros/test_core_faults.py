@@ -59,7 +59,7 @@ def test_joint_states_at_5_hz_and_a_hold_up_at_rest_are_no_fault():
     bench.report = lambda joints: [joints] if round(bench.now / PERIOD) % 20 == 0 else []
     bench.run(1.2)
     slow, bench.report = bench.report, silence
-    bench.run(0.34)
+    bench.run(0.5)
     goal = bench.send(NEAR)
     bench.report = slow
     assert bench.outcome(goal) == "reached" and "fault" not in bench.states

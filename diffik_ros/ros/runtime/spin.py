@@ -44,9 +44,6 @@ class FixedRate:
         return True
 
 
-Pace = FixedRate
-
-
 def run_node(
     make_node: Callable[[], AnyNode],
     work: Callable[[AnyNode], float] = lambda _: 0.1,

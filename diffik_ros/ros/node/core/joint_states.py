@@ -134,14 +134,15 @@ class JointStates:
         for ours, theirs in source.chain_indices:
             position = positions[theirs]
             change = position - self._reported[ours]
-            # A single stray report, as a slow second publisher sends, is not even offered to the controller.
             if abs(change) > _JUMP and self._note_jump(ours, change, now):
                 has_jumped = True
-            else:
-                self._offered[ours] = position
             self._reported[ours] = position
             self._heard[ours] = now
+        # A single stray report, as a slow second publisher sends, is not even offered to the controller. No part of
+        # it is, or its smaller errors would pass for true.
         if not has_jumped:
+            for ours, theirs in source.chain_indices:
+                self._offered[ours] = positions[theirs]
             source.filter_jumps(positions, now, self._confirmation)
             (source.unjudged if source.chain_indices else source.history).append((stamp, source.plausible))
             if stamp and source.chain_indices:

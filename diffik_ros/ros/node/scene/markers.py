@@ -180,8 +180,10 @@ class MarkerScene:
 
     def _restore(self, key: Key) -> None:
         """A marker's file has turned out to be bad, so the obstacle that had its id stays."""
-        replaced = self._entries.pop(key).replaced
-        if replaced is not None:
+        replaced = self._entries[key].replaced
+        if replaced is None:
+            del self._entries[key]
+        else:
             self._entries[key] = replaced
 
     def _place(self, key: Key, place: Place | None) -> None:
