@@ -1,1 +1,1 @@
-"""The ROS 2 side: the controller's node, the RViz marker and the client. `domain` alone imports without rclpy."""
+"""The ROS 2 side: the controller's node, the RViz marker and the client. `domain` and `node.core` need no rclpy."""

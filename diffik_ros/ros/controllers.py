@@ -92,7 +92,8 @@ class PolledClient:
             if header is None:
                 break
             if header.request_id.sequence_number == self._awaited:
-                self._awaited, self.answered = None, header.source_timestamp * 1e-9
+                self._awaited = None
+                self.answered = header.source_timestamp * 1e-9
                 return response
         return None
 

@@ -25,7 +25,11 @@ class Stamp(Protocol):
 
 
 def pose_from_message(message: Pose) -> Array:
-    """The 4x4 pose, its quaternion normalised. NaN or a zero quaternion is an `InputError`."""
+    """The 4x4 pose in a message, with its quaternion normalized.
+
+    Raises:
+        InputError: For NaN, infinity or a zero quaternion.
+    """
     p, q = message.position, message.orientation
     return pose_from_numbers(p.x, p.y, p.z, q.x, q.y, q.z, q.w)
 
@@ -37,7 +41,13 @@ def pose_from_transform(message: Transform) -> Array:
 
 
 def pose_from_numbers(x: float, y: float, z: float, i: float, j: float, k: float, w: float) -> Array:
-    """`pose_from_quaternion`, in plain floats for the usual case, since a stream pays for it at every message."""
+    """The 4x4 pose for a position in metres and a quaternion i, j, k, w.
+
+    This is `pose_from_quaternion`, in plain floats for the usual case, since a stream pays for it at every message.
+
+    Raises:
+        InputError: For NaN, infinity or a zero quaternion.
+    """
     square = i * i + j * j + k * k + w * w
     if not (0.5 < square < 2.0 and math.isfinite(x + y + z)):
         return pose_from_quaternion((x, y, z), (i, j, k, w))
@@ -65,7 +75,16 @@ def pose_to_message(pose: Array, message: Pose | None = None) -> Pose:
 
 
 def stamped_pose(pose: ArrayLike, frame: str = "", stamp: Time | None = None) -> PoseStamped:
-    """The message for a 4x4 pose in `frame`."""
+    """The message for a pose.
+
+    Args:
+        pose: 4x4, in metres.
+        frame: The frame that it is in. To the node, an empty one is the base.
+        stamp: The header's stamp, or None for zero.
+
+    Raises:
+        InputError: If `pose` is no rigid transform.
+    """
     message = PoseStamped(pose=pose_to_message(as_pose(pose, "pose")))
     message.header.frame_id = frame
     if stamp is not None:
@@ -74,7 +93,15 @@ def stamped_pose(pose: ArrayLike, frame: str = "", stamp: Time | None = None) ->
 
 
 def stamped_twist(twist: ArrayLike, frame: str = "") -> TwistStamped:
-    """The message for a linear and then an angular velocity, in the axes of `frame`."""
+    """The message for a twist.
+
+    Args:
+        twist: The linear velocity in m/s, and then the angular in rad/s.
+        frame: The frame whose axes they are in. To the node, an empty one is the base.
+
+    Raises:
+        InputError: Unless `twist` is six finite numbers.
+    """
     message = TwistStamped()
     v, w = message.twist.linear, message.twist.angular
     v.x, v.y, v.z, w.x, w.y, w.z = as_array(twist, "twist", (6,)).tolist()
@@ -83,7 +110,11 @@ def stamped_twist(twist: ArrayLike, frame: str = "") -> TwistStamped:
 
 
 def twist_from_message(message: Twist) -> Array:
-    """Linear, then angular velocity. NaN is an `InputError`."""
+    """The linear velocity in m/s, and then the angular in rad/s.
+
+    Raises:
+        InputError: For NaN or infinity.
+    """
     v, w = message.linear, message.angular
     return as_array(np.array([v.x, v.y, v.z, w.x, w.y, w.z]), "twist", (6,))
 

@@ -27,7 +27,9 @@ def capsule_markers(capsules: Iterable[Capsule]) -> MarkerArray:
     """Each capsule as a cylinder and two spheres, locked to its link so that one message lasts."""
     markers = []
     for capsule in capsules:
-        start, end, width = np.asarray(capsule.start), np.asarray(capsule.end), 2.0 * capsule.radius
+        start = np.asarray(capsule.start)
+        end = np.asarray(capsule.end)
+        width = 2.0 * capsule.radius
         length = float(np.linalg.norm(end - start))
         parts = [(Marker.SPHERE, _at(start), (width, width, width))]
         if length > 1e-6:
@@ -43,17 +45,27 @@ def obstacle_markers(obstacles: Iterable[Obstacle], base: str, reach: float) -> 
 
 
 def scene_markers(obstacles: Iterable[Obstacle], held: Iterable[Obstacle], chain: Chain, tool: Array) -> MarkerArray:
-    """The same with large meshes coarsened, and in the namespace "held" what is held at `tool` from the tip."""
+    """The obstacles and, in the namespace "held", the held objects. Large meshes are coarsened.
+
+    Args:
+        obstacles: In the base frame.
+        held: In the tool's frame.
+        chain: The arm.
+        tool: The 4x4 pose of the tool point in the tip link.
+    """
     markers = [_obstacle(shape, chain.base, chain.reach, np.eye(4), _MOST_TRIANGLES) for shape in obstacles]
     for shape in held:
-        markers.append(_obstacle(shape, chain.tip, 0.0, tool, _MOST_TRIANGLES))
-        markers[-1].ns, markers[-1].color = "held", _HELD
+        marker = _obstacle(shape, chain.tip, 0.0, tool, _MOST_TRIANGLES)
+        marker.ns = "held"
+        marker.color = _HELD
+        markers.append(marker)
     return _replacing_all(markers)
 
 
 def _obstacle(shape: Obstacle, frame: str, reach: float, offset: Array, most_triangles: float) -> Marker:
     if isinstance(shape, Floor):
-        pose, size = _at((0.0, 0.0, shape.height - _FLOOR_THICKNESS / 2.0)), 2.0 * min(reach, 10.0)
+        pose = _at((0.0, 0.0, shape.height - _FLOOR_THICKNESS / 2.0))
+        size = 2.0 * min(reach, 10.0)
         return _marker("floor", frame, Marker.CUBE, pose, (size, size, _FLOOR_THICKNESS), _FLOOR)
     if isinstance(shape, Sphere):
         kind, pose, scale = Marker.SPHERE, _at(shape.center), [2.0 * shape.radius] * 3
@@ -71,14 +83,18 @@ def _obstacle(shape: Obstacle, frame: str, reach: float, offset: Array, most_tri
 
 
 def _coarsened(triangles: Array, most: float) -> Array:
-    """Corners are moved to an ever coarser grid, and the triangles that collapse or coincide are dropped."""
-    low, size = triangles.min(axis=(0, 1)), np.ptp(triangles, axis=(0, 1)).max() + 1e-9
+    """Vertex clustering: snap corners to an ever coarser grid, and drop the triangles that collapse or coincide."""
+    low = triangles.min(axis=(0, 1))
+    size = np.ptp(triangles, axis=(0, 1)).max() + 1e-9
     cells = 64  # along the longest side
     while len(triangles) > most:
         places = np.round((triangles - low) * cells / size)
+        # Each corner's cell becomes one integer, and each triangle's three become one, so that repeats can be found.
         a, b, c = np.sort(places @ (1, 2**7, 2**14), axis=1).astype(np.int64).T
         kept = np.unique(a << 42 | b << 21 | c, return_index=True)[1]
-        triangles, cells = low + places[kept[((a < b) & (b < c))[kept]]] * size / cells, cells * 2 // 3
+        has_area = (a < b) & (b < c)
+        triangles = low + places[kept[has_area[kept]]] * size / cells
+        cells = cells * 2 // 3
     return triangles
 
 

@@ -14,8 +14,8 @@ from diffik_ros.kinematics.poses import inverse, pose_from_rpy
 from diffik_ros.ros.node.core.commands import (
     Enable,
     GateStream,
-    JointGoal,
     JointJogSample,
+    JointPositionGoal,
     PathGoal,
     PoseGoal,
     Release,
@@ -51,7 +51,7 @@ def test_each_goal_has_its_own_record(bench):
     first = bench.under_way()
     assert bench.go(NEAR, "nowhere").startswith("refused frame: 'nowhere'")
     assert bench.core.tracker.active == GoalRecord(first.id, GoalKind.POSE, GoalState.ACTIVE)
-    second = bench.send(JointGoal(["home"]))
+    second = bench.send(JointPositionGoal(["home"]))
     assert bench.outcome(second) == "reached" and not bench.refusal
     assert bench.core.status().ended[-2:] == (
         GoalRecord(first.id, GoalKind.POSE, GoalState.SUPERSEDED, Reason("superseded", f"by {second.id}")),
@@ -64,7 +64,7 @@ def test_each_goal_has_its_own_record(bench):
 @pytest.mark.parametrize("order", [(0, 1, 2), (2, 1, 0), (0, 2, 1)])
 def test_of_the_goals_in_one_tick_the_last_to_arrive_counts_whatever_its_kind(bench, order):
     ends = [NEAR, CHAIN.pose(POSTURES["home"]), shifted(z=0.02) @ HOME]
-    goals = [bench.name(goal) for goal in (NEAR, JointGoal(["home"]), path(shifted(z=0.01) @ HOME, ends[2]))]
+    goals = [bench.name(goal) for goal in (NEAR, JointPositionGoal(["home"]), path(shifted(z=0.01) @ HOME, ends[2]))]
     *older, last = (goals[index] for index in order)
     bench.tick(*older, last)
     assert bench.outcome(last) == "reached" and bench.is_at(ends[order[-1]])
@@ -120,14 +120,14 @@ def test_disabling_brakes_and_enabling_starts_nothing(bench):
 
 @pytest.mark.parametrize("frame", ["diffik_tool", "diffik_goal"])
 def test_a_step_from_the_tool_ignores_the_stamp_of_a_client_whose_clock_is_behind(bench, frame):
-    assert bench.go(JointGoal([PAN], [START[0] + 0.3])) == "reached"
+    assert bench.go(JointPositionGoal([PAN], [START[0] + 0.3])) == "reached"
     expected = bench.tool @ shifted(z=0.01)
     assert bench.go(PoseGoal(shifted(z=0.01), frame, bench.now - 0.5)) == "reached" and bench.is_at(expected)
 
 
 def test_a_wrist_cameras_goal_lands_where_it_was_seen_and_the_log_says_so(bench):
     seen_at = bench.now - 0.005
-    assert bench.go(JointGoal([PAN], [START[0] - 0.1])) == "reached"
+    assert bench.go(JointPositionGoal([PAN], [START[0] - 0.1])) == "reached"
     assert bench.go(PoseGoal(inverse(HOME) @ NEAR, "tool0", seen_at)) == "reached" and bench.is_at(NEAR)
     assert "'tool0' was placed where it was at the goal's stamp" in bench.log
 
@@ -180,9 +180,9 @@ def test_a_goal_that_is_held_back_has_no_outcome_until_the_arm_is_at_rest():
 
 
 def test_a_joint_goal_moves_the_joints_that_it_names_and_a_posture_all(bench):
-    assert bench.go(JointGoal([ELBOW, PAN], [1.55, 0.1])) == "reached"
+    assert bench.go(JointPositionGoal([ELBOW, PAN], [1.55, 0.1])) == "reached"
     assert bench.q == pytest.approx([0.1, START[1], 1.55, *START[3:]], abs=2e-3)
-    assert bench.go(JointGoal(["home"])) == "reached"
+    assert bench.go(JointPositionGoal(["home"])) == "reached"
     assert bench.q == pytest.approx(POSTURES["home"], abs=2e-3)
 
 
@@ -198,7 +198,7 @@ def test_bad_joint_goals_are_refused_by_name(bench):
         (["short"], [], "postures.short: expected 6"),
         (["outside"], [], ELBOW),
     ]:
-        outcome = bench.go(JointGoal(names, positions))
+        outcome = bench.go(JointPositionGoal(names, positions))
         assert outcome.startswith("refused invalid") and word in outcome
     assert not bench.sent
 

@@ -7,7 +7,7 @@ from own_arm import CHAIN, FAR, HOME, NEAR, PERIOD, START, shifted
 
 from diffik_ros import Settings
 from diffik_ros.ros.controller_info import ControllerInfo
-from diffik_ros.ros.node.core.commands import JointGoal, PoseGoal, Stop
+from diffik_ros.ros.node.core.commands import JointPositionGoal, PoseGoal, Stop
 from diffik_ros.ros.node.core.joint_states import JointReport
 
 
@@ -221,7 +221,7 @@ def test_a_relative_goal_waits_until_it_is_known_where_the_arm_is(lasts):
     bench.report = lambda joints: [dict(zip(NAMES, START + 0.6, strict=True))]
     bench.run(0.03)
     assert np.allclose(bench.core.tool_pose(), HOME)
-    goal = bench.send(JointGoal([NAMES[5]], [truth[5] + 0.05]))
+    goal = bench.send(JointPositionGoal([NAMES[5]], [truth[5] + 0.05]))
     bench.run(min(lasts, 0.15))
     assert not bench.sent
     bench.behave()

@@ -125,12 +125,11 @@ class DiffikNode(PollingNode):
         self._avoidance.read(now, self._frames())
         self._core.tick(now, reports, self._commands.take(), self._avoidance.awaits_mesh)
         self._publish()
-        self._commands.respond()
         if self._arm is not None and self._ticks % self._ticks_per_pose == 0:
             self._tool_pose.publish(self._arm.chain.base)
 
     def _publish(self) -> None:
-        """Publish all that the core has put out."""
+        """Publish all that the core has put out, and answer the service calls that it has acted on."""
         items = self._core.take_output()
         try:
             if Delay in map(type, items):  # braking will block, so first tell the world why
@@ -141,6 +140,7 @@ class DiffikNode(PollingNode):
         while log:
             self._log.write(log.popleft())
         self._status.publish_changes()
+        self._commands.respond()
 
     def _slow_tick(self) -> None:
         core = self._core

@@ -48,7 +48,8 @@ def read_stamp(message: bytes) -> float:
 @_naming_faults
 def read_joint_state(message: bytes) -> tuple[tuple[str, ...], tuple[float, ...], float]:
     """The names, the positions and the stamp's seconds in a sensor_msgs/JointState."""
-    order, data = _byte_order(message), message[_PREAMBLE:]
+    order = _byte_order(message)
+    data = message[_PREAMBLE:]
     read_size = _SIZE_READERS[order]
     sec, nanosec, size = struct.unpack_from(f"{order}iII", data)
     offset = _STAMP + 4 + size  # past the frame
@@ -104,7 +105,9 @@ class SerializedPath:
         """The n x 4 x 4 poses in the base. A pose that names no frame is in the path's."""
         if not 0 < self.length <= MAX_POSES:
             raise InputError(f"path: expected 1 to {MAX_POSES} poses, got {self.length}")
-        data, offset, read_size = self._data, self._first, _SIZE_READERS[self._order]
+        data = self._data
+        offset = self._first
+        read_size = _SIZE_READERS[self._order]
         rows: dict[bytes, list[int]] = {}
         numbers = []
         for row in range(self.length):
@@ -150,5 +153,6 @@ def _matrices(rows: Array) -> Array:
     poses[:, 0, :3] = np.stack([1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)], axis=1)
     poses[:, 1, :3] = np.stack([2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)], axis=1)
     poses[:, 2, :3] = np.stack([2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)], axis=1)
-    poses[:, :3, 3], poses[:, 3, 3] = rows[:, :3], 1.0
+    poses[:, :3, 3] = rows[:, :3]
+    poses[:, 3, 3] = 1.0
     return poses

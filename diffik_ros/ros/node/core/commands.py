@@ -29,14 +29,14 @@ class NodeCommand:
 
 
 @dataclass(slots=True)
-class Goal(NodeCommand):
+class GoalCommand(NodeCommand):
     """A command that ends with an outcome."""
 
     kind: ClassVar[GoalKind]
 
 
 @dataclass(slots=True)
-class PoseGoal(Goal):
+class PoseGoal(GoalCommand):
     """Move the tool in a straight line to a 4x4 `pose` in `frame`, as seen at `stamp`. A stamp of zero means now."""
 
     kind = GoalKind.POSE
@@ -46,7 +46,7 @@ class PoseGoal(Goal):
 
 
 @dataclass(slots=True)
-class PathGoal(Goal):
+class PathGoal(GoalCommand):
     """Pass through `length` poses.
 
     Decoding a long path takes many ticks, so it is left to `read_poses`, which is called only for a path that is
@@ -60,7 +60,7 @@ class PathGoal(Goal):
 
 
 @dataclass(slots=True)
-class JointGoal(Goal):
+class JointPositionGoal(GoalCommand):
     """Move the named joints to `positions`, in rad or m. One name without a position is that of a posture."""
 
     kind = GoalKind.JOINTS

@@ -12,7 +12,7 @@ from diffik_ros.ros.names import GOAL_FRAME
 from diffik_ros.ros.node.core.commands import (
     Enable,
     GateStream,
-    Goal,
+    GoalCommand,
     MalformedGoal,
     NodeCommand,
     PathGoal,
@@ -92,16 +92,16 @@ class Dispatcher:
         if not commands:
             return True
         in_time = True
-        goals: list[Goal] = []
+        goals: list[GoalCommand] = []
         for command, following in itertools.zip_longest(commands, commands[1:]):
-            if not isinstance(command, Goal):
+            if not isinstance(command, GoalCommand):
                 if not _is_outdated(command, following):
                     self._obey(command)
                 continue
             goals.append(command)
             if isinstance(command, PathGoal) and command.length > POSES_IN_MOTION:
                 in_time = self.interpreter is None or self.interpreter.loop.output.moving
-            if not isinstance(following, Goal):
+            if not isinstance(following, GoalCommand):
                 self._take_goals(goals)
                 goals = []
         return in_time
@@ -117,7 +117,7 @@ class Dispatcher:
         self._tick += 1
         for command in commands:
             self._drop_waiting_samples(command)
-            if isinstance(command, Release) or not isinstance(command, Goal | StreamSample):
+            if isinstance(command, Release) or not isinstance(command, GoalCommand | StreamSample):
                 self._obey(command)
             else:
                 self._waiting.append((self._tick, command))
@@ -126,7 +126,7 @@ class Dispatcher:
         oldest_tick = self._tick - (patience + _LONGEST_WAIT) * self._rate
         while self._waiting and (self._waiting[0][0] < oldest_tick or len(self._waiting) > _MOST_WAITING):
             _, command = self._waiting.pop(0)
-            if isinstance(command, Goal):
+            if isinstance(command, GoalCommand):
                 self._refuse(command, reason)
 
     def _drop_waiting_samples(self, command: NodeCommand) -> None:
@@ -174,7 +174,7 @@ class Dispatcher:
     def _end_earlier_commands(self, command: NodeCommand, outcome: GoalState, reason: Reason) -> None:
         self._barrier = _Barrier(command.sent, self._tick + round(_LONGEST_DELIVERY * self._rate), outcome, reason)
         for _, waiting in self._waiting:
-            if isinstance(waiting, Goal):
+            if isinstance(waiting, GoalCommand):
                 self._end(waiting, outcome, reason)
         self._waiting = []
         for stream in self._streams.values():
@@ -188,7 +188,7 @@ class Dispatcher:
         barrier = self._barrier
         return self._tick <= barrier.lasts_until and 0.0 < barrier.sent - command.sent < _LONGEST_DELIVERY
 
-    def _take_goals(self, goals: Sequence[Goal]) -> None:
+    def _take_goals(self, goals: Sequence[GoalCommand]) -> None:
         """Of goals that arrive together the newest good one counts, unless they are steps that add up."""
         for goal in goals:
             self._name(goal)
@@ -203,7 +203,7 @@ class Dispatcher:
                         self._end(older, GoalState.SUPERSEDED, Reason("superseded", f"by {goal.id}"))
                 return
 
-    def _take_goal(self, goal: Goal) -> bool:
+    def _take_goal(self, goal: GoalCommand) -> bool:
         if self._was_overtaken(goal):
             self._end(goal, self._barrier.outcome, self._barrier.reason)
             return False
@@ -244,7 +244,7 @@ class Dispatcher:
             self.interpreter.release(stream.kind)
         self._streams[stream].lasts_until = -1
 
-    def _offer(self, command: Goal | StreamSample) -> tuple[GoalState, Reason] | None:
+    def _offer(self, command: GoalCommand | StreamSample) -> tuple[GoalState, Reason] | None:
         """Hand a command to the controller. If it is not taken, return the outcome and the reason."""
         interpreter = self.interpreter
         if self.closed or interpreter is None or not interpreter.loop.ready:
@@ -258,11 +258,11 @@ class Dispatcher:
         interpreter.loop.clear_fault()
         return None
 
-    def _refuse(self, goal: Goal | MalformedGoal, reason: Reason) -> None:
+    def _refuse(self, goal: GoalCommand | MalformedGoal, reason: Reason) -> None:
         self._status.note_refusal("goal", reason)
         self._end(goal, GoalState.REFUSED, reason)
 
-    def _end(self, goal: Goal | MalformedGoal, outcome: GoalState, reason: Reason) -> None:
+    def _end(self, goal: GoalCommand | MalformedGoal, outcome: GoalState, reason: Reason) -> None:
         self._status.record(GoalRecord(self._name(goal), goal.kind, outcome, reason))
 
     def _name(self, goal: NodeCommand) -> str:

@@ -12,9 +12,9 @@ from diffik_ros.errors import InputError
 from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.ros.names import GOAL_FRAME, TOOL_FRAME
 from diffik_ros.ros.node.core.commands import (
-    Goal,
-    JointGoal,
+    GoalCommand,
     JointJogSample,
+    JointPositionGoal,
     MalformedSample,
     PathGoal,
     PoseGoal,
@@ -54,14 +54,14 @@ class Interpreter:
         self._methods: dict[type, Callable[[Any], Array | None]] = {
             PoseGoal: self._move_to,
             PathGoal: self._follow,
-            JointGoal: self._move_joints,
+            JointPositionGoal: self._move_joints,
             TargetSample: self._track,
             TwistSample: self._jog,
             JointJogSample: self._jog_joints,
             MalformedSample: self._reject,
         }
 
-    def execute(self, command: Goal | StreamSample) -> None:
+    def execute(self, command: GoalCommand | StreamSample) -> None:
         """Give the controller a command.
 
         Raises:
@@ -117,7 +117,7 @@ class Interpreter:
         self._controller.follow(poses)
         return poses[-1]
 
-    def _move_joints(self, goal: JointGoal) -> None:
+    def _move_joints(self, goal: JointPositionGoal) -> None:
         if len(goal.names) == 1 and not len(goal.positions) and goal.names[0] not in self._chain.joint_names:
             positions = self._posture(goal.names[0])
         else:

@@ -100,6 +100,12 @@ class JointStates:
         steady_since: When the chain's reports began, or last jumped.
     """
 
+    # For each joint of the chain:
+    _reported: list[float]  # its latest position, whatever that is
+    _heard: list[float]  # when that arrived
+    _offered: "array[float]"  # its position for the controller
+    _believed: "array[float] | None"  # the last of those that the controller believed
+
     def __init__(self, names: Sequence[str], timeout: float, topic: str, confirmation: float = 0.0) -> None:
         self.names = tuple(names)
         self.publisher_count = 1
@@ -215,7 +221,7 @@ class JointStates:
         self._heard = [-math.inf] * count
         self._offered = array("d", self._reported)
         self._offered_view = np.frombuffer(self._offered)
-        self._believed: array[float] | None = None
+        self._believed = None
         self._last_jumps: dict[int, tuple[float, float]] = {}  # when, and how far
         self._last_excursions = [-math.inf] * count
         self._disputed_joint = ""

@@ -19,8 +19,8 @@ from diffik_ros.ros.convert import Stamp, goal_id, pose_from_numbers, seconds, t
 from diffik_ros.ros.names import RELEASE_FRAME
 from diffik_ros.ros.node.core.commands import (
     Enable,
-    JointGoal,
     JointJogSample,
+    JointPositionGoal,
     MalformedGoal,
     MalformedSample,
     NodeCommand,
@@ -155,7 +155,7 @@ def _decode_path(data: bytes) -> NodeCommand:
 
 
 def _decode_joint_goal(message: JointState) -> NodeCommand:
-    return JointGoal(message.name, message.position, id=_name_of_goal(message.header.stamp))
+    return JointPositionGoal(message.name, message.position, id=_name_of_goal(message.header.stamp))
 
 
 def _name_of_goal(stamp: Stamp) -> str:
