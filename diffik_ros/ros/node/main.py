@@ -15,7 +15,7 @@ from diffik_ros.ros.node.core.outputs import Delay
 from diffik_ros.ros.node.core.status import NodeState
 from diffik_ros.ros.node.inputs.command_topics import CommandTopics
 from diffik_ros.ros.node.inputs.description import DescriptionLoader, LoadedArm
-from diffik_ros.ros.node.inputs.joint_state_topic import JointStateTopic
+from diffik_ros.ros.node.inputs.joint_state_topic import JointStateInput
 from diffik_ros.ros.node.inputs.parameters import Parameters
 from diffik_ros.ros.node.inputs.servo import ServoInterface
 from diffik_ros.ros.node.inputs.transforms import Tf2Transforms
@@ -61,7 +61,7 @@ class DiffikNode(PollingNode):
 
         self._transforms = Tf2Transforms(self)
         self._description = DescriptionLoader(self, options)
-        self._joint_states = JointStateTopic(self)
+        self._joint_states = JointStateInput(self)
         self._commands = CommandTopics(self, core)
         self._servo = ServoInterface(self, options, self._commands) if options.servo_node else None
         self._avoidance = Avoidance(self, options, settings.avoid_collisions, core.tracker.record)

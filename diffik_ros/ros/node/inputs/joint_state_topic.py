@@ -10,7 +10,7 @@ from diffik_ros.ros.runtime.inbox import Inbox
 from diffik_ros.ros.runtime.serialized import read_joint_state
 
 
-class JointStateTopic:
+class JointStateInput:
     """Turns the topic's messages into the core's reports."""
 
     def __init__(self, node: Node) -> None:
