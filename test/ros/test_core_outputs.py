@@ -88,12 +88,12 @@ class SimulatedBench(CoreBench):
     """The arm is diffik_sim's, stepped in time with the core."""
 
     def __init__(self, output):
-        from diffik_ros.sim.arm import Arm
-        from diffik_ros.sim.controllers import Controllers
-        from diffik_ros.sim.options import Options
+        from diffik_ros.sim.arm import SimulatedArm
+        from diffik_ros.sim.controllers import SimulatedControllers
+        from diffik_ros.sim.options import SimulatorOptions
 
-        options = Options(initial_positions=tuple(START))
-        self.controllers = Controllers(Arm(*options.load(), options))
+        options = SimulatorOptions(initial_positions=tuple(START))
+        self.controllers = SimulatedControllers(SimulatedArm(*options.load(), options))
         super().__init__(output, max_linear_speed=0.5)
 
     def advance(self, dt):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from diffik_ros.checks import Array, as_array
-from diffik_ros.control.controller import MAX_PATH
+from diffik_ros.control.arguments import MAX_PATH
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.ros.names import GOAL_FRAME, TOOL_FRAME
