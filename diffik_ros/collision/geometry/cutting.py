@@ -7,6 +7,7 @@ import numpy as np
 
 from diffik_ros.checks import Array
 from diffik_ros.collision.geometry.probes import STANDOFF
+from diffik_ros.kinematics.products import serial_matmul
 
 _SAMPLE = 128  # a cut is judged on about twice this many of a mesh's triangles
 _DIRECTIONS = 48  # in which the extreme points of a half are found, to estimate the volume of its hull
@@ -23,7 +24,7 @@ class IndexedMesh(NamedTuple):
     def from_triangles(cls, triangles: Array) -> "IndexedMesh":
         """Merge the equal corners of k x 3 x 3 triangles."""
         corners = triangles.reshape(-1, 3)
-        order = np.argsort(corners @ (1.0, np.pi, np.e**3))  # brings equal corners together
+        order = np.argsort(serial_matmul(corners, np.array([1.0, np.pi, np.e**3])))  # brings equal corners together
         corners = corners[order]
         is_new = np.concatenate([[True], (corners[1:] != corners[:-1]).any(axis=1)])
         faces = np.empty(len(corners), dtype=np.intp)
@@ -33,7 +34,7 @@ class IndexedMesh(NamedTuple):
 
 def split(mesh: IndexedMesh, normal: Array, level: float) -> tuple[IndexedMesh, IndexedMesh]:
     """The parts of a mesh below and above the plane `normal` . x = `level`."""
-    heights = mesh.vertices @ normal - level
+    heights = serial_matmul(mesh.vertices, normal) - level
     above = heights > 0.0
     corner_above = above[mesh.faces].view(np.int8)
     count = corner_above[:, 0] + corner_above[:, 1] + corner_above[:, 2]
@@ -82,7 +83,7 @@ def best_cut(mesh: IndexedMesh, outline: Array, volume: float, probe: Array) -> 
     # through that place or through the middle.
     normals = np.vstack([outward, np.eye(3), np.eye(3)])
     levels = np.concatenate([[outward @ position - 0.9 * STANDOFF], position, (low + high) / 2.0])
-    heights = normals @ outline.T - levels[:, None]
+    heights = serial_matmul(outline, normals.T).T - levels[:, None]
     thinner_half = np.minimum(heights.max(axis=1), -heights.min(axis=1))
     usable = np.flatnonzero(thinner_half > STANDOFF / 10.0)
     volumes = _volumes_of_halves(_sample(mesh), outline, normals[usable], levels[usable])
@@ -95,7 +96,7 @@ def _sample(mesh: IndexedMesh) -> Array:
     faces = mesh.faces
     if len(faces) > 2 * _SAMPLE:
         a, b, c = (mesh.vertices.take(corner, axis=0) for corner in faces.T)
-        lengths = (np.abs(b - a) + np.abs(c - a)) @ np.ones(3)
+        lengths = serial_matmul(np.abs(b - a) + np.abs(c - a), np.ones(3))
         longest = np.argpartition(lengths, -_SAMPLE)[-_SAMPLE:]
         faces = np.concatenate([faces[longest], faces[:: len(faces) // _SAMPLE]])
     return mesh.vertices[faces]

@@ -14,6 +14,7 @@ from diffik_ros.checks import Array
 from diffik_ros.collision.cache import cached, digest, is_cached
 from diffik_ros.collision.geometry.cutting import IndexedMesh, best_cut, split
 from diffik_ros.collision.geometry.probes import STANDOFF, find_probes
+from diffik_ros.kinematics.products import SERIAL_SIZE, serial_matmul
 
 # Vertices are moved by up to this along each axis. No four are then coplanar, so hill climbing finds any extreme.
 JITTER = 1e-6  # m
@@ -93,7 +94,7 @@ def _convex_hull(points: Array) -> Any:
 
     points = points.reshape(-1, 3)
     tetrahedron = points.mean(axis=0) + JITTER * np.eye(4, 3)  # gives a flat set some volume
-    jitter = JITTER * np.sin(points @ _JITTER_HASH)
+    jitter = JITTER * np.sin(serial_matmul(points, _JITTER_HASH))
     return ConvexHull(np.concatenate([points + jitter, tetrahedron]), qhull_options="Q12")
 
 
@@ -113,11 +114,18 @@ def _node(mesh: IndexedMesh, probes: Array) -> _Node:
     depths = np.full(len(probes), np.inf)
     batches = len(planes) // _PLANES_PER_BATCH + 1
     for batch in range(batches):  # each batch leaves fewer probes to test
-        depths = np.minimum(depths, -(planes[batch::batches] @ points.take(inside, axis=1)).max(axis=0))
+        depths = np.minimum(depths, _depths(planes[batch::batches], points.take(inside, axis=1)))
         inside = inside[depths > 0.0]
         depths = depths[depths > 0.0]
     deepest = int(depths.argmax()) if len(depths) else 0
     return _Node(mesh, hull, probes.take(inside, axis=0), deepest, STANDOFF + depths.max(initial=0.0))
+
+
+def _depths(planes: Array, points: Array) -> Array:
+    """How far each of 4 x k homogeneous points is behind the planes. Like `serial_matmul`, it works in pieces."""
+    step = SERIAL_SIZE // planes.size
+    pieces = [(planes @ points[:, first : first + step]).max(axis=0) for first in range(0, points.shape[1] + 1, step)]
+    return -np.concatenate(pieces)
 
 
 def _graph(hull: Any) -> tuple[Array, Array]:

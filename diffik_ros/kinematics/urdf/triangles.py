@@ -11,6 +11,7 @@ import numpy as np
 
 from diffik_ros.checks import Array
 from diffik_ros.errors import UrdfError
+from diffik_ros.kinematics.products import serial_matmul
 from diffik_ros.kinematics.urdf.text import decode
 
 MAX_TRIANGLES = 1_000_000
@@ -113,5 +114,5 @@ def as_numbers(words: Sequence, kind: type) -> Array:
 def transformed(triangles: Array, matrix: Array) -> Array:
     """Apply a 4x4 affine map to triangles. If it mirrors, their winding is reversed so that they still face outward."""
     with np.errstate(all="ignore"):
-        moved = (triangles.reshape(-1, 3) @ matrix[:3, :3].T + matrix[:3, 3]).reshape(-1, 3, 3)
+        moved = (serial_matmul(triangles.reshape(-1, 3), matrix[:3, :3].T) + matrix[:3, 3]).reshape(-1, 3, 3)
         return moved[:, ::-1] if np.linalg.det(matrix[:3, :3]) < 0.0 else moved
