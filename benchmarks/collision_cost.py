@@ -50,7 +50,8 @@ def clutter(tool: Array, rng: np.random.Generator) -> list[Obstacle]:
 def ticks(controller: Controller, q: Array, goal: Array) -> list[int]:
     """Nanoseconds for each tick of a move."""
     controller.reset()
-    command, times = controller.step(q, DT), []
+    command = controller.step(q, DT)
+    times = []
     controller.move_to(goal)
     while not times or (command.state == "moving" and len(times) < 400):
         began = time.thread_time_ns()
@@ -65,8 +66,11 @@ def start(name: str, avoiding: bool) -> float:
 
 
 def report(name: str, moves: int) -> None:
-    chain, home, rng = load(name), np.array(ARMS[name][2]), np.random.default_rng(0)
-    tool, table = chain.pose(home), pose_from_rpy(chain.pose(home)[:3, 3] + (0.1, 0.0, -0.1), (0.0, 0.0, 0.0))
+    chain = load(name)
+    home = np.array(ARMS[name][2])
+    rng = np.random.default_rng(0)
+    tool = chain.pose(home)
+    table = pose_from_rpy(chain.pose(home)[:3, 3] + (0.1, 0.0, -0.1), (0.0, 0.0, 0.0))
     cases = {"itself": [], "10 obstacles": clutter(tool[:3, 3], rng), "sliding": [Box(table, (0.5, 1.0, 0.1))]}
     controllers = {"plain": Controller(chain)}
     for case, obstacles in cases.items():

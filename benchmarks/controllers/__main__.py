@@ -39,7 +39,9 @@ KINDS = {
 
 def ideal_time(q: Array, goal: Array) -> float:
     """How long the move takes on an arm that follows its commands exactly."""
-    controller, period, ticks = Controller(CHAIN), 0.01, 1
+    controller = Controller(CHAIN)
+    period = 0.01
+    ticks = 1
     controller.step(q, period)
     controller.move_to(goal)
     while (command := controller.step(q, period)).state == "moving":
@@ -49,7 +51,11 @@ def ideal_time(q: Array, goal: Array) -> float:
 
 def moves(cell: Cell, count: int) -> dict[str, str]:
     """Move back and forth, and then kill the node. Speeds are over all moves; other figures are of the worst move."""
-    outcomes, forms, shares, speeds, asides = set(), set(), [], [], []
+    outcomes = set()
+    forms = set()
+    shares = []
+    speeds = []
+    asides = []
     for goal in itertools.islice(itertools.cycle([AWAY, HOME]), count):
         ideal = ideal_time(cell.client.joints(), goal)
         cell.record()
@@ -94,7 +100,8 @@ def kill(cell: Cell) -> str:
     cell.record()
     cell.diffik.kill()
     time.sleep(1.0)
-    record, span = cell.record(), 0.03
+    record = cell.record()
+    span = 0.03
     times = np.arange(record.times[0], record.times[-1], span)
     joints = np.transpose([np.interp(times, record.times, joint) for joint in record.setpoints.T])
     hardest = np.abs(np.diff(joints, 2, axis=0)).max() / span**2 / Settings().max_joint_acceleration

@@ -39,7 +39,8 @@ from diffik_ros.ros.controllers import Question
 from diffik_ros.ros.convert import seconds, stamped_pose
 from diffik_ros.sim.options import OWN_ARM, OWN_START
 
-CHAIN, START = Chain.from_urdf(share_path(OWN_ARM)), np.array(OWN_START)
+CHAIN = Chain.from_urdf(share_path(OWN_ARM))
+START = np.array(OWN_START)
 WRIST, WRIST_START = CHAIN.joint_names[-1], 3.0  # the joint that is reported wrapped, just short of half a turn
 GRIPPER, GRIPPER_START = "jaw", 0.4
 
@@ -135,7 +136,8 @@ class Cell:
     """Entering it starts everything, and waits until the node can move the arm."""
 
     def __init__(self, case: Case) -> None:
-        self.case, self._stack = case, contextlib.ExitStack()
+        self.case = case
+        self._stack = contextlib.ExitStack()
 
     def __enter__(self) -> "Cell":
         case = self.case
@@ -164,13 +166,18 @@ class Cell:
 
     def record(self, joints: tuple[str, ...] = CHAIN.joint_names) -> Record:
         """The cycles since the last call."""
-        kind, times, setpoints, positions = self._record.msg_type, [], [], []
+        kind = self._record.msg_type
+        times = []
+        setpoints = []
+        positions = []
         while (taken := self._record.handle.take_message(kind, True)) is not None:
             message = deserialize_message(taken[0], kind)
             if kind is JointState:
                 names, told, measured = message.name, message.position, message.position
             else:
-                names, told, measured = message.joint_names, message.output.positions, message.feedback.positions
+                names = message.joint_names
+                told = message.output.positions
+                measured = message.feedback.positions
             times.append(seconds(message.header.stamp))
             setpoints.append([told[names.index(name)] for name in joints])
             positions.append([measured[names.index(name)] for name in joints])
@@ -217,7 +224,8 @@ class Cell:
         self.diffik = self._start([sys.executable, "-c", code, "--ros-args", *arguments])
 
     def _start_controllers(self) -> None:
-        controllers, file = self.case.controllers(), self._folder / "controllers.yaml"
+        controllers = self.case.controllers()
+        file = self._folder / "controllers.yaml"
         types = {name: {"type": parameters.pop("type")} for name, parameters in controllers.items()}
         nodes = {"controller_manager": {"update_rate": self.case.rate, **types}, **controllers}
         file.write_text(json.dumps({name: {"ros__parameters": values} for name, values in nodes.items() if values}))
@@ -228,7 +236,8 @@ class Cell:
             raise RuntimeError(f"the controllers did not start:\n{self.log.read_text()}")
 
     def _start_relay(self, clock: Callable[[], float]) -> None:
-        source, done = self._subscribe(JointState, "joint_states", qos.NEWEST), threading.Event()
+        source = self._subscribe(JointState, "joint_states", qos.NEWEST)
+        done = threading.Event()
         copies = self._node.create_publisher(JointState, "relayed", qos.SENSOR)
 
         def relay() -> None:

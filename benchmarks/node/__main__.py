@@ -51,7 +51,8 @@ def one_round(program: list[str], rate: int, duration: float, **options) -> Roun
         harness.hand = itertools.cycle(HAND)
         harness.wait(0.5)
         harness.sent.clear()
-        before, stolen = harness.cpu_seconds(), stolen_seconds()
+        before = harness.cpu_seconds()
+        stolen = stolen_seconds()
         harness.wait(duration)
         per_tick = (harness.cpu_seconds() - before) / len(harness.sent)
         return Round(per_tick, np.diff(harness.sent), stolen_seconds() - stolen, harness.faults)
@@ -118,7 +119,8 @@ def latency(quick: bool) -> None:
                     harness.sent.clear()
                     harness.wait(0.15)
                 time.sleep(rng.random() / rate)  # at any phase of the tick
-                harness.hand, sent = itertools.repeat(pose) if kind == "target" else None, time.time()
+                harness.hand = itertools.repeat(pose) if kind == "target" else None
+                sent = time.time()
                 (harness.targets if harness.hand else harness.goals).publish(pose)
                 harness.until(lambda: harness.answers, 10.0)
                 delays.append((harness.answers[0] - sent) * 1e3)
@@ -150,7 +152,8 @@ def first(quick: bool) -> None:
 
 
 def memory(quick: bool) -> None:
-    duration, sizes = 20.0 if quick else 600.0, []
+    duration = 20.0 if quick else 600.0
+    sizes = []
     with Harness(DIFFIK, 500, **AVOIDING) as harness:
         harness.ready()
         harness.hand = itertools.cycle(HAND)

@@ -18,7 +18,8 @@ class DoNothing(Node):
     def __init__(self) -> None:
         super().__init__("diffik")
         rate = self.declare_parameter("rate", 100.0).value
-        self._ticks, self._ticks_per_pose = 0, max(round(rate / 30.0), 1)
+        self._ticks = 0
+        self._ticks_per_pose = max(round(rate / 30.0), 1)
         self._commands = self.create_publisher(
             JointTrajectory, "joint_trajectory_controller/joint_trajectory", qos.RELIABLE
         )

@@ -40,7 +40,8 @@ class BenchmarkArm:
         return path
 
     def random_postures(self, rng: np.random.Generator, count: int) -> Array:
-        low, high = np.maximum(self.chain.lower, -math.pi), np.minimum(self.chain.upper, math.pi)
+        low = np.maximum(self.chain.lower, -math.pi)
+        high = np.minimum(self.chain.upper, math.pi)
         return rng.uniform(low, high, (count, len(low)))
 
     def near(self, q: Array, rng: np.random.Generator, spread: float) -> Array:
@@ -71,6 +72,7 @@ def seven_joints() -> BenchmarkArm:
 
 def snake(joints: int) -> BenchmarkArm:
     """A coiled chain, about 1.5 m long whatever its number of joints."""
-    lengths, twists = np.full(joints, 1.5 / joints), np.resize([math.pi / 2, -math.pi / 2], joints)
+    lengths = np.full(joints, 1.5 / joints)
+    twists = np.resize([math.pi / 2, -math.pi / 2], joints)
     chain = Chain.from_dh(0.3 * lengths, lengths, twists, lower=np.full(joints, -2.8), upper=np.full(joints, 2.8))
     return BenchmarkArm(f"{joints} joints", chain, np.full(joints, 2.4 / math.sqrt(joints)))

@@ -90,7 +90,8 @@ def _scattered(chain: Chain, postures: Array, count: int, rng: np.random.Generat
     swept = np.array(balls)
     obstacles: list[Obstacle] = []
     while len(obstacles) < count:
-        pose, radius = pose_from_rpy(rng.uniform(-1.0, 1.0, 3), rng.uniform(-3.0, 3.0, 3)), rng.uniform(0.03, 0.07)
+        pose = pose_from_rpy(rng.uniform(-1.0, 1.0, 3), rng.uniform(-3.0, 3.0, 3))
+        radius = rng.uniform(0.03, 0.07)
         if 0.03 < (np.linalg.norm(swept[:, :3] - pose[:3, 3], axis=1) - swept[:, 3]).min() - radius < 0.3:
             # Each fits inside the sphere.
             shapes = (

@@ -37,7 +37,8 @@ def run(arm: BenchmarkArm, quick: bool, seed: int) -> None:
         **peers,
         **{f"{name} + Ruckig": BehindRuckig(peer, arm, SETTINGS, DT) for name, peer in peers.items()},
     }
-    scores, rows = {}, []
+    scores = {}
+    rows = []
     for name, tracker in trackers.items():
         results = [
             [_follow(arm.chain, tracker, *each) for each in zip(hands, streams[rate], strict=True)] for rate in RATES
@@ -61,7 +62,8 @@ def run(arm: BenchmarkArm, quick: bool, seed: int) -> None:
 
 def _hand(arm: BenchmarkArm, rng: np.random.Generator) -> Hand:
     """A made-up hand that starts and ends at rest. It is the tool's pose as the joints sway, so it stays in reach."""
-    start, shape = arm.near(arm.home, rng, 0.2), (3, 1, len(arm.home))
+    start = arm.near(arm.home, rng, 0.2)
+    shape = (3, 1, len(arm.home))
     waves = np.sin(2.0 * np.pi * (rng.uniform(*_WAVES, shape) * _TIMES[:, None] + rng.random(shape))).sum(axis=0)
     fade = np.sin(np.pi / 2.0 * np.minimum(np.minimum(_TIMES, _TIMES[::-1]) / 1.5, 1.0)) ** 2
     return Hand(start, arm.chain.pose(start + _SWING * fade[:, None] * waves))
@@ -85,7 +87,8 @@ def _follow(chain: Chain, tracker: Tracker, hand: Hand, samples: dict[int, Array
             tracker.aim(samples[tick])
         tracker.tick()
         path.append(tracker.joints())
-    tool, wanted = chain.pose(np.array(path))[:, :3, 3], hand.poses[:, :3, 3]
+    tool = chain.pose(np.array(path))[:, :3, 3]
+    wanted = hand.poses[:, :3, 3]
     misses = [_rms(tool[lag:] - wanted[: len(wanted) - lag]) for lag in range(_LONGEST_LAG)]
     shake = _rms(np.diff(tool, 2, axis=0)) / _rms(np.diff(wanted, 2, axis=0))
     peaks = (np.abs(np.diff(path, order, axis=0)).max() / DT**order for order in (2, 3))

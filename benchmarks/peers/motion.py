@@ -40,7 +40,8 @@ class Result(NamedTuple):
 
 
 def run(arm: BenchmarkArm, quick: bool, seed: int) -> None:
-    chain, rng = arm.chain, np.random.default_rng(seed)
+    chain = arm.chain
+    rng = np.random.default_rng(seed)
     count, few = (4, 1) if quick else (20, 5)
     starts = arm.random_postures(rng, 2 * count + few)
     goals = [chain.pose(arm.near(q, rng, 0.5)) for q in starts[:count]]
@@ -79,13 +80,17 @@ def run(arm: BenchmarkArm, quick: bool, seed: int) -> None:
 
 def near(arm: BenchmarkArm, quick: bool, seed: int) -> None:
     """Measure only diffik_ros, on many more near goals."""
-    chain, rng, count, rows = arm.chain, np.random.default_rng(seed), 50 if quick else 300, []
+    chain = arm.chain
+    rng = np.random.default_rng(seed)
+    count = 50 if quick else 300
+    rows = []
     tracker = Ours(arm, SETTINGS, DT)
     for name, starts in (
         ("anywhere", arm.random_postures(rng, count)),
         ("all zeros", np.zeros((count, len(arm.home)))),
     ):
-        results, ends = [], Counter[str]()
+        results = []
+        ends = Counter[str]()
         for q in starts:
             results.append(_move(chain, tracker, q, chain.pose(arm.near(q, rng, 0.5))[None]))
             ends[tracker.command.reason.partition(":")[0] or str(tracker.command.state)] += 1
@@ -111,7 +116,8 @@ def _figures(near: list[Result], far: list[Result], beyond: list[Result]) -> lis
 
 def _move(chain: Chain, tracker: Tracker, start: Array, goals: Array) -> Result:
     tracker.start(start)
-    path, quiet = [start, start, start], 0
+    path = [start, start, start]
+    quiet = 0
     for tick in range(_MAX_TICKS):
         if tick < len(goals):
             tracker.aim(goals[tick])

@@ -13,7 +13,8 @@ _SPEED_UP = 0.25  # s
 
 def ramp(start: Array, goal: Array, settings: Settings, dt: float) -> Array:
     """A pose per tick, at our own tool speed limits, with a trapezoid of speed."""
-    shift, turn = goal[:3, 3] - start[:3, 3], so3_log(goal[:3, :3] @ start[:3, :3].T)
+    shift = goal[:3, 3] - start[:3, 3]
+    turn = so3_log(goal[:3, :3] @ start[:3, :3].T)
     cruise = max(np.linalg.norm(shift) / settings.max_linear_speed, np.linalg.norm(turn) / settings.max_angular_speed)
     speeds = np.convolve(np.ones(math.ceil(cruise / dt)), np.ones(round(_SPEED_UP / dt)))
     shares = np.cumsum(speeds) / speeds.sum()

@@ -23,7 +23,8 @@ Solver = Callable[[Array, Array], Any]  # goals and starts, to a posture each
 
 
 def run(arm: BenchmarkArm, quick: bool, seed: int) -> list[Target]:
-    chain, rng = arm.chain, np.random.default_rng(seed)
+    chain = arm.chain
+    rng = np.random.default_rng(seed)
     ik_lm = _as_ets(chain).ik_LM
     matched = {f"ik_LM, k={k:g}": _each(partial(ik_lm, tol=_RESIDUAL, k=k)) for k in (1.0, 0.1, 0.01)}
     solvers: dict[str, Solver] = {
@@ -67,9 +68,12 @@ def run(arm: BenchmarkArm, quick: bool, seed: int) -> list[Target]:
 
 def _stacks(arm: BenchmarkArm, quick: bool, rng: np.random.Generator) -> list[Target]:
     """A stack in one call against a Python loop: in CPU time on one core, and in elapsed time on all."""
-    chain, rows, targets = arm.chain, [], []
+    chain = arm.chain
+    rows = []
+    targets = []
     postures = arm.random_postures(rng, 40_000)
-    goals, starts = chain.pose(postures[:4000]), arm.random_postures(rng, 4000)
+    goals = chain.pose(postures[:4000])
+    starts = arm.random_postures(rng, 4000)
     for name, job, stacks in (("pose", chain.pose, [postures]), ("solve", partial(solve, chain), [goals, starts])):
         rounds = [_stack_round(job, stacks) for _ in range(3 if quick else 11)]
         loop, alone, shared = 1e6 * np.median(rounds, axis=0) / len(stacks[0])

@@ -45,7 +45,9 @@ def hot(tracker: Tracker, move: Move, ticks: int = TICKS) -> float:
 def streamed(tracker: Tracker, start: Array, goals: Array) -> float:
     """The same with a new goal in every tick, whose cost counts."""
     tracker.start(start)
-    aim, tick, timed = tracker.aim, tracker.tick, list(goals[_LEAD_IN : _LEAD_IN + TICKS])
+    aim = tracker.aim
+    tick = tracker.tick
+    timed = list(goals[_LEAD_IN : _LEAD_IN + TICKS])
     for goal in goals[:_LEAD_IN]:
         aim(goal)
         tick()
@@ -58,7 +60,8 @@ def streamed(tracker: Tracker, start: Array, goals: Array) -> float:
 
 def paced(tracker: Tracker, move: Move) -> float:
     """The median wall time of a tick when the process sleeps between ticks, and caches go cold."""
-    tick, times = _under_way(tracker, move), []
+    tick = _under_way(tracker, move)
+    times = []
     for _ in range(_PACED_TICKS):
         began = time.perf_counter()
         tick()

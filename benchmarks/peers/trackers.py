@@ -37,7 +37,8 @@ class GaveUp(Exception):
 
 class Ours:
     def __init__(self, arm: BenchmarkArm, settings: Settings, dt: float, call: str = "move_to") -> None:
-        self.controller, self.dt = Controller(arm.chain, settings), dt
+        self.controller = Controller(arm.chain, settings)
+        self.dt = dt
         self._send = getattr(self.controller, call)
         self.command = self.controller.step(arm.home, dt)
         self.q = arm.home
@@ -69,7 +70,9 @@ class Pink:
 
         with tempfile.TemporaryDirectory() as folder:
             model = pinocchio.buildModelFromUrdf(str(arm.write(Path(folder), settings.max_joint_velocity)))
-        self.pink, self.se3, self.dt = pink, pinocchio.SE3, dt
+        self.pink = pink
+        self.se3 = pinocchio.SE3
+        self.dt = dt
         self.configuration = pink.Configuration(model, model.createData(), arm.home)
         self.frame = pink.tasks.FrameTask(arm.chain.tip, position_cost=1.0, orientation_cost=1.0, lm_damping=1.0)
         self.posture = pink.tasks.PostureTask(cost=1e-3)
@@ -180,9 +183,11 @@ class BehindRuckig:
     def __init__(self, peer: Tracker, arm: BenchmarkArm, settings: Settings, dt: float) -> None:
         import ruckig
 
-        self.peer, self.dof = peer, len(arm.home)
+        self.peer = peer
+        self.dof = len(arm.home)
         self.generator = ruckig.Ruckig(self.dof, dt)
-        self.input, self.output = ruckig.InputParameter(self.dof), ruckig.OutputParameter(self.dof)
+        self.input = ruckig.InputParameter(self.dof)
+        self.output = ruckig.OutputParameter(self.dof)
         self.input.synchronization = ruckig.Synchronization.No  # no joint waits for another
         self.input.max_velocity = [settings.max_joint_velocity] * self.dof
         self.input.max_acceleration = [settings.max_joint_acceleration] * self.dof

@@ -31,9 +31,6 @@ class StatedLimits(NamedTuple):
         return self._replace(lower=-math.inf, upper=math.inf)
 
 
-Limits = StatedLimits  # the name by which ros/snapshot.py imports it
-
-
 def tightest(stated: Sequence[StatedLimits], kind: str) -> StatedLimits:
     """The source with the tightest limit of this kind, which is one of KINDS. Of equal ones, the first."""
     return min(stated, key=lambda limits: -limits.lower if kind == "lower" else getattr(limits, kind))

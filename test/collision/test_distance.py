@@ -20,7 +20,7 @@ REST = np.zeros(6)
 
 @pytest.fixture(scope="module")
 def gauge():
-    """Three slides and three hinges at one point, which carry whatever they are given to hold."""
+    """Three prismatic and three revolute joints at one point, which carry whatever they are given to hold."""
     names, axes = ["base", *"abcdef"], ["1 0 0", "0 1 0", "0 0 1"] * 2
     kinds = ["prismatic"] * 3 + ["revolute"] * 3
     parts = [mount(names[k], names[k + 1], kind=kinds[k], axis=axes[k], xyz="0 0 0") for k in range(6)]

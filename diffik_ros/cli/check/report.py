@@ -85,7 +85,8 @@ def parameter_file(chain: Chain, joint_limits: str | None, found: Diagnosis | No
     values |= {name: getattr(defaults, name) for name in _STARTING_SETTINGS}
     comments = {"joints": "the order of position and velocity commands, where the controller cannot be asked"}
     if capability.weights and capability.words:
-        values["weights"], comments["weights"] = [float(weight) for weight in capability.weights], capability.words
+        values["weights"] = [float(weight) for weight in capability.weights]
+        comments["weights"] = capability.words
     if joint_limits:
         values["joint_limits_file"] = joint_limits if "://" in joint_limits else os.path.abspath(joint_limits)
     lines = [f"# {found.command}"] if found else []

@@ -78,7 +78,8 @@ def best_cut(mesh: IndexedMesh, outline: Array, volume: float, probe: Array) -> 
         The plane's normal and level, for `split`.
     """
     position, outward = probe
-    low, high = outline.min(axis=0), outline.max(axis=0)
+    low = outline.min(axis=0)
+    high = outline.max(axis=0)
     # One plane lies along the surface at the bottom of the deepest hollow. The others are normal to the axes, and go
     # through that place or through the middle.
     normals = np.vstack([outward, np.eye(3), np.eye(3)])

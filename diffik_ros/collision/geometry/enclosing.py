@@ -24,7 +24,8 @@ def enclose(points: Array) -> tuple[Array, float]:
             across_squared = np.square(points - middle - np.outer(along, axis)).sum(axis=1)
             for radius in np.sqrt(across_squared.max()) * _INFLATIONS:
                 spare = np.sqrt(np.maximum(radius**2 - across_squared, 0.0))
-                low, high = (along + spare).min(), (along - spare).max()
+                low = (along + spare).min()
+                high = (along - spare).max()
                 span = [low, high] if low < high else [(low + high) / 2.0] * 2
                 volume = radius**2 * (span[1] - span[0] + 4.0 / 3.0 * radius)
                 options.append((volume, middle + np.outer(span, axis), float(radius)))

@@ -20,7 +20,8 @@ def find_probes(triangles: Array) -> Array:
     """The probes of n x 3 x 3 triangles, as k x 2 x 3: each one's position, and the outward normal there."""
     from scipy import ndimage, spatial
 
-    low, high = triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))
+    low = triangles.min(axis=(0, 1))
+    high = triangles.max(axis=(0, 1))
     normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
     areas = np.linalg.norm(normals, axis=1) / 2.0
     pitch = max(_PITCH, np.cbrt(np.prod(high - low) / _MAX_VOXELS), np.sqrt(5.0 * areas.sum() / _MAX_SAMPLES))

@@ -72,7 +72,8 @@ class _Names:
 
 def _instances(scene: Element, matrix: Array, named: _Names) -> Iterator[tuple[Element, Array]]:
     """Each <geometry> that the scene shows, with its 4x4 transform."""
-    pending, seen = [(scene, matrix)], 0
+    pending = [(scene, matrix)]
+    seen = 0
     while pending:
         node, matrix = pending.pop()
         if (seen := seen + 1 + len(node)) > _MAX_ELEMENTS:
@@ -92,7 +93,8 @@ def _instances(scene: Element, matrix: Array, named: _Names) -> Iterator[tuple[E
 
 
 def _transform(step: Element) -> Array:
-    values, matrix = _numbers(step, float), np.eye(4)
+    values = _numbers(step, float)
+    matrix = np.eye(4)
     if len(values) != _TRANSFORMS[step.tag] or not np.isfinite(values).all():
         raise UrdfError(f"a <{step.tag}> does not have {_TRANSFORMS[step.tag]} finite numbers")
     if step.tag == "matrix":
@@ -133,7 +135,8 @@ def _points(vertices: Element, named: _Names) -> Array:
     position = vertices.find("input[@semantic='POSITION']")
     source = named.find(None if position is None else position.get("source"), "source")
     accessor = source.find("technique_common/accessor")
-    values, stride = _numbers(source.find("float_array"), float), _count(accessor, "stride", 3)
+    values = _numbers(source.find("float_array"), float)
+    stride = _count(accessor, "stride", 3)
     values = values[_count(accessor, "offset", 0) :]
     if stride < 3 or len(values) % stride:
         raise UrdfError("its positions do not have three coordinates each")

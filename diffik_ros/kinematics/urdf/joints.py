@@ -40,7 +40,8 @@ def read_joint(element: Element, name: str, interfaces: Sequence[Element], notes
 
 def resolve_mimic(joint: Joint, joints: dict[str, Joint]) -> Joint:
     """Collapse a mimic of a mimic, so that the joint refers directly to the joint that drives it."""
-    mimic, seen = joint.mimic, {joint.name}
+    mimic = joint.mimic
+    seen = {joint.name}
     while mimic:
         leader = joints.get(mimic.joint)
         if leader is None or leader.kind not in MOVABLE:

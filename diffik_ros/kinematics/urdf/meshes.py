@@ -41,7 +41,8 @@ def find_mesh(filename: str, directory: Path | None) -> Path:
     folders = [directory, directory.parent] if directory else [Path.cwd()]
     cure = "check its path"
     if found := _IN_PACKAGE.fullmatch(name):
-        package, name = found[1] or found[3], (found[2] or found[4] or "").lstrip("/")
+        package = found[1] or found[3]
+        name = (found[2] or found[4] or "").lstrip("/")
         # Without the package, a description that was copied out of it may still have its meshes beside it.
         folders = folders if directory else []
         try:

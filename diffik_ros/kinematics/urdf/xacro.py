@@ -83,7 +83,8 @@ class _Arguments(dict[str, str]):
 
 @contextmanager
 def _replaced(table: dict[str, Any], key: str, value: Any) -> Iterator[None]:
-    original, table[key] = table[key], value
+    original = table[key]
+    table[key] = value
     try:
         yield
     finally:

@@ -19,7 +19,8 @@ def read_yaml(path: Path) -> Any:
 
     class Loader(yaml.SafeLoader):
         def compose_mapping_node(self, anchor: Any) -> Any:
-            node, seen = super().compose_mapping_node(anchor), set()
+            node = super().compose_mapping_node(anchor)
+            seen = set()
             for key in (key for key, _ in node.value if isinstance(key, yaml.ScalarNode)):
                 if key.value in seen:  # PyYAML would keep the last in silence
                     raise UrdfError(f"line {key.start_mark.line + 1} repeats {key.value!r:.80}; keep one of them")
@@ -35,7 +36,8 @@ def read_yaml(path: Path) -> Any:
     except UrdfError:
         raise
     except Exception as error:  # a tag's or a date's constructor can raise anything
-        mark, cause = getattr(error, "problem_mark", None), getattr(error, "problem", None) or str(error)
+        mark = getattr(error, "problem_mark", None)
+        cause = getattr(error, "problem", None) or str(error)
         where = f" in line {mark.line + 1}" if mark else ""
         cure = "indent with spaces" if "'\\t'" in cause else "correct it"
         raise UrdfError(f"not well-formed YAML{where}: {' '.join(cause.split()):.200}; {cure}") from None
