@@ -1,8 +1,5 @@
 """A jittery network and false joint readings, against the real node over DDS, with its default jump_confirmation."""
 
-import itertools
-import time
-
 import numpy as np
 import pytest
 
@@ -10,61 +7,89 @@ pytest.importorskip("rclpy")
 
 from own_arm import HOME, shifted
 from rclpy.time import Time
-from rig import CHAIN, NEAR, PERIOD, START, Rig, values_of
+from rig import CHAIN, NEAR, START, Rig, values_of
+from rosgraph_msgs.msg import Clock
 from scripted_arm import whole
 
-from diffik_ros.ros.convert import stamped_pose
+from diffik_ros.ros.convert import seconds, stamped_pose
 from diffik_ros.ros.node.inputs.parameters import NODE_DEFAULTS
 
 STROKE = 0.1  # m, upward
+RATE = 40.0  # Hz, at which every tick publishes the tool's pose
+STEP = 1.004 / RATE  # s; a little over a period, so that rounding never makes a tick not yet due
+
+
+class SteppedRig(Rig):
+    """The test owns the node's clock, so that the computer's load changes nothing."""
+
+    def __init__(self):
+        super().__init__("position", use_sim_time=True, rate=RATE, **NODE_DEFAULTS)
+        self.now = 10.0
+        self._clock = self.probe.create_publisher(Clock, "/clock", 1)
+        self.free_running = self.probe.create_timer(STEP, self._advance)
+
+    def _advance(self):
+        self.now += STEP
+        self._clock.publish(Clock(clock=Time(seconds=self.now).to_msg()))
+
+    def step(self):
+        """Wait for a joint report, and then let the node run one tick."""
+        reports = self.arm.reports
+        self.until(lambda: self.arm.reports > reports)
+        self._advance()
+        self.until(lambda: seconds(self.tool_poses[-1].header.stamp) > self.now - STEP / 2)
+
+    def commanded(self):
+        """Let the arm come to rest, and return the positions that were commanded. None may leap from the last."""
+        self.free_running.reset()
+        self.until_silent()
+        positions = np.array([START, *(message.data for message in self.arm.commands)])
+        assert np.abs(np.diff(positions, axis=0)).max() <= 1.001 / RATE  # at 1 rad/s
+        return positions
 
 
 @pytest.fixture(scope="module")
 def shared(ros):
-    with Rig("position", **NODE_DEFAULTS) as rig:
+    with SteppedRig() as rig:
         yield rig
 
 
 @pytest.fixture
 def rig(shared):
-    return shared.reset()
-
-
-def commanded(rig):
-    """The positions that were commanded, none of which may leap from the one before."""
-    rig.until_silent()
-    positions = np.array([START, *(message.data for message in rig.arm.commands)])
-    assert np.abs(np.diff(positions, axis=0)).max() <= PERIOD * 1.001  # at 1 rad/s
-    return positions
+    shared.free_running.reset()
+    shared.stream("target_pose", stamped_pose(HOME), lambda: shared.status["goal"] == "target")  # so it is discovered
+    shared.until(lambda: shared.status["state"] == "idle")
+    assert shared.go(CHAIN.pose(shared.arm.q)) == "reached"
+    shared.reset()
+    shared.free_running.cancel()
+    return shared
 
 
 @pytest.mark.parametrize(("topic", "rate"), [("target_pose", 90), ("goal_pose", 30)])
 def test_stamped_samples_over_a_jittery_network_keep_the_tool_on_the_hands_way(rig, topic, rate):
-    duration = 3.0
+    duration = 4.0
     made = np.arange(0.0, duration, 1.0 / rate)
-    arrivals = np.maximum.accumulate(made + np.random.default_rng(rate).exponential(0.03, len(made)))
-    rig.stream(topic, stamped_pose(HOME), lambda: rig.status["state"] != "idle")
-    began = time.monotonic()
+    arrivals = rig.now + np.maximum.accumulate(made + np.random.default_rng(rate).exponential(0.03, len(made)))
     for stamp, arrival in zip(made, arrivals, strict=True):
-        time.sleep(max(began + arrival - time.monotonic(), 0.0))  # the network's delay; more of it does no harm
+        while rig.now + STEP < arrival:
+            rig.step()
         hand = shifted(z=STROKE * np.sin(np.pi * stamp / duration) ** 2) @ HOME
         rig.publish(topic, stamped_pose(hand, stamp=Time(seconds=500.0 + stamp).to_msg()))
-    travel = np.array([CHAIN.pose(q)[:3, 3] for q in commanded(rig)]) - HOME[:3, 3]
+    for _ in range(round(RATE / 2)):
+        rig.step()
+    travel = np.array([CHAIN.pose(q)[:3, 3] for q in rig.commanded()]) - HOME[:3, 3]
     nearest_on_way = np.outer(np.clip(travel[:, 2], 0.0, STROKE), (0, 0, 1))
-    assert travel[:, 2].max() > 0.8 * STROKE
+    assert travel[:, 2].max() > 0.9 * STROKE
     assert np.linalg.norm(travel - nearest_on_way, axis=1).max() <= 0.004
 
 
 @pytest.mark.parametrize("falsify", [lambda joints: dict.fromkeys(joints, 0.0), lambda q: {**q, "elbow_joint": 0.5}])
 def test_false_readings_while_a_goal_is_streamed_make_no_command_leap(rig, falsify):
-    reports_in_motion = itertools.count()
-
-    def report(joints):
-        is_false = len(rig.arm.commands) > 10 and next(reports_in_motion) < 5
-        return whole(falsify(joints) if is_false else joints)
-
-    rig.arm.report = report
-    rig.stream("goal_pose", stamped_pose(NEAR), lambda: rig.is_at(NEAR))
-    assert next(reports_in_motion) > 5
-    assert np.abs(commanded(rig) - START).max() < 0.15
-    assert not any("publisher" in values_of(status)["reason"] for status in rig.statuses)
+    for tick in range(round(2.5 * RATE)):
+        is_false = 6 <= tick < 10
+        rig.arm.report = (lambda joints: whole(falsify(joints))) if is_false else whole
+        rig.publish("goal_pose", stamped_pose(NEAR))
+        rig.step()
+    assert np.abs(rig.commanded() - START).max() < 0.15 and rig.is_at(NEAR)
+    reasons = {values_of(status)["reason"].partition(":")[0] for status in rig.statuses}
+    assert reasons == {"", "measurement"}

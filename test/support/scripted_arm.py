@@ -46,6 +46,7 @@ class ScriptedArm:
     def __init__(self, namespace, names, start, output):
         self.names, self.output = list(names), output
         self.commands = []
+        self.reports = 0  # how many times it has reported
         self.place(start)
         self.behave()
         self._node = Node("arm", namespace=namespace, start_parameter_services=False, enable_rosout=False)
@@ -123,6 +124,7 @@ class ScriptedArm:
                 message = JointState(name=list(joints), position=list(joints.values()))
                 message.header.stamp = Time(seconds=self.clock()).to_msg()
                 self._states.publish(message)
+            self.reports += 1
 
     def _on_command(self, message):
         self._advance()

@@ -267,17 +267,26 @@ class TrajectoryOutput(Output):
         self.outbox.append(Delay(max(duration - since_last_command, 0.0)))
 
 
-class PositionOutput(Output):
+class ForwardOutput(Output):
+    """For a forward controller, which takes the latest command in each of its own even cycles."""
+
+    _time_behind = 0.0  # s by which the steps of this move have fallen behind the clock
+
+    def split_time(self, elapsed: float) -> tuple[float, float]:
+        """The step is always one period, since steps of the real time would turn the tick's jitter into acceleration.
+
+        Jitter evens out. Only whole periods in which no tick ran count as coasting.
+        """
+        self._time_behind = self._time_behind + elapsed - self._period if self.moving else 0.0
+        missed = self._period * max(math.floor(self._time_behind / self._period), 0)
+        self._time_behind -= missed
+        return self._period, missed
+
+
+class PositionOutput(ForwardOutput):
     """Joint positions, without names."""
 
     name = "position"
-
-    def split_time(self, elapsed: float) -> tuple[float, float]:
-        """A forward controller takes one position in each of its even cycles, however unevenly they were sent.
-
-        So the step is always one period. Steps of the real time would turn the tick's jitter into acceleration.
-        """
-        return self._period, 0.0
 
     def _command(self, knots: list[Knot], now: float, step: float) -> ArrayCommand:
         return ArrayCommand(knots[0][1])
@@ -288,18 +297,10 @@ class PositionOutput(Output):
             super()._brake(since_last_command)
 
 
-class VelocityOutput(Output):
+class VelocityOutput(ForwardOutput):
     """Joint velocities, without names. The controller has no timeout, so every way out must end on zeros."""
 
     name = "velocity"
-    _time_behind = 0.0  # s by which the steps of this move have fallen behind the clock
-
-    def split_time(self, elapsed: float) -> tuple[float, float]:
-        """The step is one period, as for positions. The arm runs on through a missed tick, which counts as coasting."""
-        self._time_behind = self._time_behind + elapsed - self._period if self.moving else 0.0
-        missed = self._period * max(math.floor(self._time_behind / self._period), 0)
-        self._time_behind -= missed
-        return self._period, missed
 
     def let_go(self) -> None:
         if not self.silent:
