@@ -54,8 +54,8 @@ def test_a_goal_in_a_frame_of_tf2(rig):
     broadcaster = tf2_ros.StaticTransformBroadcaster(rig.probe)
     broadcaster.sendTransform(table)
     goal = np.linalg.inv(pose_from_rpy((0.5, 0, 0), (0, 0, 2 * np.arctan2(0.6, 0.8)))) @ NEAR
-    rig.until(lambda: rig.go(goal, "table") == "reached")
-    assert rig.is_at(NEAR)
+    rig.until(lambda: not rig.go(goal, "table").startswith("refused frame"))  # until tf2 has heard of it
+    assert rig.status["state"] == "reached" and rig.is_at(NEAR)
 
 
 def test_a_rounded_or_negated_quaternion_is_the_same_orientation(rig):

@@ -129,11 +129,10 @@ def test_a_second_node_on_a_controller_that_has_other_joints_too_is_refused_by_n
     second = rig.processes.node("diffik_node", "-r", "__node:=second", **parameters)
     try:
         remote = Remote(rig.probe, "second")
-        remote.until(
-            lambda: remote.status["state"] not in (None, "waiting") or "also commands" in remote.status["reason"],
-            START_UP,
-        )
-        remote.until(lambda: f"{rig.namespace}/diffik also commands" in remote.go(NUDGE))
+        remote.until(lambda: remote.statuses, START_UP)
+        named = f"controller: {rig.namespace}/diffik also commands"
+        remote.until(lambda: named in remote.go(NUDGE, "a frame that moves nothing"), START_UP)  # until discovered
+        assert named in remote.go(NUDGE)
         assert not rig.arm.commands
     finally:
         second.end()
