@@ -100,7 +100,8 @@ def test_a_goal_that_ends_wrongly_fails_the_demo(processes):
     code = (
         "import dataclasses, sys; from diffik_ros.cli import main; from diffik_ros.cli.demo import tour;"
         "own = dataclasses.replace(tour.own_tour(), target=None); tour.own_tour = lambda: own;"
-        "own.goals[:] = [tour.Goal('too easy', own.goals[-1].pose, expected='blocked')]; sys.exit(main.main(['demo']))"
+        "own.goals[:] = [tour.TourGoal('too easy', own.goals[-1].pose, expected='blocked')];"
+        "sys.exit(main.main(['demo']))"
     )
     demo = processes.start([sys.executable, "-c", code])
     assert demo.wait(START_UP) == 1

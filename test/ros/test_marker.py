@@ -122,7 +122,7 @@ class Display:
 
 @pytest.fixture(scope="module")
 def shared(ros):
-    with Rig("position", postures={"aside": START + 0.1}) as rig:
+    with Rig("position", postures={"up, aside": START + 0.1}) as rig:
         marker = rig.processes.node("diffik_marker")
         display = Display(rig)
         rig.until(lambda: display.connect() or display.marker)
@@ -201,7 +201,7 @@ def test_on_release_only_the_way_is_drawn_first_in_the_colour_of_its_outcome(dis
 def test_the_menu_goes_to_a_posture_and_the_tool_leaves_a_trail(display):
     display.choose("Clear the trail")
     display.rig.until(lambda: not display.drawn("trail"))
-    display.choose("Go to aside")
+    display.choose("Go to up, aside")
     display.until("reached", aside := CHAIN.pose(START + 0.1))
     np.testing.assert_allclose(display.rig.arm.q, START + 0.1, atol=2e-3)
     ends = [HOME[:3, 3], aside[:3, 3]]

@@ -14,7 +14,7 @@ from sensor_msgs.msg import JointState
 from visualization_msgs.msg import Marker, MarkerArray
 
 from diffik_ros.checks import Array
-from diffik_ros.cli.demo.tour import TARGET_RATE, Goal, Tour, distance_from_line
+from diffik_ros.cli.demo.tour import TARGET_RATE, Tour, TourGoal, distance_from_line
 from diffik_ros.cli.figure_eight import DURATION, FigureEight, Following
 from diffik_ros.collision.shapes import Sphere
 from diffik_ros.errors import DiffikError
@@ -90,7 +90,7 @@ class Evaluator:
             self._until(lambda: len(self._active) == bool(ball), "the node did not take the obstacle")
             self._ball = ball
 
-    def visit(self, goal: Goal) -> Evaluation:
+    def visit(self, goal: TourGoal) -> Evaluation:
         """Send one goal and wait until the arm is at rest."""
         self.place(goal.ball)
         self._read_up_to(time.time())

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.cli.demo.tour import BRISK, TARGET_RATE, Goal, Tour, distance_from_line
+from diffik_ros.cli.demo.tour import BRISK, TARGET_RATE, Tour, TourGoal, distance_from_line
 from diffik_ros.cli.figure_eight import DURATION, FigureEight
 from diffik_ros.collision.shapes import Sphere
 from diffik_ros.control.controller import Controller
@@ -89,20 +89,20 @@ class _Rehearsal:
         dexterous = sorted(self._postures, key=lambda q: -self._dexterity(q) * min(self._limit_margin(q), 0.15))
         return sorted(dexterous[: _POSTURES // 10], key=self._awkwardness)[:_STARTS]
 
-    def goals_from(self, start: Array) -> list[Goal]:
+    def goals_from(self, start: Array) -> list[TourGoal]:
         """Return the tour's goals from this start posture, or none if a part of the tour cannot be found."""
-        goals: list[Goal] = []
+        goals: list[TourGoal] = []
         q = start
         for number in range(1, _LINES + 1):
             line = next(self._lines(q, start), None)
             if line is None:
                 return []
-            goals.append(Goal(f"line {number}", line[0]))
+            goals.append(TourGoal(f"line {number}", line[0]))
             q = line[1]
         for pose, _ in islice(self._lines(q, start), 8):
             # A little below the line, so that the rehearsal and the real run pass it on the same side.
             center = (self.chain.pose(q)[:3, 3] + pose[:3, 3]) / 2.0 - (0.0, 0.0, 0.015 * self._size)
-            around = Goal("behind a ball", pose, ball=Sphere(center, 0.045 * self._size))
+            around = TourGoal("behind a ball", pose, ball=Sphere(center, 0.045 * self._size))
             path = self._rehearse(q, around)
             if path is not None and self._is_comfortable(path, start):
                 goals.append(around)
@@ -141,26 +141,29 @@ class _Rehearsal:
             pose = self.chain.pose(start + self._random.uniform(-0.11, 0.11, len(q)) * (self._high - self._low))
             if not 0.35 < np.linalg.norm(pose[:3, 3] - here) / self._size < 0.8:
                 continue
-            path = self._rehearse(q, Goal("", pose))
+            path = self._rehearse(q, TourGoal("", pose))
             if path is not None and self._is_comfortable(path, start):
                 tools = np.array([self.chain.pose(posture)[:3, 3] for posture in path[::5]])
                 if distance_from_line(tools, here, pose[:3, 3]) < 1e-3:
                     yield pose, path[-1]
 
-    def _ending(self, q: Array, start: Array) -> list[Goal]:
+    def _ending(self, q: Array, start: Array) -> list[TourGoal]:
         """Return a goal outside the workspace and one back at the start, or none if no such pair works."""
         here = self.chain.pose(q)
         for spread in np.linspace(0.0, 1.0, 10):
             outward = here[:3, 3] - self._center + spread * self._size * self._random.normal(size=3)
             pose = here.copy()
             pose[:3, 3] += 2.5 * self._size * outward / max(np.linalg.norm(outward), 1e-9)
-            goals = [Goal("out of reach", pose, expected="blocked"), Goal("back to the start", self.chain.pose(start))]
+            goals = [
+                TourGoal("out of reach", pose, expected="blocked"),
+                TourGoal("back to the start", self.chain.pose(start)),
+            ]
             out = self._rehearse(q, goals[0])
             if out is not None and self._rehearse(out[-1], goals[1]) is not None:
                 return goals
         return []
 
-    def _rehearse(self, q: Array, goal: Goal) -> Array | None:
+    def _rehearse(self, q: Array, goal: TourGoal) -> Array | None:
         """Run a move on an ideal arm. Return its postures, or None if it does not end as expected."""
         self._controller.set_obstacles([goal.ball] if goal.ball else [])
         self._controller.move_to(goal.pose)

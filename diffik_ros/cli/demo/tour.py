@@ -20,7 +20,7 @@ TARGET_RATE = 30.0  # Hz, as a camera's
 
 
 @dataclass(frozen=True, eq=False)
-class Goal:
+class TourGoal:
     """A pose in the base frame, and how the move to it must end. `ball` lies on the way."""
 
     name: str
@@ -37,7 +37,7 @@ class Tour:
     chain: Chain
     parameters: dict[str, Any]
     start: Array
-    goals: list[Goal]
+    goals: list[TourGoal]
     target: FigureEight | None
     notes: list[str] = field(default_factory=list)
 
@@ -60,12 +60,12 @@ def own_tour() -> Tour:
         return pose
 
     goals = [
-        Goal("down and across", at(0.45, 0.38, 0.2)),
-        Goal("turn on the spot", at(0.45, 0.38, 0.2, (0.4, -0.5, 0.3))),
-        Goal("move and turn", at(0.58, 0.3, 0.25)),
-        Goal("behind a ball", at(0.58, -0.3, 0.25), ball=Sphere((0.58, 0.0, 0.24), 0.06)),
-        Goal("out of reach", at(1.3, -0.5, 0.5), expected="blocked"),
-        Goal("back to the start", home),
+        TourGoal("down and across", at(0.45, 0.38, 0.2)),
+        TourGoal("turn on the spot", at(0.45, 0.38, 0.2, (0.4, -0.5, 0.3))),
+        TourGoal("move and turn", at(0.58, 0.3, 0.25)),
+        TourGoal("behind a ball", at(0.58, -0.3, 0.25), ball=Sphere((0.58, 0.0, 0.24), 0.06)),
+        TourGoal("out of reach", at(1.3, -0.5, 0.5), expected="blocked"),
+        TourGoal("back to the start", home),
     ]
     target = FigureEight.spanning(chain, start, (0.0, 0.1, 0.0), (0.0, 0.0, 0.05))
     return Tour(urdf, chain, {**BRISK, "avoid_collisions": True, "floor": True}, start, goals, target)

@@ -36,7 +36,7 @@ _PATIENCE = "120"  # s for the controller manager, which in Gazebo runs only onc
 
 
 @dataclass(frozen=True)
-class SimulatedArm:
+class SimulationSetup:
     """The arm, and the files that its programs read."""
 
     robot: Robot
@@ -111,7 +111,7 @@ def confinement(context: LaunchContext) -> Action:
     return LogInfo(msg=f"To reach this arm from another terminal: {how_to_join()}")
 
 
-def simulated_arm(context: LaunchContext, hardware: str) -> SimulatedArm:
+def simulated_arm(context: LaunchContext, hardware: str) -> SimulationSetup:
     """Prepare the arm of the launch argument `urdf` for "mock" or "gazebo" hardware."""
     given = context.launch_configurations
     files = files_in(context, "params_file")
@@ -132,7 +132,7 @@ def simulated_arm(context: LaunchContext, hardware: str) -> SimulatedArm:
         arguments = {"base_link": chain.base, "tip_link": chain.tip, "params_file": os.pathsep.join(map(str, files))}
         arguments["rviz_config"] = given.get("rviz_config") or _view_for(size)
     description = with_ros2_control(robot, start, hardware, controllers)
-    return SimulatedArm(robot, start, description, controllers, CONTROLLERS[given["output"]], arguments)
+    return SimulationSetup(robot, start, description, controllers, CONTROLLERS[given["output"]], arguments)
 
 
 def temporary_file(name: str, content: str) -> str:
@@ -143,7 +143,7 @@ def temporary_file(name: str, content: str) -> str:
     return str(Path(folder, name))
 
 
-def spawner(arm: SimulatedArm, use_sim_time: bool) -> Node:
+def spawner(arm: SimulationSetup, use_sim_time: bool) -> Node:
     """Starts the joint states and the controller for `output`."""
     timeouts = ["--controller-manager-timeout", _PATIENCE, "--switch-timeout", _PATIENCE]
     return Node(
@@ -156,7 +156,7 @@ def spawner(arm: SimulatedArm, use_sim_time: bool) -> Node:
     )
 
 
-def diffik(arm: SimulatedArm, use_sim_time: bool) -> Action:
+def diffik(arm: SimulationSetup, use_sim_time: bool) -> Action:
     """Include diffik.launch.py: the node, the marker and RViz. Launch arguments that are not set here are inherited.
 
     That file checks its arguments as it starts, so put this before any other process.
