@@ -100,8 +100,8 @@ class Episode:
             servo.advance(command, dt)
             seconds -= dt
             self.time += dt
-            if seconds <= 0.0 or (until_rest and command.at_rest):
-                self.at_rest = command.at_rest
+            if seconds <= 0.0 or (until_rest and command.at_rest and command.state != "moving"):
+                self.at_rest = command.at_rest and command.state != "moving"  # or a command waits for a sound report
                 return
 
     def finish(self) -> None:

@@ -49,7 +49,8 @@ def check_rest(rules: Rules, record: Record) -> Iterator[Failure]:
     last = record.orders[-1]
     if not record.at_rest[-1] and record.time[-1] - record.time[last.tick] >= PATIENCE * (1 - ROUNDING):
         yield Failure("endless", last.tick, f"{last.kind} is still {record.state[-1]} after {PATIENCE:g} s")
-    untrue = record.at_rest & (record.velocity.any(axis=1) | (record.state == "moving"))
+    says_moving = (record.state == "moving") & ~_awaits_report(rules, record)
+    untrue = record.at_rest & (record.velocity.any(axis=1) | says_moving)
     if untrue.any():
         yield Failure("false rest", int(untrue.argmax()), "it is at rest and moving at once")
 
@@ -70,6 +71,7 @@ def check_reasons(rules: Rules, record: Record) -> Iterator[Failure]:
     """`blocked` and `fault` have a reason, and whenever one is news, what it names is so."""
     has_reason = record.reason != ""
     mismatched = has_reason != ((record.state == "blocked") | (record.state == "fault"))
+    mismatched &= ~_awaits_report(rules, record)
     if mismatched.any():
         tick = int(mismatched.argmax())
         yield Failure("false reason", tick, f"the state is {record.state[tick]}, for '{record.reason[tick]}'")
@@ -80,6 +82,16 @@ def check_reasons(rules: Rules, record: Record) -> Iterator[Failure]:
             yield Failure("guard fired", tick, reason)
         elif objection := _objection(rules, record, tick, code):
             yield Failure(f"false reason: {code}", tick, f"{objection}, but: {reason}")
+
+
+def _awaits_report(rules: Rules, record: Record) -> np.ndarray:
+    """The ticks at which a command may wait, at rest and yet `moving`, for a doubtful report to be confirmed."""
+    if not rules.jump_confirmation:
+        return np.zeros_like(record.at_rest)
+    is_doubtful = record.suffers(_ALL_FAULTS, rules.jump_confirmation + _RECENT)
+    for tick in record.displacements:
+        is_doubtful[tick : record.tick_after(tick, rules.jump_confirmation + _RECENT)] = True
+    return is_doubtful & record.at_rest & (record.state == "moving")
 
 
 def _asks_for_motion(rules: Rules, record: Record, span: Span, tick: int) -> bool:
