@@ -73,6 +73,8 @@ def check_jogs(rules: Rules, record: Record) -> Iterator[Failure]:
             last_travel = 0.0
             continue
         twist = np.array(span.orders[0].twist) * np.repeat([True, rules.orients], 3)
+        if twist[:3].any() and not rules.keeps_orientation:  # such an arm cannot turn in step with its point
+            twist[3:] = 0.0
         poses = record.commanded_poses(rules)[ticks]
         # Each tick's motion, linear and angular, and the part of it that lies along the twist's.
         turns = poses[1:, :3, :3] @ poses[:-1, :3, :3].transpose(0, 2, 1)
