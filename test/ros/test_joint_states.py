@@ -51,6 +51,7 @@ def test_stray_reports_never_reach_the_controller_and_their_cause_is_named(joint
         joints.update(state(a=0, b=0) if tick % 100 == 10 else state(a=1, b=2), now)
         measured = joints.latest(now)
         assert measured.tolist() == [1, 2] if tick <= 110 else measured is None
+    joints.publisher_count = 1
     assert blamed in str(joints.problem(now))
 
 

@@ -53,9 +53,11 @@ def test_a_second_publisher_of_joint_states_is_named(rig):
     zeros = JointState(name=CHAIN.joint_names, position=[0.0] * 6)
     try:
         rig.until(lambda: second.publish(zeros) or "stop the second publisher" in rig.status["reason"])
+        goal = rig.send(NEAR)
+        rig.until(lambda: second.publish(zeros) or f"ended {goal}" in rig.status)
     finally:
         rig.probe.destroy_publisher(second)
-    assert rig.go(NEAR).startswith("fault joint_states") and not rig.arm.commands
+    assert rig.outcome(goal).startswith("fault joint_states") and not rig.arm.commands
 
 
 def test_nobody_listens(rig):

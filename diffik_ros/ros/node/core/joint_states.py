@@ -113,6 +113,7 @@ class JointStates:
         self._topic = topic
         self._confirmation = confirmation
         self._time_before_reset = math.nan
+        self._has_second_publisher = False
         self._forget()
 
     @property
@@ -175,7 +176,7 @@ class JointStates:
         topic = self._topic
         if now < self._disputed_until:
             symptom = f"{self._disputed_joint} leaps back and forth on {topic}"
-            if self.publisher_count > 1:
+            if self._has_second_publisher or self.publisher_count > 1:
                 return Reason("joint_states", f"{symptom}; stop the second publisher, often joint_state_publisher")
             return Reason("measurement", f"{symptom}, as no real joint can; check the arm's driver")
         if not self._sources:
@@ -251,6 +252,9 @@ class JointStates:
         when, last_jump = self._last_jumps.pop(joint, (-math.inf, 0.0))
         if now - when <= _BACK_WITHIN and last_jump * jump < 0.0:
             if now - self._last_excursions[joint] <= _DISTRUST:
+                # A second publisher stays the cause for the rest of the dispute, even once it has been stopped.
+                was_seen = self._has_second_publisher and now < self._disputed_until
+                self._has_second_publisher = was_seen or self.publisher_count > 1
                 self._disputed_joint = self.names[joint]
                 self._disputed_until = now + _DISTRUST
             self._last_excursions[joint] = now
