@@ -43,7 +43,7 @@ class Motions(Struct):
     def configure(self, chain: Chain, settings: Settings, smoothing_window: float, lacks_joints: bool) -> None:
         self.path.screw = settings.pose_error == "screw"
         self.path.window = smoothing_window
-        self.jog.holds_orientation = not lacks_joints
+        self.jog.lacks_joints = lacks_joints
         self.target.length = chain.length
         self.apply_live_settings(settings)
 

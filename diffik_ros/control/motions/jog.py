@@ -4,7 +4,7 @@ import math
 
 from diffik_ros.checks import Array
 from diffik_ros.control.reference import PATH, Reference, SolverResult
-from diffik_ros.ik.error import Task, weighted_size
+from diffik_ros.ik.error import Task, task_error, weigh, weighted_size
 from diffik_ros.jit import Struct, floats, inner
 from diffik_ros.kinematics.rotations import displaced
 from diffik_ros.kinematics.vectors import (
@@ -21,20 +21,25 @@ from diffik_ros.kinematics.vectors import (
     store_twist,
     sub,
     twist_add,
+    twist_dot,
     twist_scale,
 )
 
 _STEADYING = 0.03  # s: a low-pass filter that takes the tremor out of a hand's twists, and keeps their sum
 _STEERED = 0.01  # A velocity that is still this share away from what is asked is being changed.
+_HELD_BACK = 0.99  # An arm that achieves less than this share of the twist is held back by something.
+_SPENT = 0.15  # An arm with too few joints stops when its share falls below this. It would mostly move other ways.
 
 
 class Jog(Struct):
     twist: Array = floats(6)  # as it was asked for
     steadied: Array = floats(6)
-    holds_orientation: bool  # False for an arm with too few joints, which turns as it can
+    lacks_joints: bool  # The arm cannot hold an orientation, and turns as it can.
     # The position or the orientation has been steered anew, and the arm's velocity has not yet come round.
     position_is_joining: bool
     orientation_is_joining: bool
+    achieved: float  # the share of the twist that the arm achieved in the tick before the last
+    is_spent: bool
 
 
 @inner
@@ -43,29 +48,43 @@ def _is_steered(asked: Vec, steadied: Vec) -> bool:
 
 
 @inner
-def _next_pose(jog: Jog, tool: Pose, last: SolverResult, covered: float, reference: Reference) -> Pose:
-    """The reference's pose, moved on by the distance `covered`.
+def _move_on(jog: Jog, task: Task, tool: Pose, last: SolverResult, covered: float, reference: Reference) -> None:
+    """Move the reference along its line by the distance `covered`, but do not let it run ahead of a held-back arm."""
+    heading = load_twist(reference.twist)
+    pose = displaced(load_pose(reference.pose), heading, covered)
+    if jog.lacks_joints or last.achieved < _HELD_BACK:
+        # Otherwise the solver would give up the tool's position for some of the turn that it cannot make.
+        error = weigh(task, tool[0], task_error(task, tool, pose))
+        shortfall = max(twist_dot(error, weigh(task, tool[0], heading)), 0.0)
+        pose = displaced(pose, heading, -shortfall)
+        covered -= shortfall
+    reference.remaining -= covered
+    store_pose(reference.pose, pose)
 
-    After a change of direction the line starts anew, from wherever the tool gets to while its velocity turns. At any
-    other time it holds, or an arm that struggles near a singularity would let the tool drift away.
+
+@inner
+def _start_line_anew(jog: Jog, tool: Pose, last: SolverResult, reference: Reference) -> None:
+    """After a change of direction, the line starts from wherever the tool gets to while its velocity turns.
+
+    At any other time it holds, or an arm that struggles near a singularity would let the tool drift away.
     """
     asked = load_twist(jog.twist)
     steadied = load_twist(jog.steadied)
-    is_off_course = not last.on_course
-    jog.position_is_joining = is_off_course and (
-        jog.position_is_joining or _is_steered(linear(asked), linear(steadied))
-    )
-    jog.orientation_is_joining = is_off_course and (
-        jog.orientation_is_joining or _is_steered(angular(asked), angular(steadied))
-    )
-    if last.deflection > 0.0:  # The tool slides along an obstacle.
-        return tool
-    rotation, position = displaced(load_pose(reference.pose), load_twist(reference.twist), covered)
-    if jog.position_is_joining:
+    position_is_steered = _is_steered(linear(asked), linear(steadied))
+    orientation_is_steered = _is_steered(angular(asked), angular(steadied))
+    jog.position_is_joining = not last.on_course and (jog.position_is_joining or position_is_steered)
+    jog.orientation_is_joining = not last.on_course and (jog.orientation_is_joining or orientation_is_steered)
+    is_fading = jog.lacks_joints and last.achieved < min(_SPENT, jog.achieved)
+    jog.is_spent = (jog.is_spent or is_fading) and not (position_is_steered or orientation_is_steered)
+    jog.achieved = last.achieved
+
+    rotation, position = load_pose(reference.pose)
+    slides_on_obstacle = last.deflection > 0.0
+    if jog.position_is_joining or slides_on_obstacle:
         position = tool[1]
-    if jog.orientation_is_joining or not jog.holds_orientation:
+    if jog.orientation_is_joining or slides_on_obstacle or jog.lacks_joints:
         rotation = tool[0]
-    return rotation, position
+    store_pose(reference.pose, (rotation, position))
 
 
 @inner
@@ -89,18 +108,20 @@ def advance_jog(
     reference: Reference,
 ) -> None:
     if begun:
-        store_pose(reference.pose, _next_pose(jog, tool, last, covered, reference))
-        reference.remaining -= covered * last.achieved
+        _move_on(jog, task, tool, last, covered, reference)
+        _start_line_anew(jog, tool, last, reference)
     else:
         store_pose(reference.pose, tool)
         reference.remaining = 0.0
         jog.position_is_joining = jog.orientation_is_joining = True
+        jog.achieved = 0.0
+        jog.is_spent = False
 
     twist = _steady(jog, begun, dt)
     speed = weighted_size(task, tool[0], twist)
     store_twist(reference.twist, twist_scale(twist, 1.0 / speed) if speed > 1e-12 else ZERO_TWIST)
     store_twist(reference.curvature, ZERO_TWIST)
     reference.kind = PATH
-    reference.speed = 0.0 if lapsed else speed
+    reference.speed = 0.0 if lapsed or jog.is_spent else speed
     reference.stopping_distance = math.inf
     reference.is_last_segment = False

@@ -2,6 +2,9 @@
 
 White noise of variance v makes successive third differences of the samples covary by -15 v, while smooth motion makes
 them agree. Their covariance therefore measures the noise, even at a low rate at which the motion itself looks rough.
+
+An error in a sample's time also looks like noise, but only along the motion. It makes the tool early or late, and does
+not take it off the target's path, so it is not worth the overshoot of heavy filtering.
 """
 
 import math
@@ -15,13 +18,21 @@ _MOTION_MEMORY = 2.0  # s over which the target's own acceleration fades
 _MOTION_BAND = 0.15  # s. What changes faster than this is not counted as the target's own acceleration.
 _WARM_UP = 4  # samples, before the first covariance is known
 
-# The response time is chosen so that the noise comes out as no more acceleration than both of these.
-_QUIET = 0.25  # m/s^2, rms
-_QUIET_SHARE = 0.9  # of the target's own acceleration
+# The response time is chosen so that the noise comes out as no more acceleration than either of these.
+_QUIET = 0.23  # m/s^2, rms
+_QUIET_SHARE = 0.53  # of the target's own acceleration, which matters for slow motion
 _SLOWEST_MOTION = 0.005  # m/s^2: the least that the target's own acceleration is taken to be
-_MOST_SAMPLES = 3.0  # The second rule asks for no more intervals than this, or a hand that rests would start late.
-_FIRST_RESPONSE = 0.06  # s, until the noise is known. It suits a hand tracker.
+
 _QUICKEST_RESPONSE = 0.018  # s, for samples without noise
+_USUAL_RESPONSE = 0.06  # s. It suits a good hand tracker, and is used until the noise is known.
+# Slow motion may ask for this many sample intervals or seconds at most.
+_MOST_INTERVALS = 3.6
+_SLOWEST_RESPONSE = 0.12
+_AT_REST_SLOPE = 2.0  # If it would need more than that, the response falls back at this slope.
+# The errors of a poor tracker last for several samples, so it needs more filtering than white noise would.
+_POOR_TRACKER_GAIN = 1.4
+# A filter with feed-forward overshoots, and a delay undoes that. This share of the response beyond the usual is added.
+_DELAY_SHARE = 0.35
 
 
 class Noise(Struct):
@@ -32,17 +43,24 @@ class Noise(Struct):
     acceleration: Array = floats(6)  # the second, per second squared
     third_difference: Array = floats(6)
     variance: float  # m^2, summed over the axes. It is negative if the motion hides the noise.
+    variance_across: float  # the part of it that is at right angles to the motion
 
     # The velocity, low-pass filtered once and twice. Their difference is a band-pass filtered acceleration.
     filtered_once: Array = floats(6)
     filtered_twice: Array = floats(6)
     motion: float  # (m/s^2)^2: the mean square of that acceleration
 
+    # The filter that suits this noise.
+    response: float  # s: its time constant
+    extra_delay: float  # s
+
 
 @inner
 def restart_noise(noise: Noise) -> None:
     noise.count = 0
-    noise.variance = noise.motion = 0.0
+    noise.response = _USUAL_RESPONSE
+    noise.extra_delay = 0.0
+    noise.variance = noise.variance_across = noise.motion = 0.0
     store_twist(noise.filtered_once, ZERO_TWIST)
     store_twist(noise.filtered_twice, ZERO_TWIST)
 
@@ -55,17 +73,20 @@ def _approach(values: Array, aim: Twist, share: float) -> Twist:
 
 
 @inner
-def measure_noise(noise: Noise, step: Twist, gap: float) -> None:
-    """Take the `step` from one sample to the next, which were made `gap` seconds apart."""
+def measure_noise(noise: Noise, step: Twist, gap: float, heading: Twist) -> None:
+    """Take the `step` between two samples that are `gap` seconds apart, of a target that moves along `heading`."""
     rate = 1.0 / gap
     velocity = twist_scale(step, rate)
     acceleration = twist_scale(twist_add(velocity, load_twist(noise.velocity), -1.0), rate)
     third_difference = twist_scale(twist_add(acceleration, load_twist(noise.acceleration), -1.0), gap * gap)
     noise.count += 1
     if noise.count >= _WARM_UP:
-        variance = twist_dot(third_difference, load_twist(noise.third_difference)) / -15.0
+        before = load_twist(noise.third_difference)
+        product = twist_dot(third_difference, before)
+        along = twist_dot(third_difference, heading) * twist_dot(before, heading) / (twist_dot(heading, heading) + 1e-30)
         weight = min(max(gap / _NOISE_MEMORY, 1.0 / (noise.count - _WARM_UP + 1)), 1.0)
-        noise.variance += weight * (variance - noise.variance)
+        noise.variance += weight * (product / -15.0 - noise.variance)
+        noise.variance_across += weight * ((product - along) / -15.0 - noise.variance_across)
     store_twist(noise.velocity, velocity)
     store_twist(noise.acceleration, acceleration)
     store_twist(noise.third_difference, third_difference)
@@ -79,15 +100,32 @@ def measure_noise(noise: Noise, step: Twist, gap: float) -> None:
 
 
 @inner
-def response_time(noise: Noise, interval: float) -> float:
-    """The time constant, in seconds, of a filter that is just slow enough for samples that come every `interval`.
+def _response_for(variance: float, interval: float, mean_square: float) -> float:
+    """The time constant at which noise of this variance comes out as this mean square acceleration.
 
-    A second-order filter of bandwidth w = 2 / response turns white noise of variance v into a mean square
-    acceleration of about v * interval * w^5.
+    For a second-order filter of bandwidth w = 2 / response, that acceleration is about variance * interval * w^5.
     """
+    return 2.0 * math.pow(max(variance, 0.0) * interval / mean_square, 0.2)
+
+
+@inner
+def choose_filter(noise: Noise, interval: float) -> None:
+    """Set `response` and `extra_delay`, for samples that come every `interval` seconds."""
     if noise.count < _WARM_UP:
-        return _FIRST_RESPONSE
-    density = max(noise.variance, 0.0) * interval
-    relative = _QUIET_SHARE * _QUIET_SHARE * (noise.motion + _SLOWEST_MOTION * _SLOWEST_MOTION)
-    fifth_power = max(density / (_QUIET * _QUIET), min(density / relative, (0.5 * _MOST_SAMPLES * interval) ** 5))
-    return max(2.0 * math.pow(fifth_power, 0.2), _QUICKEST_RESPONSE)
+        return
+    quiet = _QUIET * _QUIET
+    quiet_for_motion = _QUIET_SHARE * _QUIET_SHARE * (noise.motion + _SLOWEST_MOTION * _SLOWEST_MOTION)
+    response = _response_for(noise.variance_across, interval, quiet)
+    beyond_usual = _POOR_TRACKER_GAIN * max(response - _USUAL_RESPONSE, 0.0)
+    if beyond_usual > 0.0:
+        response = _USUAL_RESPONSE + beyond_usual
+    else:
+        response = min(_response_for(noise.variance, interval, min(quiet, quiet_for_motion)), _USUAL_RESPONSE)
+    noise.response = max(response, _QUICKEST_RESPONSE)
+    noise.extra_delay = _DELAY_SHARE * beyond_usual
+
+    # Motion that is lost in the noise is a hand at rest. It gets no more filtering, or it would set off late.
+    slowest = min(_MOST_INTERVALS * interval, _SLOWEST_RESPONSE)
+    if quiet_for_motion < quiet and slowest > noise.response:
+        wanted = _response_for(noise.variance_across, interval, quiet_for_motion)
+        noise.response = max(noise.response, min(wanted, slowest - _AT_REST_SLOPE * (wanted - slowest)))

@@ -25,6 +25,7 @@ class SampleClock(Struct):
     lateness: float  # s by which this sample took longer than usual to arrive
 
     stamp: float  # the last accepted one, or NaN
+    stamped_lateness: float  # s: the lateness, if the stamps were trusted without limit
     jitter: float  # s: the mean difference between the gaps of the arrivals and of the stamps
     # Time that has passed on each clock, fading with _RATE_MEMORY. Their ratio converts the sender's seconds to ours.
     our_time: float
@@ -36,7 +37,7 @@ def start_clock(clock: SampleClock, stamp: float, now: float) -> None:
     """Take the first sample of a stream."""
     clock.arrived_at = now
     clock.stamp = stamp
-    clock.gap = clock.lateness = clock.jitter = 0.0
+    clock.gap = clock.lateness = clock.stamped_lateness = clock.jitter = 0.0
     clock.our_time = clock.sender_time = 0.0
 
 
@@ -44,6 +45,11 @@ def start_clock(clock: SampleClock, stamp: float, now: float) -> None:
 def _tolerance(clock: SampleClock, tick: float) -> float:
     """The largest difference between a stamp's gap and an arrival's that is put down to the network."""
     return _JITTER_BOUND * clock.jitter + tick
+
+
+@inner
+def _within(value: float, bound: float) -> float:
+    return min(max(value, -bound), bound)
 
 
 @inner
@@ -66,18 +72,21 @@ def accept(clock: SampleClock, stamp: float, now: float, tick: float) -> None:
     clock.stamp = stamp
     clock.gap = waited
     if not 0.0 < stamp_gap < _LONGEST_GAP:
-        clock.lateness = 0.0
+        clock.lateness = clock.stamped_lateness = 0.0
         return
 
-    gap = stamp_gap * clock.our_time / clock.sender_time if clock.our_time > 0.0 else waited
+    delay = waited - stamp_gap * clock.our_time / clock.sender_time if clock.our_time > 0.0 else 0.0
     tolerance = _tolerance(clock, tick)
-    delay = waited - gap
     clock.jitter += _JITTER_LEARNING * (min(abs(delay), 2.0 * tolerance) - clock.jitter)
-    if abs(delay) > tolerance:
-        clock.lateness = 0.0
-        return
-    kept = math.exp(-waited / _RATE_MEMORY)
-    clock.our_time = kept * clock.our_time + waited
-    clock.sender_time = kept * clock.sender_time + stamp_gap
-    clock.gap = gap
-    clock.lateness = min(max((1.0 - _LATENESS_DECAY) * (clock.lateness + delay), -tolerance), tolerance)
+    # Only the part of the delay that is within the tolerance counts, so the gap lies between the stamps' and the
+    # arrivals'. Over a hold-up and the burst that ends it, the gaps still add up to the time that has passed.
+    before = clock.stamped_lateness
+    clock.gap = max(waited - (_within(before + delay, tolerance) - _within(before, tolerance)), 0.0)
+    clock.stamped_lateness = (1.0 - _LATENESS_DECAY) * (before + delay)
+    clock.lateness = _within(clock.stamped_lateness, tolerance)
+
+    # A sample cannot make up more time than was lost before it. If it seems to, the sender's clock has stepped.
+    if delay >= -max(before, 0.0) - tolerance:
+        kept = math.exp(-waited / _RATE_MEMORY)
+        clock.our_time = kept * clock.our_time + waited
+        clock.sender_time = kept * clock.sender_time + stamp_gap

@@ -10,7 +10,7 @@ import math
 
 from diffik_ros.checks import Array
 from diffik_ros.control.limits import Limits
-from diffik_ros.control.motions.noise import Noise, measure_noise, response_time, restart_noise
+from diffik_ros.control.motions.noise import Noise, choose_filter, measure_noise, restart_noise
 from diffik_ros.control.motions.sample_clock import SampleClock, accept, is_stale, start_clock
 from diffik_ros.control.reference import TARGET, Reference
 from diffik_ros.jit import Struct, floats, inner
@@ -36,7 +36,7 @@ from diffik_ros.kinematics.vectors import (
 TARGET_TIMEOUT = 0.5  # s after the last sample, at which a target lapses
 _SAME = 1e-9  # Poses whose entries differ by less than this are one.
 
-_ESTIMATE_SHARE = 0.55  # of the response time, over which the alpha-beta filter averages
+_ESTIMATE_SHARE = 0.58  # of the response time, over which the alpha-beta filter averages
 _DELAY = 0.9  # sample intervals by which the follower runs behind
 _INTERVAL_LEARNING = 0.1  # the weight of each gap in the mean interval
 _LEVER = 0.5  # chain lengths. Noise of the orientation counts as the arc at the end of this lever.
@@ -62,7 +62,6 @@ class Target(Struct):
     sample: Array = floats(3, 4)  # the newest
     count: int  # of the gaps in `interval`
     interval: float  # s between samples; 0 until there are two
-    response: float  # s: the filter's time constant, which follows the noise
 
     # Samples that arrive within one tick are filtered as one, so that a burst does not seem infinitely fast.
     pending_step: Array = floats(6)
@@ -96,7 +95,6 @@ def _jump_to(target: Target, pose: Pose) -> None:
     store_pose(target.sample, pose)
     _stand_still(target)
     restart_noise(target.noise)
-    target.response = response_time(target.noise, target.interval)
     target.has_jumped = True
 
 
@@ -146,6 +144,17 @@ def add_sample(target: Target, limits: Limits, pose: Pose, stamp: float, now: fl
 
 
 @inner
+def _response(target: Target) -> float:
+    """The filter's time constant. A `smoothing` below 1 shortens only the delay, since the noise asks for this much."""
+    return target.noise.response * max(target.smoothing, 1.0)
+
+
+@inner
+def _in_metres(target: Target, twist: Twist) -> Twist:
+    return linear(twist) + scale(angular(twist), _LEVER * target.length)
+
+
+@inner
 def _filter_pending(target: Target) -> None:
     """Update the interval, the noise and the estimate with the samples of this tick."""
     gap = target.pending_gap
@@ -156,13 +165,13 @@ def _filter_pending(target: Target) -> None:
     target.count += 1
     usual_gap = gap if target.count == 1 else min(gap, 2.0 * target.interval)  # A hold-up is not the stream's rate.
     target.interval += (usual_gap - target.interval) * max(1.0 / target.count, _INTERVAL_LEARNING)
-    measure_noise(target.noise, linear(step) + scale(angular(step), _LEVER * target.length), gap)
-    target.response = response_time(target.noise, target.interval)
+    twist = load_twist(target.estimated_twist)
+    measure_noise(target.noise, _in_metres(target, step), gap, _in_metres(target, twist))
+    choose_filter(target.noise, target.interval)
 
     # The gains are those of a critically damped alpha-beta filter. The sample itself is at zero.
-    twist = load_twist(target.estimated_twist)
     predicted = twist_add(load_twist(target.estimate), twist, gap)
-    kept = math.exp(-gap / (_ESTIMATE_SHARE * target.response * max(target.smoothing, 1.0)))
+    kept = math.exp(-gap / (_ESTIMATE_SHARE * _response(target)))
     store_twist(target.estimate, twist_scale(predicted, kept * kept))
     store_twist(target.estimated_twist, twist_add(twist, predicted, -((1.0 - kept) ** 2) / gap))
 
@@ -170,9 +179,8 @@ def _filter_pending(target: Target) -> None:
 @inner
 def _delay(target: Target) -> float:
     """The seconds by which the reference runs behind the samples."""
-    if target.smoothing <= 1.0:
-        return target.smoothing * _DELAY * target.interval
-    return _DELAY * target.interval + (target.smoothing - 1.0) * target.response
+    usual = _DELAY * target.interval + target.noise.extra_delay
+    return min(target.smoothing, 1.0) * usual + 0.5 * (_response(target) - target.noise.response)
 
 
 @inner
@@ -216,7 +224,7 @@ def advance_target(target: Target, now: float, begun: bool, dt: float, reference
     follower = aim
     twist = aim_twist
     if begun and not target.has_jumped:  # This is an implicit Euler step, which is stable for any tick.
-        bandwidth = 2.0 / max(target.interval, target.response * max(target.smoothing, 1.0))
+        bandwidth = 2.0 / max(target.interval, _response(target))
         follower = load_twist(target.follower)
         pull = twist_add(twist_scale(twist_add(aim, follower, -1.0), bandwidth), aim_twist, 2.0)
         twist = twist_add(load_twist(target.follower_twist), pull, bandwidth * dt)

@@ -122,6 +122,21 @@ def bound_direction(constraints: Constraints, ahead: float, size: float) -> None
 
 
 @inner
+def hold_active_joints(constraints: Constraints) -> None:
+    """Let the QP's variable not move a joint that the last projection held at a bound, and free all else."""
+    problem = constraints.problem
+    n = problem.dof
+    for j in range(n):
+        problem.lower[j] = -math.inf
+        problem.upper[j] = math.inf
+    for k in range(problem.rows):
+        problem.bound[k] = -math.inf
+    for a in range(problem.count):
+        if problem.active[a] < 2 * n:
+            problem.lower[problem.active[a] % n] = problem.upper[problem.active[a] % n] = 0.0
+
+
+@inner
 def _note_active(result: SolverResult, kind: int, subject: int) -> None:
     if kind > result.active_constraint:
         result.active_constraint = kind

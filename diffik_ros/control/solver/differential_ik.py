@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.control.reference import COLLISION, PATH, Reference, SolverResult
+from diffik_ros.control.reference import COLLISION, JOINT_LIMIT, PATH, Reference, SolverResult
 from diffik_ros.control.settings import Settings
 from diffik_ros.control.solver.constraints import (
     FORESIGHT,
@@ -16,6 +16,7 @@ from diffik_ros.control.solver.constraints import (
     add_boundary,
     bound_direction,
     bound_step,
+    hold_active_joints,
     note_active_constraints,
 )
 from diffik_ros.control.solver.qp import project
@@ -268,6 +269,9 @@ def aim_tool(
         ik.stopping_distance = _distance_in_corridor(ik, unmet, drift)
     acceleration = twist_add(load_twist(reference.curvature), tip_acceleration(arm, ik.direction), -1.0)
     _joint_step(ik, problem.mobility, weigh(task, tool, acceleration), ik.curvature)
+    if result.active_constraint == JOINT_LIMIT:  # The other joints must then bend more, and the arm slow down for it.
+        hold_active_joints(constraints)
+        project(problem, ik.system, ik.curvature)
 
 
 @inner

@@ -16,6 +16,7 @@ def core_at_home():
     controller = Controller(ARM)
     controller.step(HOME, 0.01)
     core = controller._core
+    core.monitor.restart()
     core.motions.expiry, core.motions.reference.speed = 1.0, np.inf
     return core
 
