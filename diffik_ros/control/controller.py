@@ -271,11 +271,12 @@ class Controller:
         """
         elapsed = as_number(seconds, "seconds", 0.0)
         output = self.settings.output
+        core = self._core
+        core.motions.skip(elapsed)
         if self._supervisor.at_rest or self._supervisor.phase == states.HALTING:
             return
         if elapsed == 0.0 or output == "position":
             return
-        core = self._core
         n = self._n
         if output == "velocity":
             core.feedback.account_for_travel(self._velocity * elapsed)

@@ -54,6 +54,10 @@ class Motions(Struct):
         """Make the motion start anew, from wherever the arm is."""
         self.begun = False
 
+    def skip(self, seconds: float) -> None:
+        """Let time pass in which there was no tick."""
+        self.clock += seconds
+
     def expire_in(self, seconds: float) -> None:
         """Let the command lapse after this much stepped time, which may be infinite."""
         self.expiry = self.clock + seconds

@@ -83,7 +83,9 @@ def measure_noise(noise: Noise, step: Twist, gap: float, heading: Twist) -> None
     if noise.count >= _WARM_UP:
         before = load_twist(noise.third_difference)
         product = twist_dot(third_difference, before)
-        along = twist_dot(third_difference, heading) * twist_dot(before, heading) / (twist_dot(heading, heading) + 1e-30)
+        along = (
+            twist_dot(third_difference, heading) * twist_dot(before, heading) / (twist_dot(heading, heading) + 1e-30)
+        )
         weight = min(max(gap / _NOISE_MEMORY, 1.0 / (noise.count - _WARM_UP + 1)), 1.0)
         noise.variance += weight * (product / -15.0 - noise.variance)
         noise.variance_across += weight * ((product - along) / -15.0 - noise.variance_across)

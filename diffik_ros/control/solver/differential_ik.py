@@ -269,9 +269,12 @@ def aim_tool(
         ik.stopping_distance = _distance_in_corridor(ik, unmet, drift)
     acceleration = twist_add(load_twist(reference.curvature), tip_acceleration(arm, ik.direction), -1.0)
     _joint_step(ik, problem.mobility, weigh(task, tool, acceleration), ik.curvature)
-    if result.active_constraint == JOINT_LIMIT:  # The other joints must then bend more, and the arm slow down for it.
+    if result.active_constraint == JOINT_LIMIT:
+        # The other joints bend more in place of the one that is held, and have singularities of their own, which are
+        # not watched. Such a singularity is at least 1 / |direction| rad away, so be able to stop within half of that.
         hold_active_joints(constraints)
         project(problem, ik.system, ik.curvature)
+        ik.stopping_distance = min(ik.stopping_distance, 0.5 / max(largest(ik.direction, n) ** 2, 1e-12))
 
 
 @inner

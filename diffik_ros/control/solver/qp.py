@@ -1,8 +1,8 @@
-"""The constrained least-squares step: the x nearest a wanted one that keeps a box and some linear inequalities.
+"""A small quadratic program (QP): the x nearest a desired one that keeps a box and some linear inequalities.
 
 Nearness is measured by the damped least-squares cost itself, x^T (J^T J + l^2 W) x, so the result is the minimum of
-that problem under the constraints. The method is Goldfarb and Idnani's dual active set, which costs one pass over
-the constraints when none is violated.
+that problem under the constraints. The method is Goldfarb and Idnani's dual active set. It costs one pass over the
+constraints when none is violated.
 """
 
 import math
@@ -19,9 +19,9 @@ _ROUNDING = 1e-10
 
 
 class Problem(Struct):
-    """lower <= x <= upper, and gradient[k] . x >= bound[k].
+    """The constraints lower <= x <= upper and gradient[k] . x >= bound[k], and the solver's workspace.
 
-    Constraint c is the lower bound of joint c, or else the upper bound of joint c - dof, or else row c - 2 dof.
+    They are numbered in one list: first each joint's lower bound, then each joint's upper bound, and then the rows.
     """
 
     dof: int
@@ -32,103 +32,133 @@ class Problem(Struct):
     gradient: Array = floats(MAX_ROWS, MAX_JOINTS)
     bound: Array = floats(MAX_ROWS)
 
-    count: int  # of active constraints
-    active: Array = ints(MAX_JOINTS + 1)
-    force: Array = floats(MAX_JOINTS + 1)  # their multipliers
-    response: Array = floats(MAX_JOINTS + 1, MAX_JOINTS)  # the change of x per unit of each
+    count: int  # of the active constraints
+    active: Array = ints(MAX_JOINTS + 1)  # their numbers
+    multiplier: Array = floats(MAX_JOINTS + 1)  # their Lagrange multipliers
+    response: Array = floats(MAX_JOINTS + 1, MAX_JOINTS)  # the change of x per unit of each multiplier
 
     gram: Array = floats(MAX_JOINTS, MAX_JOINTS)
-    relief: Array = floats(MAX_JOINTS)
-    way: Array = floats(MAX_JOINTS)
+    dual_step: Array = floats(MAX_JOINTS)  # the fall of each active multiplier, per unit of a new one
+    primal_step: Array = floats(MAX_JOINTS)  # the change of x, per unit of the same
 
 
 @inner
-def _along(problem: Problem, c: int, x: Array) -> float:
-    """Constraint c's gradient times x."""
+def _along(problem: Problem, constraint: int, x: Array) -> float:
+    """The constraint's gradient times x."""
     n = problem.dof
-    return x[c] if c < n else -x[c - n] if c < 2 * n else joint_dot(problem.gradient[c - 2 * n], x, n)
+    if constraint < n:
+        return x[constraint]
+    if constraint < 2 * n:
+        return -x[constraint - n]
+    return joint_dot(problem.gradient[constraint - 2 * n], x, n)
 
 
 @inner
 def _most_violated(problem: Problem, x: Array) -> tuple[int, float]:
-    n, worst, violation = problem.dof, -1, _ROUNDING
+    """That constraint's number and its violation. The number is -1 if all hold."""
+    n = problem.dof
+    worst = -1
+    violation = _ROUNDING
     for j in range(n):
         if problem.lower[j] - x[j] > violation:
-            worst, violation = j, problem.lower[j] - x[j]
+            worst = j
+            violation = problem.lower[j] - x[j]
         if x[j] - problem.upper[j] > violation:
-            worst, violation = n + j, x[j] - problem.upper[j]
+            worst = n + j
+            violation = x[j] - problem.upper[j]
     for k in range(problem.rows):
-        short = problem.bound[k] - joint_dot(problem.gradient[k], x, n)
-        if short > violation:
-            worst, violation = 2 * n + k, short
+        shortfall = problem.bound[k] - joint_dot(problem.gradient[k], x, n)
+        if shortfall > violation:
+            worst = 2 * n + k
+            violation = shortfall
     return worst, violation
 
 
 @inner
-def _respond(problem: Problem, system: System, c: int, out: Array) -> None:
-    """(J^T J + l^2 W)^-1 times constraint c's gradient, up to a factor, by way of the system's 6 x 6 inverse."""
+def _find_response(problem: Problem, system: System, constraint: int, out: Array) -> None:
+    """Fill in (J^T J + l^2 W)^-1 times the constraint's gradient, up to a factor.
+
+    The Woodbury identity gives it from the system's 6 x 6 inverse.
+    """
     n = problem.dof
     for j in range(n):
-        entry = problem.gradient[c - 2 * n, j] if c >= 2 * n else 1.0 if c == j else -1.0 if c == n + j else 0.0
-        out[j] = entry * problem.mobility[j]
-    damped_step(system, combine(system.jacobian, out, n), 1, problem.way)
+        if constraint >= 2 * n:
+            out[j] = problem.gradient[constraint - 2 * n, j] * problem.mobility[j]
+        else:
+            out[j] = 0.0
+    if constraint < 2 * n:
+        out[constraint % n] = problem.mobility[constraint % n] * (1.0 if constraint < n else -1.0)
+    damped_step(system, combine(system.jacobian, out, n), 1, problem.primal_step)
     for j in range(n):
-        out[j] = (out[j] - problem.way[j]) * problem.mobility[j]
+        out[j] = (out[j] - problem.primal_step[j]) * problem.mobility[j]
 
 
 @inner
-def _find_way(problem: Problem, response: Array) -> None:
-    """Set `way` to `response` less what would move an active constraint, and `relief` to what each is spared."""
-    count, gram, relief = problem.count, problem.gram, problem.relief
+def _find_steps(problem: Problem, response: Array) -> None:
+    """Set the primal and the dual step for a new constraint's `response`, such that the active ones stay met."""
+    count = problem.count
+    gram = problem.gram
+    dual_step = problem.dual_step
     for a in range(count):
-        relief[a] = _along(problem, problem.active[a], response)
+        dual_step[a] = _along(problem, problem.active[a], response)
         for b in range(count):
             gram[a, b] = _along(problem, problem.active[a], problem.response[b])
-    for a in range(count):  # Gauss-Jordan, which needs no pivoting on a positive definite matrix
+    for a in range(count):  # Gauss-Jordan elimination needs no pivoting, since the matrix is positive definite.
         for b in range(count):
             if b != a:
                 amount = gram[b, a] / gram[a, a]
-                relief[b] -= amount * relief[a]
+                dual_step[b] -= amount * dual_step[a]
                 for k in range(a, count):
                     gram[b, k] -= amount * gram[a, k]
     for j in range(problem.dof):
-        problem.way[j] = response[j]
+        problem.primal_step[j] = response[j]
     for a in range(count):
-        relief[a] /= gram[a, a]
+        dual_step[a] /= gram[a, a]
         for j in range(problem.dof):
-            problem.way[j] -= relief[a] * problem.response[a, j]
+            problem.primal_step[j] -= dual_step[a] * problem.response[a, j]
 
 
 @inner
-def _enforce(problem: Problem, system: System, c: int, violation: float, x: Array) -> bool:
-    """Push x until constraint c holds, releasing the active ones that this relieves. False if they contradict it."""
-    n, response, force = problem.dof, problem.response[MAX_JOINTS], 0.0
-    _respond(problem, system, c, response)
+def _set_active(problem: Problem, slot: int, constraint: int, multiplier: float, response: Array) -> None:
+    problem.active[slot] = constraint
+    problem.multiplier[slot] = multiplier
+    for j in range(problem.dof):
+        problem.response[slot, j] = response[j]
+
+
+@inner
+def _enforce(problem: Problem, system: System, constraint: int, violation: float, x: Array) -> bool:
+    """Move x until this constraint holds, and drop the active ones that it relieves. False if they contradict it."""
+    n = problem.dof
+    response = problem.response[MAX_JOINTS]
+    multiplier = 0.0
+    _find_response(problem, system, constraint, response)
     while True:
-        _find_way(problem, response)
-        gain, released = _along(problem, c, problem.way), -1
-        independent = problem.count < n and gain > 1e-9 * _along(problem, c, response) and gain > 1e-18
-        push = violation / gain if independent else math.inf
+        _find_steps(problem, response)
+        gain = _along(problem, constraint, problem.primal_step)
+        is_independent = problem.count < n and gain > 1e-9 * _along(problem, constraint, response) and gain > 1e-18
+        length = violation / gain if is_independent else math.inf
+        # The step ends early where an active constraint's multiplier falls to zero.
+        dropped = -1
         for a in range(problem.count):
-            if problem.relief[a] > 1e-12 and problem.force[a] < push * problem.relief[a]:
-                push, released = problem.force[a] / problem.relief[a], a
-        if push == math.inf:
+            if problem.dual_step[a] > 1e-12 and problem.multiplier[a] < length * problem.dual_step[a]:
+                length = problem.multiplier[a] / problem.dual_step[a]
+                dropped = a
+        if length == math.inf:
             return False
         for j in range(n):
-            x[j] += push * problem.way[j]
+            x[j] += length * problem.primal_step[j]
         for a in range(problem.count):
-            problem.force[a] -= push * problem.relief[a]
-        force, violation = force + push, violation - push * gain
+            problem.multiplier[a] -= length * problem.dual_step[a]
+        multiplier += length
+        violation -= length * gain
 
-        slot = problem.count if released < 0 else released
-        problem.count += 1 if released < 0 else -1
-        last = problem.count
-        problem.active[slot] = c if released < 0 else problem.active[last]
-        problem.force[slot] = force if released < 0 else problem.force[last]
-        for j in range(n):
-            problem.response[slot, j] = response[j] if released < 0 else problem.response[last, j]
-        if released < 0:
+        if dropped < 0:
+            _set_active(problem, problem.count, constraint, multiplier, response)
+            problem.count += 1
             return True
+        last = problem.count = problem.count - 1
+        _set_active(problem, dropped, problem.active[last], problem.multiplier[last], problem.response[last])
 
 
 @inner

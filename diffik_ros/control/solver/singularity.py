@@ -1,7 +1,8 @@
-"""The nearest singularity: how far off it is, and whether it is a fold.
+"""The nearest singularity: how far off it is, and whether it is a boundary singularity.
 
-At a fold, such as a stretched elbow, the arm's reach ends, and beyond it lies the mirrored posture. A path keeps
-to its own side, as at a joint limit. Other singularities, such as a straight wrist, can be passed through.
+At a boundary singularity, such as a stretched elbow, the arm's reach ends, and beyond it lies the mirrored posture. A
+path keeps to its own side of one, as it does at a joint limit. Other singularities, such as a straight wrist, can be
+passed through.
 """
 
 import math
@@ -29,43 +30,63 @@ from diffik_ros.kinematics.vectors import (
     twist_scale,
 )
 
-_SEED = (6e-5, 5e-5, 4e-5, 3e-5, 2e-5, 1e-5)
-_BOUNDARY_COSINE = 0.3  # between the joint motion that hardly moves the tool and the way to the singularity
+_SEED = (6e-5, 5e-5, 4e-5, 3e-5, 2e-5, 1e-5)  # gives the iteration's start a little of every direction
+
+# At a boundary, the joint motion that hardly moves the tool leads across the singularity. At any other, it runs along
+# it, and the more exactly the nearer the arm is. So the least cosine between that motion and the way across grows
+# with the distance, between these bounds.
+_BOUNDARY_COSINES = (0.1, 0.3)
+_BOUNDARY_COSINE_PER_RAD = 5.0
 
 
 class Singularity(Struct):
-    weakest: Array = floats(6)  # the left singular vector, carried from tick to tick
-    motion: Array = floats(MAX_JOINTS)  # the right one
-    gradient: Array = floats(MAX_JOINTS)  # of unit length, away from the singularity
-    value: float  # the smallest singular value
-    distance: float  # rad
+    """The Jacobian's smallest singular value, and how it changes with the joints."""
+
+    weakest: Array = floats(6)  # its left singular vector, which is carried from tick to tick
+    motion: Array = floats(MAX_JOINTS)  # its right singular vector
+    gradient: Array = floats(MAX_JOINTS)  # of unit length, pointing away from the singularity
+    value: float
+    distance: float  # rad, to first order
     is_boundary: bool
 
 
 @inner
 def _find_gradient(singularity: Singularity, arm: Kinematics, task: Task, tool: Rot) -> None:
-    """u . (dJ/dq) w, in one pass: a joint turns the columns after it, and moves the tool for those before it."""
-    u, w = singularity.weakest, task.weights
-    force, moment = (w[0] * u[0], w[1] * u[1], w[2] * u[2]), (w[3] * u[3], w[4] * u[4], w[5] * u[5])
-    moment = moment if task.turns_evenly else rotate(tool, moment)
+    """The derivative of a singular value is u . (dJ/dq) v. This computes it for all joints in one pass.
+
+    A joint turns the Jacobian's columns after it, and moves the tool for the columns before it.
+    """
+    u = singularity.weakest
+    w = task.weights
+    force = w[0] * u[0], w[1] * u[1], w[2] * u[2]
+    moment = w[3] * u[3], w[4] * u[4], w[5] * u[5]
+    if not task.turns_evenly:
+        moment = rotate(tool, moment)
     whole = combine(arm.jacobian, singularity.motion, arm.dof)
-    later_speed, later_spin, earlier_spin = linear(whole), angular(whole), ZERO
+    later_speed = linear(whole)
+    later_spin = angular(whole)
+    earlier_spin = ZERO
     for j in range(arm.dof):
         singularity.gradient[j] = 0.0
-    for h in range(arm.moving_joints):
-        column = load_twist(arm.joint_twist[h])
+    for k in range(arm.moving_joints):
+        column = load_twist(arm.joint_twist[k])
         speed = add(cross(angular(column), later_speed), cross(earlier_spin, linear(column)))
-        singularity.gradient[arm.driver[h]] += dot(force, speed) + dot(moment, cross(angular(column), later_spin))
-        own = twist_scale(column, singularity.motion[arm.driver[h]])
-        later_speed, later_spin = sub(later_speed, linear(own)), sub(later_spin, angular(own))
+        singularity.gradient[arm.driver[k]] += dot(force, speed) + dot(moment, cross(angular(column), later_spin))
+        own = twist_scale(column, singularity.motion[arm.driver[k]])
+        later_speed = sub(later_speed, linear(own))
+        later_spin = sub(later_spin, angular(own))
         earlier_spin = add(earlier_spin, angular(own))
 
 
 @inner
 def locate(singularity: Singularity, system: System, mobility: Array, arm: Kinematics, task: Task, tool: Rot) -> None:
-    """For a placed arm that can move along all of the task's axes, and its lightly damped, inverted system."""
-    n, u = arm.dof, singularity.weakest
-    for k in range(6):  # two rounds of inverse iteration, from a start that has a little of every direction
+    """Find the nearest singularity, by two rounds of inverse iteration.
+
+    The arm must be able to move along all of the task's axes, and its system must be lightly damped and inverted.
+    """
+    n = arm.dof
+    u = singularity.weakest
+    for k in range(6):
         u[k] = u[k] + _SEED[k] if task.weights[k] else 0.0
     vector = mix(system.inverse, mix(system.inverse, load_twist(u)))
     store_twist(u, twist_scale(vector, 1.0 / math.sqrt(twist_dot(vector, vector))))
@@ -80,4 +101,5 @@ def locate(singularity: Singularity, system: System, mobility: Array, arm: Kinem
     for j in range(n):
         singularity.gradient[j] /= slope
     singularity.distance = singularity.value / slope
-    singularity.is_boundary = abs(joint_dot(singularity.gradient, singularity.motion, n)) > _BOUNDARY_COSINE
+    least_cosine = min(max(_BOUNDARY_COSINE_PER_RAD * singularity.distance, _BOUNDARY_COSINES[0]), _BOUNDARY_COSINES[1])
+    singularity.is_boundary = abs(joint_dot(singularity.gradient, singularity.motion, n)) > least_cosine
