@@ -23,6 +23,7 @@ _PREAMBLE = 4
 _STAMP = 8
 _POSE = 7 * 8
 _SIZE_READERS = {order: struct.Struct(f"{order}I").unpack_from for order in "<>"}
+_last_names: dict[str, tuple[bytes, tuple[str, ...]]] = dict.fromkeys("<>", (b"", ()))
 
 
 def _naming_faults(read: F) -> F:
@@ -53,17 +54,30 @@ def read_joint_state(message: bytes) -> tuple[tuple[str, ...], tuple[float, ...]
     read_size = _SIZE_READERS[order]
     sec, nanosec, size = struct.unpack_from(f"{order}iII", data)
     offset = _STAMP + 4 + size  # past the frame
-    offset += -offset % 4 + 4
+    offset += -offset % 4
+    # A publisher sends the same names every time, and comparing their bytes is quicker than reading them.
+    encoded, names = _last_names[order]
+    if not encoded or not data.startswith(encoded, offset):
+        encoded, names = _last_names[order] = _read_names(data, offset, read_size)
+    offset += len(encoded)
+    (count,) = read_size(data, offset)
+    offset += 4 + -(offset + 4) % 8
+    positions = struct.unpack_from(f"{order}{count}d", data, offset) if count else ()
+    return names, positions, sec + nanosec * 1e-9
+
+
+def _read_names(data: bytes, first: int, read_size: Callable[..., Any]) -> tuple[bytes, tuple[str, ...]]:
+    """The list of strings that begins at `first`: all its bytes, and the strings."""
+    offset = first + 4
     names = []
-    for _ in range(read_size(data, offset - 4)[0]):
+    for _ in range(read_size(data, first)[0]):
         start = offset + 4
         offset = start + read_size(data, offset)[0]
         names.append(data[start:offset])
         offset += -offset % 4
-    (count,) = read_size(data, offset)
-    offset += 4 + -(offset + 4) % 8
-    positions = struct.unpack_from(f"{order}{count}d", data, offset) if count else ()
-    return _texts(tuple(names)), positions, sec + nanosec * 1e-9
+    if offset > len(data):
+        raise struct.error
+    return data[first:offset], _texts(tuple(names))
 
 
 class StampedPose(NamedTuple):

@@ -20,6 +20,7 @@ from diffik_ros.ros.node.core.commands import (
     Release,
     Stop,
     StreamId,
+    StreamKind,
     StreamSample,
     TargetSample,
 )
@@ -37,6 +38,7 @@ _RELEASE_GAP = 0.5  # s without a sample, after which the sender of a stream cou
 _LONGEST_DELIVERY = 3.0  # s by which a stop can overtake a command; Fast DDS resends a lost message within that
 _LONGEST_WAIT = 2.0  # s that a goal waits for a tick that can take it, beyond the loop's own patience
 _MOST_WAITING = 64
+_STREAM_NAMES = {kind: kind.value for kind in StreamKind}  # a look-up here is quicker than `value`
 
 
 @dataclass
@@ -219,7 +221,7 @@ class Dispatcher:
 
     def _take_sample(self, sample: StreamSample) -> None:
         stream = self._streams[sample.stream]
-        name = sample.stream.kind.value
+        name = _STREAM_NAMES[sample.stream.kind]
         continues = self._keep_alive(stream)
         stream.held = stream.held or self._was_overtaken(sample)
         refusal = self.closed or stream.refusal or (_HELD if stream.held else None)

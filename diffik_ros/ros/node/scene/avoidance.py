@@ -28,6 +28,7 @@ from diffik_ros.ros.node.scene.meshes import MeshFitter
 from diffik_ros.ros.runtime.inbox import Inbox
 
 _MESSAGES_PER_TICK = 8
+_REFUSALS_AT_ONCE = 32
 _MOST_UNCONFIRMED = 64
 _REPORT_PERIOD = 1.0  # s
 _DRAWING_SHARE = 0.02  # of the time at most, since a large drawing makes a tick late
@@ -62,7 +63,7 @@ class _MarkerTopic:
     def refuse(self) -> bool:
         """Answer in place of `read`, with avoidance off. True if something was to be added."""
         adds = False
-        for message in self.inbox.take(_MESSAGES_PER_TICK):
+        for message in self.inbox.take(_REFUSALS_AT_ONCE):
             adding = any(marker.action == marker.ADD for marker in message.markers)
             if message.markers and message.markers[0].text == CONFIRM:
                 self._confirm(message.markers[0].header.stamp, _OFF if adding else "")
@@ -159,8 +160,6 @@ class Avoidance:
     def read(self, now: float, frames: Frames | None) -> None:
         """Apply the markers and the other joints that have arrived. Call this every tick."""
         if not self._enabled:
-            if self._obstacles.refuse() | self._held.refuse():
-                self._ignore()
             return
         in_base, in_tool = self._places(frames)
         self._obstacles.read(now, in_base)
@@ -179,6 +178,8 @@ class Avoidance:
 
     def refresh(self, now: float, frames: Frames | None) -> None:
         """The slow work: lifetimes, moving frames, fitted meshes, the log and the drawing."""
+        if not self._enabled and self._obstacles.refuse() | self._held.refuse():
+            self._ignore()
         scenes = self._obstacles.scene, self._held.scene
         for scene, place in zip(scenes, self._places(frames), strict=True):
             scene.refresh(now, place)
