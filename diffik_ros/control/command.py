@@ -48,6 +48,13 @@ class Preview(NamedTuple):
     positions: Array  # a row of joint positions for each tick
 
 
+class Timing(NamedTuple):
+    """How well time is being kept."""
+
+    lateness: float  # s by which the command is behind a timed path's schedule, or was at its end; otherwise 0
+    latency: float | None  # s by which the measured arm trails its commands; None until it has moved enough
+
+
 class JointLimits(NamedTuple):
     """The limits in force, for each joint."""
 

@@ -1,6 +1,7 @@
 """The controller's public face: commands go in, and each `step` gives one tick's joint command."""
 
 import copy
+import dataclasses
 import math
 from collections.abc import Callable, Mapping, Sequence
 
@@ -13,13 +14,14 @@ from diffik_ros.collision.shapes import as_obstacles
 from diffik_ros.collision.world import CollisionWorld
 from diffik_ros.control import arguments, entry_points, states
 from diffik_ros.control.braking_tail import BrakingTail, trace_braking
-from diffik_ros.control.command import Command, JointLimits, Preview, Progress, State, Tail
+from diffik_ros.control.command import Command, JointLimits, Preview, Progress, State, Tail, Timing
 from diffik_ros.control.limits import stopping_time
-from diffik_ros.control.motions import BRAKE, FOLLOW_PATH, JOG, JOG_JOINTS, MOVE_JOINTS, TRACK
+from diffik_ros.control.motions import BRAKE, FOLLOW_PATH, JOG, JOG_JOINTS, MOVE_JOINTS, MOVE_LINE, TRACK
 from diffik_ros.control.motions.goal import ENDED_GOAL, GOAL_STREAM, NO_GOAL, REPEATED, RUNNING_GOAL, SINGLE
+from diffik_ros.control.sequences import CircularMove, LinearMove, sequence_poses
 from diffik_ros.control.settings import Settings
 from diffik_ros.control.supervisor import Supervisor
-from diffik_ros.control.tick import Core, specialized_tick
+from diffik_ros.control.tick import Core, specialized_plan, specialized_tick
 from diffik_ros.errors import InputError
 from diffik_ros.jit import specialized
 from diffik_ros.kinematics import Chain, analyze
@@ -28,6 +30,7 @@ from diffik_ros.kinematics.poses import pose_from_rpy
 MAX_DT = 0.05  # s. A longer tick counts as this long, so that a late one is no big step.
 _LONGEST_PREVIEW = 600.0  # s
 _SAME_WAY = 0.99  # If the cosine between two jogs is higher, the second would be blocked as the first was.
+_SAME_START = 1e-4  # m, or about as many radians
 _OTHER_MOVED = 0.01  # rad, which is more than an encoder's noise
 _FLOAT = np.dtype(float)
 _pack = tuple.__new__  # This costs a third as much as calling Command.
@@ -76,7 +79,8 @@ class Controller:
         self._other_joints: dict[str, float] = {}  # where they were when a blocked command was last tried
         self._has_measured = False
         self._has_goal = False  # whether the last command was `move_to`
-        self._asked = np.zeros(0)  # enough of the last path, joint goal or jog to recognize it if it comes again
+        self._first_seen = np.zeros(self._n)
+        self._asked = np.zeros(0)  # enough of the last joint goal or jog to recognize it if it comes again
         self._tail = BrakingTail()
         self._tail.smoothing.configure(core.limits)
         self._attach(core, settings, world)
@@ -103,6 +107,8 @@ class Controller:
             self._world.ignore(settings.ignored_pairs)
         self._core.apply_live_settings(self.chain, settings)
         self._supervisor.note_change(settings)
+        if settings.rest_posture != old.rest_posture:
+            self._set_rest_posture()
         if tool_changes:
             self._mount_tool()
             self.set_held_objects(self._held)
@@ -163,8 +169,8 @@ class Controller:
         if kind == REPEATED:
             supervisor.repeat()
         elif kind == SINGLE:
-            supervisor.lay_line()
-            supervisor.command(FOLLOW_PATH)
+            self._core.motions.aim_line_at_goal()
+            supervisor.command(MOVE_LINE)
         elif before != GOAL_STREAM:
             supervisor.command(TRACK)
 
@@ -184,25 +190,55 @@ class Controller:
             self._has_goal = False
             self._supervisor.command(TRACK)
 
-    def follow(self, poses: ArrayLike) -> None:
-        """Go through poses in straight lines, within `path_tolerance`, and stop at the last.
+    def follow(self, poses: ArrayLike, times: ArrayLike | None = None) -> None:
+        """Go through poses in straight lines, within the path tolerances, and stop at the last.
 
         Args:
             poses: 1 to 100,000 poses of the tool in the base frame, n x 4 x 4.
+            times: When the tool is to be at each pose, in seconds from now. Poses in the past are history, and a
+                small disagreement with them is blended away. Without times, the path is run as fast as allowed.
 
         Raises:
-            InputError: If there are too few or too many, or one is not a pose.
+            InputError: If there are too few or too many poses, or one is not a pose. If the times are not one for
+                each pose, do not increase, all lie in the past, or seem to be on another clock.
         """
         path = arguments.as_path(poses)
+        supervisor = self._supervisor
+        if times is not None:
+            return self._follow(path, arguments.as_times(times, len(path)), supervisor.phase == states.RUNNING)
         if len(path) == 1:
             return self.move_to(path[0])
-        supervisor = self._supervisor
         # At rest, a path from the same start as the last one is meant to be run again, however short it is.
-        again = supervisor.at_rest and self._asked.shape == (4, 4) and np.allclose(path[0], self._asked, atol=1e-4)
-        after_path = supervisor.motion == FOLLOW_PATH and not self._has_goal
-        supervisor.lay(path, joins=not again and (after_path or not supervisor.at_rest))
-        self._asked = path[0]
-        self._run(FOLLOW_PATH)
+        is_next_piece = supervisor.motion == FOLLOW_PATH and np.abs(path[0] - supervisor.poses[0]).max() > _SAME_START
+        self._follow(path, None, is_next_piece or not supervisor.at_rest)
+
+    def move_circular(self, via: ArrayLike, goal: ArrayLike) -> None:
+        """Go along the circular arc from the tool through a point to a pose, and stop there.
+
+        Args:
+            via: The point, as x, y and z in the base frame. Of a 4x4 pose, only the position counts.
+            goal: A 4x4 pose of the tool in the base frame. The orientation turns to it evenly along the arc.
+
+        Raises:
+            InputError: If the three points lie on a line or two are the same, or `step` has not been called yet.
+        """
+        self.move_sequence([CircularMove(via, goal)])
+
+    def move_sequence(self, moves: Sequence[LinearMove | CircularMove]) -> None:
+        """Go along lines and arcs, each from the goal of the one before, without stopping between them.
+
+        Args:
+            moves: A `blend_radius` counts up to half of either move. Corners without one are rounded within the path
+                tolerances, which is slow where they are sharp.
+
+        Raises:
+            InputError: If a move is malformed, an arc's points lie on a line, or `step` has not been called yet.
+        """
+        q = self._last_measured("moves")
+        if not self._supervisor.at_rest:
+            q = (self._core.solver.setpoint.position - self._core.feedback.offset)[: self._n]
+        path = arguments.as_path(sequence_poses(self.tool_pose(q), moves, self.settings.path_tolerance))
+        self._follow(path, None, takes_over=False)
 
     def jog(self, twist: ArrayLike) -> None:
         """Move the tool at a velocity, until `jog_timeout` passes without another.
@@ -376,10 +412,12 @@ class Controller:
             self._meet_arm(measured_q)
 
         supervisor = self._supervisor
-        while event := self._tick(
-            self._memory, supervisor.segments, self._scenes, measured_q, dt, supervisor.phase, supervisor.motion
-        ):
-            supervisor.handle(event)
+        while True:
+            if supervisor.motion == FOLLOW_PATH and supervisor.phase == states.RUNNING:
+                self._plan(self._memory, supervisor.poses, supervisor.times, dt)
+            event = self._tick(self._memory, self._scenes, measured_q, dt, supervisor.phase, supervisor.motion)
+            if event:
+                supervisor.handle(event)
             if event != states.MEASURED:  # A command that has just been taken up gets its first tick at once.
                 break
         return _pack(
@@ -401,6 +439,31 @@ class Controller:
         """
         pose = as_pose(goal, "goal")
         return self._rehearse(lambda twin: twin.move_to(pose))
+
+    def preview_path(self, poses: ArrayLike, times: ArrayLike | None = None) -> Preview:
+        """How `follow(poses, times)` would end if it were called now. It is run on a copy, which takes a while.
+
+        Args:
+            poses: As for `follow`.
+            times: As for `follow`.
+
+        Returns:
+            The outcome on an arm that obeys exactly, and its joint positions at each tick.
+
+        Raises:
+            InputError: If `follow` would, or `step` has not been called yet.
+        """
+        return self._rehearse(lambda twin: twin.follow(poses, times))
+
+    def timing(self) -> Timing:
+        """How late the arm is on a timed path, and the latency that has been measured of it.
+
+        Returns:
+            Both in seconds. The latency is the value to give `arm_latency`.
+        """
+        core = self._core
+        is_timed = self._supervisor.motion == FOLLOW_PATH and core.planner.plan.route.is_timed
+        return Timing(core.motions.path.lateness if is_timed else 0.0, core.latency.seconds)
 
     def progress(self) -> Progress:
         """How the arm stood at the last measurement. It costs several ticks, so ask only when it is needed.
@@ -436,6 +499,7 @@ class Controller:
         offset = self.settings.tool_offset
         self._tool = pose_from_rpy(offset[:3], offset[3:])
         self._core.solver.mount_tool(self.chain, self._tool)
+        self._core.planner.mount_tool(self.chain, self._tool)
         self._core.monitor.mount_tool(self.chain, self._tool)
         self._supervisor.recovery.mount_tool(self._tool)
 
@@ -454,6 +518,10 @@ class Controller:
         self._has_goal = False
         self._core.motions.expire_in(lasts)
         self._supervisor.command(motion)
+
+    def _follow(self, poses: Array, times: Array | None, takes_over: bool) -> None:
+        self._supervisor.take_path(poses, times, takes_over)
+        self._run(FOLLOW_PATH)
 
     def _jog(self, motion: int, values: Array, name: str) -> None:
         motions = self._core.motions
@@ -478,7 +546,7 @@ class Controller:
     def _goal_pose(self) -> Array | None:
         """The 4x4 pose at which the command ends, if it has one."""
         motion = self._supervisor.motion
-        if motion == FOLLOW_PATH:
+        if motion in (MOVE_LINE, FOLLOW_PATH):
             return self._supervisor.ahead(math.inf)[0]
         if motion not in (TRACK, MOVE_JOINTS):
             return None
@@ -491,6 +559,8 @@ class Controller:
         twin = copy.copy(self)
         twin._attach(copy.deepcopy(self._core), self.settings, self._world and self._world.copy())
         twin._supervisor.carry_on_from(self._supervisor)
+        if self.settings.speed_scale == 0.0:  # Tell how it will go once the pause is over.
+            twin.settings = dataclasses.replace(self.settings, speed_scale=1.0)
         give_command(twin)
         dt = self._core.motions.last_tick or MAX_DT
         commanded = twin._core.guard.position[: self._n]
@@ -511,9 +581,14 @@ class Controller:
         q = as_array(measured_q, "the first measured_q", self._shape)
         self._core.reports.meet(q)
         self._core.feedback.meet(q)
-        self._core.solver.set_rest_posture(self.settings.rest_posture or q)
+        self._first_seen = q
+        self._set_rest_posture()
         self._supervisor.adopt()
         self._has_measured = True
+
+    def _set_rest_posture(self) -> None:
+        asked = self.settings.rest_posture
+        self._core.solver.set_rest_posture(asked or self._first_seen, is_asked_for=bool(asked))
 
     def _compile(self) -> None:
         """Call every kernel once, at rest, so that no tick has to wait for the compiler."""
@@ -521,11 +596,11 @@ class Controller:
         memory = self._memory
         pose = np.eye(4)
         supervisor.adopt()
-        supervisor.lay(pose[None])
         entry_points.errors_between(memory, pose, supervisor.ahead(0.0)[0])
         entry_points.is_at_goal(memory)
         entry_points.brake_for(memory, 0.0)
         trace_braking(self._tail.memory, memory)
         self._take_goal = specialized(entry_points.take_goal, memory, pose, 0.0, 0)
         self._take_sample = specialized(entry_points.take_sample, memory, pose, 0.0, 0)
+        self._plan = specialized_plan()
         self._tick = specialized_tick(self._scenes)

@@ -4,16 +4,15 @@ from collections.abc import Sequence
 
 from diffik_ros.checks import Array
 from diffik_ros.control.monitor import measured_off_goal
-from diffik_ros.control.motions import JOG, accept_goal, accept_sample
-from diffik_ros.control.motions.path import lay_path, look_ahead, skip_trail
-from diffik_ros.control.motions.segments import Segment
+from diffik_ros.control.motions import accept_goal, accept_sample
+from diffik_ros.control.planning.route import MOST_POSES_PER_TICK
 from diffik_ros.control.smoothing import smooth
 from diffik_ros.control.solver import slow_down
 from diffik_ros.control.tick import Core
-from diffik_ros.ik.error import task_error
+from diffik_ros.ik.error import task_error, weighted_size
 from diffik_ros.jit import inner, kernel
 from diffik_ros.kinematics.rotations import displaced
-from diffik_ros.kinematics.vectors import angular, cross, dot, linear, load_pose, load_twist, norm, store_pose, sub
+from diffik_ros.kinematics.vectors import angular, cross, dot, linear, load_pose, norm, store_pose, sub
 
 FARTHEST = 1e6  # m, or m/s
 UNCHECKED = 0  # The matrix is not plainly a pose, and nothing has been changed.
@@ -46,23 +45,25 @@ def take_sample(memory: Sequence[Core], matrix: Array, stamp: float, continues: 
 
 
 @kernel
-def take_path(memory: Sequence[Core], segments: Sequence[Segment], poses: Array, tolerance: float, joins: bool) -> None:
-    """Hand over a path. If it `joins` the last one, a beginning that the tool has just passed is left out."""
-    motions = memory[0].motions
-    solver = memory[0].solver
-    lay_path(motions.path, segments, poses, solver.ik.path_task, tolerance)
-    if joins:
-        skip_trail(motions.path, segments, solver.ik.path_task, load_pose(solver.tool), motions.clock)
+def pose_ahead(memory: Sequence[Core], poses: Array, first: int, distance: float, pose: Array) -> int:
+    """Fill in the pose that lies this far from the reference, by way of `poses` from `first` on, or else the last.
 
-
-@kernel
-def pose_ahead(memory: Sequence[Core], segments: Sequence[Segment], motion: int, distance: float, pose: Array) -> int:
-    """Fill in the pose that lies this much farther along a path or a jog. Returns the segment that it is on."""
-    motions = memory[0].motions
-    if motion != JOG:
-        return look_ahead(motions.path, segments, distance, pose)
-    store_pose(pose, displaced(load_pose(motions.reference.pose), load_twist(motions.reference.twist), distance))
-    return 0
+    Returns the index of the pose that comes next there.
+    """
+    task = memory[0].solver.ik.path_task
+    start = load_pose(memory[0].motions.reference.pose)
+    stride = len(poses) // MOST_POSES_PER_TICK + 1
+    for index in range(first, len(poses), stride):
+        end = load_pose(poses[index])
+        leg = task_error(task, start, end)
+        length = weighted_size(task, start[0], leg)
+        if length > distance:
+            store_pose(pose, displaced(start, leg, distance / length))
+            return index
+        start = end
+        distance -= length
+    store_pose(pose, load_pose(poses[len(poses) - 1]))
+    return len(poses) - 1
 
 
 @kernel

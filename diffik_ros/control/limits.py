@@ -26,6 +26,7 @@ class Limits(Struct):
     jerk: Array = floats(MAX_JOINTS)
     linear_speed: float  # of the tool
     angular_speed: float
+    speed_scale: float  # the share of those speeds, and of the pace of time, at which commands run
 
     def configure(self, chain: Chain, settings: Settings) -> None:
         self.dof = n = len(chain.joint_names)
@@ -48,6 +49,7 @@ class Limits(Struct):
         self.velocity[: self.dof] = speeds
         self.linear_speed = settings.max_linear_speed
         self.angular_speed = settings.max_angular_speed
+        self.speed_scale = settings.speed_scale
 
 
 def _tightest(described: Array, common: float, each: tuple[float, ...]) -> Array:

@@ -136,7 +136,12 @@ def _judge_path(
         off_path = _in_tolerances(monitor, solver.result.position_error, solver.result.orientation_error)
         if in_joint_space or off_path < _ARRIVED:
             return states.ARRIVED
-    if waiting or not _is_stalled(monitor, limits, reference, solver.q, dt):
+    # Progress is judged in scaled time, which stands still in a pause.
+    if (
+        waiting
+        or reference.is_waiting
+        or not _is_stalled(monitor, limits, reference, solver.q, reference.speed_scale * dt)
+    ):
         return 0
     # A stall within the tolerance of the goal is an arrival too.
     if phase != states.RUNNING or not reference.is_last_segment:
@@ -152,7 +157,8 @@ def _target_event(monitor: Monitor, feedback: Feedback, motions: Motions, result
     turn = 0.0 if monitor.lacks_joints else result.orientation_error
     off = _in_tolerances(monitor, result.position_error, turn)
     is_constrained = result.active_constraint != NONE and result.correction < _NEAREST
-    if off > _HELD and (result.reducible_error < _FUTILE or is_constrained):
+    is_paused = motions.reference.speed_scale == 0.0
+    if off > _HELD and not is_paused and (result.reducible_error < _FUTILE or is_constrained):
         return states.HELD_BACK
     # A stream of goals that only trembles about one pose is reached.
     is_still = norm(linear(load_twist(motions.reference.twist))) < 10.0 * monitor.position_tolerance

@@ -14,7 +14,7 @@ from diffik_ros.checks import Array
 from diffik_ros.collision.world import CollisionWorld
 from diffik_ros.control import reasons
 from diffik_ros.control.entry_points import errors_between
-from diffik_ros.control.motions import FOLLOW_PATH, JOG
+from diffik_ros.control.motions import FOLLOW_PATH, JOG, MOVE_LINE
 from diffik_ros.control.reference import COLLISION
 from diffik_ros.control.settings import Settings
 from diffik_ros.control.sliced_search import Sliced, SlicedSearch
@@ -24,7 +24,7 @@ from diffik_ros.ik.solve import RESTART_SPREAD
 from diffik_ros.kinematics import Chain
 from diffik_ros.kinematics.lie import so3_exp, so3_log
 
-Ahead = Callable[[float], tuple[Array, int]]  # gives the pose this much farther along the motion, and its segment
+Ahead = Callable[[float], tuple[Array, int]]  # gives the pose this much farther along the motion, and an index
 
 _MOST_DETOURS = 6  # hops, side steps and reconfigurations for one command
 _HOP_DISTANCES = (0.03, 0.08, 0.2, 0.5, 1.2)
@@ -35,10 +35,10 @@ _SIDE_STEP_WIDTHS = (0.25, 0.45, 0.7)  # in chain lengths
 
 
 class Detour(NamedTuple):
-    """Joint positions to go through in straight joint moves, and the path's segment to take up after them."""
+    """Joint positions to go through in straight joint moves, and the index of the path's pose to head for next."""
 
     postures: list[Array]
-    segment: int
+    next_pose: int
 
 
 class Recovery:
@@ -61,7 +61,7 @@ class Recovery:
         """The least surprising way on from this tick's stall, or else the reason for it."""
         # What is in the way must be read now. The generator first runs in a later tick.
         cures = ("jog the other way", "jog the other way, or move the obstacle")
-        if motion == FOLLOW_PATH:
+        if motion in (MOVE_LINE, FOLLOW_PATH):
             cures = ("choose another goal, or turn on reconfigure", "move the goal or the obstacle")
         constraint = reasons.for_constraint(self._chain, self._core, self._world, *cures)
         collides = self._core.solver.result.active_constraint == COLLISION
@@ -70,12 +70,13 @@ class Recovery:
     def _find_way(
         self, motion: int, ahead: Ahead, may_reconfigure: bool, may_detour: bool, collides: bool, constraint: str
     ) -> Sliced[Detour | str]:
-        if motion not in (FOLLOW_PATH, JOG):
+        if motion not in (MOVE_LINE, FOLLOW_PATH, JOG):
             return constraint or reasons.TOLERANCE
         core = self._core
         q = (core.smoothing.position - core.feedback.offset)[: len(self._chain.joint_names)]
-        on_path = motion == FOLLOW_PATH
-        single = on_path and core.motions.path.count == 1
+        on_path = motion != JOG
+        single = motion == MOVE_LINE
+        was_deflected = core.motions.line.was_deflected if single else core.planner.was_deflected
         goal = ahead(math.inf if single else 0.05)[0]
 
         way = None
@@ -83,7 +84,7 @@ class Recovery:
             stray = (_HOP_STRAY[0] * self._chain.length, _HOP_STRAY[1]) if on_path else _JOG_HOP_STRAY
             way = yield from self._hop(q, ahead, stray)
         # Sliding around an obstacle can also lead into a limit or a singularity that the line would have missed.
-        if may_detour and way is None and on_path and (collides or core.motions.path.was_deflected):
+        if may_detour and way is None and on_path and (collides or was_deflected):
             way = yield from self._side_step(q, ahead, single)
         if may_detour and way is None and single and may_reconfigure:
             way = yield from self._reconfigure(q, goal)
@@ -102,7 +103,7 @@ class Recovery:
         best_score = 1.0
         last_goal = None
         for distance in _HOP_DISTANCES:
-            goal, segment = ahead(distance)
+            goal, next_pose = ahead(distance)
             is_past_end = last_goal is not None and (goal == last_goal).all()
             if best_score < _GOOD_HOP or is_past_end or not self._search.is_in_range(goal):
                 break
@@ -113,7 +114,7 @@ class Recovery:
                 # Of two hops that stray alike, the one that swings the joints less is the smaller surprise.
                 score = stray + 0.05 * np.abs(found - q).max() * (1.0 - stray)
                 if stray < 1.0 and score < best_score and (yield from self._search.is_clear(q, *postures)):
-                    best = Detour(postures, segment)
+                    best = Detour(postures, next_pose)
                     best_score = score
                 found = None if best_score < _GOOD_HOP else (yield from self._search.next_solution())
         return best
@@ -135,7 +136,7 @@ class Recovery:
         """A way out to one side of the line, along it, and back in behind the obstacle."""
         search = self._search
         for distance in (math.inf,) if single else (0.6, 1.2):
-            goal, segment = ahead(distance)
+            goal, next_pose = ahead(distance)
             end = yield from search.solve(q, goal, 1, 0.3)
             if end is None or not (yield from search.fits(q, end)):
                 continue
@@ -147,7 +148,7 @@ class Recovery:
                         break
                     postures.append(found)
                 else:
-                    return Detour(postures[1:], segment)
+                    return Detour(postures[1:], next_pose)
         return None
 
     def _corners(self, pose: Array, goal: Array) -> Iterator[tuple[Array, Array]]:

@@ -25,7 +25,9 @@ class Reference(Struct):
     twist: Array = floats(6)  # the feed-forward: per unit of distance on a PATH, per second for a TARGET
     curvature: Array = floats(6)  # the change of `twist` per unit of distance
     rates: Array = floats(MAX_JOINTS)  # for JOINTS: the joints' motion per unit of distance
-    speed: float  # the highest path velocity that is wanted
+    speed: float  # the highest path velocity that is wanted, before the speed scale
+    speed_scale: float
+    is_waiting: bool  # a schedule holds the path back, so that a lack of progress is no stall
     stopping_distance: float  # the arm must be able to stop within this
 
     origin: Array = floats(MAX_JOINTS)  # the joint positions at which the motion began

@@ -36,6 +36,9 @@ class Settings:
     joint_jerk_limits: tuple[float, ...] = _setting((), "A jerk limit for each joint, base to tip.")
     max_linear_speed: float = _setting(0.25, "Speed limit of the tool, m/s.", live=True, range=(0.0001, 100.0))
     max_angular_speed: float = _setting(0.8, "Turning speed limit of the tool, rad/s.", live=True, range=(0.001, 100.0))
+    speed_scale: float = _setting(
+        1.0, "The same motion in more time: 0.5 takes twice as long, and 0 pauses.", live=True, range=(0.0, 1.0)
+    )
 
     output: str = _setting("trajectory", "Which kind of command the arm obeys.", choices=OUTPUTS)
     method: str = _setting("adaptive", "How a pose error becomes a joint step.", choices=METHODS)
@@ -47,6 +50,15 @@ class Settings:
     path_tolerance: float = _setting(
         0.001, "How far a path may be left, to round corners and ignore noise, m.", live=True, range=(1e-6, 1.0)
     )
+    path_orientation_tolerance: float = _setting(
+        0.01, "How far the orientation may leave a path's, rad.", live=True, range=(1e-6, 1.0)
+    )
+    arm_latency: float = _setting(
+        0.0,
+        "How late the arm obeys its commands, s. Timed paths are sent this much early.",
+        live=True,
+        range=(0.0, 1.0),
+    )
     tool_offset: tuple[float, ...] = _setting(
         (0.0,) * 6, "The tool's point from the tip link: x, y, z, roll, pitch, yaw. Changes at rest only.", live=True
     )
@@ -55,7 +67,7 @@ class Settings:
     )
     joint_weights: tuple[float, ...] = _setting((), "A heavier joint moves less, base to tip. Empty: all alike.")
     rest_posture: tuple[float, ...] = _setting(
-        (), "Joint positions that spare joints stay near, base to tip. Empty: where the arm was first seen."
+        (), "Joint positions that spare joints stay near, base to tip. Empty: where the arm was first seen.", live=True
     )
 
     max_lead: float = _setting(

@@ -12,21 +12,22 @@ from diffik_ros.checks import Array
 from diffik_ros.collision.world import CollisionWorld
 from diffik_ros.control import reasons, states
 from diffik_ros.control.command import State
-from diffik_ros.control.entry_points import is_at_goal, pose_ahead, take_path
+from diffik_ros.control.entry_points import is_at_goal, pose_ahead
 from diffik_ros.control.feedback import STEP
-from diffik_ros.control.motions import BRAKE, FOLLOW_PATH
-from diffik_ros.control.motions.segments import Segment
+from diffik_ros.control.motions import BRAKE, FOLLOW_PATH, JOG, MOVE_LINE
 from diffik_ros.control.recovery import Detour, Recovery
 from diffik_ros.control.sag import Failure, SagCorrection
 from diffik_ros.control.settings import Settings
 from diffik_ros.control.sliced_search import Sliced
 from diffik_ros.control.tick import Core
 from diffik_ros.kinematics import Chain
+from diffik_ros.kinematics.lie import so3_plus
 
 _AT_LIMIT = 1e-4  # rad. A joint that is this far outside a limit is at it, but for noise.
 _FAR_OUTSIDE = 0.6  # rad. If a joint is this far outside a limit, the description is wrong.
 _RETURN_SPEED = 0.1  # rad/s, at which a joint is brought back inside its limits
 _SETTLED = 0.5  # s at rest, after which the gap between the command and the arm is no longer lag
+_NO_TIMES = np.zeros(0)
 
 
 class Supervisor:
@@ -37,6 +38,7 @@ class Supervisor:
         motion: The kind of motion that the caller asked for, or BRAKE if there is no command.
         state: What the caller is told, with `reason`.
         at_rest: Whether nothing is left to command.
+        poses: The last path, which the planner reads as it goes, with `times`.
     """
 
     def __init__(self, chain: Chain, settings: Settings, core: Core, world: CollisionWorld | None) -> None:
@@ -46,7 +48,8 @@ class Supervisor:
         self.reason = ""
         self.at_rest = True
         self.settings = settings
-        self.segments = self._one_segment = Segment.table(1)
+        self.poses = np.eye(4)[None]
+        self.times = _NO_TIMES
         self.recovery = Recovery(chain, settings, core, world)
 
         self._chain = chain
@@ -85,20 +88,30 @@ class Supervisor:
         self.settings = settings or self.settings
         self._is_repeat = False
 
-    def lay(self, poses: Array, joins: bool = False) -> None:
-        """Give the motion stage a path through these poses."""
-        self.segments = self._one_segment if len(poses) == 1 else Segment.table(len(poses))
-        tolerance = self.settings.path_tolerance / self._chain.length
-        take_path(self._core.memory, self.segments, poses, tolerance, joins)
-
-    def lay_line(self) -> None:
-        """Give the motion stage a path to the last goal."""
-        self.lay(np.vstack([self._core.motions.goal.pose, (0.0, 0.0, 0.0, 1.0)])[None])
+    def take_path(self, poses: Array, times: Array | None, takes_over: bool) -> None:
+        """Give the planner a path. It `takes_over` if it continues the command before it."""
+        core = self._core
+        self.poses = poses
+        self.times = _NO_TIMES if times is None else times
+        core.planner.take_path(poses, None if times is None else core.motions.scaled_clock, takes_over, self.settings)
+        core.motions.expect_path()
 
     def ahead(self, distance: float) -> tuple[Array, int]:
-        """The pose that lies this much farther along a path or a jog, and its segment."""
+        """The pose that lies this much farther along a line, a path or a jog, and the index of the path's next pose."""
+        motions = self._core.motions
         pose = np.eye(4)
-        return pose, pose_ahead(self._core.memory, self.segments, self.motion, distance, pose)
+        if self.motion == JOG:
+            reference = motions.reference
+            pose[:3, :3] = so3_plus(reference.pose[:, :3], distance * reference.twist[3:])
+            pose[:3, 3] = reference.pose[:, 3] + distance * reference.twist[:3]
+            return pose, 0
+        if self.motion == FOLLOW_PATH:
+            poses = self.poses
+            first = self._core.planner.plan.waypoint_index if distance < math.inf else len(poses) - 1
+        else:
+            poses = np.vstack([motions.line.goal, pose[3]])[None]
+            first = 0
+        return pose, pose_ahead(self._core.memory, poses, first, distance, pose)
 
     def handle(self, event: int, reason: str = "") -> None:
         """Follow the table from this event, and from any event that entering a phase raises."""
@@ -264,14 +277,14 @@ class Supervisor:
         return 0
 
     def _finish(self, _: int) -> int:
-        self.lay_line()
-        self.motion = FOLLOW_PATH
+        self._core.motions.aim_line_at_goal()
+        self.motion = MOVE_LINE
         return states.PROCEED
 
     def _correct(self, _: int) -> int:
         feedback = self._core.feedback
         largest = math.inf if feedback.obeys_velocity else feedback.max_lead
-        now = self._core.motions.clock
+        now = self._core.motions.scaled_clock  # A pause must not use up the time for corrections.
         offset = self._correction.next_offset(self._command, self._offset, self._average, now, largest)
         if not isinstance(offset, Failure):
             feedback.set_offset(offset)
@@ -306,7 +319,7 @@ class Supervisor:
         if self._detour.postures:
             self._core.motions.set_detour(self._detour.postures.pop(0))
             return 0
-        self._core.motions.resume_path_at(self._detour.segment)
+        self._core.planner.resume_at(self._detour.next_pose)
         return states.PROCEED
 
     def _retract(self, _: int) -> int:

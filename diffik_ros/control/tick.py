@@ -10,10 +10,11 @@ from diffik_ros.control import states
 from diffik_ros.control.feedback import Feedback, observe
 from diffik_ros.control.guard import Guard, admit, halt
 from diffik_ros.control.joint_reports import JointReports, validate
+from diffik_ros.control.latency import LatencyEstimator, estimate_latency
 from diffik_ros.control.limits import Limits
 from diffik_ros.control.monitor import Monitor, judge
 from diffik_ros.control.motions import BRAKE, DETOUR, Motions, advance, advance_clock
-from diffik_ros.control.motions.segments import Segment
+from diffik_ros.control.planning.planner import Planner, plan_ahead
 from diffik_ros.control.settings import Settings
 from diffik_ros.control.smoothing import Smoothing, smooth
 from diffik_ros.control.solver import Solver, predict, solve
@@ -27,6 +28,8 @@ class Core(Struct):
     limits: Limits
     reports: JointReports
     feedback: Feedback
+    latency: LatencyEstimator
+    planner: Planner
     motions: Motions
     solver: Solver
     smoothing: Smoothing
@@ -39,13 +42,15 @@ class Core(Struct):
         self.feedback.configure(chain.length, settings)
         self.smoothing.configure(self.limits)
         self.solver.configure(chain, settings, self.smoothing.window)
-        self.motions.configure(chain, settings, self.smoothing.window, self.solver.ik.lacks_joints)
+        self.motions.configure(chain, settings, self.solver.ik.lacks_joints)
+        self.planner.configure(chain, self.smoothing.window)
         self.guard.configure(self.feedback.obeys_velocity)
         self.monitor.configure(chain, settings, self.solver.ik.lacks_joints)
 
     def apply_live_settings(self, chain: Chain, settings: Settings) -> None:
         self.limits.set_speeds(chain, settings)
         self.motions.apply_live_settings(settings)
+        self.planner.note_new_limits()
 
 
 @inner
@@ -61,9 +66,15 @@ def _motion_to_run(phase: int, commanded: int, is_measured: bool) -> int:
 
 
 @kernel
+def plan(memory: Sequence[Core], poses: Array, times: Array, dt: float) -> None:
+    """Run the planning stage, before a tick that follows a path. As a kernel of its own, it costs other ticks nothing."""
+    core = memory[0]
+    plan_ahead(core.planner, core.motions, core.solver, core.limits, core.feedback, poses, times, dt)
+
+
+@kernel
 def tick(
     memory: Sequence[Core],
-    segments: Sequence[Segment],
     scenes: Sequence[Scene] | None,
     reported: Array,
     dt: float,
@@ -84,25 +95,34 @@ def tick(
 
     validate(core.reports, limits, reported, core.guard.position, feedback.offset, dt)
     if phase == states.HALTING:
-        advance_clock(motions, dt)
+        advance_clock(motions, limits.speed_scale, dt)
         observe(feedback, limits, core.reports, smoothing, True, dt)
         return states.STOPPED if halt(core.guard, limits, dt) else 0
 
     observe(feedback, limits, core.reports, smoothing, resting, dt)
+    estimate_latency(core.latency, feedback, smoothing, resting, dt)
     if not resting:
         tool = predict(solver, feedback, dt)
         running = _motion_to_run(phase, commanded, feedback.usable)
-        advance(motions, running, segments, limits, solver.ik.path_task, solver.q, tool, solver.result, dt)
+        # Taking a command back from a stuck arm must not wait for the end of a pause.
+        is_withdrawing = phase == states.RETRACTING or phase == states.RELAXING
+        speed_scale = 1.0 if is_withdrawing else limits.speed_scale
+        task = solver.ik.path_task
+        advance(motions, running, speed_scale, core.planner.plan, limits, task, solver.q, tool, solver.result, dt)
         solve(solver, limits, feedback, motions.reference, scenes, tool, dt)
         smooth(smoothing, solver.setpoint, dt)
         if not admit(core.guard, limits, smoothing, feedback.offset, dt):
             halt(core.guard, limits, dt)
             return states.REFUSED
     elif phase != states.AWAITING:  # The tick that takes up a command is run again, and its time counts then.
-        advance_clock(motions, dt)
+        advance_clock(motions, limits.speed_scale, dt)
     return judge(core.monitor, phase, limits, core.reports, feedback, motions, solver, smoothing, dt)
 
 
 def specialized_tick(scenes: Sequence[Scene] | None) -> Callable[..., int]:
     """`tick`, compiled with the collision code or without it."""
-    return specialized(tick, Core().memory, Segment.table(1), scenes, np.zeros(1), 0.0, 0, 0)
+    return specialized(tick, Core().memory, scenes, np.zeros(1), 0.0, 0, 0)
+
+
+def specialized_plan() -> Callable[..., None]:
+    return specialized(plan, Core().memory, np.zeros((1, 4, 4)), np.zeros(1), 0.0)

@@ -1,7 +1,6 @@
 """The motion stage: it turns the current command into a reference. Each kind of command has a file here."""
 
 import math
-from collections.abc import Sequence
 
 from diffik_ros.checks import Array
 from diffik_ros.control.limits import Limits
@@ -9,18 +8,20 @@ from diffik_ros.control.motions.goal import Goal, take_goal
 from diffik_ros.control.motions.jog import Jog, advance_jog
 from diffik_ros.control.motions.joint_goal import JointGoal, advance_joint_goal
 from diffik_ros.control.motions.joint_jog import JointJog, advance_joint_jog
-from diffik_ros.control.motions.path import Path, advance_path
-from diffik_ros.control.motions.segments import Segment
+from diffik_ros.control.motions.line import Line, advance_line
+from diffik_ros.control.motions.path import Path, advance_path, aim_at_waypoint, approach
 from diffik_ros.control.motions.target import TARGET_TIMEOUT, Target, add_sample, advance_target, start_target
+from diffik_ros.control.motions.trail import Trail, extend_trail
+from diffik_ros.control.planning.plan import Plan
 from diffik_ros.control.reference import STOP, Reference, SolverResult
 from diffik_ros.control.settings import Settings
 from diffik_ros.ik.error import Task
 from diffik_ros.jit import Struct, inner
 from diffik_ros.kinematics import Chain
-from diffik_ros.kinematics.vectors import Pose
+from diffik_ros.kinematics.vectors import Pose, load_twist
 
 # Kinds of motion.
-BRAKE, FOLLOW_PATH, TRACK, JOG, MOVE_JOINTS, JOG_JOINTS, DETOUR = range(7)
+BRAKE, MOVE_LINE, FOLLOW_PATH, TRACK, JOG, MOVE_JOINTS, JOG_JOINTS, DETOUR = range(8)
 
 
 class Motions(Struct):
@@ -28,11 +29,14 @@ class Motions(Struct):
 
     begun: bool  # False until the motion's first tick, in which it starts from wherever the arm is
     clock: float  # s of stepped time
+    scaled_clock: float  # the same, slowed by the speed scale
     expiry: float  # when the command lapses, on that clock
     last_tick: float  # s
 
     goal: Goal
+    line: Line
     path: Path
+    trail: Trail
     target: Target
     jog: Jog
     joint_goal: JointGoal
@@ -40,9 +44,8 @@ class Motions(Struct):
     detour: JointGoal  # a joint move of the controller's own, after which the command goes on
     reference: Reference
 
-    def configure(self, chain: Chain, settings: Settings, smoothing_window: float, lacks_joints: bool) -> None:
-        self.path.screw = settings.pose_error == "screw"
-        self.path.window = smoothing_window
+    def configure(self, chain: Chain, settings: Settings, lacks_joints: bool) -> None:
+        self.line.is_helix = settings.pose_error == "screw"
         self.jog.lacks_joints = lacks_joints
         self.target.length = chain.length
         self.apply_live_settings(settings)
@@ -80,9 +83,14 @@ class Motions(Struct):
         self.detour.q[: len(q)] = q
         self.detour.speed = speed
 
-    def resume_path_at(self, segment: int) -> None:
-        """Skip the part of the path that a detour has passed."""
-        self.path.segment = segment
+    def aim_line_at_goal(self) -> None:
+        """Make MOVE_LINE go to the last goal."""
+        self.line.goal[:] = self.goal.pose
+        self.line.was_deflected = False
+
+    def expect_path(self) -> None:
+        """Prepare for FOLLOW_PATH along a new path."""
+        self.path.has_arrived = False
 
 
 @inner
@@ -103,8 +111,9 @@ def accept_sample(motions: Motions, limits: Limits, pose: Pose, stamp: float, co
 
 
 @inner
-def advance_clock(motions: Motions, dt: float) -> None:
+def advance_clock(motions: Motions, speed_scale: float, dt: float) -> None:
     motions.clock += dt
+    motions.scaled_clock += speed_scale * dt
     motions.last_tick = dt
 
 
@@ -112,7 +121,8 @@ def advance_clock(motions: Motions, dt: float) -> None:
 def advance(
     motions: Motions,
     running: int,
-    segments: Sequence[Segment],
+    speed_scale: float,
+    plan: Plan,
     limits: Limits,
     task: Task,
     q: Array,
@@ -130,8 +140,22 @@ def advance(
     if not begun:
         for j in range(limits.dof):
             reference.origin[j] = q[j]
-    if running == FOLLOW_PATH:
-        advance_path(motions.path, segments, task, tool, last, covered, begun, motions.clock, dt, reference)
+    reference.speed_scale = speed_scale
+    reference.is_waiting = False
+    path = motions.path
+    on_path = running == FOLLOW_PATH
+    progress = covered * (1.0 - last.deflection) if begun else 0.0
+    if on_path or running == MOVE_LINE:
+        extend_trail(motions.trail, load_twist(reference.twist), progress, motions.clock)
+
+    if on_path and plan.has_curve:
+        advance_path(path, plan, limits, task, last, covered, motions.clock, motions.scaled_clock, dt, reference)
+    elif on_path or running == MOVE_LINE:
+        if on_path:
+            begun = aim_at_waypoint(path, plan)
+        advance_line(path.approach if on_path else motions.line, task, tool, last, covered, begun, reference)
+        if on_path:
+            approach(path, plan, limits, progress, motions.scaled_clock, dt, reference)
     elif running == TRACK:
         advance_target(motions.target, motions.clock, begun, dt, reference)
     elif running == JOG:
@@ -143,4 +167,4 @@ def advance(
     else:
         reference.kind = STOP
     motions.begun = True
-    advance_clock(motions, dt)
+    advance_clock(motions, speed_scale, dt)

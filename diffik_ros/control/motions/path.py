@@ -1,195 +1,145 @@
-"""`move_to` and `follow`: a reference that travels along legs, at the pace that the solver found possible."""
+"""`follow`: a reference that travels along the planner's curve, no faster than its profile and its schedule allow."""
 
 import math
-from collections.abc import Sequence
 
-from diffik_ros.checks import Array
-from diffik_ros.control.motions.segments import Segment, lay_segments, round_corner, stretch, turn_after
+from diffik_ros.control.limits import Limits, braking_speed
+from diffik_ros.control.motions.line import Line
+from diffik_ros.control.planning.curve import evaluate, is_fitted, knot_before, slot
+from diffik_ros.control.planning.plan import Plan
+from diffik_ros.control.planning.profile import SLOPE, end_of, highest_path_velocity, point_before
+from diffik_ros.control.planning.route import schedule_time
 from diffik_ros.control.reference import PATH, Reference, SolverResult
-from diffik_ros.ik.error import Task, task_error, weigh, weighted_size
-from diffik_ros.jit import Struct, floats, inner
-from diffik_ros.kinematics.rotations import displaced, exp_rotation, inverse_left_jacobian, left_jacobian
-from diffik_ros.kinematics.vectors import (
-    ZERO,
-    ZERO_TWIST,
-    Pose,
-    Twist,
-    angular,
-    cross,
-    linear,
-    load_pose,
-    load_twist,
-    norm,
-    rotate,
-    store_pose,
-    store_twist,
-    sub,
-    twist_add,
-    twist_dot,
-    twist_scale,
-)
+from diffik_ros.ik.error import Task, weighted_size
+from diffik_ros.jit import Struct, inner
+from diffik_ros.kinematics.vectors import load_pose, store_pose, store_twist
 
-_LONGEST_SKIP = 0.15  # m of a path, past an obstacle on it
-_SLANT = 4.0  # a path is joined this many times as far along as it is to one side
-_RECENT = 0.25  # s: a new path may begin where the tool was up to twice this long ago, and be joined going forward
+_FAR = 1e6  # stands in for the length of the path, which is not known until all of it has been planned
+_AT_END = 1e-6
+_LAST_STRETCH = 0.02  # of u
+_CATCHING_UP = 0.08  # s: the time constant with which a small lateness is made up
+_CATCH_UP_BRAKING = 0.3  # of the acceleration limits, for slowing down to the schedule's speed after making up more
+_ON_SCHEDULE = 0.1  # s of lateness, within which a tool that stands still is waiting and not stalled
+_OVERSPEED = 2.0  # times the profile's limit: the most at which the reference keeps up with an arm that is off course
 
 
 class Path(Struct):
-    screw: bool  # a single goal is reached along a helix
-    window: float  # s: the smoothing's, which also cuts corners
-    tolerance: float
+    """Where the reference is on the plan."""
 
-    count: int
-    segment: int
-    along: float
-    first_segment: int  # this leg starts at the tool, with no corner before it
-    joining: bool  # the velocity has not yet come round to the path
-    was_deflected: bool  # by an obstacle, anywhere on it
+    version: int  # of the plan
+    u: float
+    knot: int  # that begins the interval of the curve with `u` in it
+    point: int  # the same on the profile's grid
+    approach: Line  # to the plan's waypoint, while it has no curve
 
-    trail: Array = floats(6)  # the way that the tool has come, fading with time
-    trail_at: float
-
-
-@inner
-def lay_path(path: Path, segments: Sequence[Segment], poses: Array, task: Task, tolerance: float) -> None:
-    """Take a new path. One that is small as a whole gets a smaller tolerance, or it would be all noise."""
-    first, extent = load_pose(poses[0]), 0.0
-    for i in range(len(poses)):
-        extent = max(extent, weighted_size(task, first[0], task_error(task, first, load_pose(poses[i]))))
-    path.tolerance = max(min(tolerance, 0.05 * extent), 1e-9) if len(poses) > 1 else tolerance
-    path.count, path.segment, path.was_deflected = lay_segments(segments, poses, task, path.tolerance), 0, False
+    travelled: float  # in the task's weighted units
+    scheduled_until: float  # a time just after the last tick on a timed curve, on the clock
+    lateness: float  # s behind the schedule
+    has_arrived: bool  # from then on the lateness stays as it was
 
 
 @inner
-def _trail(path: Path, now: float) -> Twist:
-    return twist_scale(load_twist(path.trail), math.exp((path.trail_at - now) / _RECENT))
+def _move_on(path: Path, plan: Plan, distance: float, dt: float) -> None:
+    profile = plan.profile
+    if path.version != plan.version:
+        path.version = plan.version
+        path.u = 0.0
+        path.knot = 0
+        path.point = profile.first
+        return
+    path.point = max(path.point, profile.first)
+    # Where the curve nearly stands still, the solver's path velocity says little about the arm.
+    most = max(_OVERSPEED * highest_path_velocity(profile, path.point, path.u) * dt, 0.5 * distance)
+    path.u = min(path.u + min(distance, most), end_of(profile))
+    path.knot = knot_before(plan.curve, path.knot, path.u)
+    path.point = point_before(profile, path.point, path.u)
 
 
 @inner
-def skip_trail(path: Path, segments: Sequence[Segment], task: Task, tool: Pose, now: float) -> None:
-    """Leave out a beginning that lies along the way that the tool has just come."""
-    trail, passed = weigh(task, tool[0], _trail(path, now)), 0.0
-    for k in range(1, path.count):
-        heading = weigh(task, tool[0], load_twist(segments[k].heading))
-        along = twist_dot(weigh(task, tool[0], task_error(task, load_pose(segments[k].start), tool)), heading)
-        if along <= 0.0 or passed + min(along, segments[k].length) > 2.0 * twist_dot(trail, heading):
-            return
-        path.segment, passed = k, passed + segments[k].length
+def _keep_time(path: Path, plan: Plan, limits: Limits, now: float) -> float:
+    """Note the lateness. Returns the path velocity that keeps to the schedule, before the speed scale."""
+    curve = plan.curve
+    start = slot(path.knot)
+    end = slot(path.knot + 1)
+    seconds_per_u = (curve.time[end] - curve.time[start]) / (curve.u[end] - curve.u[start])
+    lateness = now - curve.time[start] - seconds_per_u * (path.u - curve.u[start])
+    if not path.has_arrived:
+        path.lateness = max(lateness, 0.0)
+    if seconds_per_u < 1e-9:  # The pose that this leads to is already due.
+        return math.inf
 
-
-@inner
-def _merge_in(path: Path, segments: Sequence[Segment], task: Task, tool: Pose, stride: float, now: float) -> None:
-    """Beside a path that leads the tool's own way, head for a pose far enough along it to come in at a slant."""
-    trail = weigh(task, tool[0], _trail(path, now))
-    while path.segment + 1 < path.count:
-        heading = weigh(task, tool[0], load_twist(segments[path.segment + 1].heading))
-        offset = weigh(task, tool[0], task_error(task, tool, load_pose(segments[path.segment].end)))
-        ahead = twist_dot(offset, heading)
-        aside = math.sqrt(max(twist_dot(offset, offset) - ahead * ahead, 0.0))
-        if ahead > stride + _SLANT * aside or twist_dot(trail, heading) <= 0.7 * math.sqrt(twist_dot(trail, trail)):
-            return
-        path.segment += 1
-
-
-@inner
-def _is_helix(path: Path) -> bool:
-    return path.screw and path.count == 1
-
-
-@inner
-def _move_on(path: Path, segments: Sequence[Segment], distance: float) -> None:
-    path.along += distance
-    while path.along >= segments[path.segment].length and path.segment + 1 < path.count:
-        path.along -= segments[path.segment].length
-        path.segment += 1
-    path.along = min(path.along, segments[path.segment].length)
-
-
-@inner
-def _start_from(path: Path, segments: Sequence[Segment], task: Task, tool: Pose) -> None:
-    """Lay the current leg anew, from the tool."""
-    whole = task_error(task, tool, load_pose(segments[path.segment].end))
-    if _is_helix(path):
-        whole = inverse_left_jacobian(angular(whole), linear(whole)) + angular(whole)
-    stretch(segments[path.segment], task, tool, whole)
-    round_corner(segments, path.segment, path.count, task, path.tolerance)
-    path.along, path.first_segment = 0.0, path.segment
-    _move_on(path, segments, 0.0)
-
-
-@inner
-def _locate(path: Path, segments: Sequence[Segment], reference: Reference) -> None:
-    k, along = path.segment, path.along
-    segment = segments[k]
-    heading, curvature = load_twist(segment.heading), ZERO_TWIST
-    travel = twist_scale(heading, along)
-    # In a corner the heading changes evenly, which makes a parabola.
-    depth = along - (segment.length - segment.blend)
-    if depth > 0.0 and segment.blend > 0.0:
-        curvature = twist_scale(turn_after(segments, k), 0.5 / segment.blend)
-    elif k > path.first_segment and along < segments[k - 1].blend:
-        curvature, depth = (
-            twist_scale(turn_after(segments, k - 1), 0.5 / segments[k - 1].blend),
-            along - segments[k - 1].blend,
-        )
-    else:
-        depth = 0.0
-    heading, travel = twist_add(heading, curvature, depth), twist_add(travel, curvature, 0.5 * depth * depth)
-    if _is_helix(path):
-        tangent = rotate(exp_rotation(angular(travel)), linear(heading))
-        travel = left_jacobian(angular(travel), linear(travel)) + angular(travel)
-        heading, curvature = tangent + angular(heading), cross(angular(heading), tangent) + ZERO
-    store_pose(reference.pose, displaced(load_pose(segment.start), travel, 1.0))
-    store_twist(reference.twist, heading)
-    store_twist(reference.curvature, curvature)
-    to_corner = segment.length - segment.blend - along
-    reference.stopping_distance = min(max(to_corner, 0.0) + segment.corner_distance, to_corner + segment.onward)
-    reference.remaining = segment.length - along + segment.beyond
+    extra = lateness / _CATCHING_UP
+    if lateness > 0.0:
+        seconds_to_stop = 1e-9
+        for j in range(limits.dof):
+            slope = plan.profile.joints[path.point % plan.profile.capacity * limits.dof + j, SLOPE]
+            seconds_to_stop = max(seconds_to_stop, abs(slope) / limits.acceleration[j])
+        extra = braking_speed(lateness, _CATCH_UP_BRAKING * seconds_per_u / seconds_to_stop, _CATCHING_UP)
+    return max(1.0 + extra, 0.0) / seconds_per_u
 
 
 @inner
 def advance_path(
     path: Path,
-    segments: Sequence[Segment],
+    plan: Plan,
+    limits: Limits,
     task: Task,
-    tool: Pose,
     last: SolverResult,
     covered: float,
-    begun: bool,
-    now: float,
+    clock: float,
+    scaled_clock: float,
     dt: float,
     reference: Reference,
 ) -> None:
-    if begun and last.deflection > 0.0:  # let go of the poses that an obstacle keeps the tool from
-        radius, path.was_deflected = _LONGEST_SKIP * min(2.0 * last.deflection, 1.0), True
-        while path.segment + 1 < path.count and norm(sub(load_pose(segments[path.segment].end)[1], tool[1])) < radius:
-            path.segment += 1
-    elif begun:
-        _move_on(path, segments, covered)
-        store_twist(path.trail, twist_add(_trail(path, now), load_twist(reference.twist), covered))
-        path.trail_at = now
-    # While the arm cannot keep to the line, the line starts from wherever the tool gets to.
-    path.joining = not begun or (path.joining and not last.on_course)
-    if path.joining and path.segment > 0:
-        _merge_in(path, segments, task, tool, 2.0 * covered, now)
-    if path.joining or last.deflection > 0.0:
-        _start_from(path, segments, task, tool)
+    """Move the reference along the plan's curve."""
+    u_before = path.u if path.version == plan.version else 0.0
+    _move_on(path, plan, covered, dt)
+    pose, slope, curvature = evaluate(plan.curve, path.knot, path.u)
+    path.travelled += (path.u - u_before) * weighted_size(task, pose[0], slope)
+    store_pose(reference.pose, pose)
+    store_twist(reference.twist, slope)
+    store_twist(reference.curvature, curvature)
+    store_pose(reference.goal, load_pose(plan.route.goal))
 
-    _locate(path, segments, reference)
-    reference.kind, reference.is_last_segment, reference.speed = PATH, path.segment + 1 == path.count, math.inf
-    store_pose(reference.goal, load_pose(segments[path.count - 1].end))
-    if not reference.is_last_segment:  # averaging over a time T cuts a turn by its acceleration * T^2 / 24
-        reference.speed = math.sqrt(12.0 * path.tolerance * reference.stopping_distance) / (path.window + 2.0 * dt)
+    left = end_of(plan.profile) - path.u
+    # The path velocity that is chosen now holds for a tick, so it must suit the middle of that tick's travel.
+    middle = path.u + 0.5 * min(last.path_velocity * dt, left)
+    reference.kind = PATH
+    reference.speed = highest_path_velocity(plan.profile, path.point, middle)
+    reference.stopping_distance = left
+    is_all_planned = is_fitted(plan.curve) and end_of(plan.profile) == plan.curve.u[slot(plan.curve.fitted)]
+    reference.is_last_segment = is_all_planned and left < _LAST_STRETCH
+    reference.remaining = 0.0 if is_all_planned and left < _AT_END else _FAR - path.travelled
+
+    if plan.route.is_timed:
+        now = schedule_time(plan.route, scaled_clock, limits.speed_scale, dt)
+        reference.speed = min(reference.speed, _keep_time(path, plan, limits, now))
+        path.scheduled_until = clock + 1.5 * dt
+        reference.is_waiting = left > 0.0 and (path.lateness < _ON_SCHEDULE or last.path_velocity > limits.speed_scale)
+        path.has_arrived = path.has_arrived or reference.remaining == 0.0
 
 
 @inner
-def look_ahead(path: Path, segments: Sequence[Segment], distance: float, pose: Array) -> int:
-    """Fill in the pose this much farther along the legs, or at their end, and give the leg that it is on."""
-    k, along = path.segment, path.along + distance
-    while along > segments[k].length and k + 1 < path.count:
-        k, along = k + 1, along - segments[k].length
-    if along >= segments[k].length:
-        store_pose(pose, load_pose(segments[k].end))
-    else:
-        store_pose(pose, displaced(load_pose(segments[k].start), load_twist(segments[k].heading), along))
-    return k
+def aim_at_waypoint(path: Path, plan: Plan) -> bool:
+    """Give the line the plan's waypoint. Returns whether it had that one before."""
+    is_same = path.version == plan.version
+    path.version = plan.version
+    store_pose(path.approach.goal, load_pose(plan.waypoint))
+    return is_same
+
+
+@inner
+def approach(
+    path: Path, plan: Plan, limits: Limits, progress: float, scaled_clock: float, dt: float, reference: Reference
+) -> None:
+    """Make the reference of the line to the waypoint a part of the whole path."""
+    route = plan.route
+    if route.is_timed:
+        time_left = plan.waypoint_time - schedule_time(route, scaled_clock, limits.speed_scale, dt)
+        path.lateness = max(-time_left, 0.0)
+        if time_left > dt:
+            reference.speed = reference.remaining / time_left
+    path.travelled += progress
+    store_pose(reference.goal, load_pose(route.goal))
+    reference.is_last_segment = plan.waypoint_index + 1 == route.count
+    if not reference.is_last_segment or reference.remaining >= _AT_END:
+        reference.remaining = _FAR - path.travelled

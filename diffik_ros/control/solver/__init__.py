@@ -71,14 +71,18 @@ class Solver(Struct):
         """Steer the point that is at the 4x4 pose `tool` in the tip link."""
         describe_with_tool(self.arm, chain, tool)
 
-    def set_rest_posture(self, q: Sequence[float] | Array) -> None:
+    def set_rest_posture(self, q: Sequence[float] | Array, is_asked_for: bool) -> None:
+        """Spare joints stay near `q` as the tool moves. If it `is_asked_for`, they also seek it under a still target."""
         self.ik.rest_posture[: len(q)] = q
+        self.ik.seeks_rest_posture = is_asked_for
+        self.ik.seeking = 0.0
 
     def restart(self, position: Array) -> None:
         """Stand at `position`."""
         self.setpoint.position[: len(position)] = position
         self.setpoint.velocity[:] = 0.0
         self.ik.unmet = 0.0
+        self.ik.seeking = 0.0
         self.result.path_velocity = 0.0
 
 
@@ -107,6 +111,8 @@ def _set_desired_velocity(solver: Solver, limits: Limits, feedback: Feedback, re
     n = limits.dof
 
     rate = correction_rate(limits, ik.correction, dt)
+    if reference.speed_scale == 0.0 and solver.result.path_velocity == 0.0:  # A pause is a complete standstill.
+        rate = 0.0
     for j in range(n):
         desired[j] = rate * ik.correction[j]
     path_velocity = 1.0  # A target's direction is already per second.
@@ -120,7 +126,7 @@ def _set_desired_velocity(solver: Solver, limits: Limits, feedback: Feedback, re
     for j in range(n):
         desired[j] += path_velocity * ik.direction[j]
     if reference.kind == TARGET:
-        limit_speed(limits, feedback, solver.arm, desired)
+        limit_speed(limits, feedback, solver.arm, desired, reference.speed_scale)
 
     # Scale the change of velocity as a whole, so that its direction holds.
     for j in range(n):
@@ -178,7 +184,7 @@ def solve(
     if reference.kind == JOINTS:
         aim_joints(solver.ik, reference)
     else:
-        aim_tool(solver.ik, constraints, solver.arm, solver.q, pose, reference, result)
+        aim_tool(solver.ik, constraints, solver.arm, solver.q, pose, reference, result, dt)
     _set_desired_velocity(solver, limits, feedback, reference, dt)
 
     # The constraints are linearized, so check the invariant on the true geometry. From `q` to the end of braking,

@@ -53,6 +53,9 @@ _NUDGE = 1e-7  # rad per unit of unmet error. An arm that is exactly stretched w
 _LIMIT_ZONE = 0.5  # rad from a limit, within which the posture task pushes a joint away from it
 _LIMIT_PUSH = 3.0  # rad: that push at the limit itself, where the pull toward the rest posture is at most 1
 _TARGET_POSTURE_GAIN = 4.0  # rad per unit of a target's travel: enough to choose how a singularity is left
+_SEEKING_RATE = 1.5  # 1/s at which spare joints close in on a rest posture, under a target
+_SEEKING_SPEED = 0.4  # rad/s, at most
+_SEEKING_RAMP = 0.3  # s in which they get up to that speed
 _PRESSING = 0.01  # rad of clearance, within which a constraint is said to be in the way of a target
 
 
@@ -66,6 +69,8 @@ class DifferentialIK(Struct):
     has_spare_joints: bool  # the arm is redundant for the task
     lacks_joints: bool  # the arm can move along fewer axes than the task has
     rest_posture: Array = floats(MAX_JOINTS)
+    seeks_rest_posture: bool  # spare joints move toward it under a target, also while the tool stands still
+    seeking: float  # rises from 0 to 1 as they begin to
 
     system: System
     singularity: Singularity
@@ -106,7 +111,7 @@ def _rank(chain: Chain, weights: Array) -> int:
 
 
 @inner
-def _joint_step(ik: DifferentialIK, mobility: Array, twist: Twist, out: Array) -> None:
+def joint_step(ik: DifferentialIK, mobility: Array, twist: Twist, out: Array) -> None:
     """Fill in the joint step for a weighted twist."""
     step(ik.system, ik.method, twist, out)
     for j in range(ik.system.dof):
@@ -120,7 +125,7 @@ def _tool_motion(arm: Kinematics, task: Task, tool: Rot, joint_step: Array) -> T
 
 
 @inner
-def _find_posture(
+def find_posture(
     ik: DifferentialIK, constraints: Constraints, arm: Kinematics, task: Task, tool: Rot, q: Array, rest: Array
 ) -> None:
     """Project the posture task into the Jacobian's null space, and clamp it to 1.
@@ -138,7 +143,7 @@ def _find_posture(
         push = _LIMIT_PUSH * (near_lower * near_lower - near_upper * near_upper)
         pull = min(max(rest[j] - q[j], -1.0), 1.0)
         posture[j] = (pull + push) * mobility[j] ** 2
-    _joint_step(ik, mobility, _tool_motion(arm, task, tool, posture), ik.scratch)
+    joint_step(ik, mobility, _tool_motion(arm, task, tool, posture), ik.scratch)
     for j in range(n):
         posture[j] -= ik.scratch[j]
     share = 1.0 / max(largest(posture, n), 1.0)
@@ -147,7 +152,7 @@ def _find_posture(
 
 
 @inner
-def _distance_in_ball(point: Vec, drift: Vec, radius: float) -> float:
+def distance_in_ball(point: Vec, drift: Vec, radius: float) -> float:
     """The multiple of `drift` after which `point` leaves a ball about the origin."""
     drift_squared = dot(drift, drift)
     if drift_squared < 1e-18:
@@ -163,10 +168,10 @@ def _distance_in_corridor(ik: DifferentialIK, error: Twist, drift: Twist) -> flo
     if ik.method == TRANSPOSE:
         return max(_TRANSPOSE_CORRIDOR - ik.unmet, 0.0)
     w = ik.path_task.weights
-    distance = _distance_in_ball(linear(error), linear(drift), CORRIDOR[0] * max(w[0], w[1], w[2]))
+    distance = distance_in_ball(linear(error), linear(drift), CORRIDOR[0] * max(w[0], w[1], w[2]))
     if ik.lacks_joints:  # Such an arm cannot turn in step with its position, so only the position has a corridor.
         return distance
-    return min(distance, _distance_in_ball(angular(error), angular(drift), CORRIDOR[1] * max(w[3], w[4], w[5])))
+    return min(distance, distance_in_ball(angular(error), angular(drift), CORRIDOR[1] * max(w[3], w[4], w[5])))
 
 
 @inner
@@ -187,14 +192,27 @@ def _line_search(ik: DifferentialIK, arm: Kinematics, task: Task, tool: Rot, err
 
 
 @inner
+def load_jacobian(ik: DifferentialIK, mobility: Array, arm: Kinematics, task: Task, tool: Rot) -> None:
+    """Take the arm's Jacobian, weighted by the task's axes and the joints' mobility."""
+    for j in range(arm.dof):
+        store_twist(ik.system.jacobian[j], twist_scale(weigh(task, tool, load_twist(arm.jacobian[j])), mobility[j]))
+
+
+@inner
+def _seeking_gain(ik: DifferentialIK, dt: float) -> float:
+    """The multiple of `posture` per second at which spare joints seek the rest posture, whatever the tool does."""
+    ik.seeking = min(ik.seeking + dt / _SEEKING_RAMP, 1.0)
+    return ik.seeking * min(_SEEKING_RATE, _SEEKING_SPEED / max(largest(ik.posture, ik.system.dof), 1e-9))
+
+
+@inner
 def _factor(
     ik: DifferentialIK, constraints: Constraints, arm: Kinematics, task: Task, tool: Rot, error: Twist, on_path: bool
 ) -> None:
     """Load and factor this tick's system. On a path, also add the nearest boundary singularity as a constraint."""
     system = ik.system
     mobility = constraints.problem.mobility
-    for j in range(arm.dof):
-        store_twist(system.jacobian[j], twist_scale(weigh(task, tool, load_twist(arm.jacobian[j])), mobility[j]))
+    load_jacobian(ik, mobility, arm, task, tool)
     # A path waits for the arm, so its error stays small and needs little damping. An error that can stay large needs
     # damping in proportion to it.
     error_stays_small = on_path and not ik.lacks_joints
@@ -217,6 +235,7 @@ def aim_tool(
     pose: Pose,
     reference: Reference,
     result: SolverResult,
+    dt: float,
 ) -> None:
     """Solve for a PATH or a TARGET, with the arm's model at `q` and its tool at `pose`."""
     n = arm.dof
@@ -231,8 +250,8 @@ def aim_tool(
     twist = weigh(task, tool, load_twist(reference.twist))
 
     _factor(ik, constraints, arm, task, tool, error, on_path)
-    _joint_step(ik, problem.mobility, twist, ik.direction)
-    _joint_step(ik, problem.mobility, error, ik.correction)
+    joint_step(ik, problem.mobility, twist, ik.direction)
+    joint_step(ik, problem.mobility, error, ik.correction)
 
     bound_step(constraints, 1.0, math.sqrt(twist_dot(error, error)))
     project(problem, ik.system, ik.correction)
@@ -248,8 +267,10 @@ def aim_tool(
     size = math.sqrt(twist_dot(twist, twist))
     if ik.method != TRANSPOSE and (ik.has_spare_joints or not on_path):
         # The posture moves in proportion to the tool, so it stops with the tool and cannot hold it at a singularity.
-        _find_posture(ik, constraints, arm, task, tool, q, ik.rest_posture if ik.has_spare_joints else reference.origin)
+        find_posture(ik, constraints, arm, task, tool, q, ik.rest_posture if ik.has_spare_joints else reference.origin)
         with_direction = size if on_path else _TARGET_POSTURE_GAIN * size
+        if not on_path and ik.has_spare_joints and ik.seeks_rest_posture:
+            with_direction += _seeking_gain(ik, dt)
         with_correction = math.sqrt(twist_dot(removed, removed))
         for j in range(n):
             ik.direction[j] += with_direction * ik.posture[j]
@@ -261,20 +282,20 @@ def aim_tool(
 
     note_active_constraints(constraints, result, math.inf)
     drift = twist_add(twist, _tool_motion(arm, task, tool, ik.direction), -1.0)
-    result.achieved = 1.0 - min(max(twist_dot(drift, twist), 0.0), 1.0)
+    result.achieved = 1.0 - min(max(twist_dot(drift, twist) / max(size * size, 1e-18), 0.0), 1.0)
     if result.active_constraint == COLLISION:  # The motion then starts its line anew, so there is no corridor to keep.
         result.deflection = max(1.0 - result.achieved, 1e-9)
         ik.stopping_distance = math.inf
     else:
         ik.stopping_distance = _distance_in_corridor(ik, unmet, drift)
     acceleration = twist_add(load_twist(reference.curvature), tip_acceleration(arm, ik.direction), -1.0)
-    _joint_step(ik, problem.mobility, weigh(task, tool, acceleration), ik.curvature)
+    joint_step(ik, problem.mobility, weigh(task, tool, acceleration), ik.curvature)
     if result.active_constraint == JOINT_LIMIT:
         # The other joints bend more in place of the one that is held, and have singularities of their own, which are
         # not watched. Such a singularity is at least 1 / |direction| rad away, so be able to stop within half of that.
         hold_active_joints(constraints)
         project(problem, ik.system, ik.curvature)
-        ik.stopping_distance = min(ik.stopping_distance, 0.5 / max(largest(ik.direction, n) ** 2, 1e-12))
+        ik.stopping_distance = min(ik.stopping_distance, 0.5 * size / max(largest(ik.direction, n) ** 2, 1e-12))
 
 
 @inner

@@ -25,15 +25,18 @@ def _speed_limit(limits: Limits, feedback: Feedback, j: int, direction: float) -
 
 
 @inner
-def limit_speed(limits: Limits, feedback: Feedback, arm: Kinematics, velocity: Array) -> tuple[float, float]:
-    """Scale a velocity down to the speed limits. Returns the linear and angular tool speed that are left unused."""
+def limit_speed(
+    limits: Limits, feedback: Feedback, arm: Kinematics, velocity: Array, speed_scale: float
+) -> tuple[float, float]:
+    """Scale a velocity down to `speed_scale` of the speed limits. Returns the linear and angular tool speed left unused."""
     twist = combine(arm.jacobian, velocity, limits.dof)
     linear_speed = max(norm(linear(twist)), _TINY)
     angular_speed = max(norm(angular(twist)), _TINY)
-    share = min(1.0, limits.linear_speed / linear_speed, limits.angular_speed / angular_speed)
+    share = min(limits.linear_speed / linear_speed, limits.angular_speed / angular_speed)
     for j in range(limits.dof):
         if abs(velocity[j]) > 1e-6:
             share = min(share, _speed_limit(limits, feedback, j, velocity[j]) / abs(velocity[j]))
+    share = min(speed_scale * share, 1.0)
     for j in range(limits.dof):
         velocity[j] *= share
     return limits.linear_speed - share * linear_speed, limits.angular_speed - share * angular_speed
@@ -48,11 +51,21 @@ def correction_rate(limits: Limits, correction: Array, dt: float) -> float:
 
 @inner
 def _desired_path_velocity(
-    ik: DifferentialIK, limits: Limits, feedback: Feedback, arm: Kinematics, distance: float, base: Array, dt: float
+    ik: DifferentialIK,
+    limits: Limits,
+    feedback: Feedback,
+    arm: Kinematics,
+    distance: float,
+    base: Array,
+    speed_scale: float,
+    dt: float,
 ) -> float:
-    """The highest path velocity, on top of the velocity `base`, that keeps the limits and can stop in `distance`."""
+    """The highest path velocity, on top of the velocity `base`, that keeps the limits and can stop in `distance`.
+
+    The same motion in more time has `speed_scale` times the velocities, and its square times the accelerations.
+    """
     direction = ik.direction
-    linear_left, angular_left = limit_speed(limits, feedback, arm, base)
+    linear_left, angular_left = limit_speed(limits, feedback, arm, base, 1.0)
     twist = combine(arm.jacobian, direction, limits.dof)
     fastest = min(linear_left / max(norm(linear(twist)), _TINY), angular_left / max(norm(angular(twist)), _TINY))
 
@@ -68,7 +81,8 @@ def _desired_path_velocity(
         if rate > 1e-6:
             taken = base[j] if direction[j] > 0.0 else -base[j]
             fastest = min(fastest, (_speed_limit(limits, feedback, j, direction[j]) - taken) / rate)
-    return max(min(fastest, braking_speed(distance, PLANNED / demand, dt)), 0.0)
+    deceleration = max(speed_scale * speed_scale, _TINY) * PLANNED / demand
+    return max(min(speed_scale * fastest, braking_speed(distance, deceleration, dt)), 0.0)
 
 
 @inner
@@ -89,7 +103,9 @@ def choose_path_velocity(
 
     `velocity` is the joints' present velocity, and `correction` the velocity that corrects the pose error.
     """
-    best = min(_desired_path_velocity(ik, limits, feedback, arm, distance, correction, dt), fastest)
+    speed_scale = reference.speed_scale
+    best = _desired_path_velocity(ik, limits, feedback, arm, distance, correction, speed_scale, dt)
+    best = min(best, speed_scale * min(fastest, _FARTHEST))
 
     # The path velocities that every joint can reach within this tick form an interval, which may be empty.
     lowest = 0.0
@@ -97,6 +113,7 @@ def choose_path_velocity(
     # The present velocity, projected on the direction, is `along / square`.
     along = 0.0
     square = _TINY
+    most_gain = _FARTHEST
     for j in range(limits.dof):
         change = limits.acceleration[j] * dt
         present = velocity[j] - correction[j]
@@ -106,8 +123,11 @@ def choose_path_velocity(
         if abs(rate) > _TINY:
             lowest = max(lowest, present / rate - change / abs(rate))
             highest = min(highest, present / rate + change / abs(rate))
+            most_gain = min(most_gain, change / abs(rate))
         elif abs(present) > change:
             highest = -1.0
+    if speed_scale < 1.0:  # Speeding up is slowed as well. Braking is not, so that a pause takes hold at once.
+        best = min(best, max(along / square, 0.0) + speed_scale * speed_scale * most_gain)
     # Near a singularity the direction can shrink so fast that keeping to it would force the path velocity up.
     result.on_course = lowest <= min(highest, max(best, result.path_velocity))
     if not result.on_course:

@@ -2,15 +2,12 @@
 
 import numpy as np
 import pytest
-from plants import distance_from_segment, shifted, six_joints
+from plants import shifted, six_joints
 
 from diffik_ros import Settings
 from diffik_ros.control.limits import Limits
-from diffik_ros.control.motions.path import Path, advance_path, lay_path
-from diffik_ros.control.motions.segments import Segment
 from diffik_ros.control.motions.target import Target, add_sample, advance_target, start_target
-from diffik_ros.control.reference import Reference, SolverResult
-from diffik_ros.ik.error import Task
+from diffik_ros.control.reference import Reference
 from diffik_ros.kinematics.vectors import load_pose
 
 DT = 0.005
@@ -57,20 +54,3 @@ def test_a_jump_is_not_taken_for_a_velocity():
 def test_when_samples_stop_the_reference_comes_back_to_the_last():
     x, speeds = followed({k: (0.1 * k * DT, np.nan) for k in range(0, 201, 2)}, 1.5)
     assert x.max() < 0.108 and x[-1] == pytest.approx(0.1, abs=1e-5) and abs(speeds[-1]) < 1e-3
-
-
-@pytest.mark.parametrize("tolerance", [1e-4, 1e-3, 5e-3])
-def test_a_path_stays_within_its_tolerance_and_uses_it(tolerance):
-    corners = np.array([shifted(np.eye(4), *point) for point in [(0, 0, 0), (0.1, 0, 0), (0.1, 0.1, 0)]])
-    path, segments, task, reference, last = Path(), [Segment() for _ in corners], Task(), Reference(), SolverResult()
-    task.assign(np.ones(6), 1.0)
-    lay_path(path, segments, corners, task, tolerance)
-    last.on_course, points = True, []
-    for step in range(2001):
-        advance_path(path, segments, task, load_pose(corners[0]), last, 1e-4, step > 0, 0.0, DT, reference)
-        points.append(reference.pose[:, 3].copy())
-        assert reference.stopping_distance <= reference.remaining + 1e-12
-    ends = corners[:, :3, 3]
-    assert np.min([distance_from_segment(points, *ends[k : k + 2]) for k in range(2)], axis=0).max() < tolerance
-    assert 0.4 * tolerance < np.linalg.norm(points - ends[1], axis=1).min() < tolerance
-    assert np.allclose(points[-1], ends[2])

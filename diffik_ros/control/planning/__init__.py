@@ -1,0 +1,1 @@
+"""Planning a path ahead of the tool. Start at `planner.py`."""
