@@ -85,7 +85,7 @@ def as_times(times: ArrayLike, count: int) -> Array:
         raise InputError(f"times: all lie in the past, the last by {-seconds[-1]:g} s; count them in seconds from now")
     if seconds[0] > _LATEST_START or max(seconds[-1], -seconds[0]) > FARTHEST:
         raise InputError(
-            f"times: from {seconds[0]:g} to {seconds[-1]:g} s seem to be on another clock; count them in seconds from now"
+            f"times: {seconds[0]:g} to {seconds[-1]:g} s seem to be on another clock; count them in seconds from now"
         )
     return seconds
 

@@ -81,7 +81,7 @@ class _Piece:
 
 
 def sequence_poses(start: Array, moves: Sequence[LinearMove | CircularMove], tolerance: float) -> Array:
-    """Poses along the moves from the 4x4 pose `start`, so close together that they lie well within `tolerance` of them."""
+    """Poses along the moves from the 4x4 pose `start`, whose polygon lies well within `tolerance` of them."""
     if not isinstance(moves, Sequence) or isinstance(moves, LinearMove | CircularMove) or not moves:
         raise InputError(f"moves: expected a list of LinearMove and CircularMove, got {moves!r:.80}")
     pieces = []

@@ -67,7 +67,7 @@ def _motion_to_run(phase: int, commanded: int, is_measured: bool) -> int:
 
 @kernel
 def plan(memory: Sequence[Core], poses: Array, times: Array, dt: float) -> None:
-    """Run the planning stage, before a tick that follows a path. As a kernel of its own, it costs other ticks nothing."""
+    """Run the planning stage, before a tick on a path. As a kernel of its own, it costs other ticks nothing."""
     core = memory[0]
     plan_ahead(core.planner, core.motions, core.solver, core.limits, core.feedback, poses, times, dt)
 

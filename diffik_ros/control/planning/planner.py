@@ -53,11 +53,7 @@ _TURNED_ASIDE = 0.25  # tolerances by which an obstacle must keep the tool from 
 _PASSED = 0.01  # the deflection below which an obstacle has been passed
 _TOO_FAST = 1.1  # times the profile's limit, for joining a curve
 _RETRY = 0.02  # s between attempts to plan, while there is no curve
-_BLEND = 0.4  # s over which a timed path takes over
-_BLEND_SPEED = (
-    0.3  # of the speed limits. A disagreement that needs more is not blended, but made up in a straight line.
-)
-_LEAST_SCALE = 0.01
+_SLOWEST_PATH_VELOCITY = 0.01  # that a twist is divided by
 
 
 class Planner(Struct):

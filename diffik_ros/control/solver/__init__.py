@@ -72,7 +72,7 @@ class Solver(Struct):
         describe_with_tool(self.arm, chain, tool)
 
     def set_rest_posture(self, q: Sequence[float] | Array, is_asked_for: bool) -> None:
-        """Spare joints stay near `q` as the tool moves. If it `is_asked_for`, they also seek it under a still target."""
+        """Spare joints stay near `q` as the tool moves. If it `is_asked_for`, they seek it under any target."""
         self.ik.rest_posture[: len(q)] = q
         self.ik.seeks_rest_posture = is_asked_for
         self.ik.seeking = 0.0

@@ -28,7 +28,7 @@ def _speed_limit(limits: Limits, feedback: Feedback, j: int, direction: float) -
 def limit_speed(
     limits: Limits, feedback: Feedback, arm: Kinematics, velocity: Array, speed_scale: float
 ) -> tuple[float, float]:
-    """Scale a velocity down to `speed_scale` of the speed limits. Returns the linear and angular tool speed left unused."""
+    """Scale a velocity down to `speed_scale` of the speed limits. Returns the linear and angular tool speed left."""
     twist = combine(arm.jacobian, velocity, limits.dof)
     linear_speed = max(norm(linear(twist)), _TINY)
     angular_speed = max(norm(angular(twist)), _TINY)
