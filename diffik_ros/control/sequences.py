@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from diffik_ros.checks import Array, as_array, as_number, as_pose, dimensions
+from diffik_ros.control.arguments import as_exact_pose, check_size
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.lie import so3_minus
 
@@ -91,7 +92,7 @@ def sequence_poses(start: Array, moves: Sequence[LinearMove | CircularMove], tol
         if not isinstance(move, LinearMove | CircularMove):
             raise InputError(f"{name}: expected a LinearMove or a CircularMove, got {move!r:.80}")
         prefix = f"{name}." if len(moves) > 1 else ""
-        goal = as_pose(move.goal, prefix + "goal")
+        goal = as_exact_pose(move.goal, prefix + "goal")
         via = _as_point(move.via, prefix + "via") if isinstance(move, CircularMove) else None
         pieces.append(_Piece(start, goal, via, prefix + "via"))
         radii.append(as_number(move.blend_radius, prefix + "blend_radius", 0.0))
@@ -113,7 +114,9 @@ def sequence_poses(start: Array, moves: Sequence[LinearMove | CircularMove], tol
 
 
 def _as_point(value: ArrayLike, name: str) -> Array:
-    return as_pose(value, name)[:3, 3] if dimensions(value) == 2 else as_array(value, name, (3,))
+    point = as_pose(value, name)[:3, 3] if dimensions(value) == 2 else as_array(value, name, (3,))
+    check_size(np.abs(point).max(), name)
+    return point
 
 
 def _blend(piece: _Piece, leaves_at: float, following: _Piece, joins_at: float, size: float) -> Array:

@@ -43,7 +43,7 @@ class Core(Struct):
         self.smoothing.configure(self.limits)
         self.solver.configure(chain, settings, self.smoothing.window)
         self.motions.configure(chain, settings, self.solver.ik.lacks_joints)
-        self.planner.configure(chain, self.smoothing.window)
+        self.planner.configure(chain, self.limits, self.smoothing.window)
         self.guard.configure(self.feedback.obeys_velocity)
         self.monitor.configure(chain, settings, self.solver.ik.lacks_joints)
 

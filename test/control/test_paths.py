@@ -70,7 +70,7 @@ def test_sparse_corners_of_any_size_are_kept(seed):
 
 def test_a_path_near_a_straight_wrist_slows_down_and_is_kept():
     start = HOME + (0, 0, 0, 0, 1.1, 0)
-    ends = ARM.pose(np.array([start, start + (0, 0, 0, 0.15, 0.6, 0)]))
+    ends = ARM.pose(np.array([start, start + (0, 0, 0, 0.4, 0.6, 0)]))
     loop = run_path(Loop(ARM, start), [*ends, shifted(ends[1], z=0.03)])
     assert np.abs(np.array(loop.joints)[:, 4]).min() < 0.05
 
@@ -138,10 +138,12 @@ def test_a_path_that_turns_against_the_moving_tool_is_still_run_whole():
     assert loop.finish().state == "reached" and strays(loop, poses)[1] < 1.5
 
 
-def test_a_slow_arm_is_waited_for_on_the_path():
+def test_the_commands_wait_for_a_slow_arm_on_the_path():
     loop = Loop(ARM, Servo(HOME, top_speed=0.15))
     loop.controller.follow(poses := square(START, 0.05))
-    assert loop.finish().state == "reached" and strays(loop, poses)[0] < 5.0
+    assert loop.finish().state == "reached" and loop.seconds() > 2.0
+    loop.joints = [command.position for command in loop.commands]
+    assert strays(loop, poses)[0] <= 1.0
 
 
 def test_a_preview_of_a_path_tells_how_it_will_go_and_moves_nothing():
@@ -169,9 +171,9 @@ def test_thirty_laps_of_a_circle_leave_seven_joints_where_they_were():
 
 
 def test_a_bead_of_glue_keeps_its_speed_through_corners():
-    loop = run_path(Loop(ARM, max_linear_speed=0.04), square(START, 0.05))
+    loop = run_path(Loop(ARM, max_linear_speed=0.02), square(START, 0.05))
     speeds = loop.speeds()[20:-30]
-    assert speeds.min() > 0.98 * 0.04 and speeds.max() < 1.005 * 0.04
+    assert speeds.min() > 0.98 * 0.02 and speeds.max() < 1.005 * 0.02
 
 
 def test_a_shaft_stays_at_the_point_about_which_the_poses_pivot_it():

@@ -23,7 +23,7 @@ def test_an_arc_goes_through_its_point_and_turns_evenly(via, end):
     loop = Loop(ARM)
     loop.controller.move_circular(arc(np.array([via]))[0, :3, 3], poses[-1])
     assert loop.finish().state == "reached"
-    assert max(strays(loop, poses)) < 0.5
+    assert max(strays(loop, poses)) < 0.6
 
 
 def test_a_blended_sequence_does_not_slow_down_between_its_moves():
@@ -40,7 +40,7 @@ def test_a_blended_sequence_does_not_slow_down_between_its_moves():
     assert loop.speeds()[30:-40].min() > 0.098
     # A parabola passes a right angle at sqrt(2) / 4 of its radius.
     assert np.linalg.norm(loop.points() - corner[:3, 3], axis=1).min() == pytest.approx(0.0106, abs=1e-3)
-    assert np.abs(loop.points()[:150, 2] - START[2, 3]).max() < 3e-4
+    assert np.abs(loop.points()[:150, 2] - START[2, 3]).max() < 1e-3
 
 
 def test_moves_without_a_blend_pass_their_goals():

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 from paths import change, scribble, square, strays
-from plants import HOME, Loop, Servo, our_arm, shifted
+from plants import HOME, Loop, Servo, our_arm, shifted, six_joints
+
+from diffik_ros.control import states
 
 ARM = our_arm()
 START = ARM.pose(HOME)
@@ -33,7 +35,7 @@ def repeat(loop, kind, ticks):
     for _ in range(ticks):
         REPEATED[kind](loop.controller)
         loop.tick()
-    return np.abs(loop.command.velocity).max()
+    return loop.speeds()[-1]
 
 
 @pytest.mark.parametrize("kind", ONE_OFF)
@@ -73,7 +75,7 @@ def test_a_command_that_is_given_in_a_pause_waits_and_can_be_stopped(kind):
 def test_jogs_and_targets_are_slowed_and_paused(kind):
     full = repeat(Loop(ARM, dt=0.01), kind, 40)
     loop = Loop(ARM, dt=0.01, speed_scale=0.25)
-    assert repeat(loop, kind, 160) == pytest.approx(0.25 * full, rel=0.1)
+    assert repeat(loop, kind, 160) == pytest.approx(0.25 * full, rel=0.02)
     change(loop, speed_scale=0.0)
     assert repeat(loop, kind, 200) == 0.0 and loop.command.state == "moving"
     change(loop, speed_scale=1.0)
@@ -81,12 +83,14 @@ def test_jogs_and_targets_are_slowed_and_paused(kind):
 
 
 def test_a_detour_is_slowed_and_paused():
-    start = HOME + (0, 0, 0, 0, 0.9, 0)
-    goal = ARM.pose(start + (2.9, 0, -2.6, 0, 0, 0))
-    loop = Loop(ARM, start, dt=0.01, reconfigure=True, speed_scale=0.5)
+    # The straight line would turn the first joint through its limit, so the arm must go the long way round.
+    chain = six_joints(lower=[-2.0, *[-6.0] * 5], upper=[2.0, *[6.0] * 5])
+    goal = chain.pose(HOME + (-2.1, 0, 0, 0, 0, 0))
+    loop = Loop(chain, HOME + (1.7, 0, 0, 0, 0, 0), dt=0.01, reconfigure=True, speed_scale=0.5)
     loop.controller.move_to(goal)
-    while np.abs(loop.tick().velocity).max() < 0.2 or loop.off_line(goal) < 0.02:
-        assert loop.command.state == "moving"
+    while loop.controller._supervisor.phase != states.DETOURING:
+        assert loop.tick().state == "moving"
+    assert loop.tick(50).velocity.any()
     change(loop, speed_scale=0.0)
     assert loop.tick(200).state == "moving" and not loop.command.velocity.any()
     change(loop, speed_scale=0.5)

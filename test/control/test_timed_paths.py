@@ -47,7 +47,7 @@ def test_the_tool_is_at_each_pose_at_its_time(dt, delay, lag):
     assert loop.controller.timing().lateness < 0.05
 
 
-@pytest.mark.parametrize("side", [0.1, 0.2])
+@pytest.mark.parametrize("side", [0.05, 0.15])
 def test_sparse_corners_are_met_on_time(side):
     poses, times = square(START, side), np.arange(5.0)
     loop = run_path(Loop(ARM, max_joint_acceleration=3.0), poses, times)

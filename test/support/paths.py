@@ -50,7 +50,7 @@ def _in_tolerances(poses, metres, radians, spacing=0.1):
 
 def _farthest(points, others):
     """How far any of the points is from the others, in whichever of position and orientation is worse."""
-    _, nearest = cKDTree(others).query(points, k=24)
+    _, nearest = cKDTree(others).query(points, k=min(24, len(others)))
     gaps = np.linalg.norm((others[nearest] - points[:, None]).reshape(len(points), -1, 2, 3), axis=3)
     return gaps.max(axis=2).min(axis=1).max()
 
@@ -71,7 +71,7 @@ def run_path(loop, poses, times=None):
     loop.controller.follow(poses, times)
     assert loop.finish().state == "reached", loop.command.reason
     off, missed = strays(loop, np.asarray(poses))
-    assert off <= 1.0 and missed <= 1.5
+    assert off <= 1.0 and missed <= 1.5, (off, missed)
     return loop
 
 

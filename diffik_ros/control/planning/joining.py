@@ -21,7 +21,8 @@ from diffik_ros.kinematics.vectors import (
 )
 
 _AT_TOOL = 0.5  # tolerances: a pose this near is where the tool is
-_SLANT = 4.0  # A path is joined this many times as far along as it is to one side.
+_LEAST_SLANT = 4.0  # A path is joined at least this many times as far along as it is to one side.
+_SLANT_MARGIN = 1.5
 _SAME_WAY = 0.7  # the cosine between the path and the way that the tool has come
 _LONGEST_SKIP = 0.15  # m of a path, past an obstacle on it
 _BLEND = 0.4  # s over which a timed path takes over
@@ -31,13 +32,16 @@ _BLEND_SPEED = (
 
 
 @inner
-def first_pose_ahead(route: Route, task: Task, poses: Array, first: int, tool: Pose, trail: Twist) -> int:
+def first_pose_ahead(route: Route, task: Task, poses: Array, first: int, tool: Pose, trail: Twist, speed: float) -> int:
     """The pose from `first` on that the tool should head for, given the way `trail` that it has just come.
 
-    A beginning that lies back along the trail is left out, and then as much as lets the tool come in at a slant.
+    A beginning that lies back along the trail is left out, and then as much as lets the tool come in at a slant
+    that suits its `speed`.
     """
     trail_length = path_length(route, trail)
     heading = twist_scale(trail, 1.0 / max(trail_length, 1e-300))
+    # Turning by an angle t at a speed v takes the tool v^2 t^2 / (2 a) off its line.
+    slant = max(_LEAST_SLANT, _SLANT_MARGIN * speed / math.sqrt(route.acceleration * route.tolerance[0]))
     slack = 2.0 * route.tolerance[0]
     last = min(route.count - 1, first + MOST_POSES_PER_TICK)
     to_first = offset = ZERO_TWIST
@@ -58,7 +62,7 @@ def first_pose_ahead(route: Route, task: Task, poses: Array, first: int, tool: P
             is_skipped = path_length(route, offset) < 2.0 * trail_length
         else:
             aside = min(aside, path_length(route, twist_add(offset, heading, -ahead)))
-            is_skipped = index > 0 and ahead < _SLANT * aside
+            is_skipped = index > 0 and ahead < slant * aside
     return last
 
 

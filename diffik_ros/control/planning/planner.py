@@ -6,7 +6,7 @@ with a stop, so planning that falls behind costs only time.
     poses --sampling--> knots --spline--> curve --tracing--> joints --profile--> highest path velocity
 
 When the tool is too fast to turn onto the path, or an obstacle has turned it aside, there is no curve. The tool then
-heads straight for one of the poses, and planning starts anew once it is on course for that pose.
+heads straight for one of the poses, and planning is tried again every few ticks.
 """
 
 from diffik_ros.checks import Array
@@ -24,7 +24,7 @@ from diffik_ros.control.planning.joining import (
 )
 from diffik_ros.control.planning.plan import Plan
 from diffik_ros.control.planning.profile import POSITION, SLOPE, end_of, highest_path_velocity, pass_backward
-from diffik_ros.control.planning.route import schedule_time
+from diffik_ros.control.planning.route import path_length, schedule_time
 from diffik_ros.control.planning.sampling import Sampler, sample_window, set_start_slope, start_sampling
 from diffik_ros.control.planning.spline import WINDOW, Spline, fit_window
 from diffik_ros.control.planning.tracing import Tracer, start_trace, trace
@@ -52,6 +52,7 @@ _DRIFT = 0.1  # rad between the arm and its trace, beyond which the trace is mad
 _TURNED_ASIDE = 0.25  # tolerances by which an obstacle must keep the tool from the curve, for the curve to be dropped
 _PASSED = 0.01  # the deflection below which an obstacle has been passed
 _TOO_FAST = 1.1  # times the profile's limit, for joining a curve
+_TOOL_ACCELERATION = 0.7  # of the weakest joint's, at the lever `Chain.length`
 _RETRY = 0.02  # s between attempts to plan, while there is no curve
 _SLOWEST_PATH_VELOCITY = 0.01  # that a twist is divided by
 
@@ -68,9 +69,10 @@ class Planner(Struct):
     limits_changed: bool
     retry_at: float
 
-    def configure(self, chain: Chain, smoothing_window: float) -> None:
+    def configure(self, chain: Chain, limits: Limits, smoothing_window: float) -> None:
+        self.plan.route.acceleration = _TOOL_ACCELERATION * chain.length * limits.acceleration[: limits.dof].min()
         self.length = chain.length
-        self.plan.profile.configure(len(chain.joint_names))
+        self.plan.profile.configure(limits.dof)
         self.tracer.smoothing_window = smoothing_window
 
     def mount_tool(self, chain: Chain, tool: Array) -> None:
@@ -144,7 +146,7 @@ def _start_curve(
     if not route.is_timed:
         may_skip = is_moving or (planner.is_new and route.takes_over)
         trail = recent_travel(motions.trail, motions.clock) if may_skip else ZERO_TWIST
-        index = first_pose_ahead(route, task, poses, index, tool, trail)
+        index = first_pose_ahead(route, task, poses, index, tool, trail, path_length(route, twist))
     elif planner.is_new or (plan.has_curve and is_moving):
         earliest, latest = _joining_times(planner, motions, now, was_timed)
         time, offset = nearer_time(route, task, poses, times, tool, earliest, latest)
@@ -261,7 +263,7 @@ def plan_ahead(
         _head_for(planner, poses, times, index, motions.clock)
         planner.was_deflected = True
         return
-    if motions.begun and not plan.has_curve and (not last.on_course or motions.clock < planner.retry_at):
+    if motions.begun and not plan.has_curve and motions.clock < planner.retry_at:
         return
 
     knot = path.knot

@@ -32,7 +32,8 @@ class Profile(Struct):
     joints: Array = floats(_JOINT_ROWS, 3)  # for each point, a row per joint: POSITION, SLOPE and CURVATURE
     linear_slope: Array = floats(GRID_POINTS)  # m of the tool per unit of u
     angular_slope: Array = floats(GRID_POINTS)
-    turn_limit: Array = floats(GRID_POINTS)  # the squared path velocity at which the tool cuts a turn as far as it may
+    turn_limit: Array = floats(GRID_POINTS)  # the path velocity at which the tool cuts a turn as far as it may
+    turn_gradient: float  # 1/s: the most by which that may change per unit of u
     limit: Array = floats(GRID_POINTS)  # the squared path velocity that the backward pass allows
 
     def configure(self, dof: int) -> None:
@@ -48,7 +49,7 @@ def _point_limit(profile: Profile, limits: Limits, k: int) -> float:
         row = k * limits.dof + j
         slowness = max(slowness, abs(profile.joints[row, SLOPE]) / limits.velocity[j])
         demand = max(demand, abs(profile.joints[row, CURVATURE]) / (_TURNING_SHARE * limits.acceleration[j]))
-    return min(1.0 / max(demand, slowness * slowness), profile.turn_limit[k])
+    return min(1.0 / max(demand, slowness * slowness), profile.turn_limit[k] ** 2)
 
 
 @inner
@@ -73,14 +74,27 @@ def _braking_limit(profile: Profile, limits: Limits, k: int, following: int) -> 
 
 
 @inner
+def spread_turn_limit(profile: Profile, source: int, k: int) -> bool:
+    """Lower a point's turn limit toward its neighbour's. Returns whether it had to.
+
+    The jerk limit averages the motion over time, so a high speed just before a turn or just after it cuts the turn too.
+    """
+    most = profile.turn_limit[source] + profile.turn_gradient * abs(profile.u[k] - profile.u[source])
+    is_lowered = most < profile.turn_limit[k]
+    profile.turn_limit[k] = min(profile.turn_limit[k], most)
+    return is_lowered
+
+
+@inner
 def pass_backward(profile: Profile, limits: Limits, first: int, first_new: int) -> None:
     """Set the limits from the last point back to `first`, or until they meet those from before `first_new`."""
     following = (profile.count - 1) % profile.capacity
     profile.limit[following] = 0.0
     for point in range(profile.count - 2, first - 1, -1):
         k = point % profile.capacity
+        is_lowered = spread_turn_limit(profile, following, k)
         limit = min(_point_limit(profile, limits, k), _braking_limit(profile, limits, k, following))
-        if point < first_new and limit == profile.limit[k]:
+        if point < first_new and limit == profile.limit[k] and not is_lowered:
             return
         profile.limit[k] = limit
         following = k
@@ -106,5 +120,7 @@ def highest_path_velocity(profile: Profile, point: int, u: float) -> float:
     point = point_before(profile, point, u)
     start = point % profile.capacity
     end = (point + 1) % profile.capacity
+    if point + 2 == profile.count:  # The solver brakes for the end by itself, and later than an even slope would.
+        return math.sqrt(profile.limit[start])
     share = min((u - profile.u[start]) / (profile.u[end] - profile.u[start]), 1.0)
     return math.sqrt(max(profile.limit[start] + share * (profile.limit[end] - profile.limit[start]), 0.0))

@@ -38,6 +38,7 @@ class Route(Struct):
     span_per_metre: float  # the least growth of u along the path
 
     is_timed: bool
+    acceleration: float  # m/s^2: about what the tool can count on, for estimates that are made before tracing
     start_time: float  # when the schedule began, on the clock that `speed_scale` slows
     lead: float  # s by which the reference runs ahead of the schedule, to make up for smoothing and the arm's latency
 

@@ -4,6 +4,7 @@ import math
 
 from diffik_ros.checks import Array
 from diffik_ros.control.planning.curve import Curve, load_halves, slot, store_halves
+from diffik_ros.control.planning.easing import bump, easing, ramp_time
 from diffik_ros.control.planning.route import MOST_POSES_PER_TICK, Route, in_tolerances, path_dot, path_length
 from diffik_ros.control.planning.spline import LONGEST_SMOOTHING, WINDOW
 from diffik_ros.ik.error import Task, task_error
@@ -24,8 +25,8 @@ from diffik_ros.kinematics.vectors import (
 _MOST_MERGED = 128  # poses that one leg may stand for
 _MERGING_REACH = 0.2  # of the bandwidth: poses this near together may be merged,
 _LEAST_REACH = 2.0  # and always those within this many tolerances
-_NEGLIGIBLE = 0.2  # tolerances by which a merged pose may lie beside its leg, unless it is noise
-_NOISE_FACTOR = 1.5  # times the poses' mean second difference: what lies less far beside a leg is taken for noise
+_NEGLIGIBLE = 0.1  # tolerances by which a merged pose may lie beside its leg, unless it is noise
+_NOISE_FACTOR = 1.5  # times the poses' noise: what lies less far beside a leg is taken for noise
 _CORNER_SPACING = 2.0  # tolerances by which two legs part over the first interval after their corner
 _WIDEST_AT_POSE = 0.5  # of the bandwidth: the longest interval next to a given pose
 _SHORTEST_SPAN = 0.003  # of the bandwidth. Shorter intervals would make the spline's system ill-conditioned.
@@ -50,6 +51,8 @@ class Sampler(Struct):
     left: float  # of the leg's span, after the newest knot
     first_spacing: float  # between knots at the leg's start
     last_spacing: float
+    first_easing: float  # the share of the leg's speed that is given up at its start, for the corner there
+    last_easing: float
     merged: Array = floats(_MOST_MERGED + 2, 6)  # from a leg's start to itself, and to each pose that it may end at
 
     # A timed path that takes over is shifted to begin with the tool's pose and twist. The shift fades over the blend.
@@ -73,6 +76,7 @@ def start_sampling(
     coming.end_time = time
     coming.end_index = pose_index - 1
     coming.span = 0.0
+    coming.duration = 0.0
     sampler.left = 0.0
     sampler.blend_span = blend_span
     store_twist(sampler.blend_offset, offset)
@@ -103,7 +107,8 @@ def _gather(sampler: Sampler, route: Route, task: Task, poses: Array, times: Arr
     start = load_pose(leg.end)
     reach = max(_MERGING_REACH * route.bandwidth[0], _LEAST_REACH * route.tolerance[0])
     count = 0
-    roughness = roughest = 0.0
+    roughness = 0.0
+    turn = ZERO_TWIST
     while count < min(_MOST_MERGED, route.count - 1 - leg.end_index):
         index = leg.end_index + count + 1
         twist = task_error(task, start, load_pose(poses[index]))
@@ -114,13 +119,13 @@ def _gather(sampler: Sampler, route: Route, task: Task, poses: Array, times: Arr
         store_twist(sampler.merged[count], twist)
         if count > 1:
             outer = twist_add(twist, load_twist(sampler.merged[count - 2]), 1.0)
-            second_difference = in_tolerances(route, twist_add(outer, load_twist(sampler.merged[count - 1]), -2.0))
-            roughness += second_difference
-            roughest = max(roughest, second_difference)
+            second_difference = twist_add(outer, load_twist(sampler.merged[count - 1]), -2.0)
+            roughness += in_tolerances(route, second_difference)
+            turn = twist_add(turn, second_difference, 1.0)
         if is_late or path_length(route, twist) > reach:
             break
-    # The roughest is left out, since a single one is a corner.
-    return count, (roughness - roughest) / max(count - 2, 1)
+    # The second differences of a curve or a corner add up, and those of noise cancel.
+    return count, max(roughness - in_tolerances(route, turn), 0.0) / max(count - 1, 1)
 
 
 @inner
@@ -157,6 +162,7 @@ def _find_coming_leg(sampler: Sampler, route: Route, task: Task, poses: Array, t
     gathered, noise = _gather(sampler, route, task, poses, times)
     if gathered == 0:
         coming.span = 0.0
+        store_twist(coming.slope, ZERO_TWIST)
         return 0
     allowed = min(_NEGLIGIBLE + _NOISE_FACTOR * noise, 1.0)
     count = farthest = gathered
@@ -181,6 +187,7 @@ def _next_leg(sampler: Sampler, route: Route, task: Task, poses: Array, times: A
     """Go on to the coming leg, and find the one after it. Returns how many poses it looked at."""
     leg = sampler.leg
     coming = sampler.coming
+    slope_before = load_twist(leg.slope)
     store_pose(leg.end, load_pose(coming.end))
     store_twist(leg.slope, load_twist(coming.slope))
     leg.end_time = coming.end_time
@@ -188,7 +195,9 @@ def _next_leg(sampler: Sampler, route: Route, task: Task, poses: Array, times: A
     leg.span = coming.span
     leg.duration = coming.duration
     sampler.left = leg.span
+    sampler.first_easing = easing(route, load_twist(leg.slope), slope_before, leg.duration)
     work = _find_coming_leg(sampler, route, task, poses, times)
+    sampler.last_easing = easing(route, load_twist(leg.slope), load_twist(coming.slope), leg.duration)
 
     kink = in_tolerances(route, twist_add(load_twist(coming.slope), load_twist(leg.slope), -1.0))
     spacing = min(_CORNER_SPACING / max(kink, 1e-300), _WIDEST_AT_POSE * _bandwidth(route))
@@ -210,7 +219,7 @@ def _blend_shift(sampler: Sampler, u: float) -> Twist:
 
 
 @inner
-def _add_knot(sampler: Sampler, curve: Curve) -> None:
+def _add_knot(sampler: Sampler, curve: Curve, route: Route) -> None:
     """Put the next knot on the leg."""
     leg = sampler.leg
     before = slot(curve.sampled)
@@ -219,6 +228,11 @@ def _add_knot(sampler: Sampler, curve: Curve) -> None:
     spacing = min(from_start, from_end)
     if curve.u[before] < sampler.blend_span:
         spacing = min(spacing, sampler.blend_span / _BLEND_INTERVALS)
+    speed = path_length(route, load_twist(leg.slope))
+    first_ramp = ramp_time(route, speed * sampler.first_easing, leg.span)
+    last_ramp = ramp_time(route, speed * sampler.last_easing, leg.span)
+    if leg.span - sampler.left < first_ramp or (last_ramp > 0.0 and sampler.left - spacing < last_ramp):
+        spacing = min(spacing, _WIDEST_AT_POSE * LONGEST_SMOOTHING)
     span = sampler.left / max(math.floor(sampler.left / spacing + 0.7), 1)  # evenly, so that no sliver is left
     sampler.left -= span
 
@@ -227,7 +241,9 @@ def _add_knot(sampler: Sampler, curve: Curve) -> None:
     curve.u[k] = curve.u[before] + span
     curve.time[k] = leg.end_time - leg.duration * sampler.left / leg.span
     curve.pose_index[k] = leg.end_index
-    travel = twist_add(_blend_shift(sampler, curve.u[k]), load_twist(leg.slope), -sampler.left)
+    behind = sampler.first_easing * bump(leg.span - sampler.left, first_ramp)
+    ahead = sampler.last_easing * bump(sampler.left, last_ramp)
+    travel = twist_add(_blend_shift(sampler, curve.u[k]), load_twist(leg.slope), ahead - behind - sampler.left)
     pose = displaced(load_pose(leg.end), travel, 1.0)
     store_pose(curve.pose[k], pose)
     store_halves(curve.slope, before, twist_scale(displacement(load_pose(curve.pose[before]), pose), 1.0 / span))
@@ -240,6 +256,8 @@ def _match_start(sampler: Sampler, curve: Curve, route: Route) -> None:
     slope = load_halves(curve.end_slope, 0)
     leg_slope = load_twist(sampler.leg.slope)
     store_twist(sampler.blend_slope, twist_add(slope, leg_slope, -1.0) if curve.has_end_slope else ZERO_TWIST)
+    if curve.has_end_slope:
+        sampler.first_easing = 0.0
     if sampler.blend_span == 0.0:
         size = path_length(route, leg_slope) / max(path_length(route, slope), 1e-300)
         store_halves(curve.end_slope, 0, twist_scale(slope, size))
@@ -253,7 +271,7 @@ def sample_window(sampler: Sampler, curve: Curve, route: Route, task: Task, pose
         if sampler.left > 0.0:
             if curve.sampled == 0:
                 _match_start(sampler, curve, route)
-            _add_knot(sampler, curve)
+            _add_knot(sampler, curve, route)
         elif work < MOST_POSES_PER_TICK:
             work += _next_leg(sampler, route, task, poses, times)
         else:

@@ -14,11 +14,13 @@ from diffik_ros.kinematics.vectors import ZERO, add, add_scaled, load_vec, norm,
 WINDOW = 80  # intervals that are fitted together
 _OVERLAP = 28  # of those, which are fitted again with the next window
 
-SMOOTHING_SHARE = 0.72  # of the tolerance. The rest is for the jerk limit and the tracking of the curve.
+_SMOOTHING_SHARE = 0.68  # of the tolerance. The rest is for the jerk limit and the tracking of the curve.
 LONGEST_SMOOTHING = 0.07  # s over which a timed path's position is smoothed, at most
+_END_BANDWIDTH = 0.4  # of the bandwidth, at the ends of a path
 _AIM = 0.88  # of that share: aiming a little inside it ends the iteration sooner
-_FREE_ROUNDS = 7  # in which a knot may also be let go again
-_MOST_ROUNDS = 20  # in the last, the spline goes through the knots
+_FREE_ROUNDS = 6  # in which a knot may also be let go again
+_MOST_ROUNDS = 24  # in the last, the spline goes through the knots
+_MOST_STIFFENING = 20.0  # in one round
 _RIGID = 1e30
 
 
@@ -29,6 +31,8 @@ class Spline(Struct):
     reciprocal: Array = floats(WINDOW + 1)  # of the span; 0 after the last knot
     loosest: Array = floats(WINDOW + 1)  # the compliance that gives the route's bandwidth
     compliance: Array = floats(WINDOW + 1)
+    overlap: int  # the number of knots that the last window shares with the next
+    carried: Array = floats(2, WINDOW + 1)  # their compliances, for position and for orientation
     kink: Array = floats(WINDOW + 1, 3)  # the change of slope, before smoothing
     curvature: Array = floats(WINDOW + 2, 3)
     offset: Array = floats(WINDOW + 1, 3)
@@ -59,12 +63,19 @@ def _load_window(spline: Spline, curve: Curve, route: Route, half: int, count: i
         if route.is_timed:
             speed = path_length(route, load_halves(curve.slope, k))
             span_per_metre = 1.0 / max(speed, route.bandwidth[0] / LONGEST_SMOOTHING)
-        spline.loosest[i + 1] = (route.bandwidth[half] * span_per_metre) ** 4 / span
+        # A spline straightens toward a free end. The tool is slow there, and needs less smoothing.
+        bandwidth = route.bandwidth[half] * span_per_metre
+        u = curve.u[slot(k + 1)]
+        to_end = min(u, curve.u[slot(curve.sampled)] - u) if curve.is_sampled else u
+        bandwidth = min(bandwidth, _END_BANDWIDTH * (bandwidth + to_end))
+        spline.loosest[i + 1] = bandwidth**4 / span
     spline.reciprocal[count] = 0.0
     if curve.is_sampled and curve.fitted + count == curve.sampled:
         spline.loosest[count] = 0.0
     for i in range(count + 1):
         spline.compliance[i] = spline.loosest[i]
+        if curve.fitted > 0 and i <= spline.overlap:  # These knots go on from where the last window left them.
+            spline.compliance[i] = min(spline.loosest[i], spline.carried[half, i])
 
 
 @inner
@@ -137,10 +148,10 @@ def _reweigh(spline: Spline, count: int, aim: float, round_number: int) -> None:
         ratio = spline.stray[i] / aim
         if round_number < _FREE_ROUNDS:
             spline.compliance[i] = min(spline.compliance[i] / max(ratio * ratio, 0.25), spline.loosest[i])
-        elif round_number < _MOST_ROUNDS - 2:
-            spline.compliance[i] /= max(ratio, 1.0) ** 3
-        else:
+        elif round_number == _MOST_ROUNDS - 2:
             spline.compliance[i] = 0.0
+        elif ratio > 1.0:  # A knot that has been let go has next to no hold, so the steps must grow.
+            spline.compliance[i] /= min(ratio ** (2 * (round_number - _FREE_ROUNDS + 2)), _MOST_STIFFENING)
 
 
 @inner
@@ -164,7 +175,7 @@ def fit_window(spline: Spline, curve: Curve, route: Route) -> None:
     count = curve.sampled - curve.fitted
     kept = count if curve.is_sampled else count - min(_OVERLAP, count // 2)
     for half in range(2):
-        allowed = SMOOTHING_SHARE * route.tolerance[half]
+        allowed = _SMOOTHING_SHARE * route.tolerance[half]
         _load_window(spline, curve, route, half, count)
         for round_number in range(_MOST_ROUNDS):
             _solve_curvatures(spline, count, curve.has_end_slope)
@@ -172,5 +183,8 @@ def fit_window(spline: Spline, curve: Curve, route: Route) -> None:
                 break
             _reweigh(spline, count, _AIM * allowed, round_number)
         _keep(spline, curve, half, kept)
+        for i in range(kept, count + 1):
+            spline.carried[half, i - kept] = spline.compliance[i]
+    spline.overlap = count - kept
     curve.fitted += kept
     curve.has_end_slope = True

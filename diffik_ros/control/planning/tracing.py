@@ -6,7 +6,7 @@ from diffik_ros.checks import Array
 from diffik_ros.control.feedback import Feedback
 from diffik_ros.control.limits import Limits
 from diffik_ros.control.planning.curve import Curve, evaluate, knot_before, load_halves, slot
-from diffik_ros.control.planning.profile import CURVATURE, POSITION, SLOPE, Profile
+from diffik_ros.control.planning.profile import CURVATURE, POSITION, SLOPE, Profile, spread_turn_limit
 from diffik_ros.control.planning.route import Route
 from diffik_ros.control.solver import Solver
 from diffik_ros.control.solver.constraints import Constraints, begin
@@ -25,8 +25,9 @@ from diffik_ros.kinematics.vectors import Twist, angular, largest, linear, norm,
 
 _JOINT_STEP = 0.03  # rad that a joint may move between grid points
 _JOINT_BEND = 0.002  # rad by which it may leave a straight line meanwhile
-_CUTTING_SHARE = 0.97  # of the tolerance, which the spline's offset and the cut of a turn may take together
-_SAMPLING_CUT = 3.0  # ticks: following a turn in steps errs as much as averaging it over this long, but outward
+_CUTTING_SHARE = 0.87  # of the tolerance, which the spline's offset and the cut of a turn may take together
+_SAMPLING_CUT = 3.0  # ticks: following a turn in steps errs as much as averaging it over this long
+_SPEED_CHANGE = 1.2  # Near a turn, the logarithm of the speed may change by this much within the averaging time.
 
 
 class Tracer(Struct):
@@ -59,7 +60,7 @@ def start_trace(tracer: Tracer, profile: Profile, solver: Solver, q: Array, u: f
 def _solve_point(
     tracer: Tracer, solver: Solver, limits: Limits, feedback: Feedback, curve: Curve
 ) -> tuple[Twist, Twist]:
-    """Find the joints' correction, slope and curvature. Returns the curve's slope and curvature."""
+    """Find the joints' correction, slope and curvature. Returns the tool's motion for the last two."""
     ik = tracer.ik
     arm = tracer.arm
     task = solver.ik.path_task
@@ -81,7 +82,7 @@ def _solve_point(
             ik.direction[j] += size * ik.posture[j]
     acceleration = twist_add(curvature, tip_acceleration(arm, ik.direction), -1.0)
     joint_step(ik, mobility, weigh(task, tool, acceleration), ik.curvature)
-    return slope, curvature
+    return slope, acceleration
 
 
 @inner
@@ -114,8 +115,9 @@ def trace(
     dt: float,
 ) -> None:
     """Add up to `most` grid points, as far as the curve is smoothed."""
-    # The jerk limit averages the motion over a time T, which cuts a turn by its acceleration * T^2 / 24.
-    acceleration_per_cut = 24.0 / max(tracer.smoothing_window, _SAMPLING_CUT * dt) ** 2
+    # The jerk limit averages the joints over a time T, which moves them by their acceleration * T^2 / 24.
+    window = max(tracer.smoothing_window, _SAMPLING_CUT * dt)
+    profile.turn_gradient = _SPEED_CHANGE / window
     for _ in range(most):
         if profile.count > profile.first:
             if tracer.u >= curve.u[slot(curve.fitted)]:
@@ -132,7 +134,9 @@ def trace(
         offset = load_halves(curve.offset, slot(tracer.knot + 1))
         by_position = distance_in_ball(linear(offset), linear(curvature), _CUTTING_SHARE * route.tolerance[0])
         by_orientation = distance_in_ball(angular(offset), angular(curvature), _CUTTING_SHARE * route.tolerance[1])
-        profile.turn_limit[k] = acceleration_per_cut * min(by_position, by_orientation)
+        profile.turn_limit[k] = math.sqrt(24.0 * min(by_position, by_orientation)) / window
+        if profile.count > profile.first + 1:
+            spread_turn_limit(profile, (profile.count - 2) % profile.capacity, k)
         for j in range(limits.dof):
             row = k * limits.dof + j
             profile.joints[row, POSITION] = tracer.q[j]

@@ -18,6 +18,7 @@ def core_at_home():
     core = controller._core
     core.monitor.restart()
     core.motions.expiry, core.motions.reference.speed = 1.0, np.inf
+    core.motions.reference.speed_scale = 1.0
     return core
 
 
