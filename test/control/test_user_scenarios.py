@@ -2,7 +2,7 @@
 
 import numpy as np
 from paths import change
-from plants import HOME, Loop, our_arm, seven_joints, shifted
+from plants import Loop, our_arm, seven_joints, shifted
 
 from diffik_ros import Box, Chain
 from diffik_ros.kinematics.poses import pose_from_rpy

@@ -27,7 +27,7 @@ _JOINT_STEP = 0.03  # rad that a joint may move between grid points
 _JOINT_BEND = 0.002  # rad by which it may leave a straight line meanwhile
 _CUTTING_SHARE = 0.87  # of the tolerance, which the spline's offset and the cut of a turn may take together
 _SAMPLING_CUT = 3.0  # ticks: following a turn in steps errs as much as averaging it over this long
-_SPEED_CHANGE = 1.2  # Near a turn, the logarithm of the speed may change by this much within the averaging time.
+_SPEED_CHANGE = 1.0  # Near a turn, the logarithm of the speed may change by this much within the averaging time.
 
 
 class Tracer(Struct):
