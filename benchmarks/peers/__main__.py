@@ -10,6 +10,7 @@ costs    our tick with obstacles, 60 joints and no numba
 solve    one-shot IK
 motion   how the arm moves to a goal
 near     how many near goals we reach
+paths    how long a path takes, beside toppra
 
 Times vary with the machine and its load; compare ratios within a run. The peers come with: pip install ".[bench]"
 """
@@ -24,8 +25,20 @@ import warnings
 from importlib import metadata
 from pathlib import Path
 
-SECTIONS = ("hand", "tick", "placo", "costs", "solve", "motion", "near")
-PACKAGES = ("numpy", "numba", "pin-pink", "pin", "mink", "mujoco", "daqp", "placo", "roboticstoolbox-python", "ruckig")
+SECTIONS = ("hand", "tick", "placo", "costs", "solve", "motion", "near", "paths")
+PACKAGES = (
+    "numpy",
+    "numba",
+    "pin-pink",
+    "pin",
+    "mink",
+    "mujoco",
+    "daqp",
+    "placo",
+    "roboticstoolbox-python",
+    "ruckig",
+    "toppra",
+)
 
 
 def main() -> int:
@@ -50,7 +63,7 @@ def main() -> int:
 def _run(sections: list[str], quick: bool, seed: int) -> None:
     # Times are this thread's CPU time, so no library may use other threads. This must be set before NumPy loads.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
-    from benchmarks.peers import costs, following, motion, solving, timing
+    from benchmarks.peers import costs, following, motion, paths, solving, timing
     from benchmarks.peers.arms import seven_joints, six_joints
     from benchmarks.peers.report import print_table
 
@@ -76,6 +89,8 @@ def _run(sections: list[str], quick: bool, seed: int) -> None:
     if "near" in sections:
         for arm in arms:
             motion.near(arm, quick, seed)
+    if "paths" in sections:
+        targets += [target for arm in arms for target in paths.run(arm, quick, seed)]
     if targets:
         print_table("Targets", ["figure", "measured", "target", ""], [target.row() for target in targets])
 
