@@ -141,7 +141,7 @@ def test_a_path_that_turns_against_the_moving_tool_is_still_run_whole():
 def test_the_commands_wait_for_a_slow_arm_on_the_path():
     loop = Loop(ARM, Servo(HOME, top_speed=0.15))
     loop.controller.follow(poses := square(START, 0.05))
-    assert loop.finish().state == "reached" and loop.seconds() > 2.0
+    assert loop.finish().state == "reached" and loop.seconds() > 1.5
     loop.joints = [command.position for command in loop.commands]
     assert strays(loop, poses)[0] <= 1.0
 

@@ -216,7 +216,7 @@ def _extend_curve(planner: Planner, task: Task, poses: Array, times: Array, knot
         return
     sample_window(planner.sampler, curve, planner.plan.route, task, poses, times)
     is_full = curve.is_sampled or curve.sampled - curve.fitted == WINDOW
-    is_running_out = curve.fitted - knot < WINDOW
+    is_running_out = curve.fitted - knot < WINDOW // 3
     if is_full or (is_running_out and curve.sampled > curve.fitted):
         fit_window(planner.spline, curve, planner.plan.route)
 

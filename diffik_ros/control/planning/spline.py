@@ -16,7 +16,7 @@ _OVERLAP = 28  # of those, which are fitted again with the next window
 
 _SMOOTHING_SHARE = 0.68  # of the tolerance. The rest is for the jerk limit and the tracking of the curve.
 LONGEST_SMOOTHING = 0.07  # s over which a timed path's position is smoothed, at most
-_END_BANDWIDTH = 0.4  # of the bandwidth, at the ends of a path
+_END_BANDWIDTH = 0.3  # of the bandwidth, at the ends of a path
 _AIM = 0.88  # of that share: aiming a little inside it ends the iteration sooner
 _FREE_ROUNDS = 6  # in which a knot may also be let go again
 _MOST_ROUNDS = 24  # in the last, the spline goes through the knots
@@ -66,7 +66,7 @@ def _load_window(spline: Spline, curve: Curve, route: Route, half: int, count: i
         # A spline straightens toward a free end. The tool is slow there, and needs less smoothing.
         bandwidth = route.bandwidth[half] * span_per_metre
         u = curve.u[slot(k + 1)]
-        to_end = min(u, curve.u[slot(curve.sampled)] - u) if curve.is_sampled else u
+        to_end = min(u, curve.u[slot(curve.sampled)] - u) if curve.is_sampled or count < WINDOW else u
         bandwidth = min(bandwidth, _END_BANDWIDTH * (bandwidth + to_end))
         spline.loosest[i + 1] = bandwidth**4 / span
     spline.reciprocal[count] = 0.0
