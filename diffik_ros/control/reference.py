@@ -26,6 +26,7 @@ class Reference(Struct):
     curvature: Array = floats(6)  # the change of `twist` per unit of distance
     rates: Array = floats(MAX_JOINTS)  # for JOINTS: the joints' motion per unit of distance
     speed: float  # the highest path velocity that is wanted, before the speed scale
+    half_step: float  # on a planned curve: half of the distance that this tick will cover
     speed_scale: float
     is_waiting: bool  # a schedule holds the path back, so that a lack of progress is no stall
     stopping_distance: float  # the arm must be able to stop within this

@@ -142,6 +142,7 @@ def advance(
             reference.origin[j] = q[j]
     reference.speed_scale = speed_scale
     reference.is_waiting = False
+    reference.half_step = 0.0
     path = motions.path
     on_path = running == FOLLOW_PATH
     progress = covered * (1.0 - last.deflection) if begun else 0.0

@@ -11,7 +11,7 @@ from diffik_ros.control.planning.route import schedule_time
 from diffik_ros.control.reference import PATH, Reference, SolverResult
 from diffik_ros.ik.error import Task, weighted_size
 from diffik_ros.jit import Struct, inner
-from diffik_ros.kinematics.vectors import load_pose, store_pose, store_twist, twist_add
+from diffik_ros.kinematics.vectors import load_pose, store_pose, store_twist
 
 _FAR = 1e6  # stands in for the length of the path, which is not known until all of it has been planned
 _AT_END = 1e-6
@@ -96,15 +96,15 @@ def advance_path(
     pose, slope, curvature = evaluate(plan.curve, path.knot, path.u)
     path.travelled += (path.u - u_before) * weighted_size(task, pose[0], slope)
     store_pose(reference.pose, pose)
+    store_twist(reference.twist, slope)
     store_twist(reference.curvature, curvature)
     store_pose(reference.goal, load_pose(plan.route.goal))
 
     left = end_of(plan.profile) - path.u
     # The velocity that is chosen now holds for a tick, so it must suit the middle of that tick's travel.
-    half_step = 0.5 * min(last.path_velocity * dt, left)
-    store_twist(reference.twist, twist_add(slope, curvature, half_step))
+    reference.half_step = 0.5 * min(last.path_velocity * dt, left)
     reference.kind = PATH
-    reference.speed = highest_path_velocity(plan.profile, path.point, path.u + half_step)
+    reference.speed = highest_path_velocity(plan.profile, path.point, path.u + reference.half_step)
     reference.stopping_distance = left
     is_all_planned = is_fitted(plan.curve) and end_of(plan.profile) == plan.curve.u[slot(plan.curve.fitted)]
     reference.is_last_segment = is_all_planned and left < _LAST_STRETCH

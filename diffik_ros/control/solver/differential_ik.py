@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.control.reference import COLLISION, JOINT_LIMIT, PATH, Reference, SolverResult
+from diffik_ros.control.reference import COLLISION, JOINT_LIMIT, NONE, PATH, Reference, SolverResult
 from diffik_ros.control.settings import Settings
 from diffik_ros.control.solver.constraints import (
     FORESIGHT,
@@ -290,7 +290,10 @@ def aim_tool(
         ik.stopping_distance = _distance_in_corridor(ik, unmet, drift)
     acceleration = twist_add(load_twist(reference.curvature), tip_acceleration(arm, ik.direction), -1.0)
     joint_step(ik, problem.mobility, weigh(task, tool, acceleration), ik.curvature)
-    if result.active_constraint == JOINT_LIMIT:
+    if result.active_constraint == NONE:  # Aim along the chord of this tick's travel. The tangent would drift outward.
+        for j in range(n):
+            ik.direction[j] += reference.half_step * ik.curvature[j]
+    elif result.active_constraint == JOINT_LIMIT:
         # The other joints bend more in place of the one that is held, and have singularities of their own, which are
         # not watched. Such a singularity is at least 1 / |direction| rad away, so be able to stop within half of that.
         hold_active_joints(constraints)
