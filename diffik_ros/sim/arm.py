@@ -8,8 +8,14 @@ from numpy.typing import ArrayLike
 from diffik_ros.checks import Array, as_array
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.robot import Robot
-from diffik_ros.sim.model import build_model, largest_gravity_torque, moving_joints, mujoco
+from diffik_ros.sim.engine import mujoco
+from diffik_ros.sim.force_sensor import SimulatedForceSensor
+from diffik_ros.sim.model import build_model, largest_gravity_torque, moving_joints
 from diffik_ros.sim.options import SimulatorOptions
+
+# The share of a new contact load that the servos take over in each time step.
+_LOAD_REJECTION = 0.5
+_TOUCHING = 1e-4  # m; a tool that starts no deeper in the table lies on it
 
 
 class SimulatedArm:
@@ -19,10 +25,15 @@ class SimulatedArm:
         robot: the description.
         joints: the joints that take commands. Mimic joints follow theirs, and the rest hold still.
         initial_positions: of those joints, in rad or m. By default each is as near zero as its limits allow.
-        options: the servos' lag, sag and backlash.
+        options: the servos' lag, sag and backlash; the force sensor, the payload and the table.
+
+    Attributes:
+        tip: the link that has the force sensor.
+        sensor: the force sensor.
 
     Raises:
-        InputError: if a joint is unknown or repeated, or an initial position is outside its limits.
+        InputError: if a joint is unknown or repeated, an initial position is outside its limits, an option is
+            unusable, or the tool starts inside the table.
     """
 
     def __init__(
@@ -54,8 +65,11 @@ class SimulatedArm:
             else:
                 self._offset[row] += multiplier * np.clip(0.0, leader.lower, leader.upper)
 
-        self.model = build_model(robot, options.lag)
+        base, self.tip = options.ends(robot, joints)
+        self.model = build_model(robot, base, self.tip, options)
         self.data = mujoco.MjData(self.model)
+        self.sensor = SimulatedForceSensor(self.model, self.data, options.force_noise, options.force_bias)
+        self._has_table = bool(options.table)
         self._all = np.array([self.model.joint(name).id for name in self.all_joints])
         self._commanded = np.array([self.model.joint(name).id for name in joints])
         self._lag = options.lag
@@ -63,6 +77,8 @@ class SimulatedArm:
         weight = largest_gravity_torque(self.model) if options.sag else 0.0
         self._compliance = options.sag / weight if weight else 0.0
         self.reset()
+        if self.data.ncon and (depth := -self.data.contact[0].dist) > _TOUCHING:
+            raise InputError(f"table: the tool starts {depth:.4f} m inside it; move it, or change initial_positions")
 
     def reset(self) -> None:
         """Put the arm back at its initial positions, at rest, and set the time to zero."""
@@ -70,6 +86,7 @@ class SimulatedArm:
         self.data.qpos[self._all] = self.data.ctrl[:] = self._coupling @ self._start + self._offset
         self._after_backlash = self._start
         mujoco.mj_forward(self.model, self.data)
+        self.sensor.reset()
 
     def step(self, position: Array, velocity: Array | None = None) -> None:
         """Advance the physics by one time step. A servo does not push past its joint's limit.
@@ -87,7 +104,11 @@ class SimulatedArm:
             control = control - self._compliance * self.data.qfrc_gravcomp[self._commanded]
         control = np.minimum(np.maximum(control, self.lower), self.upper)
         self.data.ctrl[:] = self._coupling @ control + self._offset
+        velocity_before = self.data.qvel.copy()
         mujoco.mj_step(self.model, self.data)
+        self.sensor.sample(velocity_before)
+        if self._has_table:
+            self._reject_contact_load()
 
     @property
     def time(self) -> float:
@@ -101,6 +122,16 @@ class SimulatedArm:
     def full_state(self) -> tuple[Array, Array]:
         """Position and velocity of `all_joints`."""
         return self.data.qpos[self._all], self.data.qvel[self._all]
+
+    def _reject_contact_load(self) -> None:
+        """Let the servos take over the contact's load, as a real drive's integrator does (a disturbance observer).
+
+        Otherwise the arm would yield too, and a table would feel softer than stated, most of all to a light arm.
+        """
+        of_contact = self.data.efc_type >= mujoco.mjtConstraint.mjCNSTR_CONTACT_FRICTIONLESS.value
+        load = np.zeros(self.model.nv)
+        mujoco.mj_mulJacTVec(self.model, self.data, load, self.data.efc_force * of_contact)
+        self.data.qfrc_applied[:] += _LOAD_REJECTION * (-load - self.data.qfrc_applied)
 
     def _checked_start(self, positions: ArrayLike | None) -> Array:
         if positions is None:

@@ -7,7 +7,7 @@ import numpy as np
 from diffik_ros.checks import Array
 from diffik_ros.errors import InputError
 from diffik_ros.sim.arm import SimulatedArm
-from diffik_ros.sim.model import TIMESTEP
+from diffik_ros.sim.engine import TIMESTEP
 from diffik_ros.sim.trajectory import Point, Trajectory
 
 

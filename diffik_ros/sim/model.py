@@ -1,7 +1,7 @@
 """Builds a MuJoCo model from a parsed robot: its masses, its joints, and a servo on each joint.
 
-MuJoCo's own URDF reader stops at a missing mesh or an unsound inertia, and ignores mimic joints. The model has no
-geometry, so nothing in it makes contact.
+MuJoCo's own URDF reader stops at a missing mesh or an unsound inertia, and ignores mimic joints. The links have no
+geometry: only the tool point makes contact, and only with the table.
 """
 
 import math
@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 from transforms3d.quaternions import mat2quat
 
-from diffik_ros.checks import Array
-from diffik_ros.errors import MissingDependency, UrdfError
+from diffik_ros.checks import Array, as_array
+from diffik_ros.errors import InputError, UrdfError
+from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.kinematics.robot import Inertial, Joint, Robot
+from diffik_ros.sim.engine import TIMESTEP, mujoco
+from diffik_ros.sim.force_sensor import add_force_sensor
+from diffik_ros.sim.options import SimulatorOptions
+from diffik_ros.sim.table import add_table, fix_stiffness
 
-try:
-    import mujoco
-except ImportError as error:
-    raise MissingDependency("the simulator needs MuJoCo: pip install mujoco") from error
-
-TIMESTEP = 0.002  # s; the 500 Hz of a usual controller manager
-
+_TOOL = "tool"  # the body behind the force sensor. It lies at the tip link, and carries the links beyond it
+_PAYLOAD_GYRATION = 0.03  # m, the payload's radius of gyration
 _VELOCITY_BANDWIDTH = 400.0  # 1/s, of each servo's velocity loop, at its largest inertia
 _ASSUMED = Inertial(mass=1.0, origin=np.eye(4), inertia=1e-3 * np.eye(3))  # a ball of 5 cm radius
 
@@ -31,10 +31,20 @@ def moving_joints(robot: Robot) -> list[Joint]:
     return [joint for joint in robot.joints.values() if joint.kind in ("revolute", "continuous", "prismatic")]
 
 
-def build_model(robot: Robot, lag: float) -> Any:
+def build_model(robot: Robot, base: str, tip: str, options: SimulatorOptions) -> Any:
     """An `mjModel` with one actuator for each of `moving_joints`, in that order.
 
-    An actuator's control is the wanted position plus `lag` times the wanted velocity.
+    An actuator's control is the wanted position plus `options.lag` times the wanted velocity.
+
+    Args:
+        robot: the description.
+        base: the link in which the table is placed.
+        tip: the link that has the force sensor.
+        options: the servos' lag, the payload, the tool point and the table.
+
+    Raises:
+        InputError: if one of those options is unusable.
+        UrdfError: if MuJoCo refuses the robot.
     """
     spec = mujoco.MjSpec()
     spec.compiler.degree = False
@@ -45,6 +55,8 @@ def build_model(robot: Robot, lag: float) -> Any:
 
     moving = moving_joints(robot)
     bodies = {robot.root: spec.worldbody.add_body(name=body_name(robot.root))}
+    if tip == robot.root:
+        bodies[tip] = _add_tool(spec, bodies[tip], options.payload)
     for joint in robot.joints.values():
         body = bodies[joint.child] = bodies[joint.parent].add_body(
             name=body_name(joint.child), pos=joint.origin[:3, 3], quat=mat2quat(joint.origin[:3, :3]), gravcomp=1.0
@@ -56,11 +68,18 @@ def build_model(robot: Robot, lag: float) -> Any:
             _set_inertia(body, _ASSUMED)
         if joint in moving:
             _add_joint(spec, body, joint)
+        if joint.child == tip:
+            bodies[tip] = _add_tool(spec, body, options.payload)
+    point = _pose(options.tool_offset or (0.0, 0.0, 0.0), "tool_offset")[:3, 3]
+    if options.table:
+        pose = robot.link_poses({})[base] @ _pose(options.table, "table")
+        add_table(spec, bodies[tip], point, pose, options.table_stiffness, options.table_friction)
     try:
         model = spec.compile()
     except ValueError as error:
         raise UrdfError(f"MuJoCo cannot simulate {robot.name}: {error}") from None
-    _tune_servos(model, lag)
+    fix_stiffness(model, _TOOL)
+    _tune_servos(model, options.lag)
     return model
 
 
@@ -72,6 +91,25 @@ def body_name(link: str) -> str:
 def largest_gravity_torque(model: Any) -> float:
     """The largest torque or force that gravity puts on any joint, over a spread of postures."""
     return max(float(np.abs(data.qfrc_bias).max()) for data in _postures(model))
+
+
+def _pose(values: tuple[float, ...], name: str) -> Array:
+    numbers = as_array(values, name, (None,))
+    if len(numbers) not in (3, 6):
+        raise InputError(f"{name}: expected x, y, z and optionally roll, pitch, yaw; got {len(numbers)} numbers")
+    return pose_from_rpy(numbers[:3], numbers[3:] if len(numbers) == 6 else np.zeros(3))
+
+
+def _add_tool(spec: Any, tip: Any, payload: tuple[float, ...]) -> Any:
+    """Add the force sensor to the tip link's body. Returns the body behind it."""
+    tool = tip.add_body(name=_TOOL, gravcomp=1.0)
+    add_force_sensor(spec, tool)
+    mass, *centre = as_array(payload, "payload (mass, x, y, z)", (4,)) if payload else np.zeros(4)
+    if mass < 0.0:
+        raise InputError(f"payload: expected a mass of at least 0, got {mass:g}")
+    if mass:
+        _set_inertia(tool, Inertial(mass, pose_from_rpy(centre, np.zeros(3)), mass * _PAYLOAD_GYRATION**2 * np.eye(3)))
+    return tool
 
 
 def _set_inertia(body: Any, inertial: Inertial) -> None:

@@ -6,6 +6,8 @@ import time
 from functools import partial
 
 import numpy as np
+from builtin_interfaces.msg import Time as Stamp
+from geometry_msgs.msg import WrenchStamped
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
@@ -28,11 +30,11 @@ from diffik_ros.sim.trajectory import read_points
 _COMMANDS = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)  # as the real controllers subscribe
 # After a longer stall the simulation does not catch up, since it would do so with a command that is out of date.
 _LONGEST_CATCH_UP = 0.03  # s
-_MIN_TICK_RATE = 100.0  # Hz: the physics and /clock advance at least this often, whatever the rate of joint states
+_MIN_TICK_RATE = 100.0  # Hz: the physics, /clock and wrench run at least this often, whatever the joint states' rate
 
 
 class Simulator(Node):
-    """Steps the physics in real time, publishes joint states, and hands commands to the controllers."""
+    """Steps the physics in real time, publishes joint states and forces, and hands commands to the controllers."""
 
     def __init__(self) -> None:
         # Imported here so that a missing MuJoCo is reported in one line.
@@ -55,6 +57,7 @@ class Simulator(Node):
         description = options.robot_description or portable_description(robot)
         self.create_publisher(String, "robot_description", LATCHED).publish(String(data=description))
         self._states = self.create_publisher(JointState, "joint_states", RELIABLE)
+        self._wrenches = self.create_publisher(WrenchStamped, "wrench", RELIABLE) if options.force_sensor else None
         self._clock_out = self.create_publisher(ClockMessage, "/clock", RELIABLE) if options.publish_clock else None
         # A steady clock, or use_sim_time would make this node wait for itself.
         period = 1.0 / (options.rate * self._ticks_per_report)
@@ -91,8 +94,26 @@ class Simulator(Node):
         if self._clock_out is not None:
             self._clock_out.publish(ClockMessage(clock=stamp))
         self._ticks += 1
-        if self._paused or self._ticks % self._ticks_per_report:
+        if self._paused:
             return
+        self._publish_wrench(stamp)
+        if self._ticks % self._ticks_per_report == 0:
+            self._publish_joint_states(stamp)
+
+    def _publish_wrench(self, stamp: Stamp) -> None:
+        if self._wrenches is None:
+            return
+        reading = self._arm.sensor.read().tolist()
+        message = WrenchStamped()
+        message.header.stamp = stamp
+        message.header.frame_id = self._arm.tip
+        force = message.wrench.force
+        torque = message.wrench.torque
+        force.x, force.y, force.z = reading[:3]
+        torque.x, torque.y, torque.z = reading[3:]
+        self._wrenches.publish(message)
+
+    def _publish_joint_states(self, stamp: Stamp) -> None:
         position, velocity = self._arm.full_state()
         if self._noise:
             position += self._rng.normal(0.0, self._noise, len(position))

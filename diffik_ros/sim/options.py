@@ -3,7 +3,7 @@
 import contextlib
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 from xml.sax.saxutils import quoteattr, unescape
@@ -13,6 +13,7 @@ from diffik_ros.errors import InputError, UrdfError
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.robot import Robot
 from diffik_ros.kinematics.urdf import parse_urdf, read_urdf
+from diffik_ros.kinematics.urdf.ends import choose_ends
 from diffik_ros.kinematics.urdf.meshes import find_mesh
 from diffik_ros.resources import share_path
 
@@ -43,6 +44,16 @@ class SimulatorOptions:
     sag: float = _option(0.0, "How far a joint hangs under the arm's heaviest load, rad", 0.0, 0.5)
     play: float = _option(0.0, "The backlash of each joint, from end to end, rad", 0.0, 0.5)
     noise: float = _option(0.0, "The standard deviation of the reported positions, rad", 0.0, 0.1)
+    force_sensor: bool = _option(True, "Publish the wrench at the tip link")
+    force_noise: float = _option(0.05, "The standard deviation of the reported forces, N", 0.0, 100.0)
+    force_bias: tuple[float, ...] = _option((), "Added to every reading: three forces in N, three torques in N m")
+    payload: tuple[float, ...] = _option(
+        (), "Behind the sensor: a mass in kg, and its centre's x, y, z in the tip link"
+    )
+    tool_offset: tuple[float, ...] = _option((), "The point that touches the table: x, y, z in the tip link")
+    table: tuple[float, ...] = _option((), "A plane in the base link: x, y, z, and optionally roll, pitch, yaw")
+    table_stiffness: float = _option(20e3, "The stiffness of the table's surface, N/m", 100.0, 100e3)
+    table_friction: float = _option(0.3, "The coefficient of friction between the tool and the table", 0.0, 1.0)
 
     def load(self) -> tuple[Robot, tuple[str, ...], tuple[float, ...] | None]:
         """The robot, its commanded joints, and their initial positions if any are known."""
@@ -59,6 +70,16 @@ class SimulatorOptions:
             starts = dict(zip(SimulatorOptions()._chain_joints(robot), OWN_START, strict=True))
             start = tuple(starts.get(name, 0.0) for name in joints)
         return robot, joints, start
+
+    def ends(self, robot: Robot, joints: Sequence[str]) -> tuple[str, str]:
+        """The base link and the tip link. Where `joints` were named and the tip is in doubt, it is the last one's."""
+        try:
+            return choose_ends(robot, self.base_link or None, self.tip_link or None)
+        except UrdfError:
+            if self.base_link or self.tip_link:
+                raise
+        links = [robot.joints[name].child for name in joints]
+        return robot.root, max(links, key=lambda link: len(robot.joints_above(link)))
 
     def _chain_joints(self, robot: Robot) -> tuple[str, ...]:
         return Chain(robot, self.base_link or None, self.tip_link or None).joint_names

@@ -9,7 +9,8 @@ from diffik_ros.errors import InputError
 from diffik_ros.kinematics.urdf import parse_urdf
 from diffik_ros.sim.arm import SimulatedArm
 from diffik_ros.sim.controllers import SimulatedControllers
-from diffik_ros.sim.model import TIMESTEP, body_name
+from diffik_ros.sim.engine import TIMESTEP
+from diffik_ros.sim.model import body_name
 from diffik_ros.sim.options import OWN_START, SimulatorOptions, read_options
 from diffik_ros.sim.trajectory import Point
 
@@ -172,8 +173,15 @@ def test_a_stream_of_first_points_ahead_is_smooth_only_with_help_and_brakes_alon
         ({"initial_positions": [0.0, 0.0, 9.0, 0.0, 0.0, 0.0]}, "expected elbow_joint from"),
         ({"urdf": "a.urdf", "robot_description": "<robot/>"}, "give one"),
         ({"tip_link": "nose"}, "nose"),
+        ({"table": [0.3]}, "table: expected x, y, z and optionally roll, pitch, yaw"),
+        ({"table": [0.0, 0.0, 0.6]}, "table: the tool starts 0.11.* m inside it"),
+        ({"table_stiffness": -1.0}, "table_stiffness: expected a finite number from 100"),
+        ({"payload": [1.0]}, "payload .* expected 4 numbers"),
+        ({"payload": [-1.0, 0.0, 0.0, 0.0]}, "payload: expected a mass of at least 0"),
+        ({"force_bias": [1.0, 2.0, 3.0]}, "force_bias: expected 6 numbers"),
     ],
 )
 def test_bad_parameters_are_named(given, cause):
     with pytest.raises(InputError, match=cause):
-        SimulatedArm(*read_options(given).load())
+        options = read_options(given)
+        SimulatedArm(*options.load(), options)

@@ -11,6 +11,7 @@ pytest.importorskip("rclpy")
 pytest.importorskip("mujoco")
 
 from builtin_interfaces.msg import Duration
+from geometry_msgs.msg import WrenchStamped
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
@@ -44,12 +45,16 @@ def at(states, wanted):
 
 def test_takes_each_kind_of_command_and_logs_what_it_rejects(processes, probe):
     text = share_path(OWN_ARM).read_text()
-    sim = processes.node("diffik_sim", robot_description=text, initial_positions=START)
+    sim = processes.node("diffik_sim", robot_description=text, initial_positions=START, payload=[2.0, 0.1, 0.0, 0.0])
+    wrenches = probe.record(WrenchStamped, "wrench", qos.SENSOR)
     states = probe.record(JointState, "joint_states", qos.SENSOR)
     descriptions = probe.record(String, "robot_description", qos.LATCHED)
     trajectories = probe.connect(JointTrajectory, "joint_trajectory_controller/joint_trajectory")
-    probe.until(lambda: descriptions and at(states, START), "the description and the start pose")
+    probe.until(lambda: descriptions and wrenches and at(states, START), "the description and the start pose")
     assert descriptions[0].data == text
+    assert wrenches[0].header.frame_id == "tool0"
+    assert wrenches[0].wrench.force.z == pytest.approx(19.62, abs=0.3)  # the tool points down
+    assert wrenches[0].wrench.torque.y == pytest.approx(-1.962, abs=0.02)
 
     names = states[-1].name
     point = JointTrajectoryPoint(positions=(START + 0.1)[::-1].tolist(), time_from_start=Duration(nanosec=10**8))

@@ -1,0 +1,12 @@
+"""MuJoCo, with a clear error where it is not installed, and the time step at which it runs."""
+
+from diffik_ros.errors import MissingDependency
+
+try:
+    import mujoco
+except ImportError as error:
+    raise MissingDependency("the simulator needs MuJoCo: pip install mujoco") from error
+
+__all__ = ["TIMESTEP", "mujoco"]
+
+TIMESTEP = 0.002  # s; the 500 Hz of a usual controller manager
