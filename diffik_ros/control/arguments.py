@@ -97,3 +97,19 @@ def as_joint_goal(q: ArrayLike, chain: Chain) -> Array:
         if not low - 1e-9 <= value <= high + 1e-9:
             raise InputError(f"q: '{name}' cannot go to {value:g}; choose a value from {low:g} to {high:g}")
     return values
+
+
+def as_stiffness(stiffness: ArrayLike) -> Array:
+    values = as_floats(stiffness, "stiffness", (6,))
+    if not (values >= 0.0).all():
+        raise InputError(f"stiffness: expected 0 or more for each axis, or inf for a rigid one; got {values.tolist()}")
+    return values
+
+
+def as_exerted_wrench(wrench: ArrayLike, stiffness: Array) -> Array:
+    values = as_array(wrench, "wrench", (6,))
+    if np.abs(values).max() > FARTHEST:
+        raise InputError(f"wrench: expected newtons and newton metres, got {values.tolist()}")
+    if values[np.isinf(stiffness)].any():
+        raise InputError("wrench: a rigid axis cannot exert a set force; give that axis a stiffness, such as 0")
+    return values

@@ -12,7 +12,7 @@ from diffik_ros.checks import Array, as_array, as_floats, as_number, as_pose, as
 from diffik_ros.collision import Body, Obstacle
 from diffik_ros.collision.shapes import as_obstacles
 from diffik_ros.collision.world import CollisionWorld
-from diffik_ros.control import arguments, entry_points, states
+from diffik_ros.control import arguments, entry_points, reasons, states
 from diffik_ros.control.braking_tail import BrakingTail, trace_braking
 from diffik_ros.control.command import Command, JointLimits, Preview, Progress, State, Tail, Timing
 from diffik_ros.control.limits import stopping_time
@@ -22,6 +22,7 @@ from diffik_ros.control.sequences import CircularMove, LinearMove, sequence_pose
 from diffik_ros.control.settings import Settings
 from diffik_ros.control.supervisor import Supervisor
 from diffik_ros.control.tick import Core, specialized_plan, specialized_tick
+from diffik_ros.control.touch.sensor import SOUND
 from diffik_ros.errors import InputError
 from diffik_ros.jit import specialized
 from diffik_ros.kinematics import Chain, analyze
@@ -79,6 +80,7 @@ class Controller:
         self._other_joints: dict[str, float] = {}  # where they were when a blocked command was last tried
         self._has_measured = False
         self._has_goal = False  # whether the last command was `move_to`
+        self._limit_lacks_sensor = bool(settings.max_force or settings.max_torque)
         self._first_seen = np.zeros(self._n)
         self._asked = np.zeros(0)  # enough of the last joint goal or jog to recognize it if it comes again
         self._tail = BrakingTail()
@@ -103,10 +105,13 @@ class Controller:
         tool_changes = settings.tool_offset != old.tool_offset
         if tool_changes and self._supervisor.phase > states.DOUBTING:
             raise InputError("tool_offset cannot change in mid-move; stop the arm, or wait until it is at rest")
+        if (settings.max_force > old.max_force == 0.0) or (settings.max_torque > old.max_torque == 0.0):
+            self._require_sensor("a force limit")
         if self._world is not None and settings.ignored_pairs != old.ignored_pairs:
             self._world.ignore(settings.ignored_pairs)
         self._core.apply_live_settings(self.chain, settings)
         self._supervisor.note_change(settings)
+        self._limit_lacks_sensor = self._limit_lacks_sensor and bool(settings.max_force or settings.max_torque)
         if settings.rest_posture != old.rest_posture:
             self._set_rest_posture()
         if tool_changes:
@@ -130,6 +135,21 @@ class Controller:
     def measurement_believed(self) -> bool:
         """Whether the last `step` believed its measurement. It does not believe a missing or an impossible one."""
         return self._core.feedback.usable
+
+    @property
+    def wrench(self) -> Array | None:
+        """What the surroundings exert on the tool, without the sensor's bias and the payload's weight.
+
+        It is the force in N and then the torque in Nm, in the tool's axes and about its point, as of the last `step`.
+        It is None unless the force sensor works.
+        """
+        sensor = self._core.sensor
+        return sensor.wrench.copy() if sensor.health == SOUND else None
+
+    @property
+    def is_compliant(self) -> bool:
+        """Whether `comply` is in force. The command is then never `at_rest`, and must be sent in every tick."""
+        return self._core.compliance.is_on
 
     def tool_pose(self, q: ArrayLike) -> Array:
         """The pose of the tool's point: the tip link's, moved by `tool_offset`.
@@ -163,7 +183,7 @@ class Controller:
         elif supervisor.motion == TRACK:
             before = GOAL_STREAM
         else:
-            before = ENDED_GOAL if supervisor.at_rest else RUNNING_GOAL
+            before = ENDED_GOAL if supervisor.has_ended else RUNNING_GOAL
         kind = self._hand_over(self._take_goal, goal, "goal", stamp, before)
         self._has_goal = True
         if kind == REPEATED:
@@ -210,7 +230,7 @@ class Controller:
             return self.move_to(path[0])
         # At rest, a path from the same start as the last one is meant to be run again, however short it is.
         is_next_piece = supervisor.motion == FOLLOW_PATH and np.abs(path[0] - supervisor.poses[0]).max() > _SAME_START
-        self._follow(path, None, is_next_piece or not supervisor.at_rest)
+        self._follow(path, None, is_next_piece or not supervisor.has_ended)
 
     def move_circular(self, via: ArrayLike, goal: ArrayLike) -> None:
         """Go along the circular arc from the tool through a point to a pose, and stop there.
@@ -261,6 +281,7 @@ class Controller:
             InputError: If `q` does not have a value inside the limits for each joint.
         """
         values = arguments.as_joint_goal(q, self.chain)
+        self._check_may_move(MOVE_JOINTS)
         if self._supervisor.motion == MOVE_JOINTS and np.array_equal(values, self._asked):
             return self._supervisor.repeat()
         self._core.motions.set_joint_goal(values, self.tool_pose(values))
@@ -278,8 +299,57 @@ class Controller:
         """
         self._jog(JOG_JOINTS, as_array(velocities, "velocities", self._shape), "velocities")
 
+    def sense(self, wrench: ArrayLike) -> None:
+        """Take a new reading of the force sensor. One that is not finite counts as a failure of the sensor.
+
+        Args:
+            wrench: The force in N and then the torque in Nm that the surroundings exert, in the tip link's axes and
+                about its origin. It includes the sensor's bias and the payload's weight.
+
+        Raises:
+            InputError: If `wrench` is not six numbers.
+        """
+        if type(wrench) is not np.ndarray or wrench.dtype is not _FLOAT or wrench.shape != (6,):
+            wrench = as_floats(wrench, "wrench", (6,))
+        self._take_wrench(self._memory, wrench)
+        self._limit_lacks_sensor = False
+
+    def tare(self) -> None:
+        """Take what the sensor reads now, less the payload's weight, for its bias. The tool must be still and free.
+
+        Raises:
+            InputError: If the force sensor does not work, or `step` has not been called yet.
+        """
+        self._require_sensor("tare")
+        self._last_measured("tare")
+        entry_points.tare_sensor(self._memory)
+
+    def comply(self, stiffness: ArrayLike | None, wrench: ArrayLike = (0.0,) * 6) -> None:
+        """Let the tool give way to forces like a spring: at rest, and under every command that steers its pose.
+
+        A stop or a fault ends it. Along a compliant axis, the tool settles where the external force and `wrench`
+        add up to the stiffness times the deflection.
+
+        Args:
+            stiffness: In N/m along the tool's x, y and z, and then in Nm/rad about them. `math.inf` is rigid, and 0 is
+                free. None ends compliance, which stops the arm where it is.
+            wrench: What the tool is to exert along and about the same axes, in N and Nm.
+
+        Raises:
+            InputError: If the force sensor does not work, a stiffness is negative, a rigid axis is to exert a force,
+                or a move in joint space is under way.
+        """
+        if stiffness is None:
+            return self.stop() if self.is_compliant else None
+        stiffness = arguments.as_stiffness(stiffness)
+        wrench = arguments.as_exerted_wrench(wrench, stiffness)
+        self._require_sensor("comply")
+        if self._supervisor.motion in (MOVE_JOINTS, JOG_JOINTS) and self._supervisor.phase > states.DOUBTING:
+            raise InputError("comply: a move in joint space cannot be compliant; stop it, or wait until it has ended")
+        self._supervisor.comply(stiffness, wrench)
+
     def stop(self) -> None:
-        """Brake as hard as the limits allow, and become idle."""
+        """Brake as hard as the limits allow, end any compliance, and become idle."""
         self._supervisor.handle(states.STOP)
 
     def abort(self, reason: str) -> None:
@@ -500,6 +570,7 @@ class Controller:
         self._tool = pose_from_rpy(offset[:3], offset[3:])
         self._core.solver.mount_tool(self.chain, self._tool)
         self._core.planner.mount_tool(self.chain, self._tool)
+        self._core.sensor.mount_tool(self.chain, self._tool)
         self._core.monitor.mount_tool(self.chain, self._tool)
         self._supervisor.recovery.mount_tool(self._tool)
 
@@ -507,6 +578,8 @@ class Controller:
         self, take: Callable[..., int], value: ArrayLike, name: str, stamp: float | None, before: int
     ) -> int:
         """Give a pose to the kernel `take`. It checks a plain one itself, which is much quicker than Python."""
+        if self._limit_lacks_sensor:
+            self._check_may_move(TRACK)
         if type(stamp) is not float:
             stamp = arguments.as_stamp(stamp)
         if type(value) is np.ndarray and value.dtype is _FLOAT and value.shape == (4, 4):
@@ -514,12 +587,23 @@ class Controller:
                 return kind
         return take(self._memory, arguments.as_exact_pose(value, name), stamp, before)
 
+    def _require_sensor(self, what: str) -> None:
+        if self._core.sensor.health != SOUND:
+            raise InputError(f"{what} needs a force sensor, but {reasons.for_sensor(self._core)}")
+
+    def _check_may_move(self, motion: int) -> None:
+        if self._limit_lacks_sensor:
+            self._require_sensor("a move under max_force or max_torque")
+        if motion in (MOVE_JOINTS, JOG_JOINTS) and self.is_compliant:
+            raise InputError("a move in joint space cannot be compliant; end the compliance first")
+
     def _run(self, motion: int, lasts: float = math.inf) -> None:
         self._has_goal = False
         self._core.motions.expire_in(lasts)
         self._supervisor.command(motion)
 
     def _follow(self, poses: Array, times: Array | None, takes_over: bool) -> None:
+        self._check_may_move(FOLLOW_PATH)
         self._supervisor.take_path(poses, times, takes_over)
         self._run(FOLLOW_PATH)
 
@@ -532,9 +616,12 @@ class Controller:
         if size <= 1e-9:
             if is_running:
                 motions.expire_in(0.0)  # A twist then brakes along its line, which `stop` does not.
+            elif self.is_compliant:
+                supervisor.handle(states.LAPSED)
             else:
                 self.stop()
             return
+        self._check_may_move(motion)
         motions.set_jog(motion, values)
         motions.expire_in(self.settings.jog_timeout)
         if supervisor.motion == motion and not is_running and values @ self._asked > _SAME_WAY * size:
@@ -561,6 +648,9 @@ class Controller:
         twin._supervisor.carry_on_from(self._supervisor)
         if self.settings.speed_scale == 0.0:  # Tell how it will go once the pause is over.
             twin.settings = dataclasses.replace(self.settings, speed_scale=1.0)
+        twin._core.sensor.disconnect()
+        twin._core.compliance.turn_off()
+        twin._limit_lacks_sensor = False
         give_command(twin)
         dt = self._core.motions.last_tick or MAX_DT
         commanded = twin._core.guard.position[: self._n]
@@ -600,6 +690,8 @@ class Controller:
         entry_points.is_at_goal(memory)
         entry_points.brake_for(memory, 0.0)
         trace_braking(self._tail.memory, memory)
+        specialized(entry_points.tare_sensor, memory)
+        self._take_wrench = specialized(entry_points.take_wrench, memory, np.zeros(6))
         self._take_goal = specialized(entry_points.take_goal, memory, pose, 0.0, 0)
         self._take_sample = specialized(entry_points.take_sample, memory, pose, 0.0, 0)
         self._plan = specialized_plan()

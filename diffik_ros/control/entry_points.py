@@ -9,10 +9,11 @@ from diffik_ros.control.planning.route import MOST_POSES_PER_TICK
 from diffik_ros.control.smoothing import smooth
 from diffik_ros.control.solver import slow_down
 from diffik_ros.control.tick import Core
+from diffik_ros.control.touch.sensor import take_reading, tare
 from diffik_ros.ik.error import task_error, weighted_size
 from diffik_ros.jit import inner, kernel
 from diffik_ros.kinematics.rotations import displaced
-from diffik_ros.kinematics.vectors import angular, cross, dot, linear, load_pose, norm, store_pose, sub
+from diffik_ros.kinematics.vectors import angular, cross, dot, linear, load_pose, load_twist, norm, store_pose, sub
 
 FARTHEST = 1e6  # m, or m/s
 UNCHECKED = 0  # The matrix is not plainly a pose, and nothing has been changed.
@@ -77,7 +78,18 @@ def errors_between(memory: Sequence[Core], pose: Array, goal: Array) -> tuple[fl
 def is_at_goal(memory: Sequence[Core]) -> bool:
     """Whether the measured arm is within tolerance of the last goal."""
     core = memory[0]
-    return measured_off_goal(core.monitor, core.feedback, core.motions.reference) <= 1.0
+    return measured_off_goal(core.monitor, core.feedback, core.compliance, core.motions.reference) <= 1.0
+
+
+@kernel
+def take_wrench(memory: Sequence[Core], wrench: Array) -> None:
+    """Hand over a reading of the force sensor."""
+    take_reading(memory[0].sensor, load_twist(wrench))
+
+
+@kernel
+def tare_sensor(memory: Sequence[Core]) -> None:
+    tare(memory[0].sensor, memory[0].feedback.measured)
 
 
 @kernel

@@ -28,7 +28,13 @@ class LatencyEstimator(Struct):
     @property
     def seconds(self) -> float | None:
         """The estimate, or None while the arm has moved too little."""
-        return max(self.covariance / self.variance, 0.0) if self.variance > _ENOUGH else None
+        return measured_latency(self) if self.variance > _ENOUGH else None
+
+
+@inner
+def measured_latency(estimator: LatencyEstimator) -> float:
+    """The estimate in seconds, or 0 while the arm has moved too little."""
+    return max(estimator.covariance / estimator.variance, 0.0) if estimator.variance > _ENOUGH else 0.0
 
 
 @inner

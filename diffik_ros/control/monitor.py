@@ -11,16 +11,18 @@ from diffik_ros.control.joint_reports import IMPOSSIBLE, MISSING, JointReports
 from diffik_ros.control.limits import Limits, stopping_time
 from diffik_ros.control.motions import Motions
 from diffik_ros.control.motions.target import has_ended
-from diffik_ros.control.reference import JOINTS, NONE, PATH, TARGET, Reference, SolverResult
+from diffik_ros.control.reference import FORCE_LIMIT, JOINTS, NONE, PATH, TARGET, Reference, SolverResult
 from diffik_ros.control.settings import Settings
 from diffik_ros.control.smoothing import Smoothing
 from diffik_ros.control.solver import Solver
 from diffik_ros.control.tool import describe_with_tool
+from diffik_ros.control.touch.compliance import Compliance, rigid_part, undeflected
+from diffik_ros.control.touch.sensor import ForceSensor
 from diffik_ros.ik.error import Task, task_error
 from diffik_ros.jit import Struct, floats, inner
 from diffik_ros.kinematics import Chain
 from diffik_ros.kinematics.forward import MAX_JOINTS, Kinematics, forward_kinematics
-from diffik_ros.kinematics.vectors import Pose, angular, largest, linear, load_pose, load_twist, norm
+from diffik_ros.kinematics.vectors import Twist, angular, largest, linear, load_pose, load_twist, norm
 
 MOVED = 0.05  # rad by which something else must move a resting arm for its state to become idle
 
@@ -85,15 +87,18 @@ def _in_tolerances(monitor: Monitor, metres: float, radians: float) -> float:
 
 
 @inner
-def _off_goal(monitor: Monitor, pose: Pose, reference: Reference) -> float:
-    error = task_error(monitor.task, pose, load_pose(reference.goal))
+def _error_in_tolerances(monitor: Monitor, error: Twist) -> float:
     return _in_tolerances(monitor, norm(linear(error)), norm(angular(error)))
 
 
 @inner
-def measured_off_goal(monitor: Monitor, feedback: Feedback, reference: Reference) -> float:
-    """How far the measured arm is from the goal, in tolerances."""
-    off = _off_goal(monitor, forward_kinematics(monitor.arm, feedback.measured), reference)
+def measured_off_goal(monitor: Monitor, feedback: Feedback, compliance: Compliance, reference: Reference) -> float:
+    """How far the measured arm is from the goal, in tolerances. Of a compliant tool, only the rigid axes count."""
+    pose = forward_kinematics(monitor.arm, feedback.measured)
+    if compliance.is_on:
+        pose = undeflected(compliance, pose)
+    error = task_error(monitor.task, pose, load_pose(reference.goal))
+    off = _error_in_tolerances(monitor, rigid_part(compliance, pose[0], error) if compliance.is_on else error)
     if not monitor.goal_is_in_joint_space:
         return off
     return max(off, (feedback.largest_error + reference.remaining) / monitor.orientation_tolerance)
@@ -126,13 +131,17 @@ def _is_stalled(monitor: Monitor, limits: Limits, reference: Reference, q: Array
 
 
 @inner
+def _is_at_end(reference: Reference) -> bool:
+    return reference.is_last_segment and reference.remaining < 1e-6
+
+
+@inner
 def _judge_path(
     monitor: Monitor, phase: int, limits: Limits, reference: Reference, solver: Solver, waiting: bool, dt: float
 ) -> int:
     """ARRIVED, STALLED or 0, for a motion that keeps to a path of the tool or of the joints."""
     in_joint_space = monitor.goal_is_in_joint_space = reference.kind == JOINTS
-    at_end = reference.is_last_segment and reference.remaining < 1e-6
-    if at_end and stopping_time(limits, solver.setpoint.velocity) < 0.1 * dt:
+    if _is_at_end(reference) and stopping_time(limits, solver.setpoint.velocity) < 0.1 * dt:
         off_path = _in_tolerances(monitor, solver.result.position_error, solver.result.orientation_error)
         if in_joint_space or off_path < _ARRIVED:
             return states.ARRIVED
@@ -148,12 +157,17 @@ def _judge_path(
         return states.STALLED
     if in_joint_space and reference.remaining >= monitor.orientation_tolerance:
         return states.STALLED
-    return states.ARRIVED if _off_goal(monitor, load_pose(solver.tool), reference) < WELL_WITHIN else states.STALLED
+    error = task_error(monitor.task, load_pose(solver.tool), load_pose(reference.goal))
+    return states.ARRIVED if _error_in_tolerances(monitor, error) < WELL_WITHIN else states.STALLED
 
 
 @inner
-def _target_event(monitor: Monitor, feedback: Feedback, motions: Motions, result: SolverResult) -> int:
+def _target_event(
+    monitor: Monitor, feedback: Feedback, compliance: Compliance, motions: Motions, result: SolverResult
+) -> int:
     """How the target is being followed in this tick: HELD_BACK, ON_TARGET or FOLLOWING."""
+    if result.active_constraint == FORCE_LIMIT:
+        return states.HELD_BACK
     turn = 0.0 if monitor.lacks_joints else result.orientation_error
     off = _in_tolerances(monitor, result.position_error, turn)
     is_constrained = result.active_constraint != NONE and result.correction < _NEAREST
@@ -164,18 +178,20 @@ def _target_event(monitor: Monitor, feedback: Feedback, motions: Motions, result
     is_still = norm(linear(load_twist(motions.reference.twist))) < 10.0 * monitor.position_tolerance
     if motions.expiry == math.inf and off < 1.0 and is_still:
         monitor.goal_is_in_joint_space = False
-        if measured_off_goal(monitor, feedback, motions.reference) <= 1.0:
+        if measured_off_goal(monitor, feedback, compliance, motions.reference) <= 1.0:
             return states.ON_TARGET
     return states.FOLLOWING
 
 
 @inner
-def _judge_target(monitor: Monitor, feedback: Feedback, motions: Motions, result: SolverResult, dt: float) -> int:
+def _judge_target(
+    monitor: Monitor, feedback: Feedback, compliance: Compliance, motions: Motions, result: SolverResult, dt: float
+) -> int:
     """STREAM_ENDED, or a change in how the target is followed once it has lasted, or 0."""
     if motions.expiry == math.inf and has_ended(motions.target, motions.clock):
         return states.STREAM_ENDED
-    event = _target_event(monitor, feedback, motions, result)
-    constraint = result.active_constraint + 4 * result.subject if event == states.HELD_BACK else 0
+    event = _target_event(monitor, feedback, compliance, motions, result)
+    constraint = result.active_constraint + (FORCE_LIMIT + 1) * result.subject if event == states.HELD_BACK else 0
     has_changed = event != monitor.target_event or constraint != monitor.target_constraint
     monitor.dwelt = monitor.dwelt + dt if has_changed else 0.0
     # `reached` is taken back at once. Any other change must last, so that the state does not flicker.
@@ -189,12 +205,15 @@ def _judge_target(monitor: Monitor, feedback: Feedback, motions: Motions, result
 
 
 @inner
-def _judge_settling(monitor: Monitor, feedback: Feedback, reference: Reference, command: Smoothing, dt: float) -> int:
+def _judge_settling(
+    monitor: Monitor, feedback: Feedback, compliance: Compliance, reference: Reference, command: Smoothing, dt: float
+) -> int:
     """REACHED, MISSED, or 0 while the measured arm is still closing in."""
-    stopped = largest(command.velocity, command.dof) == 0.0  # Smoothing goes on for a window after the solver stops.
+    # Smoothing goes on for a window after the solver stops. A compliant arm never quite stops.
+    stopped = compliance.is_on or largest(command.velocity, command.dof) == 0.0
     monitor.elapsed += dt if stopped else 0.0
     is_due = monitor.elapsed >= max(_SETTLING, 1.5 * feedback.interval)
-    is_inside = measured_off_goal(monitor, feedback, reference) <= (1.0 if is_due else WELL_WITHIN)
+    is_inside = measured_off_goal(monitor, feedback, compliance, reference) <= (1.0 if is_due else WELL_WITHIN)
     monitor.dwelt = monitor.dwelt + dt if is_inside else 0.0
     if monitor.dwelt >= _DWELL and stopped:
         return states.REACHED
@@ -212,7 +231,15 @@ def _judge_settling(monitor: Monitor, feedback: Feedback, reference: Reference, 
 
 
 @inner
-def _judge_rest(monitor: Monitor, phase: int, reports: JointReports, feedback: Feedback, dt: float) -> int:
+def _is_stopped_by_contact(phase: int, reference: Reference, result: SolverResult) -> bool:
+    """Whether a force limit that is exceeded ends the command. A target is only held back, and can be led away."""
+    if phase == states.SETTLING:  # A late arm can touch after its command has arrived.
+        return not result.is_leaving_contact
+    return result.active_constraint == FORCE_LIMIT and (reference.kind == PATH or reference.kind == JOINTS)
+
+
+@inner
+def judge_rest(monitor: Monitor, phase: int, reports: JointReports, feedback: Feedback, dt: float) -> int:
     """The event while the command rests. A report that puts the arm elsewhere counts only once it has lasted."""
     monitor.elapsed += dt
     if reports.verdict == MISSING:
@@ -233,17 +260,17 @@ def _judge_rest(monitor: Monitor, phase: int, reports: JointReports, feedback: F
 def judge(
     monitor: Monitor,
     phase: int,
+    is_measured: bool,
     limits: Limits,
-    reports: JointReports,
     feedback: Feedback,
+    sensor: ForceSensor,
+    compliance: Compliance,
     motions: Motions,
     solver: Solver,
     command: Smoothing,
     dt: float,
 ) -> int:
-    """This tick's event, or 0."""
-    if phase <= states.AWAITING:
-        return _judge_rest(monitor, phase, reports, feedback, dt)
+    """The event while the command is not at rest, or 0. The arm `is_measured` if all sensors that it needs work."""
     reference = motions.reference
     stopped = largest(command.velocity, limits.dof) == 0.0 and largest(solver.setpoint.velocity, limits.dof) == 0.0
 
@@ -257,7 +284,7 @@ def judge(
     if phase == states.RETRACTING:
         return _judge_path(monitor, phase, limits, reference, solver, False, dt)
 
-    if not feedback.usable:
+    if not is_measured:
         return states.BLIND
     if phase == states.RELAXING:
         return _judge_path(monitor, phase, limits, reference, solver, False, dt)
@@ -265,18 +292,28 @@ def judge(
         return states.STOPPED if stopped else 0
     if feedback.largest_error > feedback.max_lead:
         return states.STRAYED
-    if feedback.still_for > monitor.stall_timeout:
+    # An arm that gives way by itself stands still while its command builds up the force that is asked for.
+    if feedback.still_for > monitor.stall_timeout and not compliance.is_pushed:
         return states.FROZEN
+    if sensor.exceeds_limit and _is_stopped_by_contact(phase, reference, solver.result):
+        return states.TOUCHED
+    if compliance.has_searched_in_vain:
+        return states.NOT_FOUND
+    if phase == states.COMPLYING:
+        return 0
     # A jog first brakes along its line.
     if motions.clock > motions.expiry and (reference.kind != PATH or solver.result.path_velocity == 0.0):
         return states.LAPSED
 
     if phase == states.SETTLING:
-        return _judge_settling(monitor, feedback, reference, command, dt)
+        return _judge_settling(monitor, feedback, compliance, reference, command, dt)
     if phase == states.SEARCHING:
         return states.STOPPED if stopped and feedback.still_for == 0.0 else 0
     if reference.kind == TARGET:
-        return _judge_target(monitor, feedback, motions, solver.result, dt)
+        return _judge_target(monitor, feedback, compliance, motions, solver.result, dt)
+    if compliance.is_on and reference.kind == PATH and _is_at_end(reference):
+        monitor.goal_is_in_joint_space = False
+        return states.ARRIVED
     if reference.kind == PATH or reference.kind == JOINTS:
         return _judge_path(monitor, phase, limits, reference, solver, feedback.waiting, dt)
     return 0

@@ -5,8 +5,9 @@ import numpy as np
 from diffik_ros.collision.world import CollisionWorld
 from diffik_ros.control import states
 from diffik_ros.control.joint_reports import IMPOSSIBLE
-from diffik_ros.control.reference import COLLISION, JOINT_LIMIT
+from diffik_ros.control.reference import COLLISION, FORCE_LIMIT, JOINT_LIMIT
 from diffik_ros.control.tick import Core
+from diffik_ros.control.touch.sensor import ABSENT, FROZEN, NOT_FINITE, SILENT
 from diffik_ros.kinematics import Chain
 
 SINGULARITY = "singularity: the goal is in reach, but not along this line; go by way of another, or turn on reconfigure"
@@ -17,12 +18,21 @@ JOG_REACH = "reach: the tool is at the edge of the arm's reach at this orientati
 JOG_FEW_JOINTS = "reach: the arm has too few joints to move that way from here; jog another way"
 CONTACT = "contact: the arm stopped short of the goal, and did not give way to a push; remove what it touches"
 TOLERANCE = "tolerance: the arm rests as near as its servos get it; widen the tolerances, or tune the servos"
+NO_CONTACT = "no_contact: no surface was found to press on; start nearer to it, or raise search_distance"
+_SENSOR_FAULTS = {
+    ABSENT: "has given no reading",
+    SILENT: "has been silent for longer than wrench_timeout",
+    NOT_FINITE: "gives readings that are not finite",
+    FROZEN: "is frozen, and repeats one reading",
+}
 _TRACKING_CURE = "check for something in its way, a protective stop or an inactive controller"
 
 
 def for_constraint(chain: Chain, core: Core, world: CollisionWorld | None, limit_cure: str, collision_cure: str) -> str:
     """The reason that names the joint limit or the pair of shapes in the way. It is empty if there is neither."""
     result = core.solver.result
+    if result.active_constraint == FORCE_LIMIT:
+        return _for_force_limit(core)
     if result.active_constraint == COLLISION and world is not None:
         return f"collision: {world.name(result.subject)} would come within the margin; {collision_cure}"
     if result.active_constraint == JOINT_LIMIT:
@@ -32,6 +42,10 @@ def for_constraint(chain: Chain, core: Core, world: CollisionWorld | None, limit
 
 def for_event(event: int, chain: Chain, core: Core, world: CollisionWorld | None) -> str:
     """The reason for an event of the tick that leads to `blocked` or `fault`."""
+    if event == states.BLIND and core.feedback.usable:
+        return f"wrench: {for_sensor(core)}"
+    if event == states.TOUCHED:
+        return _for_force_limit(core)
     if event in (states.BLIND, states.DOUBTED):
         return _for_report(chain, core)
     if event == states.REFUSED:
@@ -44,6 +58,19 @@ def for_event(event: int, chain: Chain, core: Core, world: CollisionWorld | None
     if event == states.FROZEN:
         return f"tracking: the arm has not followed its commands; {_TRACKING_CURE}"
     return _for_target(chain, core, world)
+
+
+def for_sensor(core: Core) -> str:
+    """What is wrong with a force sensor that is not sound."""
+    return f"the force sensor {_SENSOR_FAULTS[core.sensor.health]}; check the sensor and its driver"
+
+
+def _for_force_limit(core: Core) -> str:
+    sensor = core.sensor
+    force = np.linalg.norm(sensor.wrench[:3])
+    if 0.0 < sensor.max_force < force or sensor.max_torque == 0.0:
+        return f"contact: the force on the tool is more than max_force, {sensor.max_force:g} N; move away from it"
+    return f"contact: the torque on the tool is more than max_torque, {sensor.max_torque:g} Nm; move away from it"
 
 
 def _for_report(chain: Chain, core: Core) -> str:

@@ -57,7 +57,7 @@ class Recovery:
         self._tool = tool
         self._search.mount_tool(tool)
 
-    def find_way(self, motion: int, ahead: Ahead, settings: Settings, detours_taken: int) -> Sliced[Detour | str]:
+    def find_way(self, motion: int, ahead: Ahead, settings: Settings, detours_taken: float) -> Sliced[Detour | str]:
         """The least surprising way on from this tick's stall, or else the reason for it."""
         # What is in the way must be read now. The generator first runs in a later tick.
         cures = ("jog the other way", "jog the other way, or move the obstacle")

@@ -14,7 +14,7 @@ TARGET = 2  # A pose and its twist. The tool gets as near as it can, by any way.
 JOINTS = 3  # A direction in joint space, which is kept as a path is.
 
 # Kinds of constraint. If several are active, the reason names the last of these. BOUNDARY is a boundary singularity.
-NONE, BOUNDARY, JOINT_LIMIT, COLLISION = range(4)
+NONE, BOUNDARY, JOINT_LIMIT, COLLISION, FORCE_LIMIT = range(5)
 
 
 class Reference(Struct):
@@ -49,4 +49,5 @@ class SolverResult(Struct):
     correction: float  # rad: the largest entry of the joint step that would bring the tool nearest the reference
     reducible_error: float  # the share of the squared pose error that the arm can still remove
     active_constraint: int  # the kind of constraint that is in the way
+    is_leaving_contact: bool  # a force limit was exceeded, and the motion led away from that
     subject: int  # the index of that constraint's joint, or of its pair of shapes

@@ -14,6 +14,8 @@ from diffik_ros.ik.steps import METHODS
 OUTPUTS = ("trajectory", "position", "velocity")
 PER_JOINT = ("joint_velocity_limits", "joint_acceleration_limits", "joint_jerk_limits", "joint_weights", "rest_posture")
 _LONGEST_TOOL = 10.0  # m; more is a figure in millimetres
+_HEAVIEST_PAYLOAD = 3000.0  # kg
+_STRONGEST_GRAVITY = 100.0  # m/s^2
 
 
 def _setting(default: Any, description: str, live: bool = False, **allowed: Any) -> Any:
@@ -87,6 +89,25 @@ class Settings:
         False, "Finish a blocked move in joint space. The tool then leaves the line.", live=True
     )
 
+    max_force: float = _setting(
+        0.0, "A move ends when the sensor feels more force than this, N. 0 is no limit.", live=True, range=(0.0, 1e6)
+    )
+    max_torque: float = _setting(
+        0.0, "The same for the torque about the tool's point, Nm.", live=True, range=(0.0, 1e6)
+    )
+    payload: tuple[float, ...] = _setting(
+        (0.0,) * 4, "What hangs behind the force sensor: kg, and its centre's x, y, z in the tip link.", live=True
+    )
+    gravity: tuple[float, ...] = _setting(
+        (), "Gravity in the base's axes, m/s^2. Empty: down the z axis of the URDF's root link.", live=True
+    )
+    search_distance: float = _setting(
+        0.05, "How far a compliant tool goes to find a surface to press on, m.", live=True, range=(0.001, 10.0)
+    )
+    wrench_timeout: float = _setting(
+        0.2, "How long the force sensor may be silent or frozen, s.", live=True, range=(0.01, 10.0)
+    )
+
     avoid_collisions: bool = _setting(False, "Keep the arm away from obstacles and from itself.")
     collision_margin: float = _setting(0.02, "The distance kept from them, m.", range=(0.001, 1.0))
     link_radius: float = _setting(0.05, "Radius of links that have no collision geometry, m.", range=(0.001, 1.0))
@@ -114,6 +135,10 @@ class Settings:
                 value = os.fspath(value)
             elif name == "tool_offset":
                 value = _as_offset(value, name)
+            elif name == "payload":
+                value = _as_payload(value, name)
+            elif name == "gravity":
+                value = _as_gravity(value, name)
             elif name in PER_JOINT:
                 value = tuple(as_array(value, name, (None,)).tolist())
                 if name != "rest_posture" and min(value, default=1.0) <= 0.0:
@@ -135,6 +160,20 @@ def _as_offset(value: Any, name: str) -> tuple[float, ...]:
     if np.abs(offset[:3]).max() > _LONGEST_TOOL:
         raise InputError(f"{name}: expected x, y and z in metres, up to {_LONGEST_TOOL:g}; got {offset[:3].tolist()}")
     return tuple(offset.tolist())
+
+
+def _as_payload(value: Any, name: str) -> tuple[float, ...]:
+    payload = as_array(value, name, (4,))
+    if not 0.0 <= payload[0] <= _HEAVIEST_PAYLOAD or np.abs(payload[1:]).max() > _LONGEST_TOOL:
+        raise InputError(f"{name}: expected a mass in kg, and then x, y and z in metres; got {payload.tolist()}")
+    return tuple(payload.tolist())
+
+
+def _as_gravity(value: Any, name: str) -> tuple[float, ...]:
+    gravity = as_array(value, name, (None,))
+    if len(gravity) not in (0, 3) or np.linalg.norm(gravity) > _STRONGEST_GRAVITY:
+        raise InputError(f"{name}: expected x, y and z in m/s^2, such as [0, 0, -9.81]; got {gravity.tolist()}")
+    return tuple(gravity.tolist())
 
 
 def _as_pairs(value: Any, name: str) -> tuple[str, ...]:

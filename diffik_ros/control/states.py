@@ -16,7 +16,7 @@ RUNNING = 6  # The command's own motion runs.
 SETTLING = 7  # The command has arrived, and the measured arm has not yet.
 CORRECTING = 8  # The servos' steady-state error is made up.
 RELAXING = 9  # A correction that had no effect is taken back.
-CONCLUDING = 10  # The command comes to rest after that.
+CONCLUDING = 10  # The command comes to rest, and is then blocked.
 SEARCHING = 11  # The motion has stalled, and a way on is looked for.
 DETOURING = 12  # That way is taken.
 FINISHING = 13  # A stream of goals has ended, and its last goal is gone to.
@@ -25,12 +25,13 @@ ABANDONING = 15  # The command brakes, in order to retract.
 RETRACTING = 16  # The command goes back to a stuck arm, which would otherwise jump when it is freed.
 RELEASING = 17  # The command comes to rest after that.
 HALTING = 18  # The guard brakes.
-PHASES = range(19)
+COMPLYING = 19  # There is no command, and the tool gives way to forces.
+PHASES = range(20)
 
 # Events from the caller.
 COMMAND, REPEAT, STOP, ABORT = range(1, 5)
 # Events from the tick.
-BLIND = 5  # The report is missing, or it is impossible while the arm moves.
+BLIND = 5  # The report is missing, or is impossible while the arm moves; or a force sensor that is needed has failed.
 DOUBTED = 6  # The report is impossible while the arm rests.
 DISPLACED = 7  # The report puts the resting arm a little elsewhere, and has not yet lasted.
 MEASURED = 8  # The report can be started from.
@@ -47,8 +48,10 @@ MISSED = 20  # The arm has settled outside the tolerance.
 STOPPED = 21
 STUCK = 22  # The command has stopped, and the arm is left behind.
 REFUSED = 23  # The guard has refused a command.
+TOUCHED = 24  # A force limit is exceeded.
+NOT_FOUND = 25  # The search for a surface to press on has gone its whole distance.
 # Events from the supervisor, most of them on entering a phase.
-PROCEED, GAVE_UP, RESISTED, UNCHANGED, OUTSIDE, MISPLACED = range(24, 30)
+PROCEED, GAVE_UP, RESISTED, UNCHANGED, OUTSIDE, MISPLACED, COMPLY, YIELD = range(26, 34)
 
 _IDLE, _MOVING, _REACHED, _BLOCKED, _FAULT = State
 _AT_REST = (RESTING, DOUBTING, CONFIRMING, AWAITING)
@@ -88,6 +91,15 @@ _ROWS: list[tuple[tuple[int, ...], tuple[int, ...], int | None, State | None]] =
     ((CORRECTING, RUNNING, SETTLING), (RESISTED,), RELAXING, None),
     ((RELAXING,), (ARRIVED, STALLED), CONCLUDING, None),
     ((CONCLUDING,), (STOPPED,), RESTING, _BLOCKED),
+    # Touching.
+    ((RETURNING, RUNNING, SETTLING, DETOURING), (TOUCHED,), CONCLUDING, _MOVING),
+    ((RUNNING, SETTLING, COMPLYING), (NOT_FOUND,), CONCLUDING, _MOVING),
+    ((SETTLING,), (GAVE_UP,), CONCLUDING, None),
+    ((RESTING, DOUBTING), (COMPLY,), AWAITING, _IDLE),
+    ((STARTING,), (YIELD,), COMPLYING, _IDLE),
+    ((RESTING,), (YIELD,), COMPLYING, None),
+    ((COMPLYING,), (COMMAND,), RUNNING, _MOVING),
+    ((COMPLYING,), (TOUCHED,), None, _BLOCKED),
     # Recovering from a stall.
     ((SEARCHING,), (STOPPED,), SEARCHING, None),
     ((SEARCHING,), (PROCEED,), DETOURING, None),
@@ -96,14 +108,15 @@ _ROWS: list[tuple[tuple[int, ...], tuple[int, ...], int | None, State | None]] =
     ((DETOURING,), (STALLED,), RUNNING, None),
     # Stopping.
     (_ACTIVE, (STOP, LAPSED), BRAKING, _MOVING),
-    ((*_ACTIVE, BRAKING), (ABORT, BLIND), BRAKING, _FAULT),
-    ((*_ACTIVE, CORRECTING), (STRAYED, FROZEN), ABANDONING, _FAULT),
+    ((COMPLYING,), (STOP,), BRAKING, _MOVING),
+    ((*_ACTIVE, COMPLYING, BRAKING), (ABORT, BLIND), BRAKING, _FAULT),
+    ((*_ACTIVE, COMPLYING, CORRECTING), (STRAYED, FROZEN), ABANDONING, _FAULT),
     ((BRAKING,), (STUCK,), RETRACTING, None),
     ((ABANDONING,), (STOPPED,), RETRACTING, None),
     ((RETRACTING,), (ARRIVED, STALLED), RELEASING, None),
     (_WITHDRAWING, (COMMAND,), None, _MOVING),
     ((*_WITHDRAWING, HALTING), (ABORT, BLIND), None, _FAULT),
-    ((*_ACTIVE, BRAKING, *_WITHDRAWING), (REFUSED,), HALTING, _FAULT),
+    ((*_ACTIVE, COMPLYING, BRAKING, *_WITHDRAWING), (REFUSED,), HALTING, _FAULT),
     ((BRAKING, RELEASING, HALTING), (STOPPED,), RESTING, _IDLE),
 ]
 TRANSITIONS = {

@@ -69,7 +69,7 @@ class Supervisor:
         self._detour = Detour([], 0)
         self._detours_taken = 0
         self._next_reason = ""  # for the next change to `blocked` or `fault`
-        self._resistance = ""  # the reason to give once a correction has been taken back
+        self._resistance = ""  # the reason to give once CONCLUDING has come to rest
 
     def command(self, motion: int) -> None:
         """Run this kind of motion, which the motion stage has been given the values of."""
@@ -81,7 +81,25 @@ class Supervisor:
 
     def repeat(self) -> None:
         """The caller has sent the last command again."""
+        if self.phase == states.COMPLYING and not self._is_repeat:
+            return self.command(self.motion)
         self.handle(states.REPEAT)
+
+    def comply(self, stiffness: Array, wrench: Array) -> None:
+        """Let the tool give way to forces, from now until a stop or a fault."""
+        if self._core.compliance.turn_on(stiffness, wrench):
+            self._core.motions.restart()
+        self._may_sag = False
+        self._drop_trial()
+        if self.phase in (states.RESTING, states.DOUBTING):
+            self.motion = BRAKE
+            self._is_repeat = False
+            self.handle(states.COMPLY)
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether the last command is over. A compliant arm is then still not at rest."""
+        return self.at_rest or self.phase == states.COMPLYING
 
     def note_change(self, settings: Settings | None = None) -> None:
         """The settings or the obstacles have changed, so a command that was blocked is worth another try."""
@@ -117,6 +135,8 @@ class Supervisor:
         """Follow the table from this event, and from any event that entering a phase raises."""
         self._next_reason = reason
         event = self._interpret(event)
+        if event in (states.STOP, states.NOT_FOUND):
+            self._core.compliance.turn_off()
         while row := states.TRANSITIONS.get((self.phase, event)):
             phase, state = row
             if event in states.END_COMMAND or state is State.FAULT:
@@ -169,6 +189,13 @@ class Supervisor:
         if event == states.FROZEN and is_correcting and self._core.feedback.has_moved:
             self._resistance = reasons.CONTACT
             return states.RESISTED
+        if event == states.MISSED and self._core.compliance.is_on:  # What is touched must not be taken for sag.
+            self._resistance = reasons.TOLERANCE
+            return states.GAVE_UP
+        if event == states.TOUCHED:
+            self._resistance = reasons.for_event(event, self._chain, self._core, None)
+        if event == states.NOT_FOUND:
+            self._resistance = reasons.NO_CONTACT
         if event == states.STOPPED and self.phase == states.CONCLUDING:
             self._next_reason = self._resistance
         return event
@@ -178,6 +205,8 @@ class Supervisor:
         self._next_reason = ""
         if self.state is State.FAULT and event in states.KEEP_FAULT:
             return
+        if state is State.FAULT:
+            self._core.compliance.turn_off()
         self.state = state
         self.reason = ""
         if state in (State.BLOCKED, State.FAULT) or event == states.DOUBTED:
@@ -213,7 +242,7 @@ class Supervisor:
             self.motion = BRAKE
             self._restart(self._core.guard.output[: len(self._command)].copy())
         if before != states.RELEASING or self.motion == BRAKE:
-            return 0
+            return states.YIELD if self._core.compliance.is_on else 0
         # A command came while the last one was withdrawn. It goes on from there, without a tick at rest.
         self._is_repeat = False
         feedback = self._core.feedback
@@ -238,7 +267,7 @@ class Supervisor:
         else:  # Keep the command. Starting from an arm that hangs below it would drop the arm by as much again.
             self._restart(self._command.copy(), self._resting_offset())
         if self.motion == BRAKE:
-            return states.UNCHANGED
+            return states.YIELD if self._core.compliance.is_on else states.UNCHANGED
         self._detours_taken = 0
         return self._check_limits()
 
@@ -276,6 +305,12 @@ class Supervisor:
         self._search = None
         return 0
 
+    def _hold(self, _: int) -> int:
+        self._core.motions.expire_in(math.inf)
+        if self.state is not State.REACHED:  # At a goal, the goal itself is held.
+            self._core.motions.restart()
+        return 0
+
     def _finish(self, _: int) -> int:
         self._core.motions.aim_line_at_goal()
         self.motion = MOVE_LINE
@@ -302,7 +337,9 @@ class Supervisor:
 
     def _search_on(self, before: int) -> int:
         if before != states.SEARCHING or self._search is None:
-            self._search = self.recovery.find_way(self.motion, self.ahead, self.settings, self._detours_taken)
+            # A way round is a move in joint space, which would not be compliant.
+            taken = math.inf if self._core.compliance.is_on else self._detours_taken
+            self._search = self.recovery.find_way(self.motion, self.ahead, self.settings, taken)
             return 0
         try:
             next(self._search)
@@ -344,4 +381,5 @@ _ENTER = {
     states.DETOURING: Supervisor._take_detour,
     states.FINISHING: Supervisor._finish,
     states.RETRACTING: Supervisor._retract,
+    states.COMPLYING: Supervisor._hold,
 }

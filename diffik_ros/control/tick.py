@@ -10,16 +10,19 @@ from diffik_ros.control import states
 from diffik_ros.control.feedback import Feedback, observe
 from diffik_ros.control.guard import Guard, admit, halt
 from diffik_ros.control.joint_reports import JointReports, validate
-from diffik_ros.control.latency import LatencyEstimator, estimate_latency
+from diffik_ros.control.latency import LatencyEstimator, estimate_latency, measured_latency
 from diffik_ros.control.limits import Limits
-from diffik_ros.control.monitor import Monitor, judge
-from diffik_ros.control.motions import BRAKE, DETOUR, Motions, advance, advance_clock
+from diffik_ros.control.monitor import Monitor, judge, judge_rest
+from diffik_ros.control.motions import BRAKE, DETOUR, HOLD, Motions, advance, advance_clock, is_cartesian
 from diffik_ros.control.planning.planner import Planner, plan_ahead
 from diffik_ros.control.settings import Settings
 from diffik_ros.control.smoothing import Smoothing, smooth
 from diffik_ros.control.solver import Solver, predict, solve
+from diffik_ros.control.touch.compliance import Compliance, deflect, pause
+from diffik_ros.control.touch.sensor import ABSENT, SOUND, ForceSensor, feel, has_limit
 from diffik_ros.jit import Struct, inner, kernel, specialized
 from diffik_ros.kinematics import Chain
+from diffik_ros.kinematics.vectors import load_pose
 
 
 class Core(Struct):
@@ -29,6 +32,8 @@ class Core(Struct):
     reports: JointReports
     feedback: Feedback
     latency: LatencyEstimator
+    sensor: ForceSensor
+    compliance: Compliance
     planner: Planner
     motions: Motions
     solver: Solver
@@ -44,6 +49,8 @@ class Core(Struct):
         self.solver.configure(chain, settings, self.smoothing.window)
         self.motions.configure(chain, settings, self.solver.ik.lacks_joints)
         self.planner.configure(chain, self.limits, self.smoothing.window)
+        self.sensor.configure(chain, settings)
+        self.compliance.configure(settings, self.smoothing.window)
         self.guard.configure(self.feedback.obeys_velocity)
         self.monitor.configure(chain, settings, self.solver.ik.lacks_joints)
 
@@ -51,10 +58,12 @@ class Core(Struct):
         self.limits.set_speeds(chain, settings)
         self.motions.apply_live_settings(settings)
         self.planner.note_new_limits()
+        self.sensor.configure(chain, settings)
+        self.compliance.configure(settings, self.smoothing.window)
 
 
 @inner
-def _motion_to_run(phase: int, commanded: int, is_measured: bool) -> int:
+def _motion_to_run(phase: int, commanded: int, is_measured: bool, is_compliant: bool) -> int:
     """The caller's motion runs in one phase only. In the others the controller moves the joints itself, or brakes."""
     if phase == states.RETRACTING:
         return DETOUR
@@ -62,6 +71,8 @@ def _motion_to_run(phase: int, commanded: int, is_measured: bool) -> int:
         return BRAKE
     if phase == states.RETURNING or phase == states.DETOURING or phase == states.RELAXING:
         return DETOUR
+    if phase == states.COMPLYING or (phase == states.SETTLING and is_compliant):
+        return HOLD
     return commanded if phase == states.RUNNING else BRAKE
 
 
@@ -91,6 +102,8 @@ def tick(
     motions = core.motions
     solver = core.solver
     smoothing = core.smoothing
+    sensor = core.sensor
+    compliance = core.compliance
     resting = phase <= states.AWAITING
 
     validate(core.reports, limits, reported, core.guard.position, feedback.offset, dt)
@@ -101,22 +114,35 @@ def tick(
 
     observe(feedback, limits, core.reports, smoothing, resting, dt)
     estimate_latency(core.latency, feedback, smoothing, resting, dt)
+    if sensor.health != ABSENT and phase != states.AWAITING:
+        feel(sensor, feedback.measured, dt)
+    is_measured = feedback.usable and (sensor.health == SOUND or not (compliance.is_on or has_limit(sensor)))
     if not resting:
-        tool = predict(solver, feedback, dt)
-        running = _motion_to_run(phase, commanded, feedback.usable)
+        running = _motion_to_run(phase, commanded, is_measured, compliance.is_on)
+        # A hold or a jog starts from the tool's pose, which a first step of the deflection would falsify.
+        takes_pose = not motions.begun and (running == HOLD or running == JOG)
+        if compliance.is_on and is_cartesian(running) and not takes_pose:
+            last_tool = load_pose(solver.tool)
+            latency = measured_latency(core.latency)
+            deflect(compliance, sensor, limits, motions.reference, solver.result, last_tool, motions.begun, latency, dt)
+        elif compliance.is_on:
+            pause(compliance)
+        tool = predict(solver, feedback, compliance, dt)
         # Taking a command back from a stuck arm must not wait for the end of a pause.
         is_withdrawing = phase == states.RETRACTING or phase == states.RELAXING
         speed_scale = 1.0 if is_withdrawing else limits.speed_scale
         task = solver.ik.path_task
         advance(motions, running, speed_scale, core.planner.plan, limits, task, solver.q, tool, solver.result, dt)
-        solve(solver, limits, feedback, motions.reference, scenes, tool, dt)
+        solve(solver, limits, feedback, sensor, motions.reference, scenes, tool, dt)
         smooth(smoothing, solver.setpoint, dt)
         if not admit(core.guard, limits, smoothing, feedback.offset, dt):
             halt(core.guard, limits, dt)
             return states.REFUSED
     elif phase != states.AWAITING:  # The tick that takes up a command is run again, and its time counts then.
         advance_clock(motions, limits.speed_scale, dt)
-    return judge(core.monitor, phase, limits, core.reports, feedback, motions, solver, smoothing, dt)
+    if resting:
+        return judge_rest(core.monitor, phase, core.reports, feedback, dt)
+    return judge(core.monitor, phase, is_measured, limits, feedback, sensor, compliance, motions, solver, smoothing, dt)
 
 
 def specialized_tick(scenes: Sequence[Scene] | None) -> Callable[..., int]:

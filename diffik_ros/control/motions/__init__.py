@@ -5,6 +5,7 @@ import math
 from diffik_ros.checks import Array
 from diffik_ros.control.limits import Limits
 from diffik_ros.control.motions.goal import Goal, take_goal
+from diffik_ros.control.motions.hold import advance_hold
 from diffik_ros.control.motions.jog import Jog, advance_jog
 from diffik_ros.control.motions.joint_goal import JointGoal, advance_joint_goal
 from diffik_ros.control.motions.joint_jog import JointJog, advance_joint_jog
@@ -21,7 +22,7 @@ from diffik_ros.kinematics import Chain
 from diffik_ros.kinematics.vectors import Pose, load_twist
 
 # Kinds of motion.
-BRAKE, MOVE_LINE, FOLLOW_PATH, TRACK, JOG, MOVE_JOINTS, JOG_JOINTS, DETOUR = range(8)
+BRAKE, MOVE_LINE, FOLLOW_PATH, TRACK, JOG, MOVE_JOINTS, JOG_JOINTS, DETOUR, HOLD = range(9)
 
 
 class Motions(Struct):
@@ -91,6 +92,12 @@ class Motions(Struct):
     def expect_path(self) -> None:
         """Prepare for FOLLOW_PATH along a new path."""
         self.path.has_arrived = False
+
+
+@inner
+def is_cartesian(motion: int) -> bool:
+    """Whether this kind of motion steers the tool's pose, and so can be compliant."""
+    return motion == MOVE_LINE or motion == FOLLOW_PATH or motion == TRACK or motion == JOG or motion == HOLD
 
 
 @inner
@@ -165,6 +172,8 @@ def advance(
         advance_joint_goal(motions.detour if running == DETOUR else motions.joint_goal, limits, q, reference)
     elif running == JOG_JOINTS:
         advance_joint_jog(motions.joint_jog, limits, covered, begun, reference)
+    elif running == HOLD:
+        advance_hold(tool, begun, reference)
     else:
         reference.kind = STOP
     motions.begun = True

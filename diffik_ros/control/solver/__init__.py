@@ -14,7 +14,7 @@ from diffik_ros.collision.kernels.contacts import find_contacts, is_way_clear
 from diffik_ros.collision.kernels.scene import Scene
 from diffik_ros.control.feedback import Feedback
 from diffik_ros.control.limits import Limits, stopping_time
-from diffik_ros.control.reference import COLLISION, JOINTS, NONE, STOP, TARGET, Reference, SolverResult
+from diffik_ros.control.reference import COLLISION, FORCE_LIMIT, JOINTS, NONE, STOP, TARGET, Reference, SolverResult
 from diffik_ros.control.setpoint import Setpoint, accelerate, brake
 from diffik_ros.control.settings import Settings
 from diffik_ros.control.solver.constraints import (
@@ -32,10 +32,12 @@ from diffik_ros.control.solver.differential_ik import DifferentialIK, aim_joints
 from diffik_ros.control.solver.qp import project
 from diffik_ros.control.solver.time_scaling import choose_path_velocity, correction_rate, limit_speed
 from diffik_ros.control.tool import describe_with_tool
+from diffik_ros.control.touch.compliance import Compliance, undeflected
+from diffik_ros.control.touch.sensor import ForceSensor, leads_away
 from diffik_ros.jit import Struct, floats, inner
 from diffik_ros.kinematics import Chain
 from diffik_ros.kinematics.forward import MAX_JOINTS, Kinematics, forward_kinematics
-from diffik_ros.kinematics.vectors import Pose, store_pose
+from diffik_ros.kinematics.vectors import Pose, combine, store_pose
 
 _BRAKING_SHARE = 0.8  # Braking may use this share of a clearance, so that the bounds act before the last check fails.
 _REPORTING = 0.1  # s from a command until another arm's controller has heard of its effect: servo, driver and topic
@@ -54,7 +56,7 @@ class Solver(Struct):
     result: SolverResult
 
     q: Array = floats(MAX_JOINTS)  # where the arm should be in the middle of this tick
-    tool: Array = floats(3, 4)  # the tool's pose at `q`
+    tool: Array = floats(3, 4)  # the tool's pose at `q`, less any compliant deflection
     desired: Array = floats(MAX_JOINTS)  # the velocity for the end of this tick, while it is worked out
     setpoint: Setpoint
 
@@ -87,11 +89,16 @@ class Solver(Struct):
 
 
 @inner
-def predict(solver: Solver, feedback: Feedback, dt: float) -> Pose:
-    """Put the arm's model where the arm should be in the middle of this tick. Returns the tool's pose there."""
+def predict(solver: Solver, feedback: Feedback, compliance: Compliance, dt: float) -> Pose:
+    """Put the arm's model where the arm should be in the middle of this tick. Returns the tool's pose there.
+
+    That pose leaves out the deflection of a compliant tool, so that keeping it on the reference deflects the tool.
+    """
     for j in range(solver.arm.dof):
         solver.q[j] = solver.setpoint.position[j] + 0.5 * dt * solver.setpoint.velocity[j] - feedback.offset[j]
     pose = forward_kinematics(solver.arm, solver.q)
+    if compliance.is_on:
+        pose = undeflected(compliance, pose)
     store_pose(solver.tool, pose)
     return pose
 
@@ -160,6 +167,7 @@ def solve(
     solver: Solver,
     limits: Limits,
     feedback: Feedback,
+    sensor: ForceSensor,
     reference: Reference,
     scenes: Sequence[Scene] | None,
     pose: Pose,
@@ -193,6 +201,12 @@ def solve(
     braking_seconds = 0.5 * (dt + stopping_time(limits, solver.desired))
     safe = safe and stays_inside(constraints, solver.desired, braking_seconds)
     safe = safe and stays_inside(constraints, velocity, 0.0)
+    if sensor.exceeds_limit:
+        is_leaving = leads_away(sensor, combine(solver.arm.jacobian, solver.desired, limits.dof))
+        if not is_leaving:
+            safe = False
+            result.active_constraint = FORCE_LIMIT
+    result.is_leaving_contact = sensor.exceeds_limit and result.active_constraint != FORCE_LIMIT
     if scenes is not None:
         if safe and not is_way_clear(scenes[0], solver.arm, solver.q, solver.desired, 0.5 * dt, braking_seconds):
             safe = False

@@ -24,9 +24,9 @@ def core_at_home():
 
 def first_event(core, phase):
     """The first event in this phase, and the seconds until it."""
-    stages = core.limits, core.reports, core.feedback, core.motions, core.solver, core.smoothing
+    stages = core.limits, core.feedback, core.sensor, core.compliance, core.motions, core.solver, core.smoothing
     for tick in range(1, 100):
-        if event := judge(core.monitor, phase, *stages, 0.01):
+        if event := judge(core.monitor, phase, True, *stages, 0.01):
             return event, tick * 0.01
     return 0, np.inf
 

@@ -1,0 +1,88 @@
+"""The stiffness of what the tool touches along one axis, estimated as the force changes with the measured position.
+
+Admittance control on a surface of stiffness K is an integrator of gain K / damping, behind the arm's lag. So the
+damping must grow with K, or the tool bounces. An axis of rotation is scaled to metres and newtons by a lever.
+"""
+
+import math
+
+from diffik_ros.jit import Struct, inner
+
+_BAND = 0.03  # s. Changes of force and position are taken over about this time.
+_MEMORY = 0.1  # s of such changes, over which the stiffness is fitted
+_CORRELATED = 0.5  # The fit counts if the position explains this share of the force's variance.
+_SOFTENING = 0.15  # s: the time constant with which the estimate falls while the tool moves freely
+_STIFFEST = 1e6  # N/m
+
+# An arm with more lag than was expected oscillates all the same. Each swing then raises the damping.
+_SWING = 0.3  # A force counts as a swing if it comes back with this share of the peak before it,
+_LONGEST_SWING = 0.8  # and within this many seconds.
+_CAUTION_PER_SWING = 1.4
+_MOST_CAUTION = 8.0
+
+
+class Surface(Struct):
+    stiffness: float  # N/m; 0 in free space
+    caution: float  # at least 1: the factor by which swings have raised the damping
+
+    last_force: float
+    force_change: float  # high-pass filtered
+    position_change: float
+    # Fading sums for the least-squares fit.
+    force_squares: float
+    position_squares: float
+    products: float
+
+    peak: float  # the largest net force since it last changed sign
+    since_swing: float  # s
+
+
+@inner
+def restart_surface(surface: Surface, force: float) -> None:
+    surface.stiffness = surface.peak = 0.0
+    surface.caution = 1.0
+    surface.since_swing = math.inf
+    surface.last_force = force
+    surface.force_change = surface.position_change = 0.0
+    surface.force_squares = surface.position_squares = surface.products = 0.0
+
+
+@inner
+def estimate_stiffness(
+    surface: Surface, force: float, travel: float, least: float, may_soften: bool, dt: float
+) -> None:
+    """Take this tick's force, and the tool's measured `travel`. A change of force under `least` is noise."""
+    kept = _BAND / (_BAND + dt)
+    force_change = surface.force_change = kept * (surface.force_change + force - surface.last_force)
+    position_change = surface.position_change = kept * (surface.position_change + travel)
+    surface.last_force = force
+
+    kept = _MEMORY / (_MEMORY + dt)
+    surface.force_squares *= kept
+    surface.position_squares *= kept
+    surface.products *= kept
+    if abs(force_change) > least:
+        surface.force_squares += force_change * force_change
+        surface.position_squares += position_change * position_change
+        surface.products -= force_change * position_change
+        # A surface pushes back against the motion. A hand that pushes is followed by it, and gives a negative product.
+        correlated = _CORRELATED * surface.force_squares * surface.position_squares
+        if surface.products > 0.0 and surface.products * surface.products > correlated:
+            surface.stiffness = min(surface.force_squares / surface.products, _STIFFEST)
+    elif may_soften and abs(force_change) < 0.3 * surface.stiffness * abs(position_change):
+        surface.stiffness *= _SOFTENING / (_SOFTENING + dt)
+
+
+@inner
+def count_swings(surface: Surface, net_force: float, least: float, is_in_contact: bool, dt: float) -> None:
+    """Raise `caution` if the net force keeps changing sign without dying away."""
+    surface.since_swing += dt
+    if net_force * surface.peak >= 0.0:
+        surface.peak = net_force if abs(net_force) > abs(surface.peak) else surface.peak
+    elif abs(net_force) > max(_SWING * abs(surface.peak), least):
+        if is_in_contact and surface.since_swing < _LONGEST_SWING:
+            surface.caution = min(surface.caution * _CAUTION_PER_SWING, _MOST_CAUTION)
+        surface.peak = net_force
+        surface.since_swing = 0.0
+    if surface.since_swing > _LONGEST_SWING:
+        surface.peak *= _LONGEST_SWING / (_LONGEST_SWING + dt)
