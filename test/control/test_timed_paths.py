@@ -117,7 +117,7 @@ def test_chunks_that_are_too_fast_still_keep_their_path():
     loop = Loop(ARM, max_linear_speed=0.19)
     stream_chunks(loop, task, 5, every=0.3)
     assert loop.controller.timing().lateness > 0.05
-    assert strays(loop, task(np.arange(0.05, 3.0, 0.1)))[0] < 2.0
+    assert strays(loop, task(np.arange(0.05, 3.0, 0.1)))[0] < 1.6  # Each blend adds a little.
 
 
 def test_a_path_far_from_the_tool_is_reached_in_a_straight_line_first():

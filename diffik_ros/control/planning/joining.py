@@ -25,6 +25,7 @@ _LEAST_SLANT = 4.0  # A path is joined at least this many times as far along as 
 _SLANT_MARGIN = 1.5
 _SAME_WAY = 0.7  # the cosine between the path and the way that the tool has come
 _LONGEST_SKIP = 0.15  # m of a path, past an obstacle on it
+_TWIST_SPAN = 0.1  # s
 _BLEND = 0.4  # s over which a timed path takes over
 _BLEND_SPEED = (
     0.3  # of the speed limits. A disagreement that needs more is not blended, but made up in a straight line.
@@ -99,6 +100,14 @@ def _pose_at(route: Route, poses: Array, times: Array, time: float) -> Pose:
     start = load_pose(poses[end - 1])
     share = min((time - times[end - 1]) / (times[end] - times[end - 1]), 1.0)
     return displaced(start, displacement(start, load_pose(poses[end])), share)
+
+
+@inner
+def twist_at(route: Route, task: Task, poses: Array, times: Array, time: float) -> Twist:
+    """The schedule's velocity around `time`. It is taken over a while, so that a nearby pose's kink does not count."""
+    before = _pose_at(route, poses, times, time - 0.5 * _TWIST_SPAN)
+    after = _pose_at(route, poses, times, time + 0.5 * _TWIST_SPAN)
+    return twist_scale(task_error(task, before, after), 1.0 / _TWIST_SPAN)
 
 
 @inner

@@ -21,11 +21,12 @@ from diffik_ros.control.planning.joining import (
     first_pose_ahead,
     first_pose_past_obstacle,
     nearer_time,
+    twist_at,
 )
 from diffik_ros.control.planning.plan import Plan
 from diffik_ros.control.planning.profile import POSITION, SLOPE, end_of, highest_path_velocity, pass_backward
 from diffik_ros.control.planning.route import path_length, schedule_time
-from diffik_ros.control.planning.sampling import Sampler, sample_window, set_start_slope, start_sampling
+from diffik_ros.control.planning.sampling import Sampler, sample_window, set_start_slope, start_blend, start_sampling
 from diffik_ros.control.planning.spline import WINDOW, Spline, fit_window
 from diffik_ros.control.planning.tracing import Tracer, start_trace, trace
 from diffik_ros.control.reference import SolverResult
@@ -155,7 +156,9 @@ def _start_curve(
     else:
         time = min(now, times[index])
 
-    start_sampling(planner.sampler, plan.curve, tool, time, index, blend, offset)
+    start_sampling(planner.sampler, plan.curve, tool, time, index)
+    if blend > 0.0:
+        start_blend(planner.sampler, plan.curve, route, blend, offset, twist_at(route, task, poses, times, time))
     if is_moving or (blend > 0.0 and was_timed):
         path_velocity = solver.result.path_velocity if was_timed else limits.speed_scale
         set_start_slope(plan.curve, twist_scale(twist, 1.0 / max(path_velocity, _SLOWEST_PATH_VELOCITY)))

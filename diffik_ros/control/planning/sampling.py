@@ -32,6 +32,7 @@ _WIDEST_AT_POSE = 0.5  # of the bandwidth: the longest interval next to a given 
 _SHORTEST_SPAN = 0.003  # of the bandwidth. Shorter intervals would make the spline's system ill-conditioned.
 _GROWTH = 0.5  # of its distance from the nearest given pose, by which an interval is longer
 _BLEND_INTERVALS = 8
+_SMOOTHED_OFFSET = 0.5  # tolerances
 
 
 class Leg(Struct):
@@ -59,27 +60,21 @@ class Sampler(Struct):
     blend_span: float
     blend_offset: Array = floats(6)
     blend_slope: Array = floats(6)
+    path_twist: Array = floats(6)  # per second of the schedule, where the blend begins
 
 
 @inner
-def start_sampling(
-    sampler: Sampler, curve: Curve, tool: Pose, time: float, pose_index: int, blend_span: float, offset: Twist
-) -> None:
-    """Begin a curve that leaves `tool` at `time`, for the pose `pose_index`.
-
-    With a `blend_span`, the tool is at `offset` from the path, which is shifted to meet it. Without, the first leg
-    is from the tool itself.
-    """
+def start_sampling(sampler: Sampler, curve: Curve, tool: Pose, time: float, pose_index: int) -> None:
+    """Begin a curve that leaves `tool` at `time`, for the pose `pose_index`."""
     coming = sampler.coming
-    store_pose(coming.end, displaced(tool, offset, -1.0 if blend_span > 0.0 else 0.0))
+    store_pose(coming.end, tool)
     store_twist(coming.slope, ZERO_TWIST)
     coming.end_time = time
     coming.end_index = pose_index - 1
     coming.span = 0.0
     coming.duration = 0.0
     sampler.left = 0.0
-    sampler.blend_span = blend_span
-    store_twist(sampler.blend_offset, offset)
+    sampler.blend_span = 0.0
 
     curve.sampled = 0
     curve.fitted = 0
@@ -91,6 +86,23 @@ def start_sampling(
     store_pose(curve.pose[0], tool)
     store_halves(curve.offset, 0, ZERO_TWIST)
     store_halves(curve.end_slope, 0, ZERO_TWIST)
+
+
+@inner
+def start_blend(sampler: Sampler, curve: Curve, route: Route, span: float, offset: Twist, path_twist: Twist) -> None:
+    """Let a curve that has just begun follow a path that is `offset` from the tool, and has the velocity `path_twist`.
+
+    The path is shifted to meet the tool, and the shift fades over `span`. An offset that smoothing may have caused is
+    left to the spline, or the offsets of successive chunks would add up.
+    """
+    smoothed = min(_SMOOTHED_OFFSET / max(in_tolerances(route, offset), 1e-12), 1.0)
+    tool = load_pose(curve.pose[0])
+    store_pose(sampler.coming.end, displaced(tool, offset, -1.0))
+    store_pose(curve.pose[0], displaced(tool, offset, -smoothed))
+    store_halves(curve.offset, 0, twist_scale(offset, smoothed))
+    sampler.blend_span = span
+    store_twist(sampler.blend_offset, twist_scale(offset, 1.0 - smoothed))
+    store_twist(sampler.path_twist, path_twist)
 
 
 @inner
@@ -255,8 +267,10 @@ def _match_start(sampler: Sampler, curve: Curve, route: Route) -> None:
     """With the first leg known, fit the moving tool's slope to it: by the blend, or else by taking the leg's size."""
     slope = load_halves(curve.end_slope, 0)
     leg_slope = load_twist(sampler.leg.slope)
-    store_twist(sampler.blend_slope, twist_add(slope, leg_slope, -1.0) if curve.has_end_slope else ZERO_TWIST)
+    store_twist(sampler.blend_slope, ZERO_TWIST)
     if curve.has_end_slope:
+        seconds_per_u = sampler.leg.duration / sampler.leg.span
+        store_twist(sampler.blend_slope, twist_add(slope, load_twist(sampler.path_twist), -seconds_per_u))
         sampler.first_easing = 0.0
     if sampler.blend_span == 0.0:
         size = path_length(route, leg_slope) / max(path_length(route, slope), 1e-300)
