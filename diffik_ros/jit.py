@@ -124,8 +124,10 @@ def inner(function: F) -> F:
     if COMPILED:
         from numba.extending import register_jitable
 
-        # Inlining takes a third off the kernel's time. The collision code would take minutes to compile inlined.
-        register_jitable(forceinline=".collision." not in function.__module__, **_OPTIONS)(function)
+        # Inlining takes a third off the kernel's time. Inlined, the collision code would take minutes to compile,
+        # and the planner half as long again.
+        is_large = ".collision." in function.__module__ or ".planning." in function.__module__
+        register_jitable(forceinline=not is_large, **_OPTIONS)(function)
     return function
 
 

@@ -378,7 +378,7 @@ class Controller:
         elapsed = as_number(seconds, "seconds", 0.0)
         output = self.settings.output
         core = self._core
-        core.motions.skip(elapsed)
+        core.motions.skip(elapsed, self.settings.speed_scale)
         if self._supervisor.at_rest or self._supervisor.phase == states.HALTING:
             return
         if elapsed == 0.0 or output == "position":

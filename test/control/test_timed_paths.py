@@ -120,6 +120,21 @@ def test_chunks_that_are_too_fast_still_keep_their_path():
     assert strays(loop, task(np.arange(0.05, 3.0, 0.1)))[0] < 1.6  # Each blend adds a little.
 
 
+@pytest.mark.parametrize("output", ["position", "trajectory"])
+def test_a_missed_tick_counts_on_the_schedule(output):
+    poses, times = scribble(START), eased_times(600, 6.0)
+    loop = Loop(ARM, output=output)
+    loop.controller.follow(poses, times)
+    loop.tick(600)
+    loop.controller.coast(0.04)
+    q = loop.plant.q
+    while not (command := loop.controller.step(q, loop.dt)).at_rest:
+        loop.joints.append(q := command.position)
+    assert command.state == "reached" and strays(loop, poses)[0] < 1.5
+    due = poses_at(poses, times, np.array([1000 * loop.dt + 0.04]))
+    assert np.linalg.norm(loop.points()[1001] - due[0, :3, 3]) < 1.5e-3
+
+
 def test_a_path_far_from_the_tool_is_reached_in_a_straight_line_first():
     poses = square(shifted(START, z=0.1), 0.05)
     run_path(Loop(ARM), poses, np.arange(5.0))

@@ -58,9 +58,11 @@ class Motions(Struct):
         """Make the motion start anew, from wherever the arm is."""
         self.begun = False
 
-    def skip(self, seconds: float) -> None:
+    def skip(self, seconds: float, speed_scale: float) -> None:
         """Let time pass in which there was no tick."""
         self.clock += seconds
+        self.scaled_clock += speed_scale * seconds
+        self.path.skip(seconds, speed_scale)
 
     def expire_in(self, seconds: float) -> None:
         """Let the command lapse after this much stepped time, which may be infinite."""

@@ -36,6 +36,12 @@ class Path(Struct):
     lateness: float  # s behind the schedule
     has_arrived: bool  # from then on the lateness stays as it was
 
+    def skip(self, seconds: float, speed_scale: float) -> None:
+        """Let time pass in which the reference did not move."""
+        self.scheduled_until += seconds
+        if not self.has_arrived:
+            self.lateness += speed_scale * seconds
+
 
 @inner
 def _move_on(path: Path, plan: Plan, distance: float, dt: float) -> None:
