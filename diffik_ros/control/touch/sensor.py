@@ -110,7 +110,7 @@ def take_reading(sensor: ForceSensor, reading: Twist) -> None:
         store_twist(sensor.average, reading)
     elif has_changed:
         reverses = twist_dot(change, load_twist(sensor.last_change)) < 0.0
-        sensor.reversals += _LEARNING * (float(reverses) - sensor.reversals)
+        sensor.reversals += _LEARNING * ((1.0 if reverses else 0.0) - sensor.reversals)
         if reverses:  # Taking the smaller of the two changes keeps a real step out of the noise.
             size = min(norm(linear(change)), norm(_as_vec(sensor.last_change)))
             sensor.noise += _LEARNING * (size - sensor.noise)
