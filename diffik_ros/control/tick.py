@@ -13,7 +13,7 @@ from diffik_ros.control.joint_reports import JointReports, validate
 from diffik_ros.control.latency import LatencyEstimator, estimate_latency, measured_latency
 from diffik_ros.control.limits import Limits
 from diffik_ros.control.monitor import Monitor, judge, judge_rest
-from diffik_ros.control.motions import BRAKE, DETOUR, HOLD, Motions, advance, advance_clock, is_cartesian
+from diffik_ros.control.motions import BRAKE, DETOUR, HOLD, JOG, Motions, advance, advance_clock, is_cartesian
 from diffik_ros.control.planning.planner import Planner, plan_ahead
 from diffik_ros.control.settings import Settings
 from diffik_ros.control.smoothing import Smoothing, smooth
