@@ -1,0 +1,1 @@
+"""The public calls of `Controller`, in a base class for each topic."""
