@@ -250,9 +250,10 @@ def deflect(
 
         surface = _surface(compliance, axis)
         may_soften = not is_touching and abs(net) > deadband
-        estimate_stiffness(surface, unfiltered[axis], travel[axis], significant, may_soften, dt)
+        commanded = compliance.velocity[axis] + advance[axis]
+        estimate_stiffness(surface, unfiltered[axis], travel[axis], commanded, significant, may_soften, dt)
         contact_damping = surface.stiffness * settling_time
-        count_swings(surface, net, significant, contact_damping > light_damping, dt)
+        count_swings(surface, net, exerted, significant, contact_damping > light_damping, dt)
         damping = max(light_damping, surface.caution * contact_damping)
         velocity = net / (damping + stiffness * (dt + _ANTICIPATION))  # This implicit step is stable for any spring.
 
