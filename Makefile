@@ -41,8 +41,8 @@ test: $(VENV)/installed-test
 
 # In an environment of its own, because the peers pin versions of what the tests use.
 bench: $(VENV)-bench/installed-bench
-	$(VENV)-bench/bin/python benchmarks/peers.py
-	$(VENV)-bench/bin/python benchmarks/node.py
+	$(VENV)-bench/bin/python -m benchmarks.peers
+	$(VENV)-bench/bin/python -m benchmarks.node
 
 soak: $(VENV)/installed-test
 	$(VENV)/bin/python -m soak $(ARGS)

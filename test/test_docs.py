@@ -10,7 +10,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 OTHER_PAGES = [ROOT / name for name in ("CONTRIBUTING.md", "CHANGELOG.md", "examples/README.md")]
 
 
-@pytest.mark.parametrize("name", ["method", "library", "collisions", "urdf"])
+@pytest.mark.parametrize("name", ["method", "library", "collisions", "urdf", "touch"])
 def test_the_examples_run(name):
     if name == "urdf":
         pytest.importorskip("xacro", reason="that page's example expands a xacro file")

@@ -231,7 +231,7 @@ def deflect(
 
     position = deflection[1] + scale(log_rotation(deflection[0]), _LEVER)
     light_damping = max(_LIGHT_DAMPING, _DAMPING_PER_KG * sensor.mass)
-    arm_latency = max(latency, compliance.stated_latency) or _USUAL_LATENCY
+    arm_latency = max(latency or _USUAL_LATENCY, compliance.stated_latency)
     settling_time = _LAG_MARGIN * (compliance.lag + dt + arm_latency)
     deadband = max(_DEADBAND, _NOISE_MULTIPLE * sensor.noise)
     significant = max(_SIGNIFICANT, _NOISE_MULTIPLE * sensor.noise)
