@@ -65,7 +65,7 @@ setup(
             "types-PyYAML",
         ],
         # Left free, pip pairs an old placo with a Pinocchio that it cannot load.
-        "bench": ["daqp", "mink", "pin-pink", "placo>=0.10.2", "roboticstoolbox-python", "ruckig"],
+        "bench": ["daqp", "mink", "pin-pink", "placo>=0.10.2", "roboticstoolbox-python", "ruckig", "toppra"],
     },
     entry_points={
         "console_scripts": [
