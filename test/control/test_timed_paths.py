@@ -6,6 +6,7 @@ from paths import poses_at, poses_from, run_path, scribble, square, strays
 from plants import HOME, Loop, Motor, Servo, our_arm, shifted
 
 from diffik_ros import InputError
+from diffik_ros.control import states
 
 ARM = our_arm()
 START = ARM.pose(HOME)
@@ -61,6 +62,17 @@ def test_a_wait_in_the_schedule_is_no_stall():
     loop = run_path(Loop(ARM, dt=0.01), poses, times)
     assert distances_from_schedule(loop, poses, times).max() < 1.5e-3
     assert {command.state for command in loop.commands[1:-1]} == {"moving"}
+
+
+def test_a_wait_that_the_arm_is_late_for_is_no_stall():
+    out = shifted(START, y=0.03)
+    poses = [START, out, out, out, shifted(out, z=0.03)]
+    loop = Loop(ARM, dt=0.01, max_joint_jerk=30.0, path_tolerance=2e-4)
+    loop.controller.follow(poses, [0.0, 0.02, 0.1, 0.9, 0.91])
+    while loop.controller._supervisor.phase != states.SETTLING:
+        loop.tick()
+        assert loop.controller._supervisor.phase in (states.RUNNING, states.SETTLING)
+    assert loop.finish().state == "reached" and strays(loop, np.array(poses))[0] <= 1.0
 
 
 def test_one_pose_with_a_time_is_a_move_of_that_duration():

@@ -100,7 +100,8 @@ def advance_path(
     u_before = path.u if path.version == plan.version else 0.0
     _move_on(path, plan, covered, dt)
     pose, slope, curvature = evaluate(plan.curve, path.knot, path.u)
-    path.travelled += (path.u - u_before) * weighted_size(task, pose[0], slope)
+    # Getting through a stretch on which the tool stands still is progress too.
+    path.travelled += (path.u - u_before) * max(weighted_size(task, pose[0], slope), 1.0)
     store_pose(reference.pose, pose)
     store_twist(reference.twist, slope)
     store_twist(reference.curvature, curvature)
@@ -120,7 +121,7 @@ def advance_path(
         now = schedule_time(plan.route, scaled_clock, limits.speed_scale, dt)
         reference.speed = min(reference.speed, _keep_time(path, plan, limits, now))
         path.scheduled_until = clock + 1.5 * dt
-        reference.is_waiting = left > 0.0 and (path.lateness < _ON_SCHEDULE or last.path_velocity > limits.speed_scale)
+        reference.is_waiting = left > 0.0 and path.lateness < _ON_SCHEDULE
         path.has_arrived = path.has_arrived or reference.remaining == 0.0
 
 
