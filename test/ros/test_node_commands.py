@@ -9,16 +9,17 @@ pytest.importorskip("rclpy")
 
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PoseStamped, Transform
 from nav_msgs.msg import Path
 from own_arm import HOME, shifted
 from rcl_interfaces.srv import DescribeParameters, GetParameters
 from rig import ACCELERATION, CHAIN, FAR, NEAR, START, Rig, values_of
 from scripted_arm import tail_peaks, whole
 from sensor_msgs.msg import JointState
+from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
 from diffik_ros.kinematics.poses import pose_from_rpy
-from diffik_ros.ros.convert import seconds, stamped_pose
+from diffik_ros.ros.convert import duration, goal_id, pose_to_message, seconds, stamped_pose
 
 
 @pytest.fixture(scope="module")
@@ -42,6 +43,42 @@ def test_every_trajectory_is_one_that_the_stock_controller_takes_and_ends_in_a_s
         assert message.joint_names == list(CHAIN.joint_names) and seconds(message.header.stamp) == 0
         assert seconds(message.points[0].time_from_start) == pytest.approx(0.03)
         assert not any(message.points[-1].velocities) and tail_peaks(message)[0].max() <= ACCELERATION * 1.15
+
+
+def trajectory_to(pose, seconds_from_start, stamp):
+    end = pose_to_message(pose)
+    transform = Transform(rotation=end.orientation)
+    p = transform.translation
+    p.x, p.y, p.z = pose[:3, 3].tolist()
+    point = MultiDOFJointTrajectoryPoint(transforms=[transform], time_from_start=duration(seconds_from_start))
+    message = MultiDOFJointTrajectory(points=[point])
+    message.header.stamp = stamp
+    return message
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_a_trajectory_counts_from_its_stamp_or_else_from_its_arrival(rig, dated):
+    now = rig.probe.get_clock().now().to_msg()
+    stamp = Time(sec=now.sec - 100, nanosec=now.nanosec) if dated else Time(sec=-7)
+    rig.publish("trajectory", trajectory_to(shifted(z=0.05) @ HOME, 101.0 if dated else 1.0, stamp))
+    assert rig.outcome(goal_id(stamp)) == "reached" and rig.is_at(shifted(z=0.05) @ HOME)
+    assert rig.probe.get_clock().now().nanoseconds * 1e-9 > seconds(now) + 0.9  # a goal would take 0.4 s
+    assert float(rig.status["lateness"]) >= 0.0
+
+
+def test_a_trajectory_on_another_clock_is_refused(rig):
+    rig.publish("trajectory", trajectory_to(NEAR, 1.0, Time(sec=12, nanosec=5)))
+    assert "seems to be on another clock" in rig.outcome("12.000000005")
+    assert not rig.arm.commands
+
+
+def test_the_status_has_the_speed_scale_and_the_one_to_resume_at(rig):
+    try:
+        assert rig.set(speed_scale=0.5).successful and rig.set(speed_scale=0.0).successful
+        rig.until(lambda: (rig.status["speed_scale"], rig.status["resume_scale"]) == ("0", "0.5"))
+        assert not rig.set(speed_scale=1.5).successful
+    finally:
+        rig.set(speed_scale=1.0)
 
 
 def test_a_goal_in_a_frame_of_tf2(rig):
@@ -171,7 +208,7 @@ def test_paths_that_are_empty_or_too_long_are_refused_and_the_move_goes_on(rig):
 
 FLOOD = """
 import sys, rclpy
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PoseStamped, Transform
 rclpy.init()
 publisher = rclpy.create_node("flood").create_publisher(PoseStamped, sys.argv[1], 1)
 while True:

@@ -3,15 +3,17 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PoseStamped, Transform, Twist
 from nav_msgs.msg import Path
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState
+from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.poses import pose_from_rpy
-from diffik_ros.ros.convert import pose_from_message
-from diffik_ros.ros.runtime.serialized import SerializedPath, read_joint_state
+from diffik_ros.ros.convert import duration, pose_from_message, pose_from_transform
+from diffik_ros.ros.runtime.serialized import read_joint_state
+from diffik_ros.ros.runtime.serialized_paths import SerializedPath, SerializedTrajectory
 
 
 def test_joint_states_of_every_alignment():
@@ -65,3 +67,52 @@ def test_a_bad_pose_is_named(value, complaint):
     q.x = q.y = q.z = q.w = value
     with pytest.raises(InputError, match=complaint):
         SerializedPath(serialize_message(message)).poses(frame_pose)
+
+
+def random_trajectory(rng):
+    """Names of several lengths, and points with and without twists, so that every alignment occurs."""
+    message = MultiDOFJointTrajectory(joint_names=["j" * length for length in rng.integers(0, 9, rng.integers(3))])
+    message.header.frame_id = "f" * rng.integers(9)
+    for index in range(12):
+        transform = Transform()
+        p, q = transform.translation, transform.rotation
+        p.x, p.y, p.z, q.x, q.y, q.z, q.w = rng.normal(size=7).tolist()
+        point = MultiDOFJointTrajectoryPoint(transforms=[transform], time_from_start=duration(0.25 * index - 1.5))
+        point.velocities = [Twist()] * rng.integers(3)
+        point.accelerations = [Twist()] * rng.integers(2)
+        message.points.append(point)
+    return message
+
+
+def test_the_bytes_give_what_a_trajectory_holds():
+    rng = np.random.default_rng(0)
+    for _ in range(30):
+        message = random_trajectory(rng)
+        trajectory = SerializedTrajectory(serialize_message(message))
+        poses, times = trajectory.points()
+        assert (trajectory.frame, trajectory.length) == (message.header.frame_id, 12)
+        assert np.allclose(poses, [pose_from_transform(point.transforms[0]) for point in message.points], atol=1e-12)
+        assert np.allclose(times, 0.25 * np.arange(12) - 1.5, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "complaint"),
+    [
+        (lambda points: points.clear(), "trajectory: expected 1 to 100000 poses, got 0"),
+        (lambda points: points[7].transforms.clear(), "point 7 has 0 transforms"),
+        (lambda points: points[7].transforms.append(Transform()), "point 7 has 2 transforms"),
+        (lambda points: setattr(points[7].transforms[0].translation, "y", np.nan), "trajectory: pose 7 holds NaN"),
+    ],
+)
+def test_a_bad_point_is_named(spoil, complaint):
+    message = random_trajectory(np.random.default_rng(0))
+    spoil(message.points)
+    with pytest.raises(InputError, match=complaint):
+        SerializedTrajectory(serialize_message(message)).points()
+
+
+def test_a_trajectory_that_is_cut_short_is_refused():
+    data = serialize_message(random_trajectory(np.random.default_rng(0)))
+    for length in range(len(data) - 4):
+        with pytest.raises(InputError, match="cut short"):
+            SerializedTrajectory(data[:length]).points()

@@ -53,6 +53,7 @@ class CoreBench:
     def behave(self):
         self.report = lambda joints: [{**joints, "finger": 0.4}]
         self.obeys = True
+        self.report_age = 0.0  # s; only in trajectory output, where the arm's past is known
 
     @property
     def state(self):
@@ -75,8 +76,9 @@ class CoreBench:
         return CHAIN.pose(self.q)
 
     def reports(self):
-        messages = self.report(dict(zip(NAMES, self.q.tolist(), strict=True)))
-        return [JointReport(tuple(joints), list(joints.values()), self.now) for joints in messages]
+        q = sample(self.plan, self.now - self.report_age)[1] if self.report_age and self.plan else self.q.tolist()
+        messages = self.report(dict(zip(NAMES, q, strict=True)))
+        return [JointReport(tuple(joints), list(joints.values()), self.now, self.report_age) for joints in messages]
 
     def tick(self, *commands, dt=PERIOD, reports=None, **options):
         """Let `dt` pass, run one tick, and hand its output to the arm."""

@@ -13,6 +13,7 @@ from diffik_ros.ros.node.core.goals import Reason
 from diffik_ros.ros.node.core.node_core import NodeCore
 from diffik_ros.ros.node.core.outputs import Delay
 from diffik_ros.ros.node.core.status import NodeState
+from diffik_ros.ros.node.inputs.clock import NodeClock
 from diffik_ros.ros.node.inputs.command_topics import CommandTopics
 from diffik_ros.ros.node.inputs.description import DescriptionLoader, LoadedArm
 from diffik_ros.ros.node.inputs.joint_state_topic import JointStateInput
@@ -44,8 +45,9 @@ class DiffikNode(PollingNode):
         parameters = Parameters(self, self._change_settings)
         options = parameters.options
         settings = parameters.settings
-        self._simulated = bool(self.get_parameter("use_sim_time").value)
-        self._now: Callable[[], float] = self._ros_time if self._simulated else time.monotonic
+        clock = NodeClock(self)
+        self._simulated = clock.simulated
+        self._now = clock.now
         self._tick_rate = FixedRate(1.0 / options.rate)
         self._slow_rate = FixedRate(_SLOW_PERIOD)
         self._ticks = self._ticks_at_slow_tick = 0
@@ -61,14 +63,14 @@ class DiffikNode(PollingNode):
 
         self._transforms = Tf2Transforms(self)
         self._description = DescriptionLoader(self, options)
-        self._joint_states = JointStateInput(self)
-        self._commands = CommandTopics(self, core)
+        self._joint_states = JointStateInput(self, clock)
+        self._commands = CommandTopics(self, core, clock)
         self._servo = ServoInterface(self, options, self._commands) if options.servo_node else None
         self._avoidance = Avoidance(self, options, settings.avoid_collisions, core.tracker.record)
 
         self._log = ThrottledLog(self)
         self._status = StatusPublisher(self, core, self._avoidance, self._simulated)
-        self._tool_pose = ToolPosePublisher(self, core)
+        self._tool_pose = ToolPosePublisher(self, core, clock)
         self._snapshots = Snapshots(self, self._avoidance, lambda: (self._arm, core.interpreter))
         self._load()
 
@@ -203,9 +205,6 @@ class DiffikNode(PollingNode):
         elif time.monotonic() - self._waiting_since > _ORDINARY_START:
             self._logged_wait = tracker.reason
             self._log.warning(f"{tracker.reason} (waiting)")
-
-    def _ros_time(self) -> float:
-        return self.get_clock().now().nanoseconds * 1e-9
 
 
 def main() -> int:

@@ -60,6 +60,22 @@ class PathGoal(GoalCommand):
 
 
 @dataclass(slots=True)
+class TrajectoryGoal(GoalCommand):
+    """Be at each of `length` poses in `frame` at its time. `stamp` dates the frame, as for a pose.
+
+    `read_points` is put off like a path's `read_poses`. It returns n x 4 x 4 poses, and their times in seconds from
+    `start`, which is on the node's clock.
+    """
+
+    kind = GoalKind.TRAJECTORY
+    length: int
+    read_points: Callable[[], tuple[Array, Array]]
+    start: float
+    frame: str = ""
+    stamp: float = 0.0
+
+
+@dataclass(slots=True)
 class JointPositionGoal(GoalCommand):
     """Move the named joints to `positions`, in rad or m. One name without a position is that of a posture."""
 

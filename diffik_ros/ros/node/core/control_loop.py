@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 
 from diffik_ros.checks import Array
-from diffik_ros.control.command import Command
+from diffik_ros.control.command import Command, Timing
 from diffik_ros.control.controller import Controller
 from diffik_ros.ros.node.core.goals import Reason, parse_reason
 from diffik_ros.ros.node.core.joint_states import RECENT, JointReport, JointStates
@@ -17,6 +17,8 @@ _BACKLOG = 0.05  # s after a stall in which the reports that come in may be old 
 _GRACE_AT_REST = 0.5  # s more that a resting node waits for reports; DDS stops for 0.33 s when a program starts
 _CREEP = 0.02  # rad or m that a joint may move while simulated time stands still
 _STALLED_PERIODS = 4  # the shortest gap between two ticks that can count as a stall
+_AGE_SMOOTHING = 0.02  # the weight of one report in the mean of their ages
+_ROUNDING = 1e-6  # s
 
 _NODE_STATES = {state.value: state for state in NodeState}
 _CLOCK_RESET = Reason("clock", "time went backwards, as when a simulator is reset; send the command again")
@@ -48,6 +50,8 @@ class ControlLoop:
         self._status = status
         self._now = math.nan
         self._elapsed = 0.0
+        self._resting_clock: float | None = None  # what the controller's present stands for, until its next step
+        self._report_age = 0.0  # the mean time for which a report waits for its tick
         self._report: Array | None = None  # as offered to the controller
         self._report_was_believed = False
         self._last_good_report = -math.inf
@@ -71,6 +75,28 @@ class ControlLoop:
     def doubts_report(self) -> bool:
         """Reports come in, but the controller did not believe the last, so it is not known where the arm is."""
         return self.ready and self._report is not None and not self._report_was_believed
+
+    @property
+    def last_tick(self) -> float:
+        """The time of the tick before this one."""
+        return self._now - self._elapsed
+
+    def controller_time(self, moment: float) -> float:
+        """The time to give `Controller.follow` for a pose that the arm is to be at at `moment` on the node's clock."""
+        output = self.output
+        if output.moving:
+            return moment - output.command_time
+        # At rest the controller's clock is tied to no other. It is tied here, and `act` keeps to that.
+        step, _ = output.split_time(self._elapsed)
+        self._resting_clock = self._now + output.delay - step
+        return moment - self._resting_clock
+
+    def timing(self) -> Timing:
+        """The lateness on a trajectory, and the arm's own latency: that measured, less what the node accounts for."""
+        lateness, latency = self.controller.timing()
+        if latency is not None:
+            latency = max(latency - self.output.added_latency - self._report_age, 0.0)
+        return Timing(lateness, latency)
 
     def sense(self, now: float, reports: Iterable[JointReport]) -> bool:
         """Take in the reports that have arrived since the last tick.
@@ -115,7 +141,10 @@ class ControlLoop:
         self._has_crept = False
         output = self.output
         step, uncommanded = output.split_time(self._elapsed)
-        if uncommanded:
+        if self._resting_clock is not None:  # ticks may have been left out since, as after reading a long trajectory
+            uncommanded = self._now + output.delay - step - self._resting_clock
+            self._resting_clock = None
+        if uncommanded > _ROUNDING:
             self.controller.coast(uncommanded)
         command = self._step(step)
         if not command.at_rest:
@@ -188,7 +217,11 @@ class ControlLoop:
     def _step(self, step: float) -> Command:
         command = self.controller.step(self._report, step)
         self._report_was_believed = self._report is not None and self.controller.measurement_believed
-        self.joints.judge(self._report_was_believed)
+        joints = self.joints
+        arrival_before = joints.believed_arrival
+        joints.judge(self._report_was_believed)
+        if joints.believed_arrival > arrival_before:
+            self._report_age += _AGE_SMOOTHING * (self._now - joints.believed_arrival - self._report_age)
         return command
 
     def _meet_arm(self) -> None:

@@ -23,6 +23,7 @@ from diffik_ros.ros.node.core.commands import (
     StreamKind,
     StreamSample,
     TargetSample,
+    TrajectoryGoal,
 )
 from diffik_ros.ros.node.core.frames import FrameError
 from diffik_ros.ros.node.core.goals import GoalRecord, GoalState, Reason
@@ -101,7 +102,7 @@ class Dispatcher:
                     self._obey(command)
                 continue
             goals.append(command)
-            if isinstance(command, PathGoal) and command.length > POSES_IN_MOTION:
+            if isinstance(command, PathGoal | TrajectoryGoal) and command.length > POSES_IN_MOTION:
                 in_time = self.interpreter is None or self.interpreter.loop.output.moving
             if not isinstance(following, GoalCommand):
                 self._take_goals(goals)

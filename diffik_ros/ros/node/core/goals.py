@@ -27,6 +27,7 @@ class GoalKind(str, Enum):
 
     POSE = "pose"
     PATH = "path"
+    TRAJECTORY = "trajectory"
     JOINTS = "joints"
     SCENE_EDIT = "scene_edit"
 

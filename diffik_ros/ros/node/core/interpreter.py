@@ -21,10 +21,12 @@ from diffik_ros.ros.node.core.commands import (
     StreamKind,
     StreamSample,
     TargetSample,
+    TrajectoryGoal,
     TwistSample,
 )
 from diffik_ros.ros.node.core.control_loop import ControlLoop
 from diffik_ros.ros.node.core.frames import FrameError, Frames
+from diffik_ros.ros.node.core.schedule import check_schedule
 from diffik_ros.ros.node.core.status import LogLine, NodeState, StatusTracker
 
 POSES_IN_MOTION = 5_000  # reading a longer path would make a tick late
@@ -54,6 +56,7 @@ class Interpreter:
         self._methods: dict[type, Callable[[Any], Array | None]] = {
             PoseGoal: self._move_to,
             PathGoal: self._follow,
+            TrajectoryGoal: self._follow_in_time,
             JointPositionGoal: self._move_joints,
             TargetSample: self._track,
             TwistSample: self._jog,
@@ -111,11 +114,27 @@ class Interpreter:
         return pose
 
     def _follow(self, path: PathGoal) -> Array:
-        if self.loop.output.moving and POSES_IN_MOTION < path.length <= MAX_PATH:
-            raise InputError(f"path: one of over {POSES_IN_MOTION} poses is taken only at rest; stop first, or thin it")
+        self._check_length(path)
         poses = path.read_poses(lambda name: self.frame_pose(name, path.stamp))
         self._controller.follow(poses)
         return poses[-1]
+
+    def _follow_in_time(self, trajectory: TrajectoryGoal) -> Array:
+        self._check_length(trajectory)
+        poses, times_from_start = trajectory.read_points()
+        check_schedule(trajectory.start, times_from_start, self.loop.last_tick)
+        if trajectory.frame not in ("", self._chain.base):
+            poses = self.frame_pose(trajectory.frame, trajectory.stamp) @ poses
+        times = times_from_start + self.loop.controller_time(trajectory.start)
+        times[-1] = max(times[-1], 0.0)  # an end that is nearer than the output's delay is late, not past
+        self._controller.follow(poses, times)
+        return poses[-1]
+
+    def _check_length(self, goal: PathGoal | TrajectoryGoal) -> None:
+        if self.loop.output.moving and POSES_IN_MOTION < goal.length <= MAX_PATH:
+            raise InputError(
+                f"{goal.kind.value}: one of over {POSES_IN_MOTION} poses is taken only at rest; stop first, or thin it"
+            )
 
     def _move_joints(self, goal: JointPositionGoal) -> None:
         if len(goal.names) == 1 and not len(goal.positions) and goal.names[0] not in self._chain.joint_names:

@@ -30,11 +30,12 @@ _KEPT_REPORTS = 1500  # of each source: RECENT at 1 kHz
 
 
 class JointReport(NamedTuple):
-    """One joint state message: positions in rad or m, and its stamp in seconds, or zero for none."""
+    """One joint state message: positions in rad or m, its stamp or else zero, and how long it waited for the tick."""
 
     names: tuple[str, ...]
     positions: Sequence[float]
     stamp: float = 0.0
+    age: float = 0.0
 
 
 class _Source:
@@ -98,6 +99,7 @@ class JointStates:
         publisher_count: How many publish on the topic. The adapter keeps it up to date.
         clock_offset: The arm's latest stamp less its time of arrival. NaN if the arm does not stamp its reports.
         steady_since: When the chain's reports began, or last jumped.
+        believed_arrival: When the newest report in `believed` arrived.
     """
 
     # For each joint of the chain:
@@ -128,7 +130,7 @@ class JointStates:
 
     def update(self, report: JointReport, now: float) -> None:
         """Take in a report that arrived at `now`."""
-        names, positions, stamp = report
+        names, positions, stamp, age = report
         if len(positions) != len(names):  # velocities alone, or malformed
             return
         source = self._sources.get(names)
@@ -152,8 +154,10 @@ class JointStates:
                 self._offered[ours] = positions[theirs]
             source.filter_jumps(positions, now, self._confirmation)
             (source.unjudged if source.chain_indices else source.history).append((stamp, source.plausible))
-            if stamp and source.chain_indices:
-                self.clock_offset = stamp - now
+            if source.chain_indices:
+                self._offered_arrival = now - age
+                if stamp:
+                    self.clock_offset = stamp - now
         source.arrivals.append(now)
 
     def latest(self, now: float) -> Array | None:
@@ -166,6 +170,7 @@ class JointStates:
         """Pass on the controller's verdict on `latest`, and so on the reports that came since the last verdict."""
         if believed:
             self._believed = self._offered[:]
+            self.believed_arrival = self._offered_arrival
         for source in self._sources.values():
             if believed:
                 source.history += source.unjudged
@@ -217,6 +222,7 @@ class JointStates:
         count = len(self.names)
         self.clock_offset = math.nan
         self.steady_since = math.inf
+        self.believed_arrival = self._offered_arrival = -math.inf
         self._sources: dict[tuple[str, ...], _Source] = {}
         self._reported = [math.nan] * count
         self._heard = [-math.inf] * count

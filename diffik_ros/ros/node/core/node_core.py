@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 
 from diffik_ros.checks import Array
+from diffik_ros.control.command import Timing
 from diffik_ros.control.controller import Controller
 from diffik_ros.control.settings import PER_JOINT, Settings
 from diffik_ros.errors import InputError
@@ -48,6 +49,7 @@ class NodeCore:
         self.loop: ControlLoop | None = None
         self._options = options
         self._postures = postures
+        self._resume_scale = settings.speed_scale or 1.0
         self._output = OUTPUTS[settings.output](options, receiver, self.tracker)
         self._dispatcher = Dispatcher(self.tracker, options.rate)
 
@@ -150,6 +152,8 @@ class NodeCore:
                 if name in _CHECKED_AGAINST_THE_ARM and value and value != getattr(self.settings, name):
                     raise InputError(f"{name}: it cannot be checked until the arm is loaded; set it again then")
         self.settings = settings
+        self._resume_scale = settings.speed_scale or self._resume_scale
+        self.tracker.changed = True
 
     def fail(self, error: Exception) -> None:
         """Enter the fault `internal` after an exception, and brake without the controller."""
@@ -188,6 +192,9 @@ class NodeCore:
             clock_paused=loop is not None and loop.paused,
             chain=loop.controller.chain if loop else None,
             progress=loop.controller.progress() if loop and loop.measured is not None else None,
+            timing=loop.timing() if loop else Timing(0.0, None),
+            speed_scale=self.settings.speed_scale,
+            resume_scale=self._resume_scale,
             tool_offset=self.settings.tool_offset,
             postures=tuple(self._postures),
             subscribers=receiver.subscribers if receiver.known else 0,

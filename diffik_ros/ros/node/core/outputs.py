@@ -104,6 +104,21 @@ class Output(ABC):
                 return Reason("controller", f"commands must hold {unheard} too, {cure}")
         return None
 
+    @property
+    @abstractmethod
+    def delay(self) -> float:
+        """The seconds from a tick until an ideal arm is at that tick's command."""
+
+    @property
+    def command_time(self) -> float:
+        """While it is `moving`: the time on the node's clock that the last command stands for."""
+        return self._last_sent + self.delay
+
+    @property
+    def added_latency(self) -> float:
+        """The seconds by which the controller sees even an ideal arm trail, as it expects a command met in one tick."""
+        return self.delay - self._period
+
     @abstractmethod
     def split_time(self, elapsed: float) -> tuple[float, float]:
         """Split the seconds since the last tick into the controller's step, and time that the arm has coasted."""
@@ -201,11 +216,16 @@ class TrajectoryOutput(Output):
         self._uses_window = False
         self._clock_offset = math.inf  # the controller's clock less the node's, as the stamps have it
 
+    @property
+    def delay(self) -> float:
+        uses_window = self._uses_window if self.moving else self._wants_window()
+        return self._window_lead if uses_window else self._time_ahead
+
     def split_time(self, elapsed: float) -> tuple[float, float]:
         """A trajectory carries its own times, so the step is the real one. After a long gap the arm is on the tail."""
-        step = min(elapsed, self.longest_step)
-        is_on_tail = self.moving and (self._uses_window or elapsed > self._time_ahead)
-        return step, elapsed - step if is_on_tail else 0.0
+        is_short_of_point = self.moving and not self._uses_window and elapsed <= self._time_ahead
+        step = min(elapsed, MAX_DT if is_short_of_point else self.longest_step)
+        return step, elapsed - step if self.moving else 0.0
 
     def let_go(self) -> None:
         super().let_go()
@@ -219,19 +239,23 @@ class TrajectoryOutput(Output):
     def _begin_move(self, now: float) -> None:
         super()._begin_move(now)
         info = self.receiver.info
-        is_stock = info is not None and info.output == "trajectory"
-        blends = info is not None and info.blends
-        if blends and not self.form:
+        if info is not None and info.blends and not self.form:
             text = (
                 f"{self.receiver.name} blends each trajectory into the last, which makes a stream of them uneven; "
                 "set its allow_trajectory_replacement to false"
             )
             self._log.append(LogLine("warning", text))
-        self._uses_window = self._wanted_form == "window" or (self._wanted_form == "auto" and is_stock and not blends)
+        self._uses_window = self._wants_window()
         if self._window.is_spent(now) or self._windowed_order is not self._order:
             self._window.clear()
             self._windowed_order = self._order
             self._clock_offset = math.inf
+
+    def _wants_window(self) -> bool:
+        if self._wanted_form != "auto":
+            return self._wanted_form == "window"
+        info = self.receiver.info
+        return info is not None and info.output == "trajectory" and not info.blends
 
     def _command(self, knots: list[Knot], now: float, step: float) -> TrajectoryCommand:
         joints = self._order.names
@@ -271,6 +295,14 @@ class ForwardOutput(Output):
     """For a forward controller, which takes the latest command in each of its own even cycles."""
 
     _time_behind = 0.0  # s by which the steps of this move have fallen behind the clock
+
+    @property
+    def delay(self) -> float:
+        return self._period
+
+    @property
+    def command_time(self) -> float:
+        return super().command_time - self._time_behind
 
     def split_time(self, elapsed: float) -> tuple[float, float]:
         """The step is always one period, since steps of the real time would turn the tick's jitter into acceleration.

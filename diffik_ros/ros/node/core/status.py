@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
 
-from diffik_ros.control.command import Progress
+from diffik_ros.control.command import Progress, Timing
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.ros.node.core.goals import GoalKind, GoalRecord, GoalState, Reason
 
@@ -53,6 +53,9 @@ class NodeStatus:
     clock_paused: bool
     chain: Chain | None
     progress: Progress | None
+    timing: Timing
+    speed_scale: float
+    resume_scale: float  # the last speed scale above zero
     tool_offset: tuple[float, ...]
     postures: tuple[str, ...]
     subscribers: int

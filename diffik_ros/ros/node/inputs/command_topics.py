@@ -12,6 +12,7 @@ from nav_msgs.msg import Path
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_srvs.srv import SetBool, Trigger
+from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from diffik_ros.errors import InputError
 from diffik_ros.ros import qos
@@ -31,13 +32,16 @@ from diffik_ros.ros.node.core.commands import (
     StreamId,
     StreamKind,
     TargetSample,
+    TrajectoryGoal,
     TwistSample,
 )
 from diffik_ros.ros.node.core.dispatcher import SHUTDOWN
 from diffik_ros.ros.node.core.goals import GoalKind
 from diffik_ros.ros.node.core.node_core import NodeCore
+from diffik_ros.ros.node.inputs.clock import NodeClock
 from diffik_ros.ros.runtime.inbox import Arrival, Inbox, ServiceInbox
-from diffik_ros.ros.runtime.serialized import SerializedPath, read_stamped_pose
+from diffik_ros.ros.runtime.serialized import read_stamped_pose
+from diffik_ros.ros.runtime.serialized_paths import SerializedPath, SerializedTrajectory
 
 Decoder = Callable[[Any], NodeCommand]
 
@@ -45,11 +49,13 @@ Decoder = Callable[[Any], NodeCommand]
 class CommandTopics:
     """Every source of commands, merged into one sequence."""
 
-    def __init__(self, node: Node, core: NodeCore) -> None:
+    def __init__(self, node: Node, core: NodeCore, clock: NodeClock) -> None:
         self._core = core
+        self._clock = clock
         self._sources: list[tuple[Callable[[], list[Arrival]], Decoder]] = []
         self._next_tick: list[tuple[int, NodeCommand]] = []  # with the time of arrival
         self.add(Inbox(node, Path, "~/path", qos.RELIABLE, raw=True), _decode_path)
+        self.add(Inbox(node, MultiDOFJointTrajectory, "~/trajectory", qos.RELIABLE, raw=True), _decode_trajectory)
         self.add(Inbox(node, PoseStamped, "~/goal_pose", qos.RELIABLE, raw=True), _decode_pose_goal)
         self.add(Inbox(node, JointState, "~/joint_goal", qos.RELIABLE), _decode_joint_goal)
         targets = Inbox(node, PoseStamped, "~/target_pose", qos.SAMPLES, raw=True)
@@ -80,6 +86,8 @@ class CommandTopics:
             for message, received, sent in take_arrivals():
                 command = decode(message)
                 command.sent = sent * 1e-9 if sent else math.nan
+                if isinstance(command, TrajectoryGoal):
+                    command.start = self._start_of(command, received)
                 # One that comes during this loop waits, or it could overtake another on a topic that has been read.
                 # Not every middleware notes the arrival, and the time of sending is then the next best order.
                 (self._next_tick if received > began else arrived).append((received or sent, command))
@@ -92,6 +100,11 @@ class CommandTopics:
         """Answer the service calls among the commands, once the core has acted on them."""
         self._stop.respond()
         self._enable.respond()
+
+    def _start_of(self, trajectory: TrajectoryGoal, received: int) -> float:
+        """When its times count from. A stamp of zero means its arrival, as does a negative one, which only names it."""
+        clock = self._clock
+        return clock.from_stamp(trajectory.stamp) if trajectory.stamp > 0.0 else clock.now() - clock.age(received)
 
     def _answer_stop(self, _: Trigger.Request) -> Trigger.Response:
         return Trigger.Response(success=True, message="braking" if self._core.moving else "at rest")
@@ -152,6 +165,15 @@ def _decode_path(data: bytes) -> NodeCommand:
     except InputError as error:
         return MalformedGoal(GoalKind.PATH, str(error))
     return PathGoal(path.length, path.poses, seconds(path.stamp), id=_name_of_goal(path.stamp))
+
+
+def _decode_trajectory(data: bytes) -> NodeCommand:
+    try:
+        message = SerializedTrajectory(data)
+    except InputError as error:
+        return MalformedGoal(GoalKind.TRAJECTORY, str(error))
+    name = _name_of_goal(message.stamp)
+    return TrajectoryGoal(message.length, message.points, math.nan, message.frame, seconds(message.stamp), id=name)
 
 
 def _decode_joint_goal(message: JointState) -> NodeCommand:

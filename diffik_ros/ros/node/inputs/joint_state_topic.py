@@ -6,6 +6,7 @@ from sensor_msgs.msg import JointState
 from diffik_ros.errors import InputError
 from diffik_ros.ros import qos
 from diffik_ros.ros.node.core.joint_states import JointReport
+from diffik_ros.ros.node.inputs.clock import NodeClock
 from diffik_ros.ros.runtime.inbox import Inbox
 from diffik_ros.ros.runtime.serialized import read_joint_state
 
@@ -13,7 +14,8 @@ from diffik_ros.ros.runtime.serialized import read_joint_state
 class JointStateInput:
     """Turns the topic's messages into the core's reports."""
 
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, clock: NodeClock) -> None:
+        self._age = clock.age
         self._node = node
         self._inbox = Inbox(node, JointState, "joint_states", qos.SENSOR, raw=True)
         self.name = self._inbox.topic
@@ -25,9 +27,9 @@ class JointStateInput:
     def take(self) -> list[JointReport]:
         """The reports that have arrived since the last call, oldest first. A damaged message counts as lost."""
         reports = []
-        for message in self._inbox.take():
+        for message, received, _ in self._inbox.take_arrivals():
             try:
-                reports.append(JointReport._make(read_joint_state(message)))
+                reports.append(JointReport(*read_joint_state(message), self._age(received)))
             except InputError:
                 continue
         return reports

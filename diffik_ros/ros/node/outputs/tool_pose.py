@@ -1,26 +1,35 @@
 """The topic ~/tool_pose."""
 
+import math
+
 from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
 
 from diffik_ros.ros import qos
 from diffik_ros.ros.convert import pose_to_message
 from diffik_ros.ros.node.core.node_core import NodeCore
+from diffik_ros.ros.node.inputs.clock import NodeClock
 
 
 class ToolPosePublisher:
-    """Publishes the measured tool point of `core`."""
+    """Publishes the measured tool point of `core`, stamped with the arrival of the joint report that it comes from."""
 
-    def __init__(self, node: Node, core: NodeCore) -> None:
+    def __init__(self, node: Node, core: NodeCore, clock: NodeClock) -> None:
         self._core = core
-        self._clock = node.get_clock()
+        self._clock = clock
         self._publisher = node.create_publisher(PoseStamped, "~/tool_pose", qos.RELIABLE)
         self._message = PoseStamped()
+        self._arrival = math.nan  # that the message is stamped with
 
     def publish(self, base: str) -> None:
         """Publish the pose in the frame `base`, if it is known and anybody listens."""
-        if self._publisher.get_subscription_count() and (pose := self._core.tool_pose()) is not None:
-            self._message.header.frame_id = base
-            self._message.header.stamp = self._clock.now().to_msg()
-            pose_to_message(pose, self._message.pose)
-            self._publisher.publish(self._message)
+        loop = self._core.loop
+        if loop is None or not self._publisher.get_subscription_count() or (pose := self._core.tool_pose()) is None:
+            return
+        header = self._message.header
+        header.frame_id = base
+        if loop.joints.believed_arrival != self._arrival:  # a report that is published again keeps its very stamp
+            self._arrival = loop.joints.believed_arrival
+            header.stamp = self._clock.to_stamp(self._arrival)
+        pose_to_message(pose, self._message.pose)
+        self._publisher.publish(self._message)
