@@ -17,9 +17,10 @@ from typing import Any, NoReturn
 from diffik_ros import __version__
 from diffik_ros.errors import DiffikError
 
-SUBCOMMANDS = ("check", "solve", "compare", "send", "teleop", "demo", "view", "compile")
+SUBCOMMANDS = ("check", "solve", "compare", "send", "record", "teleop", "demo", "view", "compile")
 ERROR = 2  # the same status as argparse's; 1 means that a subcommand ran, and its answer is no
 
+_HANDLE_CTRL_C = ("send", "record")  # since they must first stop the arm, or finish a file
 _ROS_PACKAGES = ("rclpy", "rcl_interfaces", "builtin_interfaces", "std_srvs")
 
 
@@ -42,8 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if args.subcommand is None:
             parser.print_help()
             return ERROR
-        # `send` handles Ctrl-C itself, since it must stop the arm first.
-        with contextlib.nullcontext() if args.subcommand == "send" else _ending_on_ctrl_c():
+        with contextlib.nullcontext() if args.subcommand in _HANDLE_CTRL_C else _ending_on_ctrl_c():
             status = args.run(args)
         sys.stdout.flush()
         return status

@@ -4,9 +4,11 @@
   diffik send 0.4 0.1 0.3 --rpy 3.1416 0 0
   diffik send 0 0 0.05 --frame diffik_tool     # 5 cm along the tool's own z
   diffik send 0.4 0.1 0.3 --preview            # moves nothing
+  diffik send 0.4 0.1 0.3 --if-reachable       # moves only if it would get there
+  diffik send --path glue.txt                  # goes to a recording's start, and repeats it
   diffik send --joints elbow_joint=1.2         # or one position for each joint, from base to tip
   diffik send --posture home
-  diffik send --stop
+  diffik send --stop                           # or --pause, or --resume
 
 Exit status: 0 reached, 1 blocked, 2 bad arguments or no node, 3 fault, 4 refused, 5 stopped or superseded, 6 timeout.
 A timeout, Ctrl-C, SIGTERM or a closed terminal stops the arm.
@@ -16,7 +18,6 @@ import argparse
 import difflib
 import json
 import math
-import signal
 import sys
 from typing import TYPE_CHECKING
 
@@ -24,17 +25,20 @@ import numpy as np
 
 from diffik_ros.checks import Array, as_array, as_positive
 from diffik_ros.cli.arm import print_table, warn_of_degrees
+from diffik_ros.cli.node import EXIT_STATUS, add_node_arguments, await_node, handle_signals
+from diffik_ros.cli.replay import add_path_arguments, check_same_tool, read_named_path
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.poses import pose_from_quaternion, pose_from_rpy
+from diffik_ros.recording import RecordedPath
 from diffik_ros.ros.names import GOAL_FRAME, TOOL_FRAME
-from diffik_ros.ros.runtime.signals import EXIT_SIGNALS
-from diffik_ros.ros.status_values import split_list
+from diffik_ros.ros.status_values import number_in, speed_scale, split_list
 
 if TYPE_CHECKING:
     from diffik_ros.ros.client import Client, Outcome, Way
 
-EXIT_STATUS = {"reached": 0, "blocked": 1, "fault": 3, "refused": 4, "stopped": 5, "superseded": 5, "timeout": 6}
-
+_TIMEOUT = 60.0  # s
+_SLOWEST_PATH = 0.01  # m/s and rad/s: by default, a path may take as long as it would at this speed
+_NOTICEABLY_LATE = 0.05  # s
 _COLUMNS = 6  # postures that a preview prints: enough to see where each joint goes
 
 
@@ -45,81 +49,105 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     orientation.add_argument("--quaternion", nargs=4, type=float, metavar=("X", "Y", "Z", "W"), help="orientation")
     parser.add_argument("--frame", default="", help="the frame of the goal (default: the base link)")
     parser.add_argument("--preview", action="store_true", help="print how the move would go, and move nothing")
+    parser.add_argument("--if-reachable", action="store_true", help="refuse a goal or a path that would end blocked")
     instead = parser.add_mutually_exclusive_group()
+    instead.add_argument("--path", metavar="FILE", help="replay a path from a TUM or CSV file instead")
     instead.add_argument("--joints", nargs="+", metavar="[NAME=]Q", help="go to joint positions instead, rad or m")
     instead.add_argument("--posture", metavar="NAME", help="go to a posture of the node's parameter file instead")
     instead.add_argument("--stop", action="store_true", help="brake the arm instead of sending a goal")
-    parser.add_argument("--node", default="diffik", help="the node's name, such as /left/diffik (default: diffik)")
-    parser.add_argument("--timeout", type=float, default=60.0, help="seconds to wait for the outcome (default: 60)")
-    parser.add_argument("--wait", type=float, default=10.0, help="seconds to wait for the node (default: 10)")
+    instead.add_argument("--pause", action="store_true", help="halt on the way, and keep the command")
+    instead.add_argument("--resume", action="store_true", help="go on, at the speed from before the pause")
+    add_node_arguments(parser)
+    parser.add_argument("--timeout", type=float, help="seconds to wait for the outcome (default: 60, more for a path)")
     parser.add_argument("--json", action="store_true", help="print the outcome as JSON")
+    add_path_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     goal = _goal(args)
+    path = read_named_path(args)
     joints = _joints(args.joints) if args.joints else args.posture
     wait = as_positive(args.wait, "--wait")
-    timeout = as_positive(args.timeout, "--timeout")
+    timeout = _default_timeout(path) if args.timeout is None else as_positive(args.timeout, "--timeout")
 
-    from diffik_ros.ros.client import Client, Outcome
+    from diffik_ros.ros.client import Client, Outcome, Way
 
-    _handle_signals(args.preview)
+    handle_signals(by_raising=not args.preview)
     with Client(name=args.node) as client:
         if args.stop:
             client.stop(wait)
             _print(Outcome("stopped"), args.json)
             return 0
-        _await_node(client, wait, timeout)
-        if goal is None:
-            outcome = client.move_joints(joints, timeout)
+        result: Outcome | Way
+        if args.pause or args.resume:
+            result = client.pause(wait) if args.pause else client.resume(wait)
         else:
-            if args.rpy is None and args.quaternion is None:
-                goal[:3, :3] = _present_rotation(client, args.frame, wait)
-            if args.preview:
-                way = client.preview(goal, args.frame, wait)
-                _print_way(way, split_list(client.status["joints"]), args.json)
-                return EXIT_STATUS[way.state]
-            outcome = client.move_to(goal, args.frame, timeout)
-    _print(outcome, args.json)
-    return EXIT_STATUS[outcome.state]
+            await_node(client, wait, timeout)
+            if speed_scale(client.status) == 0.0 and not args.preview:
+                print("The node is paused. The arm will move after: diffik send --resume", file=sys.stderr)
+            if path is not None:
+                result = _replay(client, path, args, timeout)
+            elif goal is not None:
+                result = _move(client, goal, args, timeout)
+            else:
+                result = client.move_joints(joints, timeout)
+        if isinstance(result, Way):
+            _print_way(result, split_list(client.status["joints"]), args.json)
+        else:
+            _print(result, args.json)
+    return EXIT_STATUS[result.state]
 
 
-def _handle_signals(preview: bool) -> None:
-    """Make the signals that end a program raise `KeyboardInterrupt`, so that the client stops the arm on its way out.
-
-    This includes SIGINT, which a script's background job inherits as ignored.
-    A preview just ends: it has nothing to stop, and may be in numba's compiler, which swallows the exception.
-    """
-    for number in EXIT_SIGNALS:
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # respect nohup
-            signal.signal(number, signal.SIG_DFL if preview else signal.default_int_handler)
+def _move(client: "Client", goal: Array, args: argparse.Namespace, timeout: float) -> "Outcome | Way":
+    if args.rpy is None and args.quaternion is None:
+        goal[:3, :3] = _present_rotation(client, args.frame, args.wait)
+    if args.preview:
+        return client.preview(goal, args.frame, args.wait)
+    return client.move_to(goal, args.frame, timeout, if_reachable=args.if_reachable)
 
 
-def _await_node(client: "Client", wait: float, timeout: float) -> None:
-    """Wait for the node. One that is loading gets `timeout` more, because its first start compiles the controller."""
-    from diffik_ros.ros.client import NodeUnavailable
+def _replay(client: "Client", path: RecordedPath, args: argparse.Namespace, timeout: float) -> "Outcome | Way":
+    if not args.any_tool:
+        check_same_tool(path, client.status)
+    frame = args.frame or path.frame
+    poses = path.poses.copy()
+    if not path.has_orientations:
+        poses[:, :3, :3] = _present_rotation(client, frame, args.wait)
+    if args.preview:
+        return client.preview_path(poses, frame, args.wait, times=path.times, approach=True)
+    outcome = client.follow(poses, frame, timeout, times=path.times, approach=True, if_reachable=args.if_reachable)
+    if outcome and (lateness := number_in(client.status, "lateness")) >= _NOTICEABLY_LATE:
+        print(f"The limits did not allow the file's times, so it ended {lateness:.2f} s late.", file=sys.stderr)
+    return outcome
 
-    try:
-        client.wait_until_ready(wait)
-    except NodeUnavailable as error:
-        if not client.status.get("reason", "").startswith("loading:"):
-            raise
-        print(f"{error}; waiting {timeout:g} s more", file=sys.stderr)
-        client.wait_until_ready(timeout)
+
+def _default_timeout(path: RecordedPath | None) -> float:
+    if path is None:
+        return _TIMEOUT
+    steps = np.diff(path.poses[:, :3], axis=0)  # for small turns, a rotation matrix changes by about the angle
+    return _TIMEOUT + float(np.linalg.norm(steps, axis=(1, 2)).sum()) / _SLOWEST_PATH
 
 
 def _goal(args: argparse.Namespace) -> Array | None:
     """Return the 4x4 goal, or None if another kind of command is asked for."""
-    others = {"--stop": args.stop, "--joints": args.joints, "--posture": args.posture is not None}
+    others = {
+        "--path": args.path is not None,
+        "--joints": args.joints,
+        "--posture": args.posture is not None,
+        "--stop": args.stop,
+        "--pause": args.pause,
+        "--resume": args.resume,
+    }
     other = next((option for option, given in others.items() if given), "")
     if other:
         if args.position or args.rpy or args.quaternion:
             raise InputError(f"{other} takes no goal pose")
-        if args.preview:
-            raise InputError(f"--preview is for a pose, and cannot go with {other}")
+        if (args.preview or args.if_reachable) and other != "--path":
+            option = "--preview" if args.preview else "--if-reachable"
+            raise InputError(f"{option} is for a pose or a path, and cannot go with {other}")
         return None
     if len(args.position) != 3:
-        raise InputError(f"expected a position X Y Z, --joints, --posture or --stop; got {len(args.position)} numbers")
+        raise InputError(f"expected a position X Y Z, or one of {', '.join(others)}; got {len(args.position)} numbers")
     position = as_array(args.position, "position", (3,))
     if args.quaternion is not None:
         return pose_from_quaternion(position, args.quaternion)

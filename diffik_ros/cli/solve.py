@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from diffik_ros.checks import as_array
-from diffik_ros.cli.arm import add_arm_arguments, limit_text, print_json, print_table, read_robot
+from diffik_ros.cli.arm import add_arm_arguments, limit_text, print_json, print_table, read_robot, warn_of_degrees
 from diffik_ros.errors import InputError
 from diffik_ros.ik import solve
 from diffik_ros.kinematics import Chain, analyze
@@ -44,6 +44,7 @@ def run(args: argparse.Namespace) -> int:
     if args.quaternion:
         goal = pose_from_quaternion(position, args.quaternion)
     else:
+        warn_of_degrees(args.rpy, "--rpy")
         goal = pose_from_rpy(position, args.rpy or (0.0, 0.0, 0.0))
     weights = np.array([1, 1, 1, oriented, oriented, oriented and not args.free_spin], dtype=float)
     chain = Chain(read_robot(args), args.base, args.tip)

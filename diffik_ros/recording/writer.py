@@ -61,6 +61,10 @@ class PathWriter:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Close the file."""
         self._stream.close()
 
     def add(self, time: float, pose: ArrayLike) -> None:

@@ -1,8 +1,9 @@
-"""Lists of names in the values of `~/status`. They are one row of CSV, so that a name may contain a comma."""
+"""The values of `~/status`, which are all text. A list is one row of CSV, so that a name may contain a comma."""
 
 import csv
 import io
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
 
 
 def join_list(names: Iterable[str]) -> str:
@@ -15,3 +16,26 @@ def join_list(names: Iterable[str]) -> str:
 def split_list(value: str) -> list[str]:
     """Recover the names that `join_list` joined."""
     return next(csv.reader(io.StringIO(value)), [])
+
+
+def number_in(status: Mapping[str, str], key: str, default: float = math.nan) -> float:
+    """Return a value as a number, or `default` if the status has none, as that of an older node may not."""
+    try:
+        return float(status[key])
+    except (KeyError, ValueError):
+        return default
+
+
+def numbers_in(status: Mapping[str, str], key: str) -> list[float]:
+    """Return a value that is a list of numbers. It is empty if the status has none."""
+    return [float(value) for value in split_list(status.get(key, ""))]
+
+
+def speed_scale(status: Mapping[str, str]) -> float:
+    """Return the speed scale, which is 0 in a pause."""
+    return number_in(status, "speed_scale", 1.0)
+
+
+def resume_scale(status: Mapping[str, str]) -> float:
+    """Return the speed scale that ends a pause."""
+    return number_in(status, "resume_scale", 1.0)

@@ -1,4 +1,4 @@
-"""What the programs that show a running node to a person share: its status, a stop button, and errors in names."""
+"""What the programs that show a running node to a person share: its status, a stop button, the speed, and bad names."""
 
 import contextlib
 import math
@@ -8,8 +8,10 @@ from collections.abc import Iterator
 
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticStatus
+from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.exceptions import NameValidationException
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from diffik_ros.errors import InputError
@@ -79,6 +81,39 @@ class StopButton:
         if self._pending and self._service.service_is_ready():
             self._pending = False
             self._service.call_async(Trigger.Request())
+
+
+class SpeedControl:
+    """Sets `speed_scale` without waiting.
+
+    A pause is kept until the service is found. Any other value is dropped then, or the arm might start long after.
+
+    Args:
+        node: The node to call from. Its owner calls `update` regularly.
+        controller: The name of the `diffik_node`.
+    """
+
+    def __init__(self, node: Node, controller: str) -> None:
+        self._service = node.create_client(SetParametersAtomically, f"{controller}/set_parameters_atomically")
+        self._pause_is_pending = False
+
+    @property
+    def problem(self) -> str:
+        """Why a pause has not been sent yet. Empty if all have been."""
+        return f"The pause is not sent yet: nothing serves {self._service.srv_name}" if self._pause_is_pending else ""
+
+    def set(self, scale: float) -> None:
+        """Ask for a speed scale from 0 to 1."""
+        is_ready = self._service.service_is_ready()
+        self._pause_is_pending = scale == 0.0 and not is_ready
+        if is_ready:
+            parameter = Parameter("speed_scale", value=float(scale)).to_parameter_msg()
+            self._service.call_async(SetParametersAtomically.Request(parameters=[parameter]))
+
+    def update(self) -> None:
+        """Send a pause that had to wait."""
+        if self._pause_is_pending:
+            self.set(0.0)
 
 
 def naming_stamp() -> Time:

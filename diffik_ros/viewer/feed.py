@@ -10,6 +10,7 @@ from visualization_msgs.msg import MarkerArray
 from diffik_ros.checks import Array
 from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.ros import qos
+from diffik_ros.ros.status_values import numbers_in
 from diffik_ros.ros.watcher import SILENCE, Watcher
 
 
@@ -28,7 +29,7 @@ class ViewNode(Watcher):
 
     def tool_offset(self) -> Array:
         """Return the 4x4 pose of the tool point in the tip link."""
-        values = [float(value) for value in self.listed("tool_offset")] or [0.0] * 6
+        values = numbers_in(self._status, "tool_offset") or [0.0] * 6
         return pose_from_rpy(values[:3], values[3:])
 
     def stale(self) -> bool:

@@ -5,10 +5,12 @@ from collections.abc import Iterable, Mapping
 from html import escape
 
 from diffik_ros.kinematics.robot import Joint
+from diffik_ros.ros.status_values import number_in, speed_scale
 
 _COLORS = {"idle": "#5c6773", "moving": "#1c7ed6", "reached": "#2b8a3e", "blocked": "#d9730d", "fault": "#c92a2a"}
 _NO_STATE = "#868e96"
 _NEAR_LIMIT = 0.03  # of a joint's range
+_NOTICEABLY_LATE = 0.01  # s
 _BLOCK = "padding:2px 12px 8px;font-size:12px;font-variant-numeric:tabular-nums;overflow-wrap:anywhere"
 _ROW = "display:flex;justify-content:space-between;gap:8px"
 _DIM = "color:#6b7480"
@@ -20,12 +22,16 @@ def status_html(status: Mapping[str, str], notes: Iterable[str] = ()) -> str:
     lines = [status.get("reason", ""), status.get("obstacle_problem", ""), *notes]
     if status.get("refusal"):
         lines.insert(0, f"Refused: {status['refusal']}")
-    distance = _number(status, "position_error")
-    angle = _number(status, "orientation_error")
+    distance = number_in(status, "position_error")
+    angle = number_in(status, "orientation_error")
     rows = {
         "From the goal": f"{1e3 * distance:.1f} mm, {math.degrees(angle):.1f}°" if distance >= 0.0 else "–",
-        "Smallest singular value": f"{_number(status, 'smallest_singular_value'):.3f}".replace("nan", "–"),
+        "Smallest singular value": f"{number_in(status, 'smallest_singular_value'):.3f}".replace("nan", "–"),
     }
+    if (scale := speed_scale(status)) < 1.0:
+        rows["Speed"] = f"{scale:.0%}" if scale else "paused"
+    if (lateness := number_in(status, "lateness")) >= _NOTICEABLY_LATE:
+        rows["Behind its times"] = f"{lateness:.2f} s"
     return (
         f'<div style="{_BLOCK}">'
         f'<div role="status" style="background:{_COLORS.get(state, _NO_STATE)};color:white;border-radius:4px;'
@@ -61,10 +67,3 @@ def _joint_html(joint: Joint, position: float) -> str:
         f'margin-left:-2px;background:{color}"></div></div>'
         f'<span style="{end};text-align:right">{ends[1]}</span></div>'
     )
-
-
-def _number(status: Mapping[str, str], key: str) -> float:
-    try:
-        return float(status[key])
-    except (KeyError, ValueError):
-        return math.nan

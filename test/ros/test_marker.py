@@ -230,6 +230,19 @@ def test_the_menu_stops_the_move_and_brings_the_marker_back(display, entry):
     assert not display.rig.is_at(FAR, 0.1, 0.5)
 
 
+def test_the_menu_pauses_and_resumes_at_the_speed_from_before(display):
+    rig = display.rig
+    rig.set(speed_scale=0.8)
+    try:
+        display.choose("Pause")
+        display.until("idle (paused)")
+        assert rig.until(lambda: float(rig.status["speed_scale"]) == 0.0)
+        display.choose("Resume")
+        rig.until(lambda: float(rig.status["speed_scale"]) == 0.8)
+    finally:
+        rig.set(speed_scale=1.0)
+
+
 def test_it_stays_on_a_goal_out_of_reach_until_called_back(display):
     rig, stretched = display.rig, np.array([0.0, -0.8, 0.3, -1.0, -1.5, 0.0])
     rig.arm.place(stretched)

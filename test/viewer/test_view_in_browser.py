@@ -29,6 +29,7 @@ from diffik_ros.viewer.controls import GIZMO_SIZE
 from diffik_ros.viewer.robot_model import size_of
 
 SLOW = 120.0  # s; the browser draws in software
+FIRST_GOAL_FIELD = 1  # after that of the speed slider
 COARSE = "/?fixedDpr=0.15"  # few pixels, for the same reason
 
 
@@ -84,7 +85,7 @@ def show_state(page, state):
 
 def type_position(page, position):
     for index, value in enumerate(position):
-        page.locator("input[inputmode=decimal]").nth(index).fill(str(value), force=True)
+        page.locator("input[inputmode=decimal]").nth(FIRST_GOAL_FIELD + index).fill(str(value), force=True)
 
 
 def send_position(page, position):
@@ -146,6 +147,10 @@ def test_the_pages_controls_move_the_arm(processes, probe, namespace):
         rig.set("max_linear_speed", 0.001)
         send_position(page, (0.45, 0.05, 0.0))
         rig.until(lambda: rig.state == "moving", "the slow move")
+        page.get_by_role("slider").press("Home")
+        page.get_by_text("paused").wait_for()
+        rig.set("speed_scale", 0.5)
+        page.locator("[role=slider][aria-valuenow='50']").wait_for()
         page.get_by_role("button", name="Stop").click(force=True)
         rig.until(lambda: rig.state == "idle", "the stop")
 

@@ -16,6 +16,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_srvs.srv import SetBool, Trigger
+from trajectory_msgs.msg import MultiDOFJointTrajectory
 from visualization_msgs.msg import MarkerArray
 
 from diffik_ros.errors import DiffikError, InputError
@@ -25,10 +26,12 @@ from diffik_ros.ros.watcher import status_as_dict
 
 SILENCE = 5.0  # s without a status, which comes at 10 Hz, after which the node counts as gone
 _ASK_AGAIN = 1.0  # s before a request is first repeated; each further wait is twice as long
+_LAST_TRY = 0.5  # s for stopping a node that has fallen silent
 _SPIN_PERIOD = 0.1  # s: waiting callers look at their conditions at least this often
 _TOPICS = {
     "goal_pose": PoseStamped,
     "path": Path,
+    "trajectory": MultiDOFJointTrajectory,
     "joint_goal": JointState,
     "target_pose": PoseStamped,
     "twist": TwistStamped,
@@ -54,7 +57,8 @@ class NodeUnavailable(DiffikError, TimeoutError):
 class Connection:
     """The topics and services of one `diffik_node`, with a ROS context and a thread of their own.
 
-    `status` and `tool` are the latest messages. Each of `watchers` is called with every status, so none is missed.
+    `status` and `tool` are the latest messages. Each of `watchers` is called with every status, so none is missed,
+    and each of `tool_watchers` with every tool pose.
     """
 
     @deferred_signals()
@@ -62,6 +66,8 @@ class Connection:
         self.status: Values = {}
         self.tool: PoseStamped | None = None
         self.watchers: list[Callable[[Values], None]] = []
+        self.tool_watchers: list[Callable[[PoseStamped], None]] = []
+        self.statuses_heard = 0
         self._changed = threading.Condition()
         self._heard = -math.inf
         self._closed = False
@@ -151,6 +157,10 @@ class Connection:
                 client.remove_pending_request(request)
         raise self.unavailable()
 
+    def stop(self) -> None:
+        """Stop the arm, as a command gives up. Raises `NodeUnavailable` if the node has gone."""
+        self.call("stop", SILENCE if self.alive else _LAST_TRY)
+
     def read(self, service: str, timeout: float) -> str:
         """Return the text that one of the snapshot services gives, or raise `NodeUnavailable`."""
         answer = self.call(service, timeout)
@@ -173,11 +183,14 @@ class Connection:
 
     def _on_tool_pose(self, message: PoseStamped) -> None:
         self.tool = message
+        for watcher in list(self.tool_watchers):
+            watcher(message)
 
     def _on_status(self, message: DiagnosticStatus) -> None:
         status = status_as_dict(message)
         with self._changed:
             self.status = status
+            self.statuses_heard += 1
             self._heard = time.monotonic()
             for watcher in list(self.watchers):
                 watcher(status)

@@ -11,10 +11,11 @@ from std_msgs.msg import Header
 
 from diffik_ros.ros.client.connection import SILENCE, Connection, Values
 from diffik_ros.ros.convert import goal_id
+from diffik_ros.ros.status_values import speed_scale
 from diffik_ros.ros.watcher import naming_stamp
 
 _RESEND = 0.05  # s between repeats of the message that ends a stream, since best-effort topics may drop it
-_LAST_TRY = 0.5  # s for stopping a node that has fallen silent
+_SCALE_PERIOD = 0.05  # s between looks at the speed scale, while a goal's time runs
 
 
 @dataclass(frozen=True)
@@ -37,31 +38,75 @@ class Outcome:
         return self.state in ("reached", "done")
 
 
-def send_once(connection: Connection, topic: str, message: Any, header: Header, timeout: float) -> Outcome | None:
-    """Publish one message, and wait up to `timeout` seconds for its outcome.
+class SentGoal:
+    """Follows one goal through the statuses, until it has ended or is forgotten.
 
-    `header` is the message's own header. It is stamped here, because the status names each goal by its stamp.
-    If no outcome comes, or the wait is interrupted, the arm is stopped and the result is None.
+    `header` is the header of the goal's message. It is stamped here, because the status names each goal by its stamp.
     """
-    name = _stamp(header)
-    outcomes = []
 
-    def watch(status: Values) -> None:
-        if ending := status.get(f"ended {name}"):
-            state, _, reason = ending.partition(" ")
-            current = status["goal"] == name and status["state"] == state
-            errors = (status["position_error"], status["orientation_error"]) if current else ()
-            outcomes.append(Outcome(state, reason, *map(float, errors)))
+    def __init__(self, connection: Connection, header: Header) -> None:
+        self._connection = connection
+        self.name = _stamp(header)
+        self.is_answered = False  # the node has accepted or refused it
+        self.outcome: Outcome | None = None
+        connection.watchers.append(self._watch)
 
-    with _watching(connection, watch):
+    def forget(self) -> None:
+        """Stop following it."""
+        with contextlib.suppress(ValueError):
+            self._connection.watchers.remove(self._watch)
+
+    def send(self, topic: str, message: Any, timeout: float) -> bool:
+        """Publish the goal, and return whether the node answered within `timeout` seconds. If not, stop the arm."""
+        connection = self._connection
+        is_answered = False
         try:
             connection.publish(topic, message)
-            connection.wait(lambda: outcomes or not connection.alive, timeout)
+            connection.wait(lambda: self.is_answered or not connection.alive, timeout)
+            is_answered = self.is_answered
         finally:
-            outcome = outcomes[0] if outcomes else None
+            if not is_answered:
+                self._give_up()
+        return is_answered
+
+    def wait(self, timeout: float) -> Outcome | None:
+        """Wait for the outcome. If none comes, or the wait is interrupted, the arm is stopped and the result is None.
+
+        `timeout` is in seconds at full speed. They pass at the speed scale, and so stand still in a pause.
+        """
+        connection = self._connection
+        try:
+            while self.outcome is None and connection.alive and timeout > 0.0:
+                began = time.monotonic()
+                connection.wait(lambda: self.outcome is not None, _SCALE_PERIOD)
+                timeout -= (time.monotonic() - began) * speed_scale(connection.status)
+        finally:
+            outcome = self.outcome
             if outcome is None:
-                _stop(connection)
-    return outcome
+                self._give_up()
+        return outcome
+
+    def _give_up(self) -> None:
+        self.forget()
+        self._connection.stop()
+
+    def _watch(self, status: Values) -> None:
+        is_current = status["goal"] == self.name
+        if ending := status.get(f"ended {self.name}"):
+            state, _, reason = ending.partition(" ")
+            has_errors = is_current and status["state"] == state
+            errors = (status["position_error"], status["orientation_error"]) if has_errors else ()
+            self.outcome = Outcome(state, reason, *map(float, errors))
+            self.forget()
+        if ending or is_current:
+            self.is_answered = True
+
+
+def send_once(connection: Connection, topic: str, message: Any, header: Header, timeout: float) -> Outcome | None:
+    """Publish one message, whose header is `header`, and wait for its outcome as `SentGoal.wait` does."""
+    deadline = time.monotonic() + timeout
+    goal = SentGoal(connection, header)
+    return goal.wait(deadline - time.monotonic()) if goal.send(topic, message, timeout) else None
 
 
 class CommandStream:
@@ -100,7 +145,7 @@ class CommandStream:
                     outcome = self._outcome()
             finally:
                 if outcome is None:
-                    _stop(self._connection)
+                    self._connection.stop()
                     # After a stop, the node ignores a stream until it has ended. It would ignore the next one too.
                     self._end(False, time.monotonic() + SILENCE)
         return outcome
@@ -160,10 +205,6 @@ def _stamp(header: Header) -> str:
     return goal_id(header.stamp)
 
 
-def _stop(connection: Connection) -> None:
-    connection.call("stop", SILENCE if connection.alive else _LAST_TRY)  # raises if the node has gone
-
-
 @contextlib.contextmanager
 def _watching(connection: Connection, watcher: Callable[[Values], None]) -> Iterator[None]:
     connection.watchers.append(watcher)
@@ -171,3 +212,10 @@ def _watching(connection: Connection, watcher: Callable[[Values], None]) -> Iter
         yield
     finally:
         connection.watchers.remove(watcher)
+
+
+def or_timeout(outcome: Outcome | None, timeout: float) -> Outcome:
+    """Return the outcome, or else one that says that `timeout` seconds ran out."""
+    if outcome is None:
+        return Outcome("timeout", f"timeout: no outcome within {timeout:g} s, so the arm was stopped")
+    return outcome

@@ -9,10 +9,10 @@ import numpy as np
 
 from diffik_ros.checks import Array
 from diffik_ros.collision.shapes import Mesh
-from diffik_ros.control import Controller, Settings
+from diffik_ros.control import Controller, Preview, Settings
 from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.kinematics.chain import Chain
-from diffik_ros.kinematics.poses import inverse
+from diffik_ros.kinematics.poses import inverse, pose_from_rpy
 from diffik_ros.ros.names import GOAL_FRAME, TOOL_FRAME
 from diffik_ros.ros.snapshot import Snapshot, build_chain, meshes_from_json, shape_from_json
 
@@ -55,10 +55,22 @@ class LocalPreview:
     def preview(self, snapshot: Snapshot, pose: Array, frame: str = "") -> Way:
         """Run the move to a 4x4 pose in `frame`, from rest at the snapshot's joints."""
         controller = self._match(snapshot)
-        goal = _frame_pose(frame.lstrip("/"), controller, snapshot) @ pose
-        move = controller.preview(goal)
-        points = np.array([controller.tool_pose(q)[:3, 3] for q in move.positions]).reshape(-1, 3)
-        return Way(goal, str(move.state), move.reason, move.duration, move.positions, points)
+        goal = _known_frame_pose(frame, controller, snapshot) @ pose
+        return _way(controller, goal, [controller.preview(goal)])
+
+    def preview_path(self, snapshot: Snapshot, poses: Array, frame: str, times: Array | None, approach: bool) -> Way:
+        """Run a path in the same way. With `approach`, a move to its first pose comes first."""
+        controller = self._match(snapshot)
+        path = _known_frame_pose(frame, controller, snapshot) @ poses
+        moves = []
+        if approach:
+            moves.append(controller.preview(path[0]))
+            if moves[0].state != "reached":
+                return _way(controller, path[0], moves)
+            controller.reset()
+            controller.step(moves[0].positions[-1], _ANY_TICK)
+        moves.append(controller.preview_path(path, times))
+        return _way(controller, path[-1], moves)
 
     def _match(self, snapshot: Snapshot) -> Controller:
         """Return a controller in the state of the snapshot. The last one is reused if it can be."""
@@ -86,17 +98,33 @@ class LocalPreview:
         return self._meshes[name]
 
 
-def _frame_pose(frame: str, controller: Controller, snapshot: Snapshot) -> Array:
-    """Return the 4x4 pose of a frame in the base frame."""
-    chain: Chain = controller.chain
+def frame_pose(frame: str, chain: Chain, snapshot: Snapshot) -> Array | None:
+    """Return the 4x4 pose of a frame in the base frame, or None if it is one that only tf2 could know."""
+    frame = frame.lstrip("/")
     if frame in ("", chain.base):
         return np.eye(4)
     if frame == TOOL_FRAME:
-        return controller.tool_pose(snapshot.joints)
+        offset = snapshot.settings["tool_offset"]
+        return chain.pose(snapshot.joints) @ pose_from_rpy(offset[:3], offset[3:])
     if frame == GOAL_FRAME:
         return np.array(snapshot.goal)
     if frame not in chain.robot.links:
-        raise InputError(f"frame: {frame[:80]!r} is not a link of the URDF; a preview cannot use the frames of tf2")
+        return None
     positions = dict(zip(chain.joint_names, snapshot.joints, strict=True))
     poses = chain.robot.link_poses({**snapshot.other_joints, **positions})
     return inverse(poses[chain.base]) @ poses[frame]
+
+
+def _known_frame_pose(frame: str, controller: Controller, snapshot: Snapshot) -> Array:
+    pose = frame_pose(frame, controller.chain, snapshot)
+    if pose is None:
+        raise InputError(f"frame: {frame[:80]!r} is not a link of the URDF; a preview cannot use the frames of tf2")
+    return pose
+
+
+def _way(controller: Controller, goal: Array, moves: list[Preview]) -> Way:
+    """Join moves that run one after another."""
+    positions = np.concatenate([moves[0].positions, *(move.positions[1:] for move in moves[1:])])
+    points = np.array([controller.tool_pose(q)[:3, 3] for q in positions]).reshape(-1, 3)
+    duration = sum(move.duration for move in moves)
+    return Way(goal, str(moves[-1].state), moves[-1].reason, duration, positions, points)

@@ -31,7 +31,9 @@ class Menu(IntEnum):
     BACK_TO_TOOL = 2
     MOVE_ON_RELEASE = 3
     CLEAR_TRAIL = 4
-    FIRST_POSTURE = 5  # the others follow
+    PAUSE = 5
+    RESUME = 6
+    FIRST_POSTURE = 7  # the others follow
 
 
 def color_of(state: str, opacity: float = 1.0) -> ColorRGBA:
@@ -49,16 +51,22 @@ class Appearance:
     scale: float
     move_on_release: bool
     postures: tuple[str, ...]
+    is_paused: bool = False
 
     def marker(self, pose: Pose) -> InteractiveMarker:
         """Build the marker. Its stamp stays zero, so that feedback comes in `frame`, not in RViz's fixed frame."""
         marker = InteractiveMarker(name="goal", pose=pose, scale=self.scale)
         marker.header.frame_id = self.frame
         marker.description = f"{self.state}: {self.cause}" if self.cause else self.state
+        if self.is_paused:
+            marker.description += " (paused)"
         marker.controls = [self._ball(), *_handles()]
         tick = "[x]" if self.move_on_release else "[ ]"  # RViz draws these as a check box
+        # Two ids rather than one that toggles, so that a click on an outdated "Pause" never starts the arm.
+        pause = Menu.RESUME if self.is_paused else Menu.PAUSE
         marker.menu_entries = [
             MenuEntry(id=int(Menu.STOP), title="Stop"),
+            MenuEntry(id=int(pause), title=pause.name.capitalize()),
             MenuEntry(id=int(Menu.BACK_TO_TOOL), title="Back to the tool"),
             *(
                 MenuEntry(id=at, title=f"Go to {name}")

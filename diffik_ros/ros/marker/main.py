@@ -30,8 +30,8 @@ from diffik_ros.ros.marker.drawings import Drawings
 from diffik_ros.ros.marker.server import MarkerServer
 from diffik_ros.ros.preview import Previewer
 from diffik_ros.ros.runtime.spin import run_node
-from diffik_ros.ros.status_values import split_list
-from diffik_ros.ros.watcher import StopButton, naming_stamp, status_as_dict
+from diffik_ros.ros.status_values import resume_scale, speed_scale, split_list
+from diffik_ros.ros.watcher import SpeedControl, StopButton, naming_stamp, status_as_dict
 
 _REFRESH_PERIOD = 0.05  # s
 _PATIENCE = 2.0  # s without a status, or without a word about a goal, before the node counts as not answering
@@ -73,6 +73,7 @@ class GoalMarker(Node):
         self._previewer = Previewer(self._client)
         self._drawings = Drawings(self, self._scale)
         self._stop_button = StopButton(self, controller)
+        self._speed_control = SpeedControl(self, controller)
         self._server = MarkerServer(self, self._on_feedback, self._end_drag)
         self.create_subscription(DiagnosticStatus, f"{controller}/status", self._on_status, qos.LATCHED)
         self.create_subscription(PoseStamped, f"{controller}/tool_pose", self._on_tool, qos.RELIABLE)
@@ -147,6 +148,12 @@ class GoalMarker(Node):
             if entry == Menu.STOP or self._on_goal():
                 self._stop()
             self._goal = None
+        elif entry == Menu.PAUSE:
+            self._speed_control.set(0.0)
+            if self._speed_control.problem:
+                self.get_logger().error(self._speed_control.problem)
+        elif entry == Menu.RESUME and self._current_state() in _TAKES_GOALS:
+            self._speed_control.set(resume_scale(self._values))
         elif entry == Menu.CLEAR_TRAIL:
             self._drawings.clear_trail()
         elif self._appearance is not None and 0 <= entry - Menu.FIRST_POSTURE < len(self._appearance.postures):
@@ -201,6 +208,7 @@ class GoalMarker(Node):
 
     def _refresh(self) -> None:
         self._stop_button.update()
+        self._speed_control.update()
         pose = self._marker_pose()
         if pose is None:
             return
@@ -211,7 +219,8 @@ class GoalMarker(Node):
         reason = self._values.get("reason", "") if state in ("waiting", "blocked", "fault") else ""
         postures = tuple(split_list(self._values.get("postures", "")))
         code = reason.partition(":")[0]
-        appearance = Appearance(self._frame, state, code, self._scale, self._move_on_release, postures)
+        is_paused = speed_scale(self._values) == 0.0
+        appearance = Appearance(self._frame, state, code, self._scale, self._move_on_release, postures, is_paused)
         if appearance != self._appearance:
             self._appearance = appearance
             self._server.show(appearance.marker(pose_to_message(pose)))
