@@ -306,6 +306,8 @@ def judge(
         return states.LAPSED
 
     if phase == states.SETTLING:
+        if motions.clock < motions.goal.report_at:
+            return 0
         return _judge_settling(monitor, feedback, compliance, reference, command, dt)
     if phase == states.SEARCHING:
         return states.STOPPED if stopped and feedback.still_for == 0.0 else 0

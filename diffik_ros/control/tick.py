@@ -47,7 +47,7 @@ class Core(Struct):
         self.feedback.configure(chain.length, settings)
         self.smoothing.configure(self.limits)
         self.solver.configure(chain, settings, self.smoothing.window)
-        self.motions.configure(chain, settings, self.solver.ik.lacks_joints)
+        self.motions.configure(settings, self.solver.ik.lacks_joints)
         self.planner.configure(chain, self.limits, self.smoothing.window)
         self.sensor.configure(chain, settings)
         self.compliance.configure(settings, self.smoothing.window)

@@ -203,3 +203,9 @@ def test_taps_of_a_key_do_not_add_up_against_a_table():
         loop.finish()
         loop.tick(150)
     assert max(loop.plant.depth(command.position) for command in loop.commands[::5]) < 0.035
+
+
+def test_a_stream_so_slow_that_each_goal_could_be_reached_is_followed_at_an_even_speed():
+    made = np.arange(30) / 10
+    travel = deliver("move_to", lambda t: 0.004 * t, made, made, None)
+    assert np.diff(travel[-300:]) / 0.004 == pytest.approx(0.004, rel=0.1)

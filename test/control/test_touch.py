@@ -229,7 +229,7 @@ def test_the_search_for_a_surface_ends_within_its_distance():
 def test_a_hand_cannot_lead_the_tool_past_a_limit_and_can_lead_it_back_at_once(limit):
     if limit == "joint":
         cell = Workcell(six_joints(lower=[-6] * 6, upper=[HOME[0] + 0.05, *[6] * 5]), Servo(HOME, lag=0.03))
-        way = np.cross((0, 0, 1), cell.pose[:3, 3])
+        way = np.cross((0, 0, 1), cell.pose[:3, 3])  # The tool slides on a little, in the plane that is left to it.
     else:
         cell = Workcell(avoid_collisions=True)
         cell.controller.set_obstacles([Floor(START[2, 3] - 0.05)])
@@ -242,7 +242,7 @@ def test_a_hand_cannot_lead_the_tool_past_a_limit_and_can_lead_it_back_at_once(l
     farthest = (cell.pose[:3, 3] - start) @ way
     cell.hand = -10.0 * way
     cell.wait(0.4)
-    assert 0.005 < farthest < 0.04 and (cell.pose[:3, 3] - start) @ way < farthest - 0.01
+    assert 0.005 < farthest < 0.045 and (cell.pose[:3, 3] - start) @ way < farthest - 0.01
 
 
 FAILURES = {

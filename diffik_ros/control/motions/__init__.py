@@ -18,7 +18,6 @@ from diffik_ros.control.reference import STOP, Reference, SolverResult
 from diffik_ros.control.settings import Settings
 from diffik_ros.ik.error import Task
 from diffik_ros.jit import Struct, inner
-from diffik_ros.kinematics import Chain
 from diffik_ros.kinematics.vectors import Pose, load_twist
 
 # Kinds of motion.
@@ -45,10 +44,9 @@ class Motions(Struct):
     detour: JointGoal  # a joint move of the controller's own, after which the command goes on
     reference: Reference
 
-    def configure(self, chain: Chain, settings: Settings, lacks_joints: bool) -> None:
+    def configure(self, settings: Settings, lacks_joints: bool) -> None:
         self.line.is_helix = settings.pose_error == "screw"
         self.jog.lacks_joints = lacks_joints
-        self.target.length = chain.length
         self.apply_live_settings(settings)
 
     def apply_live_settings(self, settings: Settings) -> None:

@@ -19,20 +19,20 @@ _MOTION_BAND = 0.15  # s. What changes faster than this is not counted as the ta
 _WARM_UP = 4  # samples, before the first covariance is known
 
 # The response time is chosen so that the noise comes out as no more acceleration than either of these.
-_QUIET = 0.23  # m/s^2, rms
-_QUIET_SHARE = 0.53  # of the target's own acceleration, which matters for slow motion
+_QUIET = 0.31  # m/s^2, rms
+_QUIET_SHARE = 0.92  # of the target's own acceleration, which matters for slow motion
 _SLOWEST_MOTION = 0.005  # m/s^2: the least that the target's own acceleration is taken to be
 
 _QUICKEST_RESPONSE = 0.018  # s, for samples without noise
 _USUAL_RESPONSE = 0.06  # s. It suits a good hand tracker, and is used until the noise is known.
 # Slow motion may ask for this many sample intervals or seconds at most.
-_MOST_INTERVALS = 3.6
-_SLOWEST_RESPONSE = 0.12
-_AT_REST_SLOPE = 2.0  # If it would need more than that, the response falls back at this slope.
+_MOST_INTERVALS = 4.5
+_SLOWEST_RESPONSE = 0.135
+_AT_REST_SLOPE = 3.0  # If it would need more than that, the response falls back at this slope.
 # The errors of a poor tracker last for several samples, so it needs more filtering than white noise would.
-_POOR_TRACKER_GAIN = 1.4
+_POOR_TRACKER_GAIN = 1.85
 # A filter with feed-forward overshoots, and a delay undoes that. This share of the response beyond the usual is added.
-_DELAY_SHARE = 0.35
+_DELAY_SHARE = 0.2
 
 
 class Noise(Struct):
@@ -107,7 +107,8 @@ def _response_for(variance: float, interval: float, mean_square: float) -> float
 
     For a second-order filter of bandwidth w = 2 / response, that acceleration is about variance * interval * w^5.
     """
-    return 2.0 * math.pow(max(variance, 0.0) * interval / mean_square, 0.2)
+    response = 2.0 * math.pow(max(variance, 0.0) * interval / mean_square, 0.2)
+    return response + (_POOR_TRACKER_GAIN - 1.0) * max(response - _USUAL_RESPONSE, 0.0)
 
 
 @inner
@@ -118,13 +119,10 @@ def choose_filter(noise: Noise, interval: float) -> None:
     quiet = _QUIET * _QUIET
     quiet_for_motion = _QUIET_SHARE * _QUIET_SHARE * (noise.motion + _SLOWEST_MOTION * _SLOWEST_MOTION)
     response = _response_for(noise.variance_across, interval, quiet)
-    beyond_usual = _POOR_TRACKER_GAIN * max(response - _USUAL_RESPONSE, 0.0)
-    if beyond_usual > 0.0:
-        response = _USUAL_RESPONSE + beyond_usual
-    else:
+    noise.extra_delay = _DELAY_SHARE * max(response - _USUAL_RESPONSE, 0.0)
+    if response < _USUAL_RESPONSE:  # Up to here, errors of timing are worth filtering too.
         response = min(_response_for(noise.variance, interval, min(quiet, quiet_for_motion)), _USUAL_RESPONSE)
     noise.response = max(response, _QUICKEST_RESPONSE)
-    noise.extra_delay = _DELAY_SHARE * beyond_usual
 
     # Motion that is lost in the noise is a hand at rest. It gets no more filtering, or it would set off late.
     slowest = min(_MOST_INTERVALS * interval, _SLOWEST_RESPONSE)

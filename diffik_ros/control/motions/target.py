@@ -39,7 +39,7 @@ _SAME = 1e-9  # Poses whose entries differ by less than this are one.
 _ESTIMATE_SHARE = 0.58  # of the response time, over which the alpha-beta filter averages
 _DELAY = 0.9  # sample intervals by which the follower runs behind
 _INTERVAL_LEARNING = 0.1  # the weight of each gap in the mean interval
-_LEVER = 0.5  # chain lengths. Noise of the orientation counts as the arc at the end of this lever.
+_LEVER = 0.2  # m. Noise of the orientation counts as the arc at the end of this lever.
 
 # When a sample is late, the reference goes on, slows down, and waits. Only then does it go back to the last sample.
 _BRIDGING = 0.045  # s
@@ -54,7 +54,6 @@ _LEAP_SECONDS = 0.035  # are added to the gap for that test, so that noise betwe
 class Target(Struct):
     """The filter of one stream."""
 
-    length: float  # `Chain.length`
     smoothing: float  # the setting `target_smoothing`
 
     clock: SampleClock
@@ -150,8 +149,8 @@ def _response(target: Target) -> float:
 
 
 @inner
-def _in_metres(target: Target, twist: Twist) -> Twist:
-    return linear(twist) + scale(angular(twist), _LEVER * target.length)
+def _in_metres(twist: Twist) -> Twist:
+    return linear(twist) + scale(angular(twist), _LEVER)
 
 
 @inner
@@ -166,7 +165,7 @@ def _filter_pending(target: Target) -> None:
     usual_gap = gap if target.count == 1 else min(gap, 2.0 * target.interval)  # A hold-up is not the stream's rate.
     target.interval += (usual_gap - target.interval) * max(1.0 / target.count, _INTERVAL_LEARNING)
     twist = load_twist(target.estimated_twist)
-    measure_noise(target.noise, _in_metres(target, step), gap, _in_metres(target, twist))
+    measure_noise(target.noise, _in_metres(step), gap, _in_metres(twist))
     choose_filter(target.noise, target.interval)
 
     # The gains are those of a critically damped alpha-beta filter. The sample itself is at zero.

@@ -35,6 +35,7 @@ from diffik_ros.kinematics.vectors import (
     rotate,
     scale,
     store_pose,
+    twist_add,
     twist_scale,
     unrotate,
 )
@@ -45,9 +46,8 @@ _LIGHT_DAMPING = 150.0  # N s/m, in free space
 _DAMPING_PER_KG = 60.0  # The payload's inertia reaches the sensor late, and would oscillate with less than this.
 _LAG_MARGIN = 1.4  # On a surface, the force settles with a time constant of this many times the loop's lag.
 _USUAL_LATENCY = 0.04  # s, for an arm whose own is not known
-_ANTICIPATION = (
-    0.04  # s by which the deflection is shown early, to make up for the solver's lag and some of the servo's
-)
+_SOLVER_LAG = 0.02  # s: the inverse of the gain with which the solver corrects a pose error
+_ANTICIPATION = 0.04  # s by which the deflection is shown early, to make up for that and for some of the servo's lag
 
 _DEADBAND = 0.5  # N that are put down to the sensor's drift, and move nothing
 _SIGNIFICANT = 1.5  # N: the least change of force that is not put down to noise
@@ -72,8 +72,10 @@ class Compliance(Struct):
     stated_latency: float  # the setting `arm_latency`
 
     has_begun: bool
+    settling_time: float  # s: the time constant with which the force on a surface is to settle
     deflection: Array = floats(3, 4)  # the tool's pose in the undeflected tool's frame
     velocity: Array = floats(6)  # of the deflection
+    mean_velocity: Array = floats(6)  # the same, low-pass filtered
     shift: Array = floats(6)  # what is added to it at once in this tick
     searched: Array = floats(6)  # m that each axis has moved to exert its force, since it last touched something
     has_searched_in_vain: bool
@@ -102,7 +104,7 @@ class Compliance(Struct):
         was_on = self.is_on
         if not was_on:
             self.deflection[:] = np.eye(4)[:3]
-            self.velocity[:] = 0.0
+            self.velocity[:] = self.mean_velocity[:] = 0.0
             self.has_begun = False
         self.deflection[settles[:3], 3] = 0.0
         if settles[3:].any():
@@ -124,7 +126,7 @@ class Compliance(Struct):
 def pause(compliance: Compliance) -> None:
     """The arm brakes, so the deflection stands still."""
     for axis in range(6):
-        compliance.velocity[axis] = 0.0
+        compliance.velocity[axis] = compliance.mean_velocity[axis] = 0.0
 
 
 @inner
@@ -192,6 +194,81 @@ def _search(compliance: Compliance, axis: int, velocity: float, is_touching: boo
 
 
 @inner
+def _prevent_windup(compliance: Compliance, windup: Twist, leash: float, most: float) -> None:
+    """Take from the velocity its part along the `windup`, by which the arm is behind. The rest slides along a limit.
+
+    All of that part is taken where the arm is a `leash` behind, and `most` times as much at most.
+    """
+    square = along = 0.0
+    for axis in range(6):
+        if compliance.stiffness[axis] < math.inf:
+            square += windup[axis] * windup[axis]
+            along += windup[axis] * compliance.velocity[axis]
+    if along > 0.0:
+        amount = min(math.sqrt(square) / leash, most) * along / square
+        for axis in range(6):
+            if compliance.stiffness[axis] < math.inf:
+                compliance.velocity[axis] -= amount * windup[axis]
+
+
+@inner
+def _admit(
+    compliance: Compliance,
+    sensor: ForceSensor,
+    axis: int,
+    position: float,
+    force: float,
+    unfiltered: float,
+    travel: float,
+    behind: float,
+    advance: float,
+    dt: float,
+) -> None:
+    """Set the `velocity` and `shift` of one compliant axis, which is deflected to `position`.
+
+    The tool's measured `travel` is this tick's. The arm is `behind` the reference, whose velocity is `advance`.
+    """
+    stiffness = compliance.stiffness[axis]
+    exerted = compliance.exerted[axis]
+    deadband = max(_DEADBAND, _NOISE_MULTIPLE * sensor.noise)
+    significant = max(_SIGNIFICANT, _NOISE_MULTIPLE * sensor.noise)
+    external = force if exerted else _without_drift(force, deadband)
+    net = external + exerted - stiffness * position
+    is_touching = -external * exerted > _TOUCHING * exerted * exerted
+    compliance.is_pushed = compliance.is_pushed or abs(external) > significant
+
+    surface = _surface(compliance, axis)
+    may_soften = not is_touching and abs(net) > deadband
+    estimate_stiffness(surface, unfiltered, travel, compliance.velocity[axis] + advance, significant, may_soften, dt)
+    light_damping = max(_LIGHT_DAMPING, _DAMPING_PER_KG * sensor.mass)
+    contact_damping = surface.stiffness * compliance.settling_time
+    count_swings(surface, net, exerted, significant, contact_damping > light_damping, dt)
+    damping = max(light_damping, surface.caution * contact_damping)
+    velocity = net / (damping + stiffness * (dt + _ANTICIPATION))  # This implicit step is stable for any spring.
+
+    # A reference that runs into a hard surface would press with the damping times its speed. Take that back.
+    if abs(net) > max(_HARD_PUSH, abs(exerted)):
+        if advance * net < 0.0:
+            velocity -= advance * (1.0 - light_damping / damping)
+        if behind * net < 0.0:
+            compliance.shift[axis] = math.copysign(max(abs(behind) - _CONSTRAINED_LEASH, 0.0), net)
+    compliance.velocity[axis] = _search(compliance, axis, velocity, is_touching, dt) if exerted else velocity
+
+
+@inner
+def _integrate(compliance: Compliance, limits: Limits, dt: float) -> None:
+    """Scale the velocity down to the tool's speed limits, and advance the deflection by it."""
+    twist = load_twist(compliance.velocity)
+    excess = max(norm(linear(twist)) / limits.linear_speed, norm(angular(twist)) / (_LEVER * limits.angular_speed), 1.0)
+    for axis in range(6):
+        compliance.velocity[axis] /= excess
+        change = compliance.velocity[axis] - compliance.mean_velocity[axis]
+        compliance.mean_velocity[axis] += change * dt / (_ANTICIPATION + dt)
+    shifted = _moved(load_pose(compliance.deflection), load_twist(compliance.shift), 1.0)
+    store_pose(compliance.deflection, _moved(shifted, load_twist(compliance.velocity), dt))
+
+
+@inner
 def deflect(
     compliance: Compliance,
     sensor: ForceSensor,
@@ -226,52 +303,22 @@ def deflect(
         behind = _in_metres(axes, displacement(last_tool, load_pose(reference.pose)))
         path_velocity = 1.0 if reference.kind == TARGET else last.path_velocity
         advance = twist_scale(_in_metres(axes, load_twist(reference.twist)), path_velocity)
+    # In steady motion the arm is behind by the solver's lag, which is no windup. Nor is the anticipation.
+    windup = twist_add(behind, load_twist(compliance.velocity), -_ANTICIPATION)
+    windup = twist_add(windup, load_twist(compliance.mean_velocity), _ANTICIPATION - _SOLVER_LAG)
     leash = _LEASH if last.active_constraint == NONE else _CONSTRAINED_LEASH
     compliance.has_begun = True
 
     position = deflection[1] + scale(log_rotation(deflection[0]), _LEVER)
-    light_damping = max(_LIGHT_DAMPING, _DAMPING_PER_KG * sensor.mass)
     arm_latency = max(latency or _USUAL_LATENCY, compliance.stated_latency)
-    settling_time = _LAG_MARGIN * (compliance.lag + dt + arm_latency)
-    deadband = max(_DEADBAND, _NOISE_MULTIPLE * sensor.noise)
-    significant = max(_SIGNIFICANT, _NOISE_MULTIPLE * sensor.noise)
+    compliance.settling_time = _LAG_MARGIN * (compliance.lag + dt + arm_latency)
     compliance.is_pushed = False
-    for axis in range(6):
-        stiffness = compliance.stiffness[axis]
-        compliance.shift[axis] = 0.0
-        if stiffness == math.inf:
-            compliance.velocity[axis] = -_REALIGNING * position[axis]
-            continue
-        exerted = compliance.exerted[axis]
-        external = force[axis] if exerted else _without_drift(force[axis], deadband)
-        net = external + exerted - stiffness * position[axis]
-        is_touching = -external * exerted > _TOUCHING * exerted * exerted
-        compliance.is_pushed = compliance.is_pushed or abs(external) > significant
-
-        surface = _surface(compliance, axis)
-        may_soften = not is_touching and abs(net) > deadband
-        commanded = compliance.velocity[axis] + advance[axis]
-        estimate_stiffness(surface, unfiltered[axis], travel[axis], commanded, significant, may_soften, dt)
-        contact_damping = surface.stiffness * settling_time
-        count_swings(surface, net, exerted, significant, contact_damping > light_damping, dt)
-        damping = max(light_damping, surface.caution * contact_damping)
-        velocity = net / (damping + stiffness * (dt + _ANTICIPATION))  # This implicit step is stable for any spring.
-
-        # A reference that runs into a hard surface would press with the damping times its speed. Take that back.
-        if abs(net) > max(_HARD_PUSH, abs(exerted)):
-            if advance[axis] * net < 0.0:
-                velocity -= advance[axis] * (1.0 - light_damping / damping)
-            if behind[axis] * net < 0.0:
-                compliance.shift[axis] = math.copysign(max(abs(behind[axis]) - _CONSTRAINED_LEASH, 0.0), net)
-        if velocity * behind[axis] > 0.0:
-            velocity *= max(1.0 - abs(behind[axis]) / leash, 0.0)
-        if exerted:
-            velocity = _search(compliance, axis, velocity, is_touching, dt)
-        compliance.velocity[axis] = velocity
-
-    twist = load_twist(compliance.velocity)
-    speed = max(norm(linear(twist)) / limits.linear_speed, norm(angular(twist)) / (_LEVER * limits.angular_speed), 1.0)
-    for axis in range(6):
-        compliance.velocity[axis] /= speed
-    deflection = _moved(deflection, load_twist(compliance.shift), 1.0)
-    store_pose(compliance.deflection, _moved(deflection, load_twist(compliance.velocity), dt))
+    for k in range(6):
+        compliance.shift[k] = 0.0
+        if compliance.stiffness[k] == math.inf:
+            compliance.velocity[k] = -_REALIGNING * position[k]
+        else:
+            _admit(compliance, sensor, k, position[k], force[k], unfiltered[k], travel[k], behind[k], advance[k], dt)
+    # The leash shortens as a limit is met, so the deflection may have to go back. But a target may be far ahead.
+    _prevent_windup(compliance, windup, leash, 2.0 if reference.kind == PATH else 1.0)
+    _integrate(compliance, limits, dt)

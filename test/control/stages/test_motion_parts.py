@@ -17,7 +17,7 @@ def followed(samples, seconds):
     """The reference's x and its speed at each tick, for samples {tick: (x, stamp)}."""
     target, limits, reference, rows = Target(), Limits(), Reference(), []
     limits.configure(six_joints(), Settings())
-    target.smoothing = target.length = 1.0
+    target.smoothing = 1.0
     for tick in range(round(seconds / DT)):
         if tick in samples:
             x, stamp = samples[tick]
