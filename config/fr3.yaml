@@ -16,3 +16,7 @@
     # A hair under the top speeds, as libfranka keeps.
     joint_velocity_limits: [2.61, 2.61, 2.61, 2.61, 5.25, 4.17, 5.25]
     joint_jerk_limits: [5000.0, 5000.0, 5000.0, 5000.0, 5000.0, 5000.0, 5000.0]
+    # The arm's estimate of the external wrench. It has the opposite sign, and each message names the right link.
+    wrench_topic: franka_robot_state_broadcaster/external_wrench_in_stiffness_frame
+    wrench_frame: ""
+    wrench_sign: -1.0

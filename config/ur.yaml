@@ -10,3 +10,8 @@
     joints: [shoulder_pan_joint, shoulder_lift_joint, elbow_joint, wrist_1_joint, wrist_2_joint, wrist_3_joint]
     # ur_moveit_config's limits. Each model's speeds are in its URDF.
     joint_acceleration_limits: [5.0, 5.0, 5.0, 5.0, 5.0, 5.0]
+    # The wrist's force sensor. Its readings name tool0_controller, the pendant's tool point, which is no link of the
+    # URDF. They are in tool0 only while the pendant's TCP is all zeros; otherwise name a link that is at the TCP.
+    wrench_topic: force_torque_sensor_broadcaster/wrench
+    wrench_frame: tool0
+    wrench_sign: 1.0

@@ -9,3 +9,8 @@
     # xarm_moveit_config's limits.
     joint_velocity_limits: [2.14, 2.14, 2.14, 2.14, 2.14, 2.14, 2.14]
     joint_acceleration_limits: [10.0, 10.0, 10.0, 10.0, 10.0, 10.0, 10.0]
+    # UFactory's force sensor, with report_type:=dev or rich. Its frame_id is no frame, so the flange is assumed.
+    # The sign is not documented: push on the tool and check the status's wrench before you comply.
+    wrench_topic: xarm/uf_ftsensor_ext_states
+    wrench_frame: link_eef
+    wrench_sign: 1.0

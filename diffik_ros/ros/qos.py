@@ -17,7 +17,7 @@ SENSOR = QoSProfile(depth=32, reliability=ReliabilityPolicy.BEST_EFFORT)
 # Targets. A network delivers them in bursts, and their stamps let the controller use each.
 SAMPLES = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
 
-# Only the newest twist counts.
+# Of twists and of a force sensor's readings, only the newest counts.
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 # Each message edits the scene, so none may be dropped: there is room for a full scene sent one marker at a time.

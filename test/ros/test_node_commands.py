@@ -9,16 +9,19 @@ pytest.importorskip("rclpy")
 
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
-from geometry_msgs.msg import PoseStamped, Transform
+from geometry_msgs.msg import PoseStamped, Transform, WrenchStamped
 from nav_msgs.msg import Path
 from own_arm import HOME, shifted
 from rcl_interfaces.srv import DescribeParameters, GetParameters
 from rig import ACCELERATION, CHAIN, FAR, NEAR, START, Rig, values_of
 from scripted_arm import tail_peaks, whole
 from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray, MultiArrayDimension
+from std_srvs.srv import Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
 from diffik_ros.kinematics.poses import pose_from_rpy
+from diffik_ros.ros import qos
 from diffik_ros.ros.convert import duration, goal_id, pose_to_message, seconds, stamped_pose
 
 
@@ -79,6 +82,48 @@ def test_the_status_has_the_speed_scale_and_the_one_to_resume_at(rig):
         assert not rig.set(speed_scale=1.5).successful
     finally:
         rig.set(speed_scale=1.0)
+
+
+def comply(rig, label, numbers):
+    message = Float64MultiArray(data=numbers)
+    message.layout.dim.append(MultiArrayDimension(label=label))
+    rig.publish("comply", message)
+    return rig.outcome(label)
+
+
+@pytest.mark.parametrize("profile", [qos.RELIABLE, qos.SENSOR], ids=["reliable", "best effort"])
+def test_a_force_sensor_is_read_tared_and_complied_with(rig, profile):
+    name = profile.reliability.name
+    spring = [500.0] * 3 + [np.inf] * 3
+    rig.until(lambda: rig.status["wrench"] == "")
+    assert "needs a force sensor" in rig.probe.call(Trigger, "diffik/tare").message
+    assert comply(rig, f"{name} blind", spring).startswith("refused wrench")
+    assert comply(rig, f"{name} short", spring[:5]).startswith("refused invalid: comply: expected 6")
+
+    reading = WrenchStamped()
+    reading.header.frame_id = "tool0"
+    reading.wrench.force.x = 2.0
+    drawn = rig.probe.record(WrenchStamped, "diffik/wrench", qos.RELIABLE)
+    sensor = rig.probe.create_publisher(WrenchStamped, "wrench", profile)
+    timer = rig.probe.create_timer(0.01, lambda: sensor.publish(reading))
+    try:
+        assert rig.set(wrench_sign=-1.0, wrench_timeout=5.0).successful  # the test itself may not run for a while
+        rig.until(lambda: rig.status["sensor_wrench"] == "-2,0,0,0,0,0")
+        assert rig.status["wrench_topic"] == f"{rig.namespace}/wrench" and not rig.arm.commands
+        rig.until(lambda: rig.probe.call(Trigger, "diffik/tare").success)
+        assert comply(rig, f"{name} on", spring) == "done"
+        reading.wrench.force.x = -3.0
+        rig.until(lambda: rig.is_at(HOME @ shifted(x=0.01), 0.002))
+        rig.until(lambda: drawn and drawn[-1].wrench.force.x == pytest.approx(5.0, abs=0.1))
+        rig.until(lambda: float(rig.status["wrench"].split(",")[0]) == pytest.approx(5.0, abs=0.1))
+        assert (rig.status["state"], rig.status["compliant"], drawn[-1].header.frame_id) == ("idle", "true", "tool0")
+        assert comply(rig, f"{name} off", []) == "done" and rig.status["compliant"] == "false"
+    finally:
+        rig.probe.destroy_timer(timer)
+        rig.probe.destroy_publisher(sensor)
+        rig.stop()
+        rig.until_silent()
+        rig.set(wrench_sign=1.0, wrench_timeout=0.2)
 
 
 def test_a_goal_in_a_frame_of_tf2(rig):
@@ -208,7 +253,7 @@ def test_paths_that_are_empty_or_too_long_are_refused_and_the_move_goes_on(rig):
 
 FLOOD = """
 import sys, rclpy
-from geometry_msgs.msg import PoseStamped, Transform
+from geometry_msgs.msg import PoseStamped, Transform, WrenchStamped
 rclpy.init()
 publisher = rclpy.create_node("flood").create_publisher(PoseStamped, sys.argv[1], 1)
 while True:

@@ -26,7 +26,7 @@ def read(ros):
     def read(**given):
         overrides = [Parameter(name, value=value) for name, value in given.items()]
         nodes.append(Node("parameters", parameter_overrides=overrides, start_parameter_services=False))
-        return Parameters(nodes[-1], lambda settings: None)
+        return Parameters(nodes[-1], lambda settings, options: None)
 
     yield read
     for node in nodes:
@@ -54,6 +54,8 @@ def test_integers_serve_as_floats_and_lists_may_be_empty(read):
         ({"servo_command_in_type": "si"}, "servo_command_in_type: expected one of"),
         ({"avoid_collision": True}, "did you mean avoid_collisions"),
         ({"limits.max_linear_speed": 0.1}, "did you mean max_linear_speed"),
+        ({"max_linear_velocity": 0.1}, "did you mean max_linear_speed"),
+        ({"max_joint_speed": 0.1}, "did you mean max_joint_velocity"),
     ],
     ids=str,
 )
@@ -62,9 +64,23 @@ def test_a_bad_parameter_is_named(read, given, message):
         read(**given)
 
 
-@pytest.mark.parametrize("name", ["tool_offsets", "joint_limits.elbow.max_jerk", "servo_nodes", "posture.a"])
+@pytest.mark.parametrize("name", ["tool_offsets", "joint_limits.elbow.max_jerk", "servo_nodes", "posture.a", "max_forces"])
 def test_a_name_near_one_that_was_added_since_the_first_release_only_gets_a_warning(read, name):
     assert read(**{name: 1.0}).settings == Settings(**NODE_DEFAULTS)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [{"payload": 2.5}, {"max_force": [10.0, 20.0]}, {"gravity": 9.81}, {"speed_scale": 50}, {"wrench_sign": 0.5}],
+    ids=str,
+)
+def test_a_value_that_cannot_be_this_nodes_is_fatal_only_on_the_command_line(read, given, monkeypatch):
+    parameters = read(**given, max_torque=3.0)
+    assert parameters.settings == Settings(**NODE_DEFAULTS, max_torque=3.0) and parameters.options == NodeOptions()
+    ((name, value),) = given.items()
+    monkeypatch.setattr("sys.argv", ["diffik_node", "--ros-args", "-p", f"{name}:={value}"])
+    with pytest.raises(InputError, match=name):
+        read(**given)
 
 
 def test_postures_are_read_and_what_is_no_posture_is_left_out(read):
@@ -80,7 +96,7 @@ def test_postures_are_read_and_what_is_no_posture_is_left_out(read):
 def test_a_parameter_file_sets_all_that_it_names(ros, file):
     node = Node("diffik", cli_args=["--ros-args", "--params-file", str(file)], start_parameter_services=False)
     try:
-        parameters = Parameters(node, lambda settings: None)
+        parameters = Parameters(node, lambda settings, options: None)
     finally:
         node.destroy_node()
     values = {**vars(parameters.options), **vars(parameters.settings)}

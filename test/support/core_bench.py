@@ -32,11 +32,14 @@ def twist(*values, frame=""):
 class CoreBench:
     """`report` turns the arm's joints into a list of {name: position}, one for each message. A test may replace it."""
 
-    def __init__(self, output="velocity", start=True, postures=None, joints=NAMES, chain=CHAIN, **settings):
+    def __init__(
+        self, output="velocity", start=True, postures=None, joints=NAMES, chain=CHAIN, options=None, **settings
+    ):
         self.output, self.joints, self.chain = output, list(joints), chain
         self.settings = Settings(**{**SETTINGS, "output": output, **settings})
         self.receiver = Receiver("/arm/commands", "/arm", subscribers=1, known=True)
-        self.core = NodeCore(NodeOptions(), self.settings, postures or {}, self.receiver)
+        self.core = NodeCore(options or NodeOptions(), self.settings, postures or {}, self.receiver)
+        self.core.wrench_topic = "/wrench"
         self.now = 100.0
         self.q, self.velocity, self.plan = START.copy(), np.zeros(6), None
         self.sent = []

@@ -29,6 +29,11 @@ class TouchCalls(ControllerBase):
         """Whether `comply` is in force. The command is then never `at_rest`, and must be sent in every tick."""
         return self._core.compliance.is_on
 
+    @property
+    def command_has_ended(self) -> bool:
+        """Whether the last command is over. Unless the tool is compliant, that is the same as `at_rest`."""
+        return self._supervisor.has_ended
+
     def sense(self, wrench: ArrayLike) -> None:
         """Take a new reading of the force sensor. One that is not finite counts as a failure of the sensor.
 

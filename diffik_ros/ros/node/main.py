@@ -11,11 +11,13 @@ from diffik_ros.control.settings import Settings
 from diffik_ros.ros.node.core.frames import Frames
 from diffik_ros.ros.node.core.goals import Reason
 from diffik_ros.ros.node.core.node_core import NodeCore
+from diffik_ros.ros.node.core.options import NodeOptions
 from diffik_ros.ros.node.core.outputs import Delay
 from diffik_ros.ros.node.core.status import NodeState
 from diffik_ros.ros.node.inputs.clock import NodeClock
 from diffik_ros.ros.node.inputs.command_topics import CommandTopics
 from diffik_ros.ros.node.inputs.description import DescriptionLoader, LoadedArm
+from diffik_ros.ros.node.inputs.force_sensor import ForceSensorInput
 from diffik_ros.ros.node.inputs.joint_state_topic import JointStateInput
 from diffik_ros.ros.node.inputs.parameters import Parameters
 from diffik_ros.ros.node.inputs.servo import ServoInterface
@@ -26,6 +28,7 @@ from diffik_ros.ros.node.outputs.log import ThrottledLog
 from diffik_ros.ros.node.outputs.snapshots import Snapshots
 from diffik_ros.ros.node.outputs.status import StatusPublisher
 from diffik_ros.ros.node.outputs.tool_pose import ToolPosePublisher
+from diffik_ros.ros.node.outputs.wrench import WrenchPublisher
 from diffik_ros.ros.node.scene.avoidance import Avoidance
 from diffik_ros.ros.runtime.inbox import PollingNode
 from diffik_ros.ros.runtime.spin import FixedRate, run_node
@@ -64,6 +67,8 @@ class DiffikNode(PollingNode):
         self._transforms = Tf2Transforms(self)
         self._description = DescriptionLoader(self, options)
         self._joint_states = JointStateInput(self, clock)
+        self._force_sensor = ForceSensorInput(self, core, options.wrench_topic)
+        core.wrench_topic = self._force_sensor.name
         self._commands = CommandTopics(self, core, clock)
         self._servo = ServoInterface(self, options, self._commands) if options.servo_node else None
         self._avoidance = Avoidance(self, options, settings.avoid_collisions, core.tracker.record)
@@ -71,6 +76,7 @@ class DiffikNode(PollingNode):
         self._log = ThrottledLog(self)
         self._status = StatusPublisher(self, core, self._avoidance, self._simulated)
         self._tool_pose = ToolPosePublisher(self, core, clock)
+        self._wrench = WrenchPublisher(self, core)
         self._snapshots = Snapshots(self, self._avoidance, lambda: (self._arm, core.interpreter))
         self._load()
 
@@ -125,10 +131,15 @@ class DiffikNode(PollingNode):
             self._load()
         self._discovery.poll(now)
         self._avoidance.read(now, self._frames())
+        has_sensor = self._force_sensor.is_published
+        if has_sensor and (reading := self._force_sensor.take()) is not None:
+            self._core.sense(reading)
         self._core.tick(now, reports, self._commands.take(), self._avoidance.awaits_mesh)
         self._publish()
         if self._arm is not None and self._ticks % self._ticks_per_pose == 0:
             self._tool_pose.publish(self._arm.chain.base)
+            if has_sensor:
+                self._wrench.publish(self._arm.chain.tip)
 
     def _publish(self) -> None:
         """Publish all that the core has put out, and answer the service calls that it has acted on."""
@@ -159,6 +170,7 @@ class DiffikNode(PollingNode):
             self._load()
         if core.loop is not None:
             core.loop.joints.publisher_count = self._joint_states.count_publishers()
+        self._force_sensor.look()
         core.check_receiver()
         self._avoidance.refresh(self._now(), self._frames())
         self._log_waiting()
@@ -190,8 +202,8 @@ class DiffikNode(PollingNode):
         )
         gc.freeze()  # a full collection over all that start-up made would cost many ticks
 
-    def _change_settings(self, settings: Settings) -> None:
-        self._core.change_settings(settings)
+    def _change_settings(self, settings: Settings, options: NodeOptions) -> None:
+        self._core.change_settings(settings, options)
         self._description.retry()
 
     def _log_waiting(self) -> None:

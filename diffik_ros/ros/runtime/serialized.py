@@ -79,14 +79,24 @@ class StampedPose(NamedTuple):
     numbers: tuple[float, ...]  # x, y, z, and the quaternion's x, y, z, w
 
 
-@naming_faults
 def read_stamped_pose(message: bytes) -> StampedPose:
     """All that is in a geometry_msgs/PoseStamped."""
+    return StampedPose._make(_read_stamped_numbers(message, 7))
+
+
+def read_stamped_wrench(message: bytes) -> tuple[str, tuple[float, ...]]:
+    """The frame of a geometry_msgs/WrenchStamped, and its force and torque."""
+    return _read_stamped_numbers(message, 6)[2:]
+
+
+@naming_faults
+def _read_stamped_numbers(message: bytes, count: int) -> tuple[int, int, str, tuple[float, ...]]:
+    """The seconds, nanoseconds and frame of a header, and the `count` doubles that follow it."""
     order = byte_order(message)
     sec, nanosec, size = struct.unpack_from(f"{order}iII", message, PREAMBLE)
     end = PREAMBLE + STAMP + 4 + size
-    numbers = struct.unpack_from(f"{order}7d", message, end + -(end - PREAMBLE) % 8)
-    return StampedPose(sec, nanosec, read_text(message[end - size : end]), numbers)
+    numbers = struct.unpack_from(f"{order}{count}d", message, end + -(end - PREAMBLE) % 8)
+    return sec, nanosec, read_text(message[end - size : end]), numbers
 
 
 def byte_order(message: bytes) -> str:

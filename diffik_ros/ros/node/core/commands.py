@@ -85,6 +85,20 @@ class JointPositionGoal(GoalCommand):
 
 
 @dataclass(slots=True)
+class Comply(GoalCommand):
+    """Give way to forces, as `Controller.comply` has it. It is done at once, and the goal under way goes on."""
+
+    kind = GoalKind.COMPLIANCE
+    stiffness: Sequence[float]
+    wrench: Sequence[float] = (0.0,) * 6
+
+
+@dataclass(slots=True)
+class EndCompliance(NodeCommand):
+    """Be rigid again. For a compliant arm that is a stop, and so it never waits and is never refused."""
+
+
+@dataclass(slots=True)
 class MalformedGoal(NodeCommand):
     """A message that the adapter could not turn into a command. It is refused with `problem`."""
 

@@ -77,6 +77,11 @@ class ControlLoop:
         return self.ready and self._report is not None and not self._report_was_believed
 
     @property
+    def runs_command(self) -> bool:
+        """The arm moves, and not only because it is compliant."""
+        return self.output.moving and not self.controller.command_has_ended
+
+    @property
     def last_tick(self) -> float:
         """The time of the tick before this one."""
         return self._now - self._elapsed
@@ -159,7 +164,7 @@ class ControlLoop:
         else:
             output.repeat(self._now, step)
         if self._fault is None:
-            self._status.set_state(_NODE_STATES[command.state], parse_reason(command.reason), output.moving)
+            self._status.set_state(_NODE_STATES[command.state], parse_reason(command.reason), self.runs_command)
 
     def check(self) -> Reason | None:
         """Why the arm cannot move now, or None if it can. A problem with the output becomes a fault."""

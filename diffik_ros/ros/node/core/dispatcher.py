@@ -10,7 +10,9 @@ from typing import NamedTuple
 from diffik_ros.errors import InputError
 from diffik_ros.ros.names import GOAL_FRAME
 from diffik_ros.ros.node.core.commands import (
+    Comply,
     Enable,
+    EndCompliance,
     GateStream,
     GoalCommand,
     MalformedGoal,
@@ -25,14 +27,14 @@ from diffik_ros.ros.node.core.commands import (
     TargetSample,
     TrajectoryGoal,
 )
-from diffik_ros.ros.node.core.frames import FrameError
-from diffik_ros.ros.node.core.goals import GoalRecord, GoalState, Reason
-from diffik_ros.ros.node.core.interpreter import POSES_IN_MOTION, Interpreter
+from diffik_ros.ros.node.core.goals import GoalKind, GoalRecord, GoalState, Reason
+from diffik_ros.ros.node.core.interpreter import POSES_IN_MOTION, Interpreter, reason_for
 from diffik_ros.ros.node.core.status import NodeState, StatusTracker
 
 SHUTDOWN = Reason("shutdown", "the node was told to exit")
 _DISABLED = Reason("disabled", "the node is disabled; call ~/enable with true")
 _STOPPED = Reason("stopped", "~/stop was called")
+_RIGID = Reason("stopped", "compliance was ended")
 _HELD = Reason("held", "this stream began before a stop or a fault; let go, then start again")
 
 _RELEASE_GAP = 0.5  # s without a sample, after which the sender of a stream counts as having let go
@@ -160,6 +162,8 @@ class Dispatcher:
                 self._let_go(command.stream)
         elif isinstance(command, Stop):
             self._halt(command, _STOPPED)
+        elif isinstance(command, EndCompliance):
+            self._end_compliance(command)
         elif isinstance(command, Enable) and self.closed != SHUTDOWN:
             if not command.enabled:
                 self.closed = _DISABLED
@@ -173,6 +177,12 @@ class Dispatcher:
         self._end_earlier_commands(command, GoalState.STOPPED, reason)
         if self.interpreter is not None:
             self.interpreter.loop.stop()
+
+    def _end_compliance(self, command: EndCompliance) -> None:
+        is_compliant = self.interpreter is not None and self.interpreter.loop.controller.is_compliant
+        if is_compliant or any(isinstance(waiting, Comply) for _, waiting in self._waiting):
+            self._halt(command, _RIGID)
+        self._status.record(GoalRecord(self._name(command), GoalKind.COMPLIANCE, GoalState.DONE))
 
     def _end_earlier_commands(self, command: NodeCommand, outcome: GoalState, reason: Reason) -> None:
         self._barrier = _Barrier(command.sent, self._tick + round(_LONGEST_DELIVERY * self._rate), outcome, reason)
@@ -192,10 +202,10 @@ class Dispatcher:
         return self._tick <= barrier.lasts_until and 0.0 < barrier.sent - command.sent < _LONGEST_DELIVERY
 
     def _take_goals(self, goals: Sequence[GoalCommand]) -> None:
-        """Of goals that arrive together the newest good one counts, unless they are steps that add up."""
+        """Of goals that arrive together the newest good one counts, unless one builds on another."""
         for goal in goals:
             self._name(goal)
-        if any(isinstance(goal, PoseGoal) and goal.frame.lstrip("/") == GOAL_FRAME for goal in goals):
+        if any(map(_adds_to_others, goals)):
             for goal in goals:
                 self._take_goal(goal)
             return
@@ -211,7 +221,10 @@ class Dispatcher:
             self._end(goal, self._barrier.outcome, self._barrier.reason)
             return False
         rejection = self._offer(goal)
-        if rejection is None:
+        if rejection is None and isinstance(goal, Comply):
+            self._status.refusal = None
+            self._status.record(GoalRecord(goal.id, goal.kind, GoalState.DONE))
+        elif rejection is None:
             self._status.begin_goal(goal.id, goal.kind)
             self._obeyed_stream = None
         elif rejection[0] is GoalState.REFUSED:
@@ -257,7 +270,7 @@ class Dispatcher:
         try:
             interpreter.execute(command)
         except InputError as error:
-            return GoalState.REFUSED, Reason("frame" if isinstance(error, FrameError) else "invalid", str(error))
+            return GoalState.REFUSED, reason_for(error)
         interpreter.loop.clear_fault()
         return None
 
@@ -271,6 +284,11 @@ class Dispatcher:
     def _name(self, goal: NodeCommand) -> str:
         goal.id = goal.id or f"#{next(self._numbers)}"
         return goal.id
+
+
+def _adds_to_others(goal: GoalCommand) -> bool:
+    """A step from the last goal does, and so does compliance."""
+    return isinstance(goal, Comply) or (isinstance(goal, PoseGoal) and goal.frame.lstrip("/") == GOAL_FRAME)
 
 
 def _is_outdated(command: NodeCommand, following: NodeCommand | None) -> bool:

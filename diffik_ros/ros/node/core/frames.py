@@ -55,7 +55,7 @@ class Frames:
             positions = self.joints.by_name(stamp)
             if frame == chain.tip and all(name in positions for name in chain.joint_names):
                 return chain.pose([positions[name] for name in chain.joint_names])
-            unheard = [name for name in self._joints_between(frame) if name not in positions]
+            unheard = [name for name in self._joints_between(frame, chain.base) if name not in positions]
             if not unheard:
                 known = {name: value for name, value in positions.items() if name in chain.robot.joints}
                 poses = chain.robot.link_poses(known)
@@ -63,6 +63,19 @@ class Frames:
         elif self._transforms and (mount := self._transforms.find(frame, chain.tip)) is not None and not mount[1]:
             return self.pose(chain.tip, stamp) @ mount[0]  # fixed to the tool, as a wrist camera's driver has it
         return self._look_up(frame, stamp, unheard)
+
+    def pose_in_tip(self, frame: str) -> Array:
+        """The present 4x4 pose of a frame in the tip link.
+
+        Raises:
+            FrameError: As `pose` does.
+        """
+        return inverse(self.pose(self._chain.tip)) @ self.pose(frame)
+
+    def is_fixed_to_tip(self, frame: str) -> bool:
+        """Whether a frame is a link that no joint moves relative to the tip link."""
+        frame = frame.lstrip("/")
+        return frame in self._chain.robot.links and not self._joints_between(frame, self._chain.tip)
 
     def _look_up(self, frame: str, stamp: float, unheard: list[str]) -> Array:
         base = self._chain.base
@@ -78,10 +91,10 @@ class Frames:
         then = transforms.find(frame, base, stamp) if stamp < heard and self.joints.is_recent(stamp) else None
         return pose if then is None else then[0]
 
-    def _joints_between(self, frame: str) -> list[str]:
-        """The joints whose positions move `frame` relative to the base."""
+    def _joints_between(self, link: str, other: str) -> list[str]:
+        """The joints whose positions move one link relative to the other."""
         robot = self._chain.robot
-        between = set(robot.joints_above(frame)) ^ set(robot.joints_above(self._chain.base))
+        between = set(robot.joints_above(link)) ^ set(robot.joints_above(other))
         return sorted({joint.mimic.joint if joint.mimic else joint.name for joint in between if joint.kind != "fixed"})
 
     def _explain(self, frame: str, unheard: list[str]) -> str:

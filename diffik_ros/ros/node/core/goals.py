@@ -29,6 +29,7 @@ class GoalKind(str, Enum):
     PATH = "path"
     TRAJECTORY = "trajectory"
     JOINTS = "joints"
+    COMPLIANCE = "compliance"
     SCENE_EDIT = "scene_edit"
 
 
@@ -37,7 +38,7 @@ class GoalState(str, Enum):
 
     ACTIVE = "active"
     REACHED = "reached"
-    DONE = "done"  # an edit of the scene is in force
+    DONE = "done"  # an edit of the scene, or a change of compliance, is in force
     BLOCKED = "blocked"
     FAULT = "fault"
     REFUSED = "refused"

@@ -12,6 +12,7 @@ from diffik_ros.errors import InputError
 from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.ros.names import GOAL_FRAME, TOOL_FRAME
 from diffik_ros.ros.node.core.commands import (
+    Comply,
     GoalCommand,
     JointJogSample,
     JointPositionGoal,
@@ -26,10 +27,21 @@ from diffik_ros.ros.node.core.commands import (
 )
 from diffik_ros.ros.node.core.control_loop import ControlLoop
 from diffik_ros.ros.node.core.frames import FrameError, Frames
+from diffik_ros.ros.node.core.goals import Reason
 from diffik_ros.ros.node.core.schedule import check_schedule
 from diffik_ros.ros.node.core.status import LogLine, NodeState, StatusTracker
+from diffik_ros.ros.node.core.wrenches import SensorError, Wrenches
 
 POSES_IN_MOTION = 5_000  # reading a longer path would make a tick late
+
+
+def reason_for(error: InputError) -> Reason:
+    """The reason for refusing what raised this error."""
+    if isinstance(error, FrameError):
+        return Reason("frame", str(error))
+    if isinstance(error, SensorError):
+        return Reason("wrench", str(error))
+    return Reason("invalid", str(error))
 
 
 class Interpreter:
@@ -38,15 +50,22 @@ class Interpreter:
     Args:
         loop: The control loop of the loaded arm.
         frames: The frames around its chain.
+        wrenches: Its force sensor.
         status: The node's state, which tells whether the last goal is still in force.
         postures: Joint positions by name, from base to tip.
     """
 
     def __init__(
-        self, loop: ControlLoop, frames: Frames, status: StatusTracker, postures: Mapping[str, Sequence[float]]
+        self,
+        loop: ControlLoop,
+        frames: Frames,
+        wrenches: Wrenches,
+        status: StatusTracker,
+        postures: Mapping[str, Sequence[float]],
     ) -> None:
         self.loop = loop
         self.frames = frames
+        self.wrenches = wrenches
         self._controller = loop.controller
         self._chain = loop.controller.chain
         self._status = status
@@ -58,6 +77,7 @@ class Interpreter:
             PathGoal: self._follow,
             TrajectoryGoal: self._follow_in_time,
             JointPositionGoal: self._move_joints,
+            Comply: self._comply,
             TargetSample: self._track,
             TwistSample: self._jog,
             JointJogSample: self._jog_joints,
@@ -69,18 +89,20 @@ class Interpreter:
 
         Raises:
             FrameError: If the command's frame cannot be placed.
-            InputError: If anything else is wrong with it. Either way, nothing has changed.
+            SensorError: If it needs a force sensor, and there is none that works.
+            InputError: If anything else is wrong with it. In each case, nothing has changed.
         """
+        settings = self._controller.settings
+        if (settings.max_force or settings.max_torque) and self.wrenches.reading is None:
+            self.wrenches.require("a move while max_force or max_torque is above 0")
         self._goal_pose = self._methods[type(command)](command)
 
     def release(self, kind: StreamKind) -> None:
         """End the motion that a stream of this kind has caused."""
-        if kind is StreamKind.TWIST:
-            self._controller.jog(np.zeros(6))
-        elif kind is StreamKind.JOINT_JOG:
+        if kind is StreamKind.JOINT_JOG:
             self._controller.jog_joints(np.zeros(len(self._chain.joint_names)))
-        else:
-            self._controller.stop()
+        else:  # this stops a target too, and unlike `stop` it leaves a compliant tool compliant
+            self._controller.jog(np.zeros(6))
         self.forget_goal()
 
     def forget_goal(self) -> None:
@@ -145,6 +167,13 @@ class Interpreter:
             positions = self._set_by_name(goal.names, goal.positions, "position", present)
         self._controller.move_joints(positions)
 
+    def _comply(self, command: Comply) -> Array | None:
+        self.wrenches.require("comply")
+        if self._status.state is NodeState.FAULT and self.loop.output.moving:
+            raise InputError("comply: the arm is still braking after a fault; wait until it is at rest")
+        self._controller.comply(command.stiffness, command.wrench)
+        return self._goal_pose
+
     def _track(self, sample: TargetSample) -> Array:
         if sample.frame.lstrip("/") == GOAL_FRAME:
             raise FrameError(f"a target may be dropped, so steps in {GOAL_FRAME} would not add up; send them as goals")
@@ -188,6 +217,8 @@ class Interpreter:
         """Steps must not pile up behind a wall, nor start from a goal that the arm has since been moved away from."""
         if self._status.state is not NodeState.REACHED:
             return self._status.state is NodeState.MOVING
+        if self._controller.is_compliant:  # a deflection is no move away from the goal
+            return True
         progress = self._controller.progress()
         settings = self._controller.settings
         return (

@@ -7,7 +7,9 @@ from diffik_ros.checks import Array
 from diffik_ros.control.command import Timing
 from diffik_ros.control.controller import Controller
 from diffik_ros.control.settings import PER_JOINT, Settings
+from diffik_ros.control.touch import gravity_in_base
 from diffik_ros.errors import InputError
+from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.ros.node.core.commands import NodeCommand
 from diffik_ros.ros.node.core.control_loop import ControlLoop
 from diffik_ros.ros.node.core.dispatcher import SHUTDOWN, Dispatcher
@@ -18,9 +20,10 @@ from diffik_ros.ros.node.core.joint_states import JointReport, JointStates
 from diffik_ros.ros.node.core.options import NodeOptions
 from diffik_ros.ros.node.core.outputs import OUTPUTS, OutputItem
 from diffik_ros.ros.node.core.receiver import Receiver
-from diffik_ros.ros.node.core.status import NodeState, NodeStatus, StatusTracker
+from diffik_ros.ros.node.core.status import LogLine, NodeState, NodeStatus, StatusTracker, TouchStatus
+from diffik_ros.ros.node.core.wrenches import SensorError, Wrenches, WrenchReport, wrench_transform
 
-_CHECKED_AGAINST_THE_ARM = (*PER_JOINT, "ignored_pairs")
+_CHECKED_AGAINST_THE_ARM = (*PER_JOINT, "ignored_pairs", "max_force", "max_torque")
 _REDESCRIBED = Reason("description", "the robot description changed; send the command again")
 _NO_FRESH_REPORT = Reason("joint_states", "no fresh positions came while the command waited; send it again")
 _NO_BELIEVED_REPORT = Reason("measurement", "the joint positions kept jumping while the command waited; send it again")
@@ -39,6 +42,7 @@ class NodeCore:
     Attributes:
         tracker: The state, the goals' records and the lines for the log.
         loop: The control loop, once an arm is attached.
+        wrench_topic: Where the force sensor's readings come from. The caller sets it before `attach`.
     """
 
     def __init__(
@@ -47,6 +51,7 @@ class NodeCore:
         self.settings = settings
         self.tracker = StatusTracker()
         self.loop: ControlLoop | None = None
+        self.wrench_topic = ""
         self._options = options
         self._postures = postures
         self._resume_scale = settings.speed_scale or 1.0
@@ -89,7 +94,8 @@ class NodeCore:
         self._output.attach(joints, order)
         self.loop = ControlLoop(controller, joints, self._output, self.tracker, self._options)
         frames = Frames(chain, joints, transforms)
-        self._dispatcher.interpreter = Interpreter(self.loop, frames, self.tracker, self._postures)
+        wrenches = Wrenches(controller, frames, self._options, self.wrench_topic)
+        self._dispatcher.interpreter = Interpreter(self.loop, frames, wrenches, self.tracker, self._postures)
 
     def detach(self) -> bool:
         """Work toward letting go of the arm, because its description has changed. Returns True once that is done."""
@@ -122,11 +128,36 @@ class NodeCore:
         elif loop.doubts_report:
             dispatcher.postpone(commands, _NO_BELIEVED_REPORT, self.settings.jump_confirmation)
             loop.act()
-        elif scene_pending and loop.ready and not self._output.moving:
+        elif scene_pending and loop.ready and not loop.runs_command:
             dispatcher.postpone(commands, _SCENE_PENDING, 0.0)
             loop.act()
         elif dispatcher.dispatch(commands):
             loop.act()
+
+    def sense(self, report: WrenchReport) -> None:
+        """Take the force sensor's newest reading. Call this before `tick`, whenever there is a new one."""
+        if (interpreter := self.interpreter) is None:
+            return
+        wrenches = interpreter.wrenches
+        had_problem = bool(wrenches.frame_problem)
+        wrenches.update(report)
+        if wrenches.frame_problem and not had_problem:
+            self.tracker.log.append(LogLine("warning", f"wrench: {wrenches.frame_problem}"))
+
+    def tare(self) -> None:
+        """Take what the force sensor reads now, less the payload's weight, for its bias.
+
+        Raises:
+            SensorError: If there is no sensor that works.
+            InputError: If the arm moves or is compliant, since it would then take a real force for bias.
+        """
+        if (interpreter := self.interpreter) is None:
+            raise SensorError(f"tare needs a force sensor, but the node is still waiting ({self.tracker.reason})")
+        interpreter.wrenches.require("tare")
+        if self.moving:
+            raise InputError("tare: the tool must be still and free; stop the arm, which also ends compliance")
+        interpreter.loop.controller.tare()
+        self.tracker.changed = True
 
     def check_receiver(self) -> None:
         """End a move in a fault if the receiver no longer takes it. A few times a second is enough."""
@@ -139,19 +170,27 @@ class NodeCore:
         self._output.outbox = []
         return items
 
-    def change_settings(self, settings: Settings) -> None:
-        """Put new settings in force.
+    def change_settings(self, settings: Settings, options: NodeOptions | None = None) -> None:
+        """Put new settings in force, and with them the live ones of `options`.
 
         Raises:
             InputError: If they do not fit the arm, or if only an arm could tell and none is attached. Nothing changes.
         """
-        if self.loop is not None:
-            self.loop.controller.settings = settings
+        options = options or self._options
+        if options.wrench_sign != self._options.wrench_sign and self.moving:
+            raise InputError("wrench_sign cannot change in mid-move; stop the arm, which also ends compliance")
+        if (interpreter := self._dispatcher.interpreter) is not None:
+            for name in ("max_force", "max_torque"):
+                if getattr(settings, name) and not getattr(self.settings, name):
+                    interpreter.wrenches.require(name)
+            interpreter.loop.controller.settings = settings
+            interpreter.wrenches.options = options
         else:
             for name, value in dataclasses.asdict(settings).items():
                 if name in _CHECKED_AGAINST_THE_ARM and value and value != getattr(self.settings, name):
                     raise InputError(f"{name}: it cannot be checked until the arm is loaded; set it again then")
         self.settings = settings
+        self._options = options
         self._resume_scale = settings.speed_scale or self._resume_scale
         self.tracker.changed = True
 
@@ -176,6 +215,13 @@ class NodeCore:
             return None
         return self.loop.controller.tool_pose(measured)
 
+    def wrench_at_tip(self) -> Array | None:
+        """The compensated wrench in the tip link's axes and about its origin. None unless the sensor works."""
+        if self.loop is None or (wrench := self.loop.controller.wrench) is None:
+            return None
+        offset = self.settings.tool_offset
+        return wrench_transform(pose_from_rpy(offset[:3], offset[3:])) @ wrench if any(offset) else wrench
+
     def status(self) -> NodeStatus:
         """The node at this moment. It costs several ticks, so ask only in order to publish it."""
         tracker = self.tracker
@@ -195,8 +241,23 @@ class NodeCore:
             timing=loop.timing() if loop else Timing(0.0, None),
             speed_scale=self.settings.speed_scale,
             resume_scale=self._resume_scale,
+            touch=self._touch_status(),
             tool_offset=self.settings.tool_offset,
             postures=tuple(self._postures),
             subscribers=receiver.subscribers if receiver.known else 0,
             trajectory_form=self._output.form,
+        )
+
+    def _touch_status(self) -> TouchStatus:
+        if (interpreter := self._dispatcher.interpreter) is None:
+            return TouchStatus(self.wrench_topic)
+        controller = interpreter.loop.controller
+        wrench = controller.wrench
+        return TouchStatus(
+            topic=self.wrench_topic,
+            problem=interpreter.wrenches.frame_problem,
+            wrench=wrench,
+            reading=None if wrench is None else interpreter.wrenches.reading,
+            gravity=gravity_in_base(controller.chain, self.settings),
+            is_compliant=controller.is_compliant,
         )

@@ -38,6 +38,11 @@ class NodeOptions:
     )
     floor: bool = _option(False, "Whether avoid_collisions keeps the arm above a floor.")
     floor_height: float = _option(0.0, "The floor's height in the base frame, m.", range=(-100.0, 100.0))
+    wrench_topic: str = _option("wrench", "The force sensor's topic. Empty: read none.")
+    wrench_frame: str = _option("", "The frame that its readings are really in. Empty: that of each message.")
+    wrench_sign: float = _option(
+        1.0, "1 if they are what the surroundings exert on the tool, and -1 for the opposite.", live=True
+    )
     servo_node: str = _option("", "Offer MoveIt Servo's topics and services under this name. Empty: do not.")
     servo_command_in_type: str = _option(
         "unitless", "Whether Servo's twists and jogs are scaled.", choices=("unitless", "speed_units")
@@ -50,5 +55,7 @@ class NodeOptions:
                 as_number(getattr(self, option.name), option.name, *option.metadata["range"])
             elif "choices" in option.metadata:
                 as_choice(getattr(self, option.name), option.name, option.metadata["choices"])
+        if self.wrench_sign not in (1.0, -1.0):
+            raise InputError(f"wrench_sign: expected 1 or -1, got {self.wrench_sign!r:.80}")
         if as_array(self.servo_scale, "servo_scale", (3,)).min() <= 0.0:
             raise InputError(f"servo_scale: expected three speeds above 0, got {list(self.servo_scale)}")

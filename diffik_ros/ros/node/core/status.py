@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
 
+from diffik_ros.checks import Array
 from diffik_ros.control.command import Progress, Timing
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.ros.node.core.goals import GoalKind, GoalRecord, GoalState, Reason
@@ -39,6 +40,17 @@ class LogLine(NamedTuple):
     text: str
 
 
+class TouchStatus(NamedTuple):
+    """The force sensor and compliance. The two wrenches are None unless the sensor works."""
+
+    topic: str = ""
+    problem: str = ""  # why its readings cannot be placed
+    wrench: Array | None = None  # compensated, in the tool's axes and about its point
+    reading: Array | None = None  # in the tip link's axes and about its origin
+    gravity: Array | None = None  # in the base's axes
+    is_compliant: bool = False
+
+
 @dataclass(frozen=True)
 class NodeStatus:
     """The node at one moment. docs/node.md describes each field under "Status"."""
@@ -56,6 +68,7 @@ class NodeStatus:
     timing: Timing
     speed_scale: float
     resume_scale: float  # the last speed scale above zero
+    touch: TouchStatus
     tool_offset: tuple[float, ...]
     postures: tuple[str, ...]
     subscribers: int
@@ -87,7 +100,7 @@ class StatusTracker:
         Args:
             state: The new state.
             reason: Why the node is waiting, blocked or at fault.
-            in_motion: Whether the arm still moves. A goal that slides along a limit may yet be reached.
+            in_motion: Whether a command still moves the arm. A goal that slides along a limit may yet be reached.
         """
         is_final = state is not NodeState.MOVING and not (state is NodeState.BLOCKED and in_motion)
         if is_final and self.active is not None:

@@ -11,6 +11,7 @@ from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Path
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import SetBool, Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
@@ -19,7 +20,9 @@ from diffik_ros.ros import qos
 from diffik_ros.ros.convert import Stamp, goal_id, pose_from_numbers, seconds, twist_from_message
 from diffik_ros.ros.names import RELEASE_FRAME
 from diffik_ros.ros.node.core.commands import (
+    Comply,
     Enable,
+    EndCompliance,
     JointJogSample,
     JointPositionGoal,
     MalformedGoal,
@@ -45,6 +48,8 @@ from diffik_ros.ros.runtime.serialized_paths import SerializedPath, SerializedTr
 
 Decoder = Callable[[Any], NodeCommand]
 
+_AXES = 6
+
 
 class CommandTopics:
     """Every source of commands, merged into one sequence."""
@@ -54,6 +59,7 @@ class CommandTopics:
         self._clock = clock
         self._sources: list[tuple[Callable[[], list[Arrival]], Decoder]] = []
         self._next_tick: list[tuple[int, NodeCommand]] = []  # with the time of arrival
+        self.add(Inbox(node, Float64MultiArray, "~/comply", qos.RELIABLE), _decode_comply)
         self.add(Inbox(node, Path, "~/path", qos.RELIABLE, raw=True), _decode_path)
         self.add(Inbox(node, MultiDOFJointTrajectory, "~/trajectory", qos.RELIABLE, raw=True), _decode_trajectory)
         self.add(Inbox(node, PoseStamped, "~/goal_pose", qos.RELIABLE, raw=True), _decode_pose_goal)
@@ -178,6 +184,19 @@ def _decode_trajectory(data: bytes) -> NodeCommand:
 
 def _decode_joint_goal(message: JointState) -> NodeCommand:
     return JointPositionGoal(message.name, message.position, id=_name_of_goal(message.header.stamp))
+
+
+def _decode_comply(message: Float64MultiArray) -> NodeCommand:
+    name = message.layout.dim[0].label if message.layout.dim else ""
+    numbers = list(message.data)
+    if not numbers:
+        return EndCompliance(id=name)
+    if len(numbers) == _AXES:
+        return Comply(numbers, id=name)
+    if len(numbers) == 2 * _AXES:
+        return Comply(numbers[:_AXES], numbers[_AXES:], id=name)
+    problem = f"comply: expected 6 stiffnesses, then optionally 6 for the wrench, or none to end it; got {len(numbers)}"
+    return MalformedGoal(GoalKind.COMPLIANCE, problem, id=name)
 
 
 def _name_of_goal(stamp: Stamp) -> str:

@@ -33,19 +33,26 @@ _GUARDED = """
     avoid_collisions collision_margin link_radius ignored_pairs use_sim_time
 """.split()
 
+# A wrong value of one of these, or of those above, ends the program. Any other name may be another node's, in a file
+# that an earlier release took without a complaint. So this list never grows either.
+_STRICT = """
+    joint_limits_file limit_margin trajectory_form servo_node servo_command_in_type servo_scale max_joint_jerk
+    joint_velocity_limits joint_acceleration_limits joint_jerk_limits path_tolerance tool_offset joint_weights srdf
+""".split()
+
 
 class Parameters:
     """Declares every parameter, and reads `options`, `settings` and `postures` from them.
 
     Args:
         node: The node that gets the parameters.
-        apply: Called with each change of the settings. It may refuse the change with `InputError`.
+        apply: Called with the settings and the options at each change. It may refuse the change with `InputError`.
 
     Raises:
         InputError: If a given value is wrong, or a given name is a near miss of an important one.
     """
 
-    def __init__(self, node: Node, apply: Callable[[Settings], None]) -> None:
+    def __init__(self, node: Node, apply: Callable[[Settings, NodeOptions], None]) -> None:
         self._apply = apply
         given = given_parameters(node)
         self.postures = _declare_postures(node, given)
@@ -55,6 +62,7 @@ class Parameters:
             node.get_logger().warning(
                 f"the parameter file sets nothing for this node; its top key must be {name} or /**"
             )
+        given = _without_foreign_values(node, given)
         self.options: NodeOptions = _build(NodeOptions, given)
         self.settings: Settings = _build(Settings, {**NODE_DEFAULTS, **given})
         for group in (self.options, self.settings):
@@ -75,9 +83,11 @@ class Parameters:
                 if parameter.name in _FIELDS:
                     changes[parameter.name] = _convert(parameter.name, parameter.value)
             if changes:
-                settings = dataclasses.replace(self.settings, **changes)
-                self._apply(settings)
+                settings = _replace(self.settings, changes)
+                options = _replace(self.options, changes)
+                self._apply(settings, options)
                 self.settings = settings
+                self.options = options
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)
@@ -87,6 +97,24 @@ def _build(group: type, given: dict[str, Any]) -> Any:
     names = [entry.name for entry in dataclasses.fields(group)]
     # An empty list in a parameter file arrives as None.
     return group(**{name: _convert(name, given[name]) for name in names if given.get(name) is not None})
+
+
+def _replace(group: Any, changes: dict[str, Any]) -> Any:
+    return dataclasses.replace(group, **{name: value for name, value in changes.items() if hasattr(group, name)})
+
+
+def _without_foreign_values(node: Node, given: dict[str, Any]) -> dict[str, Any]:
+    """Leave out what a file seems to set for another node, such as a gripper's `payload: 2.5`, and log each."""
+    kept = dict(given)
+    for name in sorted(given.keys() & _FIELDS.keys() - {*_GUARDED, *_STRICT}):
+        if any(argument.startswith(f"{name}:=") for argument in sys.argv):
+            continue  # on the command line it is meant for this node
+        try:
+            _build(NodeOptions if hasattr(NodeOptions, name) else Settings, {name: given[name]})
+        except InputError as error:
+            node.get_logger().error(f"{error}; it is taken to be another node's parameter, and is NOT in force")
+            del kept[name]
+    return kept
 
 
 def _declare_postures(node: Node, given: dict[str, Any]) -> dict[str, tuple[float, ...]]:
@@ -154,11 +182,17 @@ def _report_unknown(node: Node, names: Sequence[str]) -> None:
         if name.startswith("qos_overrides."):
             continue
         word = name.rpartition(".")[2].lower()
-        near = difflib.get_close_matches(word, [*_FIELDS, "use_sim_time"], 1, _LIKENESS)
-        hint = f": did you mean {near[0]}?" if near else ""
+        hint = _hint(word)
         if difflib.get_close_matches(word, _GUARDED, 1, _LIKENESS):
             misspelt.append(f"unknown parameter {name!r}{hint}")
         else:
             node.get_logger().warning(f"unknown parameter {name!r} is ignored{hint}")
     if misspelt:
         raise InputError(" ".join(misspelt))
+
+
+def _hint(word: str) -> str:
+    """Name the parameter that is most like `word`. Users say "velocity" and "speed" for the same thing."""
+    names = {name.replace("velocity", "speed"): name for name in (*_FIELDS, "use_sim_time")}
+    near = difflib.get_close_matches(word.replace("velocity", "speed"), list(names), 1, _LIKENESS)
+    return f": did you mean {names[near[0]]}?" if near else ""

@@ -42,11 +42,12 @@ class Snapshots:
         )
         snapshot = Snapshot(
             arm=describe_arm(arm.text, arm.chain),
-            # A preview puts its arm wherever the real one is, which must be believed at once.
             settings={
                 **vars(controller.settings),
                 "rest_posture": controller.rest_posture.tolist(),
-                "jump_confirmation": 0.0,
+                "jump_confirmation": 0.0,  # a preview's arm is put where the real one is, and is believed at once
+                "max_force": 0.0,  # a preview has no force sensor
+                "max_torque": 0.0,
             },
             joints=measured.tolist(),
             other_joints={name: at for name, at in others.items() if name in arm.chain.robot.joints},

@@ -6,6 +6,7 @@ import time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
+from diffik_ros.checks import Array
 from diffik_ros.ros import qos
 from diffik_ros.ros.node.core.goals import Reason
 from diffik_ros.ros.node.core.node_core import NodeCore
@@ -74,6 +75,7 @@ class StatusPublisher:
 
     def _values(self, status: NodeStatus) -> dict[str, str]:
         chain = status.chain
+        touch = status.touch
         simulated_clock = "paused" if status.clock_paused else "simulated"
         return {
             "reason": str(status.reason or ""),
@@ -85,6 +87,12 @@ class StatusPublisher:
             "resume_scale": f"{status.resume_scale:.9g}",
             "lateness": f"{status.timing.lateness:.4f}",
             "latency": "nan" if status.timing.latency is None else f"{status.timing.latency:.4f}",
+            "compliant": "true" if touch.is_compliant else "false",
+            "wrench": _numbers(touch.wrench),
+            "sensor_wrench": _numbers(touch.reading),
+            "wrench_topic": touch.topic,
+            "wrench_problem": touch.problem,
+            "gravity": _numbers(touch.gravity),
             "robot": chain.robot.name if chain else "",
             "base_link": chain.base if chain else "",
             "tip_link": chain.tip if chain else "",
@@ -99,6 +107,11 @@ class StatusPublisher:
             "sample": _with_reason(*status.sample),
             **{f"ended {goal.id}": _with_reason(goal.state.value, goal.reason) for goal in status.ended},
         }
+
+
+def _numbers(values: Array | None) -> str:
+    """Rounding noise is dropped, and adding zero turns -0 into 0."""
+    return "" if values is None else ",".join([f"{round(value, 6) + 0.0:.6g}" for value in values.tolist()])
 
 
 def _with_reason(word: str, reason: Reason | None) -> str:
