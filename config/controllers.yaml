@@ -11,6 +11,15 @@ controller_manager:
       type: forward_command_controller/ForwardCommandController
     forward_velocity_controller:
       type: forward_command_controller/ForwardCommandController
+    force_torque_sensor_broadcaster:
+      type: force_torque_sensor_broadcaster/ForceTorqueSensorBroadcaster
+
+# In Gazebo only.
+force_torque_sensor_broadcaster:
+  ros__parameters:
+    sensor_name: wrist_sensor
+    frame_id: wrist_3_link
+    update_rate: 100
 
 joint_trajectory_controller:
   ros__parameters:

@@ -11,7 +11,8 @@ from diffik_ros.ros.bringup import launching
 def generate_launch_description() -> LaunchDescription:
     about = "mock is ros2_control's mock hardware; sim is diffik_sim, which needs mujoco."
     hardware = launching.choice("hardware", about, "mock", "sim")
-    return LaunchDescription([hardware, *launching.shared_arguments(), OpaqueFunction(function=nodes)])
+    options = launching.text("sim_params_file", "Parameters for diffik_sim, such as a table.")
+    return LaunchDescription([hardware, options, *launching.shared_arguments(), OpaqueFunction(function=nodes)])
 
 
 def nodes(context: LaunchContext) -> list[Action]:
@@ -19,10 +20,16 @@ def nodes(context: LaunchContext) -> list[Action]:
     description = {"robot_description": ParameterValue(arm.description, value_type=str)}
     if context.launch_configurations["hardware"] == "sim":
         packages = []
+        chain = {
+            "base_link": arm.base,
+            "tip_link": arm.tip,
+            "joints": list(arm.start),
+            "initial_positions": list(arm.start.values()),
+        }
         simulator = Node(
             package="diffik_ros",
             executable="diffik_sim",
-            parameters=[description, {"joints": list(arm.start), "initial_positions": list(arm.start.values())}],
+            parameters=[description, chain, *launching.files_in(context, "sim_params_file")],
             # robot_state_publisher has that topic, and a second text on it would count as a change of arm.
             remappings=[("robot_description", "~/robot_description")],
             output="screen",
@@ -37,7 +44,7 @@ def nodes(context: LaunchContext) -> list[Action]:
             remappings=[("~/robot_description", "robot_description")],  # where Humble's listens
             output="screen",
         )
-        driver = [manager, launching.spawner(arm, use_sim_time=False)]
+        driver = [manager, *launching.spawners(arm, use_sim_time=False)]
     return [
         launching.require("robot_state_publisher", *packages),
         launching.confinement(context),

@@ -34,6 +34,7 @@ OVERRIDES = {
     "tip_link": "The link that is moved to goals. Empty: as in the files, or else inferred.",
     "joint_limits_file": "A MoveIt joint_limits.yaml, whose limits hold where they are tighter.",
     "command_topic": "Where joint commands go. Empty: the usual topic for the preset and the output.",
+    "wrench_topic": "The force sensor's topic. Empty: as in the files, or else wrench.",
 }
 
 

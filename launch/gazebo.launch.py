@@ -54,8 +54,8 @@ def nodes(context: LaunchContext) -> list[Action]:
         arguments = ["-file", model_file, "-name", arm.robot.name]
         create = Node(package="ros_gz_sim", executable="create", arguments=arguments, output="screen")
         # The model's plugin hosts the controller manager, so there is none until the model is in.
-        controllers = launching.spawner(arm, use_sim_time=True)
-        return [RegisterEventHandler(OnProcessExit(target_action=create, on_exit=[controllers])), create]
+        controllers = launching.spawners(arm, use_sim_time=True)
+        return [RegisterEventHandler(OnProcessExit(target_action=create, on_exit=controllers)), create]
 
     return [
         launching.require("ros_gz_sim", "ros_gz_bridge", "gz_ros2_control", "robot_state_publisher"),

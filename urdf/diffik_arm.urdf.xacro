@@ -45,13 +45,44 @@
     <xacro:driven_joint name="wrist_1_joint" start="-1.5708"/>
     <xacro:driven_joint name="wrist_2_joint" start="-1.5708"/>
     <xacro:driven_joint name="wrist_3_joint" start="0.0"/>
+    <xacro:if value="${gazebo}">
+      <sensor name="wrist_sensor">
+        <state_interface name="force.x"/>
+        <state_interface name="force.y"/>
+        <state_interface name="force.z"/>
+        <state_interface name="torque.x"/>
+        <state_interface name="torque.y"/>
+        <state_interface name="torque.z"/>
+      </sensor>
+    </xacro:if>
   </ros2_control>
+
+  <xacro:macro name="noise" params="stddev">
+    <x><noise type="gaussian"><stddev>${stddev}</stddev></noise></x>
+    <y><noise type="gaussian"><stddev>${stddev}</stddev></noise></y>
+    <z><noise type="gaussian"><stddev>${stddev}</stddev></noise></z>
+  </xacro:macro>
+
+  <!-- It feels whatever touches wrist_3_link, and that link's weight. -->
+  <gazebo reference="wrist_3_joint">
+    <sensor name="wrist_sensor" type="force_torque">
+      <always_on>true</always_on>
+      <update_rate>500</update_rate>
+      <force_torque>
+        <frame>child</frame>
+        <measure_direction>child_to_parent</measure_direction>
+        <force><xacro:noise stddev="0.05"/></force>
+        <torque><xacro:noise stddev="0.0025"/></torque>
+      </force_torque>
+    </sensor>
+  </gazebo>
 
   <xacro:if value="${gazebo}">
     <gazebo>
       <plugin filename="gz_ros2_control-system" name="gz_ros2_control::GazeboSimROS2ControlPlugin">
         <parameters>$(arg controllers)</parameters>
       </plugin>
+      <plugin filename="gz-sim-forcetorque-system" name="gz::sim::systems::ForceTorque"/>
     </gazebo>
   </xacro:if>
 </robot>

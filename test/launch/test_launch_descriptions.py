@@ -11,6 +11,7 @@ import yaml
 
 pytest.importorskip("launch_ros", reason="needs launch_ros, from a ROS 2 install")
 
+import rclpy
 from launch import LaunchContext
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
@@ -71,6 +72,39 @@ def test_gazebo_gets_the_arm_the_clock_and_the_controllers():
     arm = launching.simulated_arm(context, "gazebo")
     controllers = Path(ElementTree.fromstring(arm.description).findtext("gazebo/plugin/parameters"))
     assert yaml.safe_load(controllers.read_text()) == yaml.safe_load(share_path("config/controllers.yaml").read_text())
+
+
+def test_in_gazebo_the_node_reads_the_sensor_and_knows_what_hangs_from_it(tmp_path):
+    (tmp_path / "own.yaml").write_text("/**: {ros__parameters: {max_force: 20.0}}")
+    context, _ = expand("gazebo.launch.py", params_file=str(tmp_path / "own.yaml"))
+    arm = launching.simulated_arm(context, "gazebo")
+    files = list(map(Path, arm.arguments["params_file"].split(":")))
+    assert files[-1] == tmp_path / "own.yaml"
+    assert launching.last_value(files, "wrench_topic") == "force_torque_sensor_broadcaster/wrench"
+    assert launching.last_value(files, "payload") == pytest.approx([0.35, 0.0, 0.0, -0.033])
+    read_by_gazebo = [Path(file.text) for file in ElementTree.fromstring(arm.description).iter("parameters")]
+    assert launching.last_value(read_by_gazebo, "sensor_name") == "wrist_sensor"
+    words = ["".join(part.perform(context) for part in word) for word in launching.spawners(arm, True)[1].cmd[1:4]]
+    assert words == ["force_torque_sensor_broadcaster", "--param-file", str(read_by_gazebo[-1])]
+
+
+def test_mock_hardware_offers_no_sensor():
+    arm = launching.simulated_arm(expand("demo.launch.py")[0], "mock")
+    assert len(launching.spawners(arm, False)) == 1
+    assert arm.arguments["params_file"] == ""
+
+
+def test_ros_reads_a_joint_named_y_as_text(tmp_path):
+    (tmp_path / "arm.urdf").write_text(share_path("urdf/diffik_arm.urdf").read_text().replace("elbow_joint", "y"))
+    arm = launching.simulated_arm(expand("demo.launch.py", urdf=str(tmp_path / "arm.urdf"))[0], "mock")
+    context = rclpy.Context()
+    context.init(["--ros-args", "--params-file", arm.controllers_file])
+    try:
+        node = rclpy.create_node(arm.controller, context=context, automatically_declare_parameters_from_overrides=True)
+        assert node.get_parameter("joints").value[2] == "y"
+        node.destroy_node()
+    finally:
+        context.shutdown()
 
 
 def test_another_arm_gets_its_own_controllers_parameters_and_view(tmp_path):

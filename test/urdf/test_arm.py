@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from diffik_ros import Chain, Settings
 from diffik_ros.kinematics.urdf import parse_urdf, read_urdf
 from diffik_ros.resources import share_path
+from diffik_ros.ros.bringup.force_sensors import wrist_sensor
 
 ROBOT = read_urdf(share_path("urdf/diffik_arm.urdf"))
 CHAIN = Chain(ROBOT)
@@ -85,9 +86,19 @@ def test_the_xacro_drives_every_joint_of_the_same_arm(hardware, plugin):
     assert tree.findtext("gazebo/plugin/parameters") == ("/some/controllers.yaml" if hardware == "gazebo" else None)
 
 
+def test_in_gazebo_the_broadcaster_reads_the_xacros_sensor():
+    text = expand(hardware="gazebo")
+    tree = ElementTree.fromstring(text)
+    broadcaster = config("controllers.yaml")["force_torque_sensor_broadcaster"]["ros__parameters"]
+    assert wrist_sensor(parse_urdf(text), "tool0") == (broadcaster["sensor_name"], broadcaster["frame_id"])
+    assert len(tree.findall(f"ros2_control/sensor[@name='{broadcaster['sensor_name']}']/state_interface")) == 6
+    assert tree.find("gazebo/plugin[@name='gz::sim::systems::ForceTorque']") is not None
+
+
 def test_the_controllers_list_the_joints_in_the_chains_order():
     controllers = config("controllers.yaml")
     manager = controllers.pop("controller_manager")["ros__parameters"]
+    del controllers["force_torque_sensor_broadcaster"]
     assert len(controllers) == 3
     for name, section in controllers.items():
         assert name in manager and section["ros__parameters"]["joints"] == list(CHAIN.joint_names)

@@ -41,7 +41,7 @@ def robot(tmp_path):
 
 @pytest.mark.parametrize("hardware", HARDWARE)
 def test_it_is_the_same_arm_on_simulated_hardware_alone(robot, hardware, tmp_path):
-    text = with_ros2_control(robot, {"turn": 0.1, "lift": 1.0}, hardware, "/some/controllers.yaml")
+    text = with_ros2_control(robot, {"turn": 0.1, "lift": 1.0}, hardware, ["/some/controllers.yaml"])
     tree, before, after = (
         ElementTree.fromstring(text),
         Chain(robot, tip="hand"),
@@ -68,7 +68,7 @@ def test_it_is_the_same_arm_on_simulated_hardware_alone(robot, hardware, tmp_pat
 
 
 def test_gazebo_gets_masses_and_strength_and_no_lost_mesh(robot):
-    text, notes = gazebo_model(with_ros2_control(robot, {}, "gazebo", ""), robot)
+    text, notes = gazebo_model(with_ros2_control(robot, {}, "gazebo", []), robot)
     model = parse_urdf(text)
     assert [model.links[name].inertial.mass for name in robot.links] == [0.1, 0.1, 2.0, 0.1, 0.1]
     assert model.links["foot"].visuals and not model.links["boom"].collisions
@@ -87,7 +87,7 @@ def test_an_arm_starts_above_the_floor_and_far_from_singular():
 
 
 def test_a_stated_start_is_kept_and_a_garbled_one_is_named(robot):
-    text = with_ros2_control(robot, {"turn": 0.125, "lift": 1.0}, "mock", "")
+    text = with_ros2_control(robot, {"turn": 0.125, "lift": 1.0}, "mock", [])
     assert list(start_posture(Chain.from_urdf_string(text, tip="hand"))) == [0.125, 1.0]
     assert 0.5 < start_posture(Chain(robot, tip="hand"))[1] < 1.5
     with pytest.raises(UrdfError, match="initial_value.*'up'"):

@@ -19,9 +19,10 @@ from launch_ros.actions import Node
 from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.robot import Robot
-from diffik_ros.kinematics.urdf import read_urdf
+from diffik_ros.kinematics.urdf import parse_urdf, read_urdf
 from diffik_ros.resources import share_path
-from diffik_ros.ros.bringup.simulation_urdf import start_posture, with_ros2_control
+from diffik_ros.ros.bringup.force_sensors import WristSensor, payload_behind, wrist_sensor
+from diffik_ros.ros.bringup.simulation_urdf import gazebo_model, start_posture, with_ros2_control
 from diffik_ros.ros.domain import confine, how_to_join
 
 CONTROLLERS = {
@@ -29,10 +30,18 @@ CONTROLLERS = {
     "position": "forward_position_controller",
     "velocity": "forward_velocity_controller",
 }
+BROADCASTER = "force_torque_sensor_broadcaster"
 
 _LAST_DOMAIN = 232  # the ports of a higher one would pass 65535
 _OWN_REACH = 1.3  # m, of the arm that config/diffik.rviz frames and that the marker's default size suits
 _PATIENCE = "120"  # s for the controller manager, which in Gazebo runs only once the world does
+
+
+class _QuotingDumper(yaml.SafeDumper):
+    """Quotes all text. ROS would read a bare `y` or `n`, which may be a joint's name, as a boolean."""
+
+
+_QuotingDumper.add_representer(str, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, '"'))
 
 
 @dataclass(frozen=True)
@@ -40,9 +49,12 @@ class SimulationSetup:
     """The arm, and the files that its programs read."""
 
     robot: Robot
+    base: str
+    tip: str
     start: dict[str, float]  # of the chain's joints, base to tip
     description: str
     controllers_file: str
+    broadcaster_file: str  # the parameters of the force sensor's broadcaster; empty without such a sensor
     controller: str  # the one for `output`
     arguments: dict[str, str]  # for diffik.launch.py
 
@@ -129,10 +141,19 @@ def simulated_arm(context: LaunchContext, hardware: str) -> SimulationSetup:
     if given["urdf"]:
         size = chain.reach / _OWN_REACH
         files.insert(0, Path(_parameters_for(list(start.values()), size)))
-        arguments = {"base_link": chain.base, "tip_link": chain.tip, "params_file": os.pathsep.join(map(str, files))}
+        arguments = {"base_link": chain.base, "tip_link": chain.tip}
         arguments["rviz_config"] = given.get("rviz_config") or _view_for(size)
-    description = with_ros2_control(robot, start, hardware, controllers)
-    return SimulationSetup(robot, start, description, controllers, CONTROLLERS[given["output"]], arguments)
+    # Mock hardware feels nothing. With its readings, the node would accept a force limit that could never act.
+    sensor = wrist_sensor(robot, chain.tip) if hardware == "gazebo" else None
+    broadcaster = _broadcaster_for(sensor) if sensor else ""
+    description = with_ros2_control(robot, start, hardware, [file for file in (controllers, broadcaster) if file])
+    if sensor:
+        files.insert(0, Path(_sensor_parameters(sensor, gazebo_model(description, robot)[0], chain.tip)))
+    arguments["params_file"] = os.pathsep.join(map(str, files))
+    controller = CONTROLLERS[given["output"]]
+    return SimulationSetup(
+        robot, chain.base, chain.tip, start, description, controllers, broadcaster, controller, arguments
+    )
 
 
 def temporary_file(name: str, content: str) -> str:
@@ -143,17 +164,13 @@ def temporary_file(name: str, content: str) -> str:
     return str(Path(folder, name))
 
 
-def spawner(arm: SimulationSetup, use_sim_time: bool) -> Node:
-    """Starts the joint states and the controller for `output`."""
-    timeouts = ["--controller-manager-timeout", _PATIENCE, "--switch-timeout", _PATIENCE]
-    return Node(
-        package="controller_manager",
-        executable="spawner",
-        # The joint states come last, so that the node is not `idle` before the arm can move.
-        arguments=[arm.controller, "joint_state_broadcaster", "--param-file", arm.controllers_file, *timeouts],
-        parameters=[{"use_sim_time": use_sim_time}],
-        output="screen",
-    )
+def spawners(arm: SimulationSetup, use_sim_time: bool) -> list[Node]:
+    """Start the controller for `output`, the joint states, and the force sensor's broadcaster if there is one."""
+    # The joint states come last, so that the node is not `idle` before the arm can move.
+    started = [_spawner([arm.controller, "joint_state_broadcaster"], arm.controllers_file, use_sim_time)]
+    if arm.broadcaster_file:  # by itself, so that the arm still moves where gz_ros2_control is too old for the sensor
+        started.append(_spawner([BROADCASTER], arm.broadcaster_file, use_sim_time))
+    return started
 
 
 def diffik(arm: SimulationSetup, use_sim_time: bool) -> Action:
@@ -164,6 +181,17 @@ def diffik(arm: SimulationSetup, use_sim_time: bool) -> Action:
     return IncludeLaunchDescription(
         PythonLaunchDescriptionSource(str(share_path("launch/diffik.launch.py"))),
         launch_arguments={**arm.arguments, "use_sim_time": str(use_sim_time).lower()}.items(),
+    )
+
+
+def _spawner(controllers: list[str], file: str, use_sim_time: bool) -> Node:
+    timeouts = ["--controller-manager-timeout", _PATIENCE, "--switch-timeout", _PATIENCE]
+    return Node(
+        package="controller_manager",
+        executable="spawner",
+        arguments=[*controllers, "--param-file", file, *timeouts],
+        parameters=[{"use_sim_time": use_sim_time}],
+        output="screen",
     )
 
 
@@ -179,18 +207,36 @@ def _config(name: str) -> Any:
 
 
 def _controllers_for(joints: Any) -> str:
-    controllers = _config("controllers.yaml")
+    sections = {node: section["ros__parameters"] for node, section in _config("controllers.yaml").items()}
     for name in CONTROLLERS.values():
-        controllers[name]["ros__parameters"]["joints"] = list(joints)  # a list each: ROS reads no YAML aliases
-    return temporary_file("controllers.yaml", yaml.safe_dump(controllers))
+        sections[name]["joints"] = list(joints)  # a list each: ROS reads no YAML aliases
+    return _parameter_file("controllers.yaml", sections)
+
+
+def _broadcaster_for(sensor: WristSensor) -> str:
+    ours = _config("controllers.yaml")
+    manager = {BROADCASTER: ours["controller_manager"]["ros__parameters"][BROADCASTER]}
+    broadcaster = {**ours[BROADCASTER]["ros__parameters"], "sensor_name": sensor.name, "frame_id": sensor.link}
+    return _parameter_file("broadcaster.yaml", {"controller_manager": manager, BROADCASTER: broadcaster})
+
+
+def _sensor_parameters(sensor: WristSensor, model: str, tip: str) -> str:
+    """Write the node's parameters for a sensor, given the URDF that Gazebo simulates."""
+    payload = payload_behind(parse_urdf(model), sensor.link, tip)
+    return _parameter_file("sensor.yaml", {"/**": {"wrench_topic": f"{BROADCASTER}/wrench", "payload": payload}})
+
+
+def _parameter_file(name: str, sections: dict[str, Any]) -> str:
+    """Write a ROS parameter file from each node's parameters."""
+    content = {node: {"ros__parameters": parameters} for node, parameters in sections.items()}
+    return temporary_file(name, yaml.dump(content, Dumper=_QuotingDumper))
 
 
 def _parameters_for(home: list[float], size: float) -> str:
     """Write the counterpart of config/diffik_arm.yaml for another arm, whose reach is `size` times our arm's."""
     ours = _config("diffik_arm.yaml")["/**"]["ros__parameters"]
     parameters = {"joint_state_timeout": ours["joint_state_timeout"], "postures": {"home": home}}
-    sections = {"/**": parameters, "/**/diffik_marker": {"scale": 0.2 * size}}
-    return temporary_file("arm.yaml", yaml.safe_dump({key: {"ros__parameters": at} for key, at in sections.items()}))
+    return _parameter_file("arm.yaml", {"/**": parameters, "/**/diffik_marker": {"scale": 0.2 * size}})
 
 
 def _view_for(size: float) -> str:

@@ -1,7 +1,7 @@
 """The simulation URDF: any arm's URDF, plus what ros2_control and Gazebo need. Nothing here imports ROS."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
@@ -12,6 +12,7 @@ from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.robot import MOVABLE, Inertial, Joint, Robot
 from diffik_ros.kinematics.urdf.meshes import find_mesh
 from diffik_ros.kinematics.urdf.text import number, parse_xml
+from diffik_ros.ros.bringup.force_sensors import connect_force_sensors, sensed_links
 
 HARDWARE = {"mock": "mock_components/GenericSystem", "gazebo": "gz_ros2_control/GazeboSimSystem"}
 
@@ -46,16 +47,16 @@ def start_posture(chain: Chain) -> Array:
     return max(np.clip(turns, chain.lower + margin, chain.upper - margin), key=lambda q: _merit(chain, q))
 
 
-def with_ros2_control(robot: Robot, start: Mapping[str, float], hardware: str, controllers: str) -> str:
+def with_ros2_control(robot: Robot, start: Mapping[str, float], hardware: str, controllers: Sequence[str]) -> str:
     """Fix the robot to `world`, and put every joint on simulated hardware.
 
-    Its own hardware is taken out, since that may be the driver of a real arm.
+    Its own hardware is taken out, since that may be the driver of a real arm. Its sensors are kept.
 
     Args:
         robot: The arm.
         start: Start positions by joint name, in radians or metres. Other joints start near zero.
         hardware: A key of `HARDWARE`.
-        controllers: The path of the controller manager's parameter file, which Gazebo's plugin reads.
+        controllers: The paths of the controller manager's parameter files, which Gazebo's plugin reads.
 
     Returns:
         The text of the new URDF.
@@ -72,6 +73,7 @@ def with_ros2_control(robot: Robot, start: Mapping[str, float], hardware: str, c
         for joint in document.iterfind("ros2_control/joint")
         for interface in joint.iterfind("command_interface")
     }
+    sensors = {sensor.get("name"): sensor for sensor in document.iterfind("ros2_control/sensor")}
     for driver in document.findall("ros2_control"):
         document.remove(driver)
     for extension in document.iterfind("gazebo"):
@@ -84,11 +86,15 @@ def with_ros2_control(robot: Robot, start: Mapping[str, float], hardware: str, c
     system = SubElement(document, "ros2_control", name=robot.name, type="system")
     driver = SubElement(system, "hardware")
     SubElement(driver, "plugin").text = HARDWARE[hardware]
+    system.extend(sensors.values())
     if hardware == "mock":
         SubElement(driver, "param", name="calculate_dynamics").text = "true"  # or a velocity command moves nothing
     else:
         names = {"filename": "gz_ros2_control-system", "name": "gz_ros2_control::GazeboSimROS2ControlPlugin"}
-        SubElement(SubElement(SubElement(document, "gazebo"), "plugin", names), "parameters").text = controllers
+        plugin = SubElement(SubElement(document, "gazebo"), "plugin", names)
+        for file in controllers:
+            SubElement(plugin, "parameters").text = file
+        connect_force_sensors(document, system, robot)
     for joint in (joint for joint in robot.joints.values() if joint.kind in MOVABLE):
         element = SubElement(system, "joint", name=joint.name)
         for kind, value in (("position", _start_of(joint, robot, start)), ("velocity", 0.0)):
@@ -107,6 +113,7 @@ def gazebo_model(description: str, robot: Robot) -> tuple[str, list[str]]:
     """
     document = parse_xml(description)
     moved = {joint.child for joint in robot.joints.values() if joint.kind in MOVABLE} | {robot.root} - {"world"}
+    moved |= sensed_links(robot)  # a fixed joint with a sensor stays a joint
     bare = []  # links that lose a mesh
     weighed = []  # links that are given a mass
     for link in document.iterfind("link"):
