@@ -19,8 +19,8 @@ _MOTION_BAND = 0.15  # s. What changes faster than this is not counted as the ta
 _WARM_UP = 4  # samples, before the first covariance is known
 
 # The response time is chosen so that the noise comes out as no more acceleration than either of these.
-_QUIET = 0.31  # m/s^2, rms
-_QUIET_SHARE = 0.92  # of the target's own acceleration, which matters for slow motion
+_QUIET = 0.29  # m/s^2, rms
+_QUIET_SHARE = 0.8  # of the target's own acceleration, which matters for slow motion
 _SLOWEST_MOTION = 0.005  # m/s^2: the least that the target's own acceleration is taken to be
 
 _QUICKEST_RESPONSE = 0.018  # s, for samples without noise
@@ -28,9 +28,14 @@ _USUAL_RESPONSE = 0.06  # s. It suits a good hand tracker, and is used until the
 # Slow motion may ask for this many sample intervals or seconds at most.
 _MOST_INTERVALS = 4.5
 _SLOWEST_RESPONSE = 0.135
-_AT_REST_SLOPE = 3.0  # If it would need more than that, the response falls back at this slope.
-# The errors of a poor tracker last for several samples, so it needs more filtering than white noise would.
-_POOR_TRACKER_GAIN = 1.85
+_OVERSHOOT = 7e-4  # m. It may not overshoot by more than this either, which is about its acceleration * response^2.
+_AT_REST_SLOPE = 3.0  # If it would need more than the most, the response falls back at this slope.
+# A tracker is poor if white noise of its size would need this response time. That is well above the usual one, since
+# the estimate scatters. A poor tracker's errors last for several samples, so it needs more filtering than white noise.
+_POOR_TRACKER_RESPONSE = 0.067
+_POOR_TRACKER_GAIN = 1.35
+_BLEND_SLOPE = 4.0  # from the usual response to a poor tracker's
+_DOUBT = 10  # samples. A tracker is not taken for poor on fewer.
 # A filter with feed-forward overshoots, and a delay undoes that. This share of the response beyond the usual is added.
 _DELAY_SHARE = 0.2
 
@@ -39,6 +44,7 @@ class Noise(Struct):
     """Statistics of a stream. Rotations count as the arc at the end of a lever, so that all six values are metres."""
 
     count: int
+    gap: float  # s between the last two samples
     velocity: Array = floats(6)  # the first difference of the samples, per second
     acceleration: Array = floats(6)  # the second, per second squared
     third_difference: Array = floats(6)
@@ -75,10 +81,14 @@ def _approach(values: Array, aim: Twist, share: float) -> Twist:
 @inner
 def measure_noise(noise: Noise, step: Twist, gap: float, heading: Twist) -> None:
     """Take the `step` between two samples that are `gap` seconds apart, of a target that moves along `heading`."""
-    rate = 1.0 / gap
-    velocity = twist_scale(step, rate)
-    acceleration = twist_scale(twist_add(velocity, load_twist(noise.velocity), -1.0), rate)
-    third_difference = twist_scale(twist_add(acceleration, load_twist(noise.acceleration), -1.0), gap * gap)
+    mean_gap = 0.5 * (gap + noise.gap) if noise.count else gap
+    shorter_gap = min(gap, noise.gap)  # Over the long gap of a lost sample, the motion itself would count as noise.
+    noise.gap = gap
+    velocity = twist_scale(step, 1.0 / gap)
+    acceleration = twist_scale(twist_add(velocity, load_twist(noise.velocity), -1.0), 1.0 / mean_gap)
+    third_difference = twist_scale(
+        twist_add(acceleration, load_twist(noise.acceleration), -1.0), shorter_gap * mean_gap
+    )
     noise.count += 1
     if noise.count >= _WARM_UP:
         before = load_twist(noise.third_difference)
@@ -86,9 +96,11 @@ def measure_noise(noise: Noise, step: Twist, gap: float, heading: Twist) -> None
         along = (
             twist_dot(third_difference, heading) * twist_dot(before, heading) / (twist_dot(heading, heading) + 1e-30)
         )
-        weight = min(max(gap / _NOISE_MEMORY, 1.0 / (noise.count - _WARM_UP + 1)), 1.0)
-        noise.variance += weight * (product / -15.0 - noise.variance)
-        noise.variance_across += weight * ((product - along) / -15.0 - noise.variance_across)
+        samples = noise.count - _WARM_UP + 1
+        least_weight = min(gap / _NOISE_MEMORY, 1.0)
+        noise.variance += max(1.0 / samples, least_weight) * (product / -15.0 - noise.variance)
+        across = (product - along) / -15.0
+        noise.variance_across += max(1.0 / (samples + _DOUBT), least_weight) * (across - noise.variance_across)
     store_twist(noise.velocity, velocity)
     store_twist(noise.acceleration, acceleration)
     store_twist(noise.third_difference, third_difference)
@@ -108,7 +120,8 @@ def _response_for(variance: float, interval: float, mean_square: float) -> float
     For a second-order filter of bandwidth w = 2 / response, that acceleration is about variance * interval * w^5.
     """
     response = 2.0 * math.pow(max(variance, 0.0) * interval / mean_square, 0.2)
-    return response + (_POOR_TRACKER_GAIN - 1.0) * max(response - _USUAL_RESPONSE, 0.0)
+    blended = min(response, _USUAL_RESPONSE) + _BLEND_SLOPE * max(response - _POOR_TRACKER_RESPONSE, 0.0)
+    return min(blended, _POOR_TRACKER_GAIN * response)
 
 
 @inner
@@ -120,7 +133,7 @@ def choose_filter(noise: Noise, interval: float) -> None:
     quiet_for_motion = _QUIET_SHARE * _QUIET_SHARE * (noise.motion + _SLOWEST_MOTION * _SLOWEST_MOTION)
     response = _response_for(noise.variance_across, interval, quiet)
     noise.extra_delay = _DELAY_SHARE * max(response - _USUAL_RESPONSE, 0.0)
-    if response < _USUAL_RESPONSE:  # Up to here, errors of timing are worth filtering too.
+    if response <= _USUAL_RESPONSE:  # Up to here, errors of timing are worth filtering too.
         response = min(_response_for(noise.variance, interval, min(quiet, quiet_for_motion)), _USUAL_RESPONSE)
     noise.response = max(response, _QUICKEST_RESPONSE)
 
@@ -128,4 +141,6 @@ def choose_filter(noise: Noise, interval: float) -> None:
     slowest = min(_MOST_INTERVALS * interval, _SLOWEST_RESPONSE)
     if quiet_for_motion < quiet and slowest > noise.response:
         wanted = _response_for(noise.variance_across, interval, quiet_for_motion)
-        noise.response = max(noise.response, min(wanted, slowest - _AT_REST_SLOPE * (wanted - slowest)))
+        wanted = min(wanted, slowest - _AT_REST_SLOPE * (wanted - slowest))
+        without_overshoot = math.sqrt(_OVERSHOOT / (math.sqrt(noise.motion) + _SLOWEST_MOTION))
+        noise.response = max(noise.response, min(wanted, without_overshoot))

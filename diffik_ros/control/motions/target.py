@@ -39,7 +39,7 @@ _SAME = 1e-9  # Poses whose entries differ by less than this are one.
 _ESTIMATE_SHARE = 0.58  # of the response time, over which the alpha-beta filter averages
 _DELAY = 0.9  # sample intervals by which the follower runs behind
 _INTERVAL_LEARNING = 0.1  # the weight of each gap in the mean interval
-_LEVER = 0.2  # m. Noise of the orientation counts as the arc at the end of this lever.
+_LEVER = 0.35  # m. Noise of the orientation counts as the arc at the end of this lever.
 
 # When a sample is late, the reference goes on, slows down, and waits. Only then does it go back to the last sample.
 _BRIDGING = 0.045  # s
