@@ -19,7 +19,7 @@ _MOTION_BAND = 0.15  # s. What changes faster than this is not counted as the ta
 _WARM_UP = 4  # samples, before the first covariance is known
 
 # The response time is chosen so that the noise comes out as no more acceleration than either of these.
-_QUIET = 0.29  # m/s^2, rms
+_QUIET = 0.255  # m/s^2, rms
 _QUIET_SHARE = 0.8  # of the target's own acceleration, which matters for slow motion
 _SLOWEST_MOTION = 0.005  # m/s^2: the least that the target's own acceleration is taken to be
 
@@ -32,12 +32,12 @@ _OVERSHOOT = 7e-4  # m. It may not overshoot by more than this either, which is 
 _AT_REST_SLOPE = 3.0  # If it would need more than the most, the response falls back at this slope.
 # A tracker is poor if white noise of its size would need this response time. That is well above the usual one, since
 # the estimate scatters. A poor tracker's errors last for several samples, so it needs more filtering than white noise.
-_POOR_TRACKER_RESPONSE = 0.067
-_POOR_TRACKER_GAIN = 1.35
-_BLEND_SLOPE = 4.0  # from the usual response to a poor tracker's
+_POOR_TRACKER_RESPONSE = 0.069
+_POOR_TRACKER_GAIN = 1.33
+_BLEND_SLOPE = 5.5  # from the usual response to a poor tracker's
 _DOUBT = 10  # samples. A tracker is not taken for poor on fewer.
 # A filter with feed-forward overshoots, and a delay undoes that. This share of the response beyond the usual is added.
-_DELAY_SHARE = 0.2
+_DELAY_SHARE = 0.25
 
 
 class Noise(Struct):
