@@ -26,6 +26,7 @@ _MOST_MERGED = 128  # poses that one leg may stand for
 _MERGING_REACH = 0.2  # of the bandwidth: poses this near together may be merged,
 _LEAST_REACH = 2.0  # and always those within this many tolerances
 _NEGLIGIBLE = 0.1  # tolerances by which a merged pose may lie beside its leg, unless it is noise
+_REPEAT = 0.01  # tolerances, within which a pose is the same as the one before
 _NOISE_FACTOR = 1.5  # times the poses' noise: what lies less far beside a leg is taken for noise
 _CORNER_SPACING = 2.0  # tolerances by which two legs part over the first interval after their corner
 _WIDEST_AT_POSE = 0.5  # of the bandwidth: the longest interval next to a given pose
@@ -110,6 +111,18 @@ def set_start_slope(curve: Curve, slope: Twist) -> None:
     """Make a curve that has just begun leave the tool in the direction in which it moves."""
     curve.has_end_slope = True
     store_halves(curve.end_slope, 0, slope)
+
+
+@inner
+def _skip_repeats(leg: Leg, route: Route, task: Task, poses: Array) -> int:
+    """Count the poses that repeat a leg's end as part of that leg, but for the path's last. Returns their number."""
+    end = load_pose(leg.end)
+    most = min(MOST_POSES_PER_TICK, route.count - 2 - leg.end_index)
+    count = 0
+    while count < most and in_tolerances(route, task_error(task, end, load_pose(poses[leg.end_index + 1]))) < _REPEAT:
+        leg.end_index += 1
+        count += 1
+    return count
 
 
 @inner
@@ -208,7 +221,8 @@ def _next_leg(sampler: Sampler, route: Route, task: Task, poses: Array, times: A
     leg.duration = coming.duration
     sampler.left = leg.span
     sampler.first_easing = easing(route, load_twist(leg.slope), slope_before, leg.duration)
-    work = _find_coming_leg(sampler, route, task, poses, times)
+    work = 0 if route.is_timed else _skip_repeats(leg, route, task, poses)
+    work += _find_coming_leg(sampler, route, task, poses, times)
     sampler.last_easing = easing(route, load_twist(leg.slope), load_twist(coming.slope), leg.duration)
 
     kink = in_tolerances(route, twist_add(load_twist(coming.slope), load_twist(leg.slope), -1.0))
