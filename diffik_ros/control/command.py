@@ -22,8 +22,8 @@ class State(str, Enum):
 class Command(NamedTuple):
     """One tick's output. The arrays belong to the caller."""
 
-    position: Array
-    velocity: Array
+    position: Array  # rad or m, base to tip
+    velocity: Array  # rad/s or m/s
     state: State
     reason: str  # for blocked and fault: a code, a colon and a sentence
     at_rest: bool  # nothing is left to command, so the arm may be left to others
@@ -32,11 +32,11 @@ class Command(NamedTuple):
 class Progress(NamedTuple):
     """Where the measured arm stands. The errors are to the goal, on the weighted axes, and 0 without a goal."""
 
-    position_error: float
-    orientation_error: float
-    smallest_singular_value: float
-    condition: float
-    tool_pose: Array
+    position_error: float  # m
+    orientation_error: float  # rad
+    smallest_singular_value: float  # of the Jacobian
+    condition: float  # its condition number
+    tool_pose: Array  # 4x4, in the base frame
 
 
 class Preview(NamedTuple):
@@ -58,14 +58,14 @@ class Timing(NamedTuple):
 class JointLimits(NamedTuple):
     """The limits in force, for each joint."""
 
-    velocity: Array
-    acceleration: Array
-    jerk: Array
+    velocity: Array  # rad/s
+    acceleration: Array  # rad/s^2
+    jerk: Array  # rad/s^3
 
 
 class Tail(NamedTuple):
-    """Knots of a cubic spline from the last command to rest: seconds after that command, and a row for each."""
+    """The knots of a cubic spline from the last command to rest."""
 
-    times: Array
-    positions: Array
+    times: Array  # s after that command
+    positions: Array  # a row of joint positions for each knot
     velocities: Array

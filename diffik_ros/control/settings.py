@@ -13,7 +13,7 @@ from diffik_ros.ik.steps import METHODS
 
 OUTPUTS = ("trajectory", "position", "velocity")
 PER_JOINT = ("joint_velocity_limits", "joint_acceleration_limits", "joint_jerk_limits", "joint_weights", "rest_posture")
-_LONGEST_TOOL = 10.0  # m; more is a figure in millimetres
+_LONGEST_TOOL = 10.0  # m. A larger figure is probably in millimetres.
 _HEAVIEST_PAYLOAD = 3000.0  # kg
 _STRONGEST_GRAVITY = 100.0  # m/s^2
 
@@ -24,7 +24,14 @@ def _setting(default: Any, description: str, live: bool = False, **allowed: Any)
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Checked when made. Joint figures are in radians, or metres for a prismatic joint."""
+    """A controller's limits, tolerances and options. Each field's description is in docs/node.md, as a parameter.
+
+    Joint figures are in radians, or in metres for a prismatic joint. The settings cannot be changed once made, so use
+    `dataclasses.replace`, and assign the result to `Controller.settings`.
+
+    Raises:
+        InputError: If a value is of the wrong kind or outside its range.
+    """
 
     max_joint_velocity: float = _setting(
         0.8, "Speed limit of every joint, rad/s. A lower one in the URDF wins.", live=True, range=(0.001, 100.0)
@@ -118,7 +125,8 @@ class Settings:
 
     def __post_init__(self) -> None:
         for setting in fields(self):
-            name, value = setting.name, getattr(self, setting.name)
+            name = setting.name
+            value = getattr(self, name)
             if "range" in setting.metadata:
                 value = as_number(value, name, *setting.metadata["range"])
             elif "choices" in setting.metadata:

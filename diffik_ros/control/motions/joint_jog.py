@@ -16,7 +16,9 @@ class JointJog(Struct):
 
 @inner
 def advance_joint_jog(jog: JointJog, limits: Limits, covered: float, begun: bool, reference: Reference) -> None:
-    reference.kind, reference.stopping_distance, reference.is_last_segment = JOINTS, math.inf, False
+    reference.kind = JOINTS
+    reference.stopping_distance = math.inf
+    reference.is_last_segment = False
     reference.remaining = reference.remaining - covered if begun else 0.0
     reference.speed = largest(jog.velocities, limits.dof)
     for j in range(limits.dof):

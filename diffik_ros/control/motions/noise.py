@@ -13,7 +13,7 @@ from diffik_ros.checks import Array
 from diffik_ros.jit import Struct, floats, inner
 from diffik_ros.kinematics.vectors import ZERO_TWIST, Twist, load_twist, store_twist, twist_add, twist_dot, twist_scale
 
-_NOISE_MEMORY = 1.0  # s over which the noise is averaged
+_NOISE_MEMORY = 2.5  # s over which the noise is averaged
 _MOTION_MEMORY = 2.0  # s over which the target's own acceleration fades
 _MOTION_BAND = 0.15  # s. What changes faster than this is not counted as the target's own acceleration.
 _WARM_UP = 4  # samples, before the first covariance is known
@@ -35,7 +35,7 @@ _AT_REST_SLOPE = 3.0  # If it would need more than the most, the response falls 
 _POOR_TRACKER_RESPONSE = 0.069
 _POOR_TRACKER_GAIN = 1.33
 _BLEND_SLOPE = 5.5  # from the usual response to a poor tracker's
-_DOUBT = 10  # samples. A tracker is not taken for poor on fewer.
+_DOUBT = 25  # samples. A tracker is not taken for poor on fewer.
 # A filter with feed-forward overshoots, and a delay undoes that. This share of the response beyond the usual is added.
 _DELAY_SHARE = 0.25
 

@@ -55,6 +55,8 @@ _NOISE_MULTIPLE = 4.0  # Both of those are at least this many times the sensor's
 
 _TOUCHING = 0.3  # A surface has been found when it pushes back with this share of the exerted force.
 _SEARCH_SPEED = 0.006  # m/s until then. At this speed a surface of 50 kN/m is met with about 30 N.
+_INTEGRAL_TIMES = 6.0  # settling times, in which a slope is learnt. Fewer would make the force swing.
+_LARGEST_SLOPE_ERROR = 0.4  # Errors of force count toward the slope up to this share of the exerted force.
 _HARD_PUSH = 5.0  # N. Beyond this net force, and the exerted one, the reference may not advance against it.
 
 # Anti-windup: the deflection waits for an arm that is this many metres behind it.
@@ -76,6 +78,7 @@ class Compliance(Struct):
     deflection: Array = floats(3, 4)  # the tool's pose in the undeflected tool's frame
     velocity: Array = floats(6)  # of the deflection
     mean_velocity: Array = floats(6)  # the same, low-pass filtered
+    slope_velocity: Array = floats(6)  # the part of it that keeps a pressing tool on a sloping surface
     shift: Array = floats(6)  # what is added to it at once in this tick
     searched: Array = floats(6)  # m that each axis has moved to exert its force, since it last touched something
     has_searched_in_vain: bool
@@ -104,7 +107,7 @@ class Compliance(Struct):
         was_on = self.is_on
         if not was_on:
             self.deflection[:] = np.eye(4)[:3]
-            self.velocity[:] = self.mean_velocity[:] = 0.0
+            self.velocity[:] = self.mean_velocity[:] = self.slope_velocity[:] = 0.0
             self.has_begun = False
         self.deflection[settles[:3], 3] = 0.0
         if settles[3:].any():
@@ -126,7 +129,7 @@ class Compliance(Struct):
 def pause(compliance: Compliance) -> None:
     """The arm brakes, so the deflection stands still."""
     for axis in range(6):
-        compliance.velocity[axis] = compliance.mean_velocity[axis] = 0.0
+        compliance.velocity[axis] = compliance.mean_velocity[axis] = compliance.slope_velocity[axis] = 0.0
 
 
 @inner
@@ -246,6 +249,15 @@ def _admit(
     damping = max(light_damping, surface.caution * contact_damping)
     velocity = net / (damping + stiffness * (dt + _ANTICIPATION))  # This implicit step is stable for any spring.
 
+    # Integral action follows a slope without a lasting error of force. A first impact must not wind it up.
+    if is_touching and stiffness == 0.0 and surface.stiffness > 0.0:
+        bound = _LARGEST_SLOPE_ERROR * abs(exerted)
+        integral_time = _INTEGRAL_TIMES * surface.caution * compliance.settling_time
+        compliance.slope_velocity[axis] += min(max(net, -bound), bound) / damping * dt / integral_time
+    else:
+        compliance.slope_velocity[axis] = 0.0
+    velocity += compliance.slope_velocity[axis]
+
     # A reference that runs into a hard surface would press with the damping times its speed. Take that back.
     if abs(net) > max(_HARD_PUSH, abs(exerted)):
         if advance * net < 0.0:
@@ -262,6 +274,7 @@ def _integrate(compliance: Compliance, limits: Limits, dt: float) -> None:
     excess = max(norm(linear(twist)) / limits.linear_speed, norm(angular(twist)) / (_LEVER * limits.angular_speed), 1.0)
     for axis in range(6):
         compliance.velocity[axis] /= excess
+        compliance.slope_velocity[axis] /= excess
         change = compliance.velocity[axis] - compliance.mean_velocity[axis]
         compliance.mean_velocity[axis] += change * dt / (_ANTICIPATION + dt)
     shifted = _moved(load_pose(compliance.deflection), load_twist(compliance.shift), 1.0)
