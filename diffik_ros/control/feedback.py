@@ -37,6 +37,7 @@ class Feedback(Struct):
 
     max_lead: float
     base_allowance: float
+    allowed_lag: float  # s
     obeys_velocity: bool
 
     usable: bool  # this tick's report is believed
@@ -73,6 +74,7 @@ class Feedback(Struct):
         self.max_lead = settings.max_lead
         self.obeys_velocity = settings.output == "velocity"
         self.base_allowance = _ALLOWANCE / math.sqrt(max(length, 0.4))
+        self.allowed_lag = _LAG / max(length, 1.0) ** 0.25  # A longer arm would cut more in the same time.
         self.interval = SLOWEST_REPORTS
 
     def meet(self, q: Array) -> None:
@@ -143,7 +145,7 @@ def _compare(feedback: Feedback, command: Smoothing, elapsed: float) -> None:
         feedback.average[j] += rate * elapsed * (feedback.measured[j] - feedback.average[j])
         fastest = max(fastest, speed)
 
-        allowed = feedback.base_allowance + feedback.deadband + _LAG * speed
+        allowed = feedback.base_allowance + feedback.deadband + feedback.allowed_lag * speed
         allowed = min(allowed + feedback.interval * abs(command.velocity[j]), 0.8 * feedback.max_lead)
         gap = command.position[j] - feedback.measured[j]
         if not feedback.obeys_velocity:  # If the gap shrinks, it was not static sag, so reduce the offset.

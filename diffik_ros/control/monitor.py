@@ -59,6 +59,7 @@ class Monitor(Struct):
     least: float  # the distance to go at that time; while settling, the squared following error
     last_q: Array = floats(MAX_JOINTS)  # the joint positions at that time
     wandered: float  # rad of joint travel since the last progress
+    has_turned: bool  # the velocity with which the phase began has come round to its motion
     dwelt: float  # s for which the awaited condition has held
     target_event: int  # the last event that was raised about a target
     target_constraint: int  # and the constraint that held it back, with its subject
@@ -77,6 +78,7 @@ class Monitor(Struct):
     def restart(self) -> None:
         """Reset the timers, as a phase begins."""
         self.least = math.inf
+        self.has_turned = False
         self.target_event = states.FOLLOWING
         self.elapsed = self.wandered = self.dwelt = 0.0
 
@@ -145,12 +147,13 @@ def _judge_path(
         off_path = _in_tolerances(monitor, solver.result.position_error, solver.result.orientation_error)
         if in_joint_space or off_path < _ARRIVED:
             return states.ARRIVED
+    # An arm that still brakes from its last command may be moving away from the goal, and that is no stall.
+    is_still = largest(solver.setpoint.velocity, limits.dof) == 0.0
+    monitor.has_turned = monitor.has_turned or solver.result.on_course or solver.result.near_course or is_still
+    if waiting or reference.is_waiting or not monitor.has_turned:
+        return 0
     # Progress is judged in scaled time, which stands still in a pause.
-    if (
-        waiting
-        or reference.is_waiting
-        or not _is_stalled(monitor, limits, reference, solver.q, reference.speed_scale * dt)
-    ):
+    if not _is_stalled(monitor, limits, reference, solver.q, reference.speed_scale * dt):
         return 0
     # A stall within the tolerance of the goal is an arrival too.
     if phase != states.RUNNING or not reference.is_last_segment:

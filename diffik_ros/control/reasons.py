@@ -40,6 +40,16 @@ def for_constraint(chain: Chain, core: Core, world: CollisionWorld | None, limit
     return ""
 
 
+def for_compliant_miss(chain: Chain, core: Core, world: CollisionWorld | None) -> str:
+    """The reason why a compliant tool stays beside its goal on a rigid axis: its command does, or else its servos."""
+    result = core.solver.result
+    monitor = core.monitor
+    if result.position_error < monitor.position_tolerance and result.orientation_error < monitor.orientation_tolerance:
+        return TOLERANCE
+    constraint = for_constraint(chain, core, world, "choose another goal", "move the goal or the obstacle")
+    return constraint or (FEW_JOINTS if monitor.lacks_joints else REACH)
+
+
 def for_event(event: int, chain: Chain, core: Core, world: CollisionWorld | None) -> str:
     """The reason for an event of the tick that leads to `blocked` or `fault`."""
     if event == states.BLIND and core.feedback.usable:

@@ -1,6 +1,6 @@
 """Recovery: looking for a way on while the arm waits at a stall. It moves nothing.
 
-Each search is a generator that yields after a tick's worth of work, so that no tick is late.
+Each search is a generator that works in slices, so that no tick is late; see `sliced_search.py`.
 """
 
 import itertools
@@ -17,7 +17,7 @@ from diffik_ros.control.entry_points import errors_between
 from diffik_ros.control.motions import FOLLOW_PATH, JOG, MOVE_LINE
 from diffik_ros.control.reference import COLLISION
 from diffik_ros.control.settings import Settings
-from diffik_ros.control.sliced_search import Sliced, SlicedSearch
+from diffik_ros.control.sliced_search import SLICE, Sliced, SlicedSearch
 from diffik_ros.control.tick import Core
 from diffik_ros.ik.error import pose_error
 from diffik_ros.ik.solve import RESTART_SPREAD
@@ -31,6 +31,8 @@ _HOP_DISTANCES = (0.03, 0.08, 0.2, 0.5, 1.2)
 _HOP_STRAY = (0.05, 0.2)  # how far a hop may take the tool off its line: in chain lengths, and in radians
 _JOG_HOP_STRAY = (0.001, 0.03)  # the same for a jog, which somebody steers from close by: in metres and radians
 _GOOD_HOP = 0.1  # A hop that uses less than this share of the allowed stray ends the search.
+_STRAY_SAMPLES = 8  # postures on each joint move at which its stray is measured
+_SAMPLED = 0.9  # of the allowed stray, since it may peak between two of them
 _SIDE_STEP_WIDTHS = (0.25, 0.45, 0.7)  # in chain lengths
 
 
@@ -49,12 +51,12 @@ class Recovery:
         self._core = core
         self._world = world
         self._weights = np.array(settings.weights)
-        self._tool = np.eye(4)
-        self._search = SlicedSearch(chain, settings, core.motions, world.scene.memory if world else None)
+        self.tool = np.eye(4)
+        self._search = SlicedSearch(chain, settings, world.scene.memory if world else None)
 
     def mount_tool(self, tool: Array) -> None:
         """Search for the point that is at the 4x4 pose `tool` in the tip link."""
-        self._tool = tool
+        self.tool = tool
         self._search.mount_tool(tool)
 
     def find_way(self, motion: int, ahead: Ahead, settings: Settings, detours_taken: float) -> Sliced[Detour | str]:
@@ -170,7 +172,7 @@ class Recovery:
 
     def _straighten(self, q: Array, end: Array, allowed: tuple[float, float]) -> Sliced[tuple[list[Array], float]]:
         """One joint move to `end`, or else two by way of a posture nearer the line. Returns their stray too."""
-        stray = self._stray([q, end], allowed)
+        stray = yield from self._stray([q, end], allowed)
         if not 1.0 <= stray < 5.0:  # Half of the way strays a quarter as much, so splitting cannot save more.
             return [end], stray
         start = self._tool_pose(q)
@@ -183,32 +185,38 @@ class Recovery:
         middle = 0.5 * (q + end)
         units = np.repeat([1.0 / self._chain.length, 1.0], 3) * (self._weights > 0.0)
         for _ in range(3):
-            yield
+            yield 0.5 * SLICE
             tip = self._chain.pose(middle)
             jacobian = self._chain.jacobian(middle)
-            jacobian[:3] += np.cross(jacobian[3:].T, tip[:3, :3] @ self._tool[:3, 3]).T
+            jacobian[:3] += np.cross(jacobian[3:].T, tip[:3, :3] @ self.tool[:3, 3]).T
             jacobian *= units[:, None]
-            error = units * pose_error(tip @ self._tool, halfway)
+            error = units * pose_error(tip @ self.tool, halfway)
             step = jacobian.T @ np.linalg.solve(jacobian @ jacobian.T + 0.01 * np.eye(6), error)
             middle = np.clip(middle + step, self._chain.lower, self._chain.upper)
-        return [middle, end], self._stray([q, middle, end], allowed)
+        return [middle, end], (yield from self._stray([q, middle, end], allowed))
 
-    def _stray(self, postures: list[Array], allowed: tuple[float, float]) -> float:
+    def _stray(self, postures: list[Array], allowed: tuple[float, float]) -> Sliced[float]:
         """How far joint moves through these postures take the tool off the straight line, as a share of `allowed`."""
-        samples = [postures[0]]
-        for start, end in itertools.pairwise(postures):
-            samples += [start + share * (end - start) for share in (0.25, 0.5, 0.75, 1.0)]
-        poses = [self._tool_pose(q) for q in samples]
+        yield SLICE
+        legs = [np.linspace(start, end, _STRAY_SAMPLES + 1) for start, end in itertools.pairwise(postures)]
+        poses = self._tool_pose(np.concatenate(legs))
 
-        is_free = self._weights[:3] == 0.0
-        points = np.array([np.where(is_free, 0.0, pose[:3, 3] - poses[0][:3, 3]) for pose in poses])
-        line = points[-1]
-        along = np.clip(points @ line / max(line @ line, 1e-12), 0.0, 1.0)
-        metres = np.linalg.norm(points - np.outer(along, line), axis=1).max()
-        # On the shortest turn, the angles to its two ends add up to the whole turn. Anything more is a swing.
-        angles = np.array([[errors_between(self._core.memory, pose, poses[k])[1] for k in (0, -1)] for pose in poses])
-        radians = 0.5 * (angles.sum(axis=1).max() - angles[0, 1])
-        return float(max(metres / allowed[0], radians / allowed[1]))
+        points = (poses[:, :3, 3] - poses[0, :3, 3]) * (self._weights[:3] > 0.0)
+        metres = np.linalg.norm(points - _nearest_on_line(points), axis=1).max()
+        # The shortest turn is a line among the rotation vectors from the first pose.
+        turns = np.array([so3_log(pose[:3, :3] @ poses[0, :3, :3].T) for pose in poses])
+        radians = 0.0
+        for pose, turn in zip(poses, _nearest_on_line(turns), strict=True):
+            on_turn = pose.copy()
+            on_turn[:3, :3] = so3_exp(turn) @ poses[0, :3, :3]
+            radians = max(radians, errors_between(self._core.memory, pose, on_turn)[1])
+        return float(max(metres / allowed[0], radians / allowed[1])) / _SAMPLED
 
     def _tool_pose(self, q: Array) -> Array:
-        return self._chain.pose(q) @ self._tool
+        return self._chain.pose(q) @ self.tool
+
+
+def _nearest_on_line(points: Array) -> Array:
+    """For each of n x 3 points, the nearest on the line from the origin to the last of them."""
+    line = points[-1]
+    return np.outer(np.clip(points @ line / max(line @ line, 1e-12), 0.0, 1.0), line)

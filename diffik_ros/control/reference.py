@@ -16,6 +16,8 @@ JOINTS = 3  # A direction in joint space, which is kept as a path is.
 # Kinds of constraint. If several are active, the reason names the last of these. BOUNDARY is a boundary singularity.
 NONE, BOUNDARY, JOINT_LIMIT, COLLISION, FORCE_LIMIT = range(5)
 
+HELD_BACK = 0.99  # An arm that achieves less than this share of a path's direction is held back by something.
+
 
 class Reference(Struct):
     """Where the arm should be now, and how that is moving."""
@@ -42,6 +44,7 @@ class SolverResult(Struct):
 
     path_velocity: float  # distance per second, along a PATH or JOINTS
     on_course: bool  # the velocity could be turned to the reference's direction within this tick
+    near_course: bool  # it could not, but it is only a little off
     deflection: float  # the share of a PATH's direction that was given up to pass an obstacle
     achieved: float  # the share of a PATH's direction that the tool does move along
     position_error: float  # m, from the tool to the reference

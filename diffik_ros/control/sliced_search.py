@@ -1,4 +1,8 @@
-"""Inverse kinematics and collision checks that are spread over ticks: each yields after a tick's worth of work."""
+"""Inverse kinematics and collision checks that are spread over ticks.
+
+Each is a generator that works in slices, and yields the seconds of stepped time that a slice is allowed for. The arm
+stands while they run, so they go as fast as leaves every tick on time, which is much faster when they are compiled.
+"""
 
 import itertools
 import math
@@ -10,20 +14,20 @@ import numpy as np
 from diffik_ros.checks import Array
 from diffik_ros.collision.kernels.contacts import is_way_clear
 from diffik_ros.collision.kernels.scene import Scene
-from diffik_ros.control.motions import Motions
 from diffik_ros.control.settings import Settings
 from diffik_ros.control.tool import describe_with_tool
 from diffik_ros.ik.search import SEARCHING, SOLVED, Search, advance, begin
-from diffik_ros.jit import kernel
+from diffik_ros.jit import COMPILED, kernel
 from diffik_ros.kinematics import Chain
 from diffik_ros.kinematics.forward import forward_kinematics
 
 T = TypeVar("T")
-Sliced = Generator[None, None, T]
+Sliced = Generator[float, None, T]
 
-_WORK_RATE = 2500.0  # iterations per second of stepped time
-_MOST_WORK = 16  # iterations per tick, which is what fits in one at 100 Hz without the compiler
-_PIECE = 0.02  # rad of a joint move, whose collision check counts as one iteration
+SLICE = 0.002 if COMPILED else 0.01  # s for a step in NumPy, or for the collision check of one piece
+_ITERATION = 1.0 / 50_000 if COMPILED else 1.0 / 1600  # s for one iteration of inverse kinematics
+_ITERATIONS = 16  # in a slice
+_PIECE = 0.2  # rad of a joint move
 
 
 @kernel
@@ -32,12 +36,21 @@ def _is_piece_clear(memory: Sequence[Search], scenes: Sequence[Scene], q: Array,
     return is_way_clear(scenes[0], memory[0].arm, q, travel, first, 1.0)
 
 
+def work_on(search: Sliced[T], seconds: float) -> T | None:
+    """Do this much stepped time's worth of a search, and one slice at least. Returns its result, once it has one."""
+    try:
+        while (allowed := next(search)) < seconds:
+            seconds -= allowed
+    except StopIteration as end:
+        return end.value
+    return None
+
+
 class SlicedSearch:
     """The searches of one controller. Making it compiles their kernels."""
 
-    def __init__(self, chain: Chain, settings: Settings, motions: Motions, scenes: Sequence[Scene] | None) -> None:
+    def __init__(self, chain: Chain, settings: Settings, scenes: Sequence[Scene] | None) -> None:
         self._chain = chain
-        self._motions = motions
         self._scenes = scenes
         self._dof = len(chain.joint_names)
         self._held_axes = np.array(settings.weights[:3]) > 0.0
@@ -70,13 +83,13 @@ class SlicedSearch:
         """Go on with the last search, to another posture."""
         status = SEARCHING
         while status == SEARCHING:
-            yield
-            status = advance(self._search.memory, self._work())
+            yield _ITERATIONS * _ITERATION
+            status = advance(self._search.memory, _ITERATIONS)
         return self._search.best[: self._dof].copy() if status == SOLVED else None
 
     def fits(self, q: Array, end: Array) -> Sliced[bool]:
         """Whether the arm is clear of obstacles at `end`, whatever lies between `q` and there."""
-        yield
+        yield SLICE
         return self._scenes is None or _is_piece_clear(self._search.memory, self._scenes, q, end - q, 1.0)
 
     def is_clear(self, *postures: Array) -> Sliced[bool]:
@@ -86,13 +99,10 @@ class SlicedSearch:
         if not (yield from self.fits(postures[0], postures[-1])):  # The far end fails most often, so it goes first.
             return False
         for start, end in itertools.pairwise(postures):
-            pieces = math.ceil(np.abs(end - start).max() / (_PIECE * self._work()))
+            pieces = math.ceil(np.abs(end - start).max() / _PIECE)
             for k in range(pieces):
-                yield
+                yield SLICE
                 travel = (end - start) / pieces
                 if not _is_piece_clear(self._search.memory, self._scenes, start + k * travel, travel, 0.0):
                     return False
         return True
-
-    def _work(self) -> int:
-        return min(math.ceil(_WORK_RATE * self._motions.last_tick), _MOST_WORK)

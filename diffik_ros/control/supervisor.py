@@ -18,7 +18,7 @@ from diffik_ros.control.motions import BRAKE, FOLLOW_PATH, JOG, MOVE_LINE
 from diffik_ros.control.recovery import Detour, Recovery
 from diffik_ros.control.sag import Failure, SagCorrection
 from diffik_ros.control.settings import Settings
-from diffik_ros.control.sliced_search import Sliced
+from diffik_ros.control.sliced_search import Sliced, work_on
 from diffik_ros.control.tick import Core
 from diffik_ros.kinematics import Chain
 from diffik_ros.kinematics.lie import so3_plus
@@ -28,6 +28,7 @@ _FAR_OUTSIDE = 0.6  # rad. If a joint is this far outside a limit, the descripti
 _RETURN_SPEED = 0.1  # rad/s, at which a joint is brought back inside its limits
 _SETTLED = 0.5  # s at rest, after which the gap between the command and the arm is no longer lag
 _NO_TIMES = np.zeros(0)
+_RESISTANCE = {Failure.UNYIELDING: reasons.CONTACT, Failure.UNSETTLED: reasons.TOLERANCE}
 
 
 class Supervisor:
@@ -64,9 +65,10 @@ class Supervisor:
         self._is_repeat = False  # The command is the one that has ended, and nothing has changed since.
         self._rested_at = -math.inf
         self._may_sag = False  # The command has leapt to the arm, and the sag under it has not been measured yet.
-        self._correction = SagCorrection(n)
+        self._correction = SagCorrection(chain)
         self._search: Sliced[Detour | str] | None = None
         self._detour = Detour([], 0)
+        self._detour_start = np.zeros(n)
         self._detours_taken = 0
         self._next_reason = ""  # for the next change to `blocked` or `fault`
         self._resistance = ""  # the reason to give once CONCLUDING has come to rest
@@ -190,12 +192,15 @@ class Supervisor:
             self._resistance = reasons.CONTACT
             return states.RESISTED
         if event == states.MISSED and self._core.compliance.is_on:  # What is touched must not be taken for sag.
-            self._resistance = reasons.TOLERANCE
+            self._resistance = reasons.for_compliant_miss(self._chain, self._core, self._world)
             return states.GAVE_UP
         if event == states.TOUCHED:
             self._resistance = reasons.for_event(event, self._chain, self._core, None)
         if event == states.NOT_FOUND:
             self._resistance = reasons.NO_CONTACT
+        if event == states.STALLED and is_correcting:  # No way round is sought for a trial, which may be pressing.
+            self._resistance = _RESISTANCE[self._correction.failure]
+            return states.RESISTED
         if event == states.STOPPED and self.phase == states.CONCLUDING:
             self._next_reason = self._resistance
         return event
@@ -320,13 +325,15 @@ class Supervisor:
         feedback = self._core.feedback
         largest = math.inf if feedback.obeys_velocity else feedback.max_lead
         now = self._core.motions.scaled_clock  # A pause must not use up the time for corrections.
-        offset = self._correction.next_offset(self._command, self._offset, self._average, now, largest)
+        offset = self._correction.next_offset(
+            self._command, self._offset, self._average, self.recovery.tool, now, largest
+        )
         if not isinstance(offset, Failure):
             feedback.set_offset(offset)
             return states.PROCEED
         if offset is Failure.UNYIELDING and not feedback.has_moved:
             return states.FROZEN
-        self._resistance = reasons.CONTACT if offset is Failure.UNYIELDING else reasons.TOLERANCE
+        self._resistance = _RESISTANCE[offset]
         return states.RESISTED
 
     def _relax(self, _: int) -> int:
@@ -337,20 +344,22 @@ class Supervisor:
 
     def _search_on(self, before: int) -> int:
         if before != states.SEARCHING or self._search is None:
-            # A way round is a move in joint space, which would not be compliant.
-            taken = math.inf if self._core.compliance.is_on else self._detours_taken
+            # A way round is a move in joint space, which would not be compliant. One that led nowhere would only be
+            # found again.
+            is_futile = self._detours_taken > 0 and np.abs(self._command - self._detour_start).max() < STEP
+            taken = math.inf if self._core.compliance.is_on or is_futile else self._detours_taken
             self._search = self.recovery.find_way(self.motion, self.ahead, self.settings, taken)
             return 0
-        try:
-            next(self._search)
-        except StopIteration as end:
-            if isinstance(end.value, str):
-                self._next_reason = end.value
-                return states.GAVE_UP
-            self._detour = end.value
-            self._detours_taken += 1
-            return states.PROCEED
-        return 0
+        found = work_on(self._search, self._core.motions.last_tick)
+        if found is None:
+            return 0
+        if isinstance(found, str):
+            self._next_reason = found
+            return states.GAVE_UP
+        self._detour = found
+        self._detour_start = self._command.copy()
+        self._detours_taken += 1
+        return states.PROCEED
 
     def _take_detour(self, _: int) -> int:
         if self._detour.postures:

@@ -15,6 +15,7 @@ from diffik_ros.control.sequences import CircularMove, LinearMove, sequence_pose
 from diffik_ros.errors import InputError
 
 _SAME_WAY = 0.99  # If the cosine between two jogs is higher, the second would be blocked as the first was.
+_SAME_WAY_WHILE_SEARCHING = 0.8  # A trembling hand must not keep the controller from finding out that it is blocked.
 _SAME_START = 1e-4  # m, or about as many radians
 
 
@@ -201,7 +202,8 @@ class MotionCalls(ControllerBase):
         self._check_may_move(motion)
         motions.set_jog(motion, values)
         motions.expire_in(self.settings.jog_timeout)
-        if supervisor.motion == motion and not is_running and values @ self._asked > _SAME_WAY * size:
+        same_way = _SAME_WAY_WHILE_SEARCHING if supervisor.phase == states.SEARCHING else _SAME_WAY
+        if supervisor.motion == motion and not is_running and values @ self._asked > same_way * size:
             return supervisor.repeat()
         self._asked = values / size
         if not is_running:

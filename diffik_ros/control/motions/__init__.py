@@ -18,7 +18,7 @@ from diffik_ros.control.reference import STOP, Reference, SolverResult
 from diffik_ros.control.settings import Settings
 from diffik_ros.ik.error import Task
 from diffik_ros.jit import Struct, inner
-from diffik_ros.kinematics.vectors import Pose, load_twist
+from diffik_ros.kinematics.vectors import Pose, load_pose, load_twist, store_pose
 
 # Kinds of motion.
 BRAKE, MOVE_LINE, FOLLOW_PATH, TRACK, JOG, MOVE_JOINTS, JOG_JOINTS, DETOUR, HOLD = range(9)
@@ -166,6 +166,8 @@ def advance(
             approach(path, plan, limits, progress, motions.scaled_clock, dt, reference)
     elif running == TRACK:
         advance_target(motions.target, motions.clock, begun, dt, reference)
+        if motions.expiry == math.inf:  # The last goal counts for `reached`, even if it came too late to be a sample.
+            store_pose(reference.goal, load_pose(motions.goal.pose))
     elif running == JOG:
         advance_jog(motions.jog, task, tool, last, covered, begun, motions.clock >= motions.expiry, dt, reference)
     elif running == MOVE_JOINTS or running == DETOUR:

@@ -3,7 +3,7 @@
 import math
 
 from diffik_ros.checks import Array
-from diffik_ros.control.reference import PATH, Reference, SolverResult
+from diffik_ros.control.reference import HELD_BACK, PATH, Reference, SolverResult
 from diffik_ros.ik.error import Task, task_error, weigh, weighted_size
 from diffik_ros.jit import Struct, floats, inner
 from diffik_ros.kinematics.rotations import displaced
@@ -27,7 +27,6 @@ from diffik_ros.kinematics.vectors import (
 
 _STEADYING = 0.03  # s: a low-pass filter that takes the tremor out of a hand's twists, and keeps their sum
 _STEERED = 0.01  # A velocity that is still this share away from what is asked is being changed.
-_HELD_BACK = 0.99  # An arm that achieves less than this share of the twist is held back by something.
 _SPENT = 0.15  # An arm with too few joints stops when its share falls below this. It would mostly move other ways.
 
 
@@ -52,7 +51,7 @@ def _move_on(jog: Jog, task: Task, tool: Pose, last: SolverResult, covered: floa
     """Move the reference along its line by the distance `covered`, but do not let it run ahead of a held-back arm."""
     heading = load_twist(reference.twist)
     pose = displaced(load_pose(reference.pose), heading, covered)
-    if jog.lacks_joints or last.achieved < _HELD_BACK:
+    if jog.lacks_joints or last.achieved < HELD_BACK:
         # Otherwise the solver would give up the tool's position for some of the turn that it cannot make.
         error = weigh(task, tool[0], task_error(task, tool, pose))
         shortfall = max(twist_dot(error, weigh(task, tool[0], heading)), 0.0)

@@ -272,6 +272,7 @@ def plan_ahead(
     knot = path.knot
     point = max(path.point, plan.profile.first)
     must_check_speed = False
+    line_index = plan.waypoint_index if motions.begun and not plan.has_curve else -1
     if not (motions.begun and is_on_curve):
         _start_curve(planner, motions, solver, limits, feedback, poses, times, dt)
         knot = 0
@@ -285,3 +286,5 @@ def plan_ahead(
     _extend_profile(planner, solver, limits, feedback, point, dt)
     if must_check_speed and _is_too_fast(planner, solver, limits):
         _head_for(planner, poses, times, plan.waypoint_index, motions.clock)
+        if plan.waypoint_index == line_index:  # Keep the line. If each attempt laid it anew, the tool could drift.
+            path.version = plan.version

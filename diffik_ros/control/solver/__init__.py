@@ -37,7 +37,7 @@ from diffik_ros.control.touch.sensor import ForceSensor, leads_away
 from diffik_ros.jit import Struct, floats, inner
 from diffik_ros.kinematics import Chain
 from diffik_ros.kinematics.forward import MAX_JOINTS, Kinematics, forward_kinematics
-from diffik_ros.kinematics.vectors import Pose, combine, store_pose
+from diffik_ros.kinematics.vectors import Pose, combine, joint_dot, store_pose
 
 _BRAKING_SHARE = 0.8  # Braking may use this share of a clearance, so that the bounds act before the last check fails.
 _REPORTING = 0.1  # s from a command until another arm's controller has heard of its effect: servo, driver and topic
@@ -115,26 +115,30 @@ def _set_desired_velocity(solver: Solver, limits: Limits, feedback: Feedback, re
     ik = solver.ik
     desired = solver.desired
     velocity = solver.setpoint.velocity
+    result = solver.result
     n = limits.dof
 
     rate = correction_rate(limits, ik.correction, dt)
-    if reference.speed_scale == 0.0 and solver.result.path_velocity == 0.0:  # A pause is a complete standstill.
+    if reference.speed_scale == 0.0 and result.path_velocity == 0.0:  # A pause is a complete standstill.
         rate = 0.0
     for j in range(n):
         desired[j] = rate * ik.correction[j]
     path_velocity = 1.0  # A target's direction is already per second.
     if reference.kind != TARGET:
         constraints = solver.constraints
-        distance = min(distance_to_constraints(constraints, ik.direction, solver.result), reference.stopping_distance)
+        distance = min(distance_to_constraints(constraints, ik.direction, result), reference.stopping_distance)
         fastest = min(path_velocity_limit(constraints, ik.direction), reference.speed)
+        mobility = constraints.problem.mobility
         path_velocity = choose_path_velocity(
-            ik, limits, feedback, solver.arm, reference, distance, fastest, velocity, desired, solver.result, dt
+            ik, limits, feedback, solver.arm, mobility, reference, distance, fastest, velocity, desired, result, dt
         )
     for j in range(n):
         desired[j] += path_velocity * ik.direction[j]
     if reference.kind == TARGET:
         limit_speed(limits, feedback, solver.arm, desired, reference.speed_scale)
 
+    if result.near_course:  # The QP limits the acceleration, and gives up first what moves the tool least.
+        return
     # Scale the change of velocity as a whole, so that its direction holds.
     for j in range(n):
         desired[j] -= velocity[j]
@@ -163,6 +167,12 @@ def _constrain(solver: Solver, limits: Limits, dt: float) -> bool:
 
 
 @inner
+def _time_unseen(feedback: Feedback) -> float:
+    """The seconds until a velocity servo's drift shows in its reports. No clearance may be used up sooner."""
+    return _REPORTING + feedback.drift.latency + feedback.interval if feedback.obeys_velocity else 0.0
+
+
+@inner
 def solve(
     solver: Solver,
     limits: Limits,
@@ -182,13 +192,17 @@ def solve(
     velocity = solver.setpoint.velocity
     result.active_constraint = NONE
     result.deflection = 0.0
+    result.near_course = False
 
     begin(constraints, limits, feedback, solver.q)
     if scenes is not None:
-        seconds = stopping_time(limits, velocity) + 2.0 * dt
+        unseen = _time_unseen(feedback)
+        seconds = stopping_time(limits, velocity) + 2.0 * dt + unseen
         find_contacts(scenes[0], solver.arm, velocity, seconds, FORESIGHT * solver.length, solver.delay)
         standoff = _JOINT_MOVE_STANDOFF if reference.kind == JOINTS else STANDOFF
-        add_contacts(constraints, scenes[0], standoff, solver.delay)
+        # An arm that lags takes the chord where its command goes round an obstacle. This is about that arc's sagitta.
+        standoff += solver.length * joint_dot(feedback.following_error, feedback.following_error, limits.dof)
+        add_contacts(constraints, scenes[0], feedback, standoff, unseen, solver.delay)
     if reference.kind == JOINTS:
         aim_joints(solver.ik, reference)
     else:

@@ -73,12 +73,24 @@ def add_row(constraints: Constraints, kind: int, subject: int, clearance: float,
 
 
 @inner
-def add_contacts(constraints: Constraints, scene: Scene, standoff: float, delay: float) -> None:
-    """Add the pairs of shapes that are near. `delay` is for the pairs whose clearance is shared with another arm."""
+def add_contacts(
+    constraints: Constraints, scene: Scene, feedback: Feedback, standoff: float, delay: float, shared_delay: float
+) -> None:
+    """Add the pairs of shapes that are near. `shared_delay` is for those whose clearance is shared with another arm.
+
+    The arm may not be where its model is: a velocity servo may have drifted, and what was taken for sag may have been
+    something that held the arm. Where either would bring a pair nearer, that much is taken off its clearance.
+    """
+    n = constraints.problem.dof
     for k in range(scene.contacts):
         pair = scene.contact_pair[k]
-        clearance = scene.clearance[k] - min(standoff, 0.5 * scene.leeway[k])
-        add_row(constraints, COLLISION, pair, clearance, scene.gradient[k], delay if scene.share[pair] < 1.0 else 0.0)
+        if feedback.obeys_velocity:
+            nearer = joint_dot(scene.gradient[k], feedback.drift.unabsorbed, n)
+        else:
+            nearer = -joint_dot(scene.gradient[k], feedback.offset, n)
+        clearance = scene.clearance[k] - min(standoff + max(nearer, 0.0), 0.5 * scene.leeway[k])
+        seconds = max(delay, shared_delay) if scene.share[pair] < 1.0 else delay
+        add_row(constraints, COLLISION, pair, clearance, scene.gradient[k], seconds)
 
 
 @inner

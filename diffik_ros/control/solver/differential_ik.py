@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.control.reference import COLLISION, JOINT_LIMIT, NONE, PATH, Reference, SolverResult
+from diffik_ros.control.reference import COLLISION, HELD_BACK, JOINT_LIMIT, NONE, PATH, Reference, SolverResult
 from diffik_ros.control.settings import Settings
 from diffik_ros.control.solver.constraints import (
     FORESIGHT,
@@ -287,7 +287,8 @@ def aim_tool(
         result.deflection = max(1.0 - result.achieved, 1e-9)
         ik.stopping_distance = math.inf
     else:
-        ik.stopping_distance = _distance_in_corridor(ik, unmet, drift)
+        # An arm that is held back may never get its correction in, so all of its error counts.
+        ik.stopping_distance = _distance_in_corridor(ik, error if result.achieved < HELD_BACK else unmet, drift)
     acceleration = twist_add(load_twist(reference.curvature), tip_acceleration(arm, ik.direction), -1.0)
     joint_step(ik, problem.mobility, weigh(task, tool, acceleration), ik.curvature)
     if result.active_constraint == NONE:  # Aim along the chord of this tick's travel. The tangent would drift outward.

@@ -1,19 +1,37 @@
 """Time scaling: from joint steps to a velocity. A step is scaled as a whole, so that its direction holds."""
 
+import math
+
 from diffik_ros.checks import Array
 from diffik_ros.control.feedback import Feedback
 from diffik_ros.control.limits import PLANNED, Limits, braking_speed, stopping_time
-from diffik_ros.control.reference import Reference, SolverResult
-from diffik_ros.control.solver.differential_ik import DifferentialIK
+from diffik_ros.control.reference import PATH, Reference, SolverResult
+from diffik_ros.control.solver.differential_ik import CORRIDOR, DifferentialIK
+from diffik_ros.ik.steps import TRANSPOSE
 from diffik_ros.jit import inner
 from diffik_ros.kinematics.forward import Kinematics
-from diffik_ros.kinematics.vectors import angular, combine, joint_dot, linear, norm
+from diffik_ros.kinematics.vectors import (
+    ZERO_TWIST,
+    angular,
+    combine,
+    joint_dot,
+    linear,
+    load_twist,
+    norm,
+    twist_add,
+    twist_dot,
+)
 
 _TINY = 1e-12
 _CORRECTION_RATE = 50.0  # 1/s
 _CORRECTION_BRAKING = 0.5  # The correction may use this share of the acceleration limit. The feed-forward has the rest.
 _PASSING = 0.02  # rad beyond a singularity. The arm slows down for a singularity as if it had to stop there.
 _FARTHEST = 1e6
+
+# Where the joints cannot quite keep to a path.
+_NEAR_COURSE = 0.3  # the sine of the angle within which the tool's motion counts as along the path
+_MIDDLE = 1.0 / 3.0  # of the corridor. Beyond this, the path velocity falls.
+_HARDEST_BRAKING = 1.5  # times what the joints can do in one tick. Asking for more would take the tool aside.
 
 
 @inner
@@ -86,11 +104,36 @@ def _desired_path_velocity(
 
 
 @inner
+def _compare_course(ik: DifferentialIK, mobility: Array, velocity: Array, correction: Array) -> tuple[float, float]:
+    """The path velocity that the tool has now, and the sine of the angle between its motion and the path's.
+
+    Both are taken in the QP's metric, in which joint motion counts for little unless it moves the tool.
+    """
+    present = wanted = ZERO_TWIST
+    product = present_squared = wanted_squared = 0.0
+    for j in range(ik.system.dof):
+        speed = (velocity[j] - correction[j]) / mobility[j]
+        rate = ik.direction[j] / mobility[j]
+        present = twist_add(present, load_twist(ik.system.jacobian[j]), speed)
+        wanted = twist_add(wanted, load_twist(ik.system.jacobian[j]), rate)
+        product += speed * rate
+        present_squared += speed * speed
+        wanted_squared += rate * rate
+    damping = ik.system.damping_squared
+    product = twist_dot(present, wanted) + damping * product
+    present_squared = twist_dot(present, present) + damping * present_squared
+    wanted_squared = twist_dot(wanted, wanted) + damping * wanted_squared
+    path_velocity = max(product / max(wanted_squared, _TINY), 0.0)
+    return path_velocity, math.sqrt(max(1.0 - path_velocity * product / max(present_squared, _TINY), 0.0))
+
+
+@inner
 def choose_path_velocity(
     ik: DifferentialIK,
     limits: Limits,
     feedback: Feedback,
     arm: Kinematics,
+    mobility: Array,
     reference: Reference,
     distance: float,
     fastest: float,
@@ -130,8 +173,20 @@ def choose_path_velocity(
         best = min(best, max(along / square, 0.0) + speed_scale * speed_scale * most_gain)
     # Near a singularity the direction can shrink so fast that keeping to it would force the path velocity up.
     result.on_course = lowest <= min(highest, max(best, result.path_velocity))
-    if not result.on_course:
+    if result.on_course:
+        result.path_velocity = min(max(best, lowest), highest)
+        return result.path_velocity
+    if reference.kind != PATH or ik.method == TRANSPOSE:
         result.path_velocity = max(along / square, 0.0)
         return best
-    result.path_velocity = min(max(best, lowest), highest)
-    return result.path_velocity
+    present, sine = _compare_course(ik, mobility, velocity, correction)
+    result.path_velocity = present
+    result.near_course = sine < _NEAR_COURSE
+    if not result.near_course:
+        return best
+    # The joints' acceleration is needed for keeping to the path, so the path velocity changes by little at a time.
+    # It may rise only while the tool is near the middle of its corridor.
+    turned = 0.0 if ik.lacks_joints else result.orientation_error / CORRIDOR[1]
+    strayed = max(result.position_error / CORRIDOR[0], turned)
+    fastest = min(best, present + (1.0 - strayed / _MIDDLE) * most_gain)
+    return max(fastest, present - _HARDEST_BRAKING * most_gain, 0.0)

@@ -60,6 +60,7 @@ class ForceSensor(Struct):
     weight_then: Array = floats(3)  # the payload's weight at that time
     last_change: Array = floats(6)
     reversals: float  # the share of the changes that go against the one before
+    is_noisy: bool  # That share has once been high. It falls again while a real change of force drowns the noise.
     noise: float  # N: the typical change of the force, where it reverses
     average: Array = floats(6)  # of the readings, for taring
     bias: Array = floats(6)
@@ -111,6 +112,7 @@ def take_reading(sensor: ForceSensor, reading: Twist) -> None:
     elif has_changed:
         reverses = twist_dot(change, load_twist(sensor.last_change)) < 0.0
         sensor.reversals += _LEARNING * ((1.0 if reverses else 0.0) - sensor.reversals)
+        sensor.is_noisy = sensor.is_noisy or sensor.reversals > _NOISY
         if reverses:  # Taking the smaller of the two changes keeps a real step out of the noise.
             size = min(norm(linear(change)), norm(_as_vec(sensor.last_change)))
             sensor.noise += _LEARNING * (size - sensor.noise)
@@ -140,7 +142,7 @@ def tare(sensor: ForceSensor, q: Array) -> None:
 def _check_health(sensor: ForceSensor, weight: Vec, dt: float) -> None:
     if sensor.unchanged_for == 0.0:
         sensor.weight_then[0], sensor.weight_then[1], sensor.weight_then[2] = weight
-    should_change = sensor.reversals > _NOISY or norm(sub(weight, _as_vec(sensor.weight_then))) > _FROZEN_WEIGHT
+    should_change = sensor.is_noisy or norm(sub(weight, _as_vec(sensor.weight_then))) > _FROZEN_WEIGHT
     if sensor.age > sensor.timeout:
         sensor.health = SILENT
     elif sensor.health == SOUND and should_change and sensor.unchanged_for - sensor.age > sensor.timeout:
