@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+import diffik_ros
 from diffik_ros import Box, Chain, Controller, Floor, Settings, Sphere
 from soak.arm import RandomArm
 from soak.checks.clearance import as_block
-from soak.checks.record import PATIENCE, Order, Record, Rules, Surface
+from soak.checks.record import PATIENCE, Order, Record, Rules, Surface, Touch
 from soak.scenario import Scenario, Step, pose_from
+from soak.sensor import Sensor
 from soak.servo import Flaws, Servo
 
 # The steps that are calls of the controller, and which of a step's keys are passed on, in order.
@@ -20,15 +22,19 @@ from soak.servo import Flaws, Servo
 COMMANDS = {
     "move_to": ("pose", "stamp"),
     "track": ("pose", "stamp"),
-    "follow": ("poses",),
+    "follow": ("poses", "schedule"),
+    "move_circular": ("via", "pose"),
+    "move_sequence": ("poses", "vias", "radii"),
     "move_joints": ("joints",),
     "jog": ("twist",),
     "jog_joints": ("velocities",),
+    "comply": ("stiffness", "wrench"),
     "stop": (),
     "abort": ("reason",),
 }
 # A release that lacks one of these settings is run without it, and still held to its guarantee.
-_NEWER_SETTINGS = {"jump_confirmation"} - {setting.name for setting in dataclasses.fields(Settings)}
+_NEWER_SETTINGS = {"jump_confirmation", "target_smoothing", "path_orientation_tolerance", "arm_latency"}
+_NEWER_SETTINGS -= {setting.name for setting in dataclasses.fields(Settings)}
 _SURFACE_DAMPING = 1e-4  # m^2: keeps an arm that cannot move along the surface's normal from leaping
 
 
@@ -47,6 +53,7 @@ class Episode:
         self.controller = Controller(Chain.from_urdf_string(self.arm.urdf(), "base", "tip"), settings)
         self.flaws = Flaws(**setup.servo)
         self.servo = Servo(self.flaws, np.array(setup.start), np.isinf(self.arm.upper), settings.output == "velocity")
+        self.sensor: Sensor | None = None
         self.at_rest = True
         self.time = 0.0
         self.rows: list[tuple] = []  # one for each tick
@@ -56,7 +63,9 @@ class Episode:
 
         self._tick_lengths = itertools.cycle(setup.ticks)
         self._speed_limits: list[tuple[int, np.ndarray]] = []
+        self._speed_scales: list[tuple[int, float]] = []
         self._surfaces: list[Surface] = []
+        self._touches: dict[int, tuple] = {}  # the fields of `Touch`, for each tick with a sensor
         self._displacements: list[int] = []
         self._faults: list[tuple[int, float, str]] = []
         self.change_settings()
@@ -84,7 +93,7 @@ class Episode:
         for _ in range(arguments.pop("times", 1)):
             if name in COMMANDS:
                 self.orders.append(Order(len(self.rows), name, **arguments))
-                getattr(self.controller, name)(*(arguments.get(key) for key in COMMANDS[name]))
+                self._call(name, [arguments[key] for key in COMMANDS[name] if key in arguments])
             else:
                 getattr(self, name)(**arguments)
             if seconds is not None:
@@ -95,13 +104,16 @@ class Episode:
         step = self.controller.step
         servo = self.servo
         for dt in self._tick_lengths:
+            if self.sensor:
+                self._sense(self.sensor)
             command = step(servo.report, dt)
             self.rows.append((dt, servo.report, servo.q, *command))
             servo.advance(command, dt)
             seconds -= dt
             self.time += dt
-            if seconds <= 0.0 or (until_rest and command.at_rest and command.state != "moving"):
-                self.at_rest = command.at_rest and command.state != "moving"  # or a command waits for a sound report
+            # A command that waits for a sound report is at rest and yet `moving`. A compliant arm is never at rest.
+            self.at_rest = command.state != "moving" and (command.at_rest or self._is_compliant)
+            if seconds <= 0.0 or (until_rest and self.at_rest):
                 return
 
     def finish(self) -> None:
@@ -115,6 +127,8 @@ class Episode:
         settings = self.controller.settings = dataclasses.replace(self.controller.settings, **changes)
         limits = _tightest(self.arm.speed, settings.max_joint_velocity, settings.joint_velocity_limits)
         self._speed_limits.append((len(self.rows), limits))
+        if "speed_scale" in changes:
+            self._speed_scales.append((len(self.rows), changes["speed_scale"]))
 
     def suffer(self, **fault: Any) -> None:
         """See `Servo.suffer`."""
@@ -162,6 +176,28 @@ class Episode:
             self._surfaces[-1] = self._surfaces[-1]._replace(end=len(self.rows))
             self.servo.yield_to_surface = None
 
+    def mount_sensor(self, noise: float) -> None:
+        """From now on, a force sensor with this much noise, in N, is read before each tick."""
+        self.sensor = Sensor(noise)
+
+    def remove_sensor(self) -> None:
+        """Take it away, and with it the wall and the hand."""
+        self.sensor = None
+
+    def fail_sensor(self, fault: str) -> None:
+        """See `Sensor.fault`."""
+        self.sensor.fault = fault
+
+    def place_wall(self, point: Sequence[float], inward: Sequence[float], stiffness: float) -> None:
+        """Put a plane in the tool point's way that pushes back like a spring, in N/m. The arm does not yield to it."""
+        normal = np.array(inward) / np.linalg.norm(inward)
+        self.sensor.wall = Surface(len(self.rows), None, normal, float(normal @ point))
+        self.sensor.stiffness = stiffness
+
+    def push(self, force: Sequence[float]) -> None:
+        """Let a hand push on the tool point, in N along the base's axes."""
+        self.sensor.hand = np.array(force)
+
     def rules(self) -> Rules:
         """What the controller was asked to keep."""
         settings = self.controller.settings
@@ -193,6 +229,13 @@ class Episode:
         def stack(rows: Sequence[np.ndarray]) -> np.ndarray:
             return np.concatenate(rows).reshape(len(dt), -1)
 
+        speed_scale = np.ones(len(dt))
+        for tick, scale in self._speed_scales:
+            speed_scale[tick:] = scale
+        count = len(dt)
+        touch = Touch(np.zeros((count, 3)), np.zeros(count), np.full(count, "", dtype=object), np.zeros(count, bool))
+        for column, values in zip(touch, zip(*self._touches.values(), strict=True), strict=False):
+            column[list(self._touches)] = values
         return Record(
             dt=np.array(dt),
             reported=stack([missing if report is None else report for report in reported]),
@@ -204,10 +247,12 @@ class Episode:
             at_rest=np.array(at_rest),
             orders=self.orders,
             speed_limits=self._speed_limits,
+            speed_scale=speed_scale,
             scenes=self.scenes,
             surfaces=self._surfaces,
             displacements=self._displacements,
             faults=self._faults,
+            touch=touch,
         )
 
     def link_pairs(self) -> list[tuple[int, int]]:
@@ -218,6 +263,28 @@ class Episode:
         links = self.arm.solid_links
         pairs = itertools.combinations(range(len(links)), 2)
         return [(a, b) for a, b in pairs if links[b] - links[a] > 1 and f"l{links[a]}:l{links[b]}" not in notes]
+
+    @property
+    def _is_compliant(self) -> bool:
+        return self.sensor is not None and self.controller.is_compliant
+
+    def _sense(self, sensor: Sensor) -> None:
+        controller = self.controller
+        reading = sensor.read(controller.chain.pose(self.servo.q), controller.settings.tool_offset[:3])
+        if reading is not None:
+            controller.sense(reading)
+        self._touches[len(self.rows)] = (sensor.force, controller.settings.max_force, sensor.fault, self._is_compliant)
+
+    def _call(self, name: str, values: list[Any]) -> None:
+        if name == "move_sequence":
+            moves = [
+                diffik_ros.LinearMove(goal, radius) if via is None else diffik_ros.CircularMove(via, goal, radius)
+                for goal, via, radius in zip(*values, strict=True)
+            ]
+            values = [moves]
+        if name == "comply":
+            values[0] = [np.inf if each is None else each for each in values[0]]
+        getattr(self.controller, name)(*values)
 
 
 def _tightest(described: np.ndarray, common: float, each: tuple[float, ...]) -> np.ndarray:

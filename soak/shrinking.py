@@ -2,12 +2,13 @@
 
 import bisect
 import dataclasses
+import itertools
 from collections.abc import Iterator
 
 from soak.checks.record import Failure
 from soak.episode import Episode
 from soak.running import replay
-from soak.scenario import Scenario
+from soak.scenario import Scenario, Step
 
 _BUDGET = 100_000  # ticks that shrinking one failure may replay
 _SMALLEST_STRETCH = 4  # steps
@@ -64,7 +65,10 @@ def _later_starts(episode: Episode, whole: Scenario) -> Iterator[Scenario]:
     while kept < len(whole.moves):
         first = len(whole.moves) - kept
         tick = episode.move_ticks[first]
-        lasting = {step["do"]: step for move in whole.moves[:first] for step in move if step["do"] in _LASTING_STEPS}
+        lasting: dict[str, Step] = {}
+        for step in itertools.chain(*whole.moves[:first]):
+            if step["do"] in _LASTING_STEPS:
+                lasting[step["do"]] = lasting.get(step["do"], {}) | step
         phase = (tick - 1) % len(whole.ticks)  # an episode begins with one tick
         yield dataclasses.replace(
             whole,

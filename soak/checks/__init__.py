@@ -3,7 +3,7 @@
 Each check takes the rules and the record of a whole episode, and yields failures. docs/soak.md lists their bounds.
 """
 
-from soak.checks import clearance, continuity, corridors, states, surfaces, targets
+from soak.checks import clearance, continuity, corridors, states, surfaces, targets, touch
 from soak.checks.record import Failure, Record, Rules
 
 _CHECKS = (
@@ -16,6 +16,8 @@ _CHECKS = (
     corridors.check_joint_moves,
     targets.check_streams,
     surfaces.check_pressing,
+    touch.check_force_limit,
+    touch.check_sensor_faults,
     clearance.check_clearance,
     states.check_reached,
     states.check_rest,

@@ -4,13 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from soak.checks import geometry
-from soak.checks.record import Failure, Record, Rules, Span, first_over, onsets
+from soak.checks import geometry, momentum, ways
+from soak.checks.record import Failure, Order, Record, Rules, Span, first_over, onsets
 
 _WIDTH = 0.001  # m, from the corridor's middle to its edge
 _ANGLE = 0.01  # rad
 _HOP_WIDTH = 0.05  # chain lengths that a hop past a singularity may add,
 _HOP_ANGLE = 0.2  # and rad
+_FADE = 0.4  # s in which a timed path that has already begun takes over
+_FADE_SWING = 0.15  # of a velocity times _FADE: the peak of the cubic along which that velocity fades
 _JOINT_WIDTH = 0.005  # rad
 _REACTION = 0.1  # s
 _BACKWARDS = 0.01  # m or rad that a jog may go against its twist
@@ -24,42 +26,41 @@ def check_goals_and_paths(rules: Rules, record: Record) -> Iterator[Failure]:
     if not rules.moves_freely:
         return
     for span in record.spans:
-        if span.kind not in ("move_to", "follow") or not (ticks := _ticks_on_course(rules, record, span)):
-            continue
-        poses = record.commanded_poses(rules)[ticks]
-        metres, radians = _smoothing_cut(rules, record, ticks, has_corners=span.kind == "follow")
-        metres = np.full(len(poses), metres + _WIDTH)
-        radians = np.full(len(poses), radians + _ANGLE)
         order = span.orders[0]
-        if span.kind == "follow":
-            metres += rules.settings.path_tolerance
-            radians += rules.settings.path_tolerance / rules.length
-        waypoints = order.poses if span.kind == "follow" else order.pose[None]
+        if span.kind == "stream" or order.goal is None or not (ticks := _ticks_on_course(rules, record, span)):
+            continue
+        is_path = span.kind != "move_to"
+        if span.kind in ("move_circular", "move_sequence") and not record.at_rest[span.start - 1]:
+            continue  # an arc from a moving tool begins at a point that a user does not see
+        poses = record.commanded_poses(rules)[ticks]
+        metres, radians = _smoothing_cut(rules, record, ticks, has_corners=is_path)
+        braking = momentum.strays(rules, record, ticks)
+        metres += _WIDTH + braking[0]
+        radians += _ANGLE + braking[1]
+        if is_path:
+            fading = _disagreement(rules, record, span)
+            metres += rules.settings.path_tolerance + fading[0]
+            radians += getattr(rules.settings, "path_orientation_tolerance", _ANGLE) + fading[1]
 
         # A hop, or a reconfiguration, begins only after the command has come to a stand on its way.
         stands = onsets(~record.velocity[ticks].any(axis=1))
         if len(stands := stands[stands > 0] if record.at_rest[span.start - 1] else stands):
-            is_free = rules.settings.reconfigure and span.kind == "move_to"
+            is_free = rules.settings.reconfigure and not is_path
             metres[stands[0] :] += np.inf if is_free else _HOP_WIDTH * rules.length
             radians[stands[0] :] += np.inf if is_free else _HOP_ANGLE
 
-        # A path may be joined at any of its poses, so the corridor has a line from the start to each.
-        corners = np.concatenate([poses[:1], waypoints])
-        count = len(waypoints)
-        starts = [0] * count + list(range(1, count))
-        ends = list(range(1, count + 1)) + list(range(2, count + 1))
-        points = corners[:, :3, 3]
-        segments = points[starts], points[ends]
-        if span.kind == "move_to" and rules.settings.pose_error == "screw" and rules.orients:
-            points = geometry.helix(poses[0], order.pose)
-            segments = points[:-1], points[1:]
-        name = "goal's corridor" if span.kind == "move_to" else "path's corridor"
-        aside = geometry.distance_to_segments(poses[:, :3, 3], *segments)
-        yield from first_over(name, aside, metres, "m aside", ticks.start)
+        start = poses[0]
+        if span.kind in ("move_circular", "move_sequence"):
+            start = rules.tool_poses(record.reported[span.start, None])[0]
+        is_helix = rules.settings.pose_error == "screw" and rules.orients and not is_path
+        if is_helix and not rules.keeps_orientation and not record.at_rest[span.start - 1]:
+            continue  # the helix depends on the orientation where it began, which such an arm does not keep to it
+        way = ways.of_order(order, start, is_helix)
+        is_judged = ~way.is_in_blend(poses[:, :3, 3])
+        name = "path's corridor" if is_path else "goal's corridor"
+        yield from first_over(name, way.metres_aside(poses) * is_judged, metres, "m aside", ticks.start)
         if rules.keeps_orientation:
-            turns = geometry.quaternions(np.concatenate([corners, poses]))
-            aside = geometry.angle_to_arcs(turns[len(corners) :], turns[starts], turns[ends])
-            yield from first_over(name, aside, radians, "rad aside", ticks.start)
+            yield from first_over(name, way.radians_aside(poses) * is_judged, radians, "rad aside", ticks.start)
 
 
 def check_jogs(rules: Rules, record: Record) -> Iterator[Failure]:
@@ -81,7 +82,10 @@ def check_jogs(rules: Rules, record: Record) -> Iterator[Failure]:
         turns = (turns[:, (2, 0, 1), (1, 2, 0)] - turns[:, (1, 2, 0), (2, 0, 1)]) / 2
         parts = [(np.diff(poses[:, :3, 3], axis=0), twist[:3]), (turns, twist[3:])]
         metres, radians = _smoothing_cut(rules, record, ticks, has_corners=False)
-        bounds = [(_WIDTH + metres, "m"), (_ANGLE + radians if rules.keeps_orientation else np.inf, "rad")]
+        braking = momentum.strays(rules, record, ticks)
+        metres += _WIDTH + braking[0][1:]
+        radians += _ANGLE + braking[1][1:]
+        bounds = [(metres, "m"), (radians if rules.keeps_orientation else np.inf, "rad")]
 
         travel = np.zeros(len(poses) - 1)
         for (steps, wanted), (bound, unit) in list(zip(parts, bounds, strict=True))[: 1 + rules.orients]:
@@ -93,7 +97,7 @@ def check_jogs(rules: Rules, record: Record) -> Iterator[Failure]:
         back = np.maximum.accumulate(np.maximum(travel, 0.0)) - travel
         yield from first_over("against the key", back, _BACKWARDS, "m or rad backwards", ticks.start + 1)
 
-        held_for = record.time[span.orders[-1].tick] - record.time[ticks.start]
+        held_for = record.scaled_time[span.orders[-1].tick] - record.scaled_time[ticks.start]
         is_reversal = last_travel > _WENT_FAR and np.allclose(twist, -last_twist)
         if is_reversal and held_for > _ANSWER_TIME + rules.smoothing_time and travel.max() < _ANSWER:
             detail = f"after {last_travel:.2f} m or rad one way, it went {travel.max():.4f} back in {held_for:.1f} s"
@@ -122,6 +126,8 @@ def turning_time(rules: Rules, velocity: np.ndarray) -> float:
 
 def _ticks_on_course(rules: Rules, record: Record, span: Span) -> range:
     """The ticks of a motion from when its velocity has come round, until it rests. Empty if under two."""
+    if record.feels_force(span):
+        return range(0)
     start = span.start
     if not record.at_rest[start - 1]:
         turning = max(turning_time(rules, record.velocity[start - 1]), _REACTION)
@@ -137,6 +143,36 @@ def _ticks_on_course(rules: Rules, record: Record, span: Span) -> range:
     if len(ticks) < 2 or (q < rules.arm.lower).any() or (q > rules.arm.upper).any():
         return range(0)  # a joint that starts outside its limits is first brought back
     return ticks
+
+
+def _disagreement(rules: Rules, record: Record, span: Span) -> tuple[float, float]:
+    """How far off a timed path the tool may be while it blends into it, in metres and radians."""
+    order = span.orders[0]
+    if order.schedule is None or order.schedule[0] > _FADE:
+        return 0.0, 0.0
+    before, tool = record.commanded_poses(rules)[[span.start - 1, span.start]]
+    # The tool is compared with the poses around its own time, and its speed with theirs.
+    lead = rules.smoothing_time + rules.settings.arm_latency + 2.0 * record.dt[span.start]
+    first, last = np.searchsorted(order.schedule, [0.0, lead]).tolist()
+    near = slice(max(first - 1, 0), last + 2)
+    speeds = _apart(before, tool) / record.dt[span.start] + _fastest_leg(order, near)
+    # The blend is laid on the schedule, so an arm that is late counts with the speed that it should have had.
+    speeds += _fastest_leg(record.order_at(span.start - 1), slice(None))
+    metres, radians = _apart(order.poses[near], tool).max(axis=1) + _FADE_SWING * _FADE * speeds
+    return metres, radians
+
+
+def _apart(poses: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """The metres, and then the radians, between poses."""
+    return np.array([geometry.lengths(poses[..., :3, 3] - others[..., :3, 3]), geometry.angles_between(poses, others)])
+
+
+def _fastest_leg(order: Order, part: slice) -> np.ndarray:
+    """The highest linear and angular speed that this part of a timed path asks for. Any other order asks for none."""
+    if order.schedule is None:
+        return np.zeros(2)
+    poses = order.poses[part]
+    return (_apart(poses[1:], poses[:-1]) / np.diff(order.schedule[part])).max(axis=1, initial=0.0)
 
 
 def _smoothing_cut(rules: Rules, record: Record, ticks: range, has_corners: bool) -> tuple[float, float]:

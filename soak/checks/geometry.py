@@ -5,6 +5,7 @@ from scipy.spatial.transform import Rotation
 
 _TINY = 1e-30
 _HELIX_POINTS = 65
+_ARC_POINTS = 257
 
 
 def lengths(vectors: np.ndarray) -> np.ndarray:
@@ -50,6 +51,20 @@ def angle_to_arcs(turns: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np
     from_middle = (np.arctan2(y, x) - arcs / 2 + np.pi / 2) % np.pi - np.pi / 2
     nearest = np.clip(from_middle + arcs / 2, 0.0, arcs)
     return 2.0 * np.arccos(np.minimum(np.abs(x * np.cos(nearest) + y * np.sin(nearest)).max(axis=1), 1.0))
+
+
+def arc(start: np.ndarray, via: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """Points along the circular arc through three points."""
+    normal = np.cross(via - start, end - via)
+    normal /= np.linalg.norm(normal)
+    # The centre is in their plane, and as far from each.
+    sides = np.array([via - start, end - start])
+    centre = start + np.linalg.solve([*sides, normal], [*lengths(sides) ** 2 / 2, 0.0])
+    outward = start - centre
+    forward = np.cross(normal, outward)
+    angle = np.arctan2((end - centre) @ forward, (end - centre) @ outward) % (2.0 * np.pi)
+    angles = np.linspace(0.0, angle, _ARC_POINTS)[:, None]
+    return centre + np.cos(angles) * outward + np.sin(angles) * forward
 
 
 def helix(start: np.ndarray, goal: np.ndarray) -> np.ndarray:

@@ -30,10 +30,16 @@ class Order(NamedTuple):
     kind: str
     pose: np.ndarray | None = None
     poses: np.ndarray | None = None
+    schedule: Sequence[float] | None = None  # of a timed path: the time of each pose, s from the call
+    via: Sequence[float] | None = None  # a point on an arc
+    vias: Sequence[Sequence[float] | None] = ()  # the same for each move of a sequence, or None for a line
+    radii: Sequence[float] = ()  # of the blend after each of those moves
     joints: Sequence[float] | None = None
     twist: Sequence[float] | None = None
     velocities: Sequence[float] | None = None
     reason: str = ""
+    stiffness: Sequence[float | None] = ()  # None for a rigid axis, since JSON has no infinity
+    wrench: Sequence[float] = ()
     stamp: float | None = None
     sampled: float | None = None  # s into its stream at which the sample was really taken
     reachable: bool = False  # some posture inside the limits has this pose
@@ -41,9 +47,9 @@ class Order(NamedTuple):
     @property
     def goal(self) -> np.ndarray | None:
         """The pose at which it is to end, if it has one."""
-        if self.kind == "follow":
+        if self.kind in ("follow", "move_sequence"):
             return self.poses[-1]
-        return self.pose if self.kind == "move_to" else None
+        return self.pose if self.kind in ("move_to", "move_circular") else None
 
 
 class Surface(NamedTuple):
@@ -57,6 +63,15 @@ class Surface(NamedTuple):
     def depth(self, points: np.ndarray) -> Any:
         """How far each point is inside, m."""
         return points @ self.inward - self.offset
+
+
+class Touch(NamedTuple):
+    """What has to do with the force sensor, with a row for each tick."""
+
+    force: np.ndarray  # N that really act on the tool point at the tick's start, in the base's axes
+    max_force: np.ndarray
+    sensor_fault: np.ndarray  # empty while the sensor works, or there is none
+    is_compliant: np.ndarray
 
 
 @dataclass
@@ -130,16 +145,23 @@ class Record:
     at_rest: np.ndarray
     orders: list[Order]
     speed_limits: list[tuple[int, np.ndarray]]  # each from a tick on
+    speed_scale: np.ndarray
     scenes: list[tuple[int, list]]  # the obstacles, from a tick on
     surfaces: list[Surface]
     displacements: list[int]  # the ticks before which the resting arm was put elsewhere
     faults: list[tuple[int, float, str]]  # of the arm: the tick at which each began, its seconds and its kind
+    touch: Touch
     _commanded: np.ndarray | None = field(default=None, init=False)
 
     @cached_property
     def time(self) -> np.ndarray:
         """When each tick began, and last when the episode ended."""
         return np.append(0.0, self.dt.cumsum())
+
+    @cached_property
+    def scaled_time(self) -> np.ndarray:
+        """The same, slowed by the speed scale."""
+        return np.append(0.0, (self.speed_scale * self.dt).cumsum())
 
     @cached_property
     def spans(self) -> list[Span]:
@@ -176,6 +198,11 @@ class Record:
         for tick, seconds, kind in self.faults:
             flags[tick : self.tick_after(tick, seconds + afterwards) + 1] |= kind in kinds
         return flags
+
+    def feels_force(self, span: Span) -> bool:
+        """Whether compliance or a force may take the tool off this motion's way."""
+        ticks = slice(span.start, span.end)
+        return bool(self.touch.is_compliant[ticks].any() or self.touch.force[ticks].any())
 
     def order_at(self, tick: int) -> Order:
         """The last order that was given before this tick."""

@@ -10,11 +10,15 @@ from soak.checks.geometry import angles_between, lengths
 from soak.checks.record import PATIENCE, ROUNDING, Failure, Record, Rules, Span, onsets, wrapped
 
 _STANDING = 0.001  # rad/s: a command whose joints are all slower stands
+_STANDING_ON_PATH = (
+    5e-5  # A path of a millimetre is run this slowly if the jerk limit is low and its corners are sharp.
+)
 _LONGEST_STAND = 1.5  # s
 _SLOWEST_JOG = 0.01  # m/s or rad/s: a slower one asks for next to no motion
 _NEAR_TARGET = 3.0  # tolerances
 _AT_LIMIT = 0.02  # rad
 _AT_MARGIN = 0.02  # m
+_FORCE_NOISE = 1.0  # N
 _ALL_FAULTS = ("missing", "nan", "frozen", "spike", "offset", "stuck")
 _RECENT = 0.5  # s, besides jump_confirmation, within which a bad report can be the cause of a fault
 
@@ -23,7 +27,7 @@ def check_reached(rules: Rules, record: Record) -> Iterator[Failure]:
     """Whenever `reached` is news, or answers a command, the reported joints are at the last goal."""
     reached = record.state == "reached"
     answers = [order.tick for order in record.orders if order.tick < len(reached) and reached[order.tick]]
-    ticks = sorted({*onsets(reached).tolist(), *answers})
+    ticks = sorted(tick for tick in {*onsets(reached).tolist(), *answers} if not record.touch.is_compliant[tick])
     if not ticks:
         return
     orders = [record.order_at(tick) for tick in ticks]
@@ -57,12 +61,15 @@ def check_rest(rules: Rules, record: Record) -> Iterator[Failure]:
 
 def check_standing(rules: Rules, record: Record) -> Iterator[Failure]:
     """Within one motion, the state is not `moving` for long while the command stands."""
-    stands = (record.state == "moving") & (np.abs(record.velocity).max(axis=1) < _STANDING)
+    speed = np.abs(record.velocity).max(axis=1)
+    is_moving = record.state == "moving"
     for span in record.spans:
         if record.time[span.end] - record.time[span.start] <= _LONGEST_STAND:
             continue
+        is_path = span.kind in ("follow", "move_circular", "move_sequence")
+        stands = is_moving & (speed < (_STANDING_ON_PATH if is_path else _STANDING) * record.speed_scale)
         for start in span.start + onsets(stands[span.start : span.end]):
-            end = record.tick_after(start, _LONGEST_STAND)
+            end = int(np.searchsorted(record.scaled_time, record.scaled_time[start] + _LONGEST_STAND))
             if end < span.end and stands[start : end + 1].all() and _asks_for_motion(rules, record, span, end):
                 yield Failure("moving while it stands", end, f"for {_LONGEST_STAND:g} s of {span.kind}")
 
@@ -104,6 +111,8 @@ def _asks_for_motion(rules: Rules, record: Record, span: Span, tick: int) -> boo
         point = rules.tool_poses(record.position[tick, None])[0, :3, 3]
         near = _NEAR_TARGET * rules.settings.position_tolerance + rules.reach * rules.static_error
         return np.linalg.norm(order.pose[:3, 3] - point) > near
+    if order.schedule is not None:  # it may have been waiting for its time
+        return record.scaled_time[tick] - record.scaled_time[order.tick] > order.schedule[-1] + _LONGEST_STAND
     return True
 
 
@@ -112,6 +121,17 @@ def _objection(rules: Rules, record: Record, tick: int, code: str) -> str:
     order = record.order_at(tick)
     since = record.tick_after(tick, -rules.jump_confirmation - _RECENT)
     was_displaced = any(since <= each <= tick for each in record.displacements)
+    if code == "contact" and record.touch.max_force[tick]:
+        recent = slice(record.order_at(tick).tick - 1, tick + 1)
+        if lengths(record.touch.force[recent]).max() > record.touch.max_force[tick] - _FORCE_NOISE:
+            return ""
+    if code == "tolerance" and record.touch.is_compliant[tick]:  # even an exact arm trails a deflection that moves
+        return ""
+    if code == "no_contact":
+        presses = [any(each.wrench) for each in record.orders if each.kind == "comply" and each.tick <= tick]
+        return "" if any(presses[-1:]) else "the tool was not to press"
+    if code == "wrench":
+        return "" if record.touch.sensor_fault[tick] else "the sensor works"
     if code in ("tracking", "contact", "tolerance"):
         return "the arm obeys exactly" if rules.is_exact and not was_displaced else ""
     if code == "measurement":
@@ -132,7 +152,8 @@ def _objection(rules: Rules, record: Record, tick: int, code: str) -> str:
 
 
 def _is_single(record: Record, tick: int) -> bool:
-    return any(span.kind == "move_to" and span.start <= tick < span.end for span in record.spans)
+    is_goal = any(span.kind == "move_to" and span.start <= tick < span.end for span in record.spans)
+    return is_goal and not record.touch.is_compliant[tick]
 
 
 def _limit_objection(rules: Rules, record: Record, tick: int) -> str:

@@ -43,7 +43,7 @@ def _check_span(rules: Rules, record: Record, surface: Surface, span: Span) -> I
         if depth[index] > asked + _LEFT_INSIDE:
             detail = f"the command rests {depth[index]:.4f} m inside, where {asked:.4f} was asked for"
             yield Failure("left pressing", tick, detail, depth[index] - asked - _LEFT_INSIDE)
-        was_stopped = depth[: index + 1].max() > _PLAINLY_INSIDE + rules.settings.position_tolerance
+        was_stopped = min(asked, depth[: index + 1].max()) > _PLAINLY_INSIDE + rules.settings.position_tolerance
         is_named = record.reason[tick].startswith(_CONTACT_CODES + _KINEMATIC_CODES)
         if span.kind in ("move_to", "follow") and was_stopped and not is_named:
             yield Failure("contact not named", tick, f"it ended as {record.state[tick]} {record.reason[tick]}")

@@ -22,7 +22,7 @@ def check_streams(rules: Rules, record: Record) -> Iterator[Failure]:
     if not rules.moves_freely:
         return
     for span in record.spans:
-        if span.kind != "stream":
+        if span.kind != "stream" or record.feels_force(span):
             continue
         end = _end_of_free_following(rules, record, span)
         start = record.tick_after(span.start, turning_time(rules, record.velocity[span.start - 1]))
@@ -43,8 +43,9 @@ def check_streams(rules: Rules, record: Record) -> Iterator[Failure]:
         stopping_time = rules.stopping_time(record.velocity[span.start : end]) + 2.0 * record.dt[span.start : end]
         braking = np.maximum.accumulate(tool_speed * stopping_time / 2)
         allowed = _WIDTH + braking + _bridged(record, span, points)[latest]
-        # Where the tool must also turn to catch up, the joints may take its point along an arc.
+        # Where the tool must turn to catch up, or begins far from the target, the joints may take it along an arc.
         turn = np.maximum.accumulate(angles_between(poses, samples[latest])) * rules.orients
+        turn += np.linalg.norm(points[0] - tool[0]) / rules.length
         yield from first_over("outran the target", beyond, allowed + rules.reach * turn**2 / 2, "m", span.start)
 
 

@@ -7,6 +7,7 @@ from soak.checks.clearance import as_block, obstacle_gaps
 from soak.draws import log_uniform
 from soak.draws.moves import MOVES, Rng, nearby
 from soak.draws.setups import CLEARANCE
+from soak.draws.touch import TOUCH_MOVES
 from soak.episode import Episode
 from soak.scenario import pose_from
 
@@ -14,6 +15,7 @@ MOVES_PER_EPISODE = 250
 _LEFT_TO_END = 0.12  # of the moves
 _FAULTY = 0.04  # of the moves, on an arm that is not exact
 _NEW_SPEEDS = 0.02  # of the moves
+_NEW_POSTURE = 0.004  # of the moves
 _DISPLACED = 0.1  # of the rests
 _NEW_OBSTACLES = 0.2  # of the rests, if there are some already
 _OBSTACLES = 6  # tried at a time
@@ -24,8 +26,8 @@ _LIES = ("frozen", "spike")  # a controller that believes these cannot know wher
 
 def draw_moves(rng: Rng, episode: Episode, count: int = MOVES_PER_EPISODE) -> None:
     """Do `count` random moves, and let the last one end."""
-    kinds = list(MOVES)
-    weights = np.array(list(MOVES.values()))
+    kinds = list(MOVES | TOUCH_MOVES)
+    weights = np.array(list((MOVES | TOUCH_MOVES).values()))
     for index in rng.choice(len(kinds), count, p=weights / weights.sum()).tolist():
         episode.begin_move()
         _disturb(rng, episode)
@@ -45,6 +47,8 @@ def _disturb(rng: Rng, episode: Episode) -> None:
     if rng.random() < _NEW_SPEEDS:
         speeds = {"max_joint_velocity": log_uniform(rng, 0.3, 4.0), "max_linear_speed": log_uniform(rng, 0.1, 2.0)}
         episode.do({"do": "change_settings", **speeds})
+    if rng.random() < _NEW_POSTURE:
+        episode.do({"do": "change_settings", "rest_posture": episode.arm.random_postures(rng, 1)[0].tolist()})
     if not episode.at_rest:
         return
     if avoids and (rng.random() < _NEW_OBSTACLES or not episode.scenes[-1][1]) and not episode.servo.fault:

@@ -1,5 +1,6 @@
 """Drawing moves. Each function does the steps of one kind, and `MOVES` says how often each is drawn."""
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -28,10 +29,58 @@ def repeat_goal(rng: Rng, episode: Episode) -> None:
 
 def follow(rng: Rng, episode: Episode) -> None:
     """A path of a few poses, from a hair's breadth to a hand's breadth apart."""
-    strides = rng.normal(0.0, log_uniform(rng, 1e-4, 0.2), (rng.integers(2, 8), episode.arm.dof))
-    postures = episode.servo.q + strides.cumsum(axis=0)
-    poses = [_perhaps_beside(rng, episode.controller.tool_pose(q)) for q in postures]
-    episode.do({"do": "follow", "poses": np.array(poses)})
+    episode.do({"do": "follow", "poses": _waypoints(rng, episode, 1e-4, rng.integers(2, 8))})
+
+
+def timed_path(rng: Rng, episode: Episode) -> None:
+    """The same with times, which the limits may or may not let the arm keep."""
+    count = rng.integers(1, 8)
+    schedule = (log_uniform(rng, 0.02, 0.5) * rng.uniform(0.5, 1.5, count)).cumsum()
+    episode.do({"do": "follow", "poses": _waypoints(rng, episode, 1e-4, count), "schedule": schedule})
+
+
+def chunks(rng: Rng, episode: Episode) -> None:
+    """A policy's overlapping chunks of one motion. Each comes late, and disagrees a little with the last."""
+    start = episode.servo.q
+    began = episode.time
+    travel = rng.normal(0.0, log_uniform(rng, 0.02, 0.3), episode.arm.dof)
+    disagreement = log_uniform(rng, 1e-4, 0.02)
+    schedule = np.arange(12) * rng.uniform(0.03, 0.08) - rng.uniform(0.0, 0.15)
+    for _ in range(rng.integers(2, 6)):
+        shares = np.sin(np.maximum(episode.time - began + schedule, 0.0)) ** 2
+        postures = start + np.outer(shares, travel) + rng.normal(0.0, disagreement, len(start))
+        poses = np.array([episode.controller.tool_pose(q) for q in postures])
+        episode.do({"do": "follow", "poses": poses, "schedule": schedule, "then": rng.uniform(0.3, 0.7) * schedule[-1]})
+
+
+def lines_and_arcs(rng: Rng, episode: Episode) -> None:
+    """An arc, or a sequence of lines and arcs, with blends or without."""
+    if rng.random() < 0.5 or episode.servo.fault:  # The tool must be known, or an arc's points may lie on a line.
+        come_to_rest(episode)
+    poses = _waypoints(rng, episode, 0.02, rng.integers(1, 4))
+    points = np.concatenate([episode.controller.tool_pose(episode.servo.q)[None], poses])[:, :3, 3]
+    vias = []
+    for start, end in itertools.pairwise(points):
+        aside = np.cross(end - start, rng.normal(size=3))
+        aside *= rng.uniform(0.1, 0.7) * np.linalg.norm(end - start) / max(np.linalg.norm(aside), 1e-12)
+        is_arc = rng.random() < 0.6 and np.linalg.norm(aside) > 1e-3
+        vias.append((start + end) / 2 + aside if is_arc else None)
+    if len(poses) == 1 and vias[0] is not None:
+        return episode.do({"do": "move_circular", "via": vias[0], "pose": poses[0]})
+    radii = rng.uniform(0.0, 0.03, len(poses)) * (rng.random(len(poses)) < 0.6)
+    return episode.do({"do": "move_sequence", "poses": poses, "vias": vias, "radii": radii})
+
+
+def speed_override(rng: Rng, episode: Episode) -> None:
+    """A move is slowed, or paused, and then let go on."""
+    if rng.random() < 0.5:
+        come_to_rest(episode)
+    episode.do({"do": "change_settings", "speed_scale": rng.choice([0.0, rng.uniform(0.05, 1.0), 1.0])})
+    kinds = [move_to, follow, timed_path, lines_and_arcs, move_joints, stream, jog, jog_joints]
+    kinds[rng.integers(len(kinds))](rng, episode)
+    for scale in (rng.choice([0.0, rng.uniform(0.05, 1.0)]), 1.0):
+        episode.do({"do": "wait", "seconds": log_uniform(rng, 0.02, 2.0)})
+        episode.do({"do": "change_settings", "speed_scale": scale})
 
 
 def move_joints(rng: Rng, episode: Episode) -> None:
@@ -50,12 +99,12 @@ def stream(rng: Rng, episode: Episode) -> None:
         pose[:3, 3] += rng.normal(0.0, tremor, 3)
         return pose
 
-    _send_stream(rng, episode, hand, log_uniform(rng, 0.03, 1.0))
+    send_stream(rng, episode, hand, log_uniform(rng, 0.03, 1.0))
 
 
 def long_stream(rng: Rng, episode: Episode) -> None:
     """A hand that goes out from the resting tool and back, slowly enough to be followed."""
-    _come_to_rest(episode)
+    come_to_rest(episode)
     start = episode.servo.q
     travel = rng.normal(0.0, log_uniform(rng, 0.02, 0.2), episode.arm.dof)
     seconds = rng.uniform(1.5, 4.0)
@@ -63,7 +112,7 @@ def long_stream(rng: Rng, episode: Episode) -> None:
     def hand(time: float) -> np.ndarray:
         return episode.controller.tool_pose(start + travel * np.sin(np.pi * time / seconds) ** 2)
 
-    _send_stream(rng, episode, hand, seconds)
+    send_stream(rng, episode, hand, seconds)
 
 
 def jog(rng: Rng, episode: Episode) -> None:
@@ -79,16 +128,16 @@ def jog_joints(rng: Rng, episode: Episode) -> None:
 def held_key(rng: Rng, episode: Episode) -> None:
     """A key for one axis is held, often for longer than the arm can follow, and then the opposite key."""
     if rng.random() < 0.7:
-        _come_to_rest(episode)
+        come_to_rest(episode)
     axis = rng.integers(6)
     twist = np.eye(6)[axis] * rng.choice([-1.0, 1.0]) * rng.uniform(0.5, 1.5) * (0.3 if axis < 3 else 1.0)
-    _hold_key(rng, episode, twist, rng.uniform(1.0, 4.0))
-    _hold_key(rng, episode, -twist, rng.uniform(0.8, 1.6))
+    hold_key(rng, episode, twist, rng.uniform(1.0, 4.0))
+    hold_key(rng, episode, -twist, rng.uniform(0.8, 1.6))
 
 
 def small_steps(rng: Rng, episode: Episode) -> None:
     """A script that sends each small step as soon as the last is reached, as in probing."""
-    _come_to_rest(episode)
+    come_to_rest(episode)
     start = episode.servo.q
     step = rng.normal(0.0, log_uniform(rng, 0.002, 0.02), episode.arm.dof)
     for count in range(1, rng.integers(3, 6)):
@@ -101,7 +150,7 @@ def press(rng: Rng, episode: Episode) -> None:
     settings = episode.controller.settings
     if not episode.scenario.servo or settings.output == "velocity" or settings.avoid_collisions:
         return move_to(rng, episode)  # an exact arm cannot yield, and a velocity has no lead
-    _come_to_rest(episode)
+    come_to_rest(episode)
     if episode.servo.fault:
         return None
     episode.do({"do": "wait", "seconds": 0.6})  # for a lagging arm to stand still too
@@ -121,9 +170,9 @@ def press(rng: Rng, episode: Episode) -> None:
     elif kind == 1:
         episode.do({"do": "follow", "poses": poses[1:]})
     elif kind == 2:
-        _send_stream(rng, episode, lambda t: episode.controller.tool_pose(start + min(t, 1.0) * (end - start)), 2.5)
+        send_stream(rng, episode, lambda t: episode.controller.tool_pose(start + min(t, 1.0) * (end - start)), 2.5)
     else:
-        _hold_key(rng, episode, np.append(way, np.zeros(3)), rng.uniform(1.0, 3.0))
+        hold_key(rng, episode, np.append(way, np.zeros(3)), rng.uniform(1.0, 3.0))
     episode.do({"do": "finish"})
     return episode.do({"do": "remove_surface"})
 
@@ -153,7 +202,7 @@ def toward_obstacle(rng: Rng, episode: Episode) -> None:
     way /= max(np.linalg.norm(way), 1.0)  # a floor's centre is far below
     seconds = rng.uniform(0.5, 2.0)
     if rng.random() < 0.5:
-        return _hold_key(rng, episode, np.append(way * rng.uniform(1.0, 5.0), np.zeros(3)), seconds)
+        return hold_key(rng, episode, np.append(way * rng.uniform(1.0, 5.0), np.zeros(3)), seconds)
     pose[:3, 3] += way
     return episode.do({"do": "move_to", "pose": pose, "then": seconds})
 
@@ -167,7 +216,11 @@ def stop(rng: Rng, episode: Episode) -> None:
 MOVES: dict[Callable[[Rng, Episode], None], float] = {
     move_to: 15.0,
     repeat_goal: 8.0,
-    follow: 10.0,
+    follow: 7.0,
+    timed_path: 3.0,
+    chunks: 1.5,
+    lines_and_arcs: 3.0,
+    speed_override: 2.0,
     move_joints: 10.0,
     stream: 18.0,
     jog: 9.0,
@@ -188,6 +241,13 @@ def nearby(rng: Rng, episode: Episode) -> np.ndarray:
     return episode.servo.q + rng.normal(0.0, log_uniform(rng, least, 1.0), episode.arm.dof)
 
 
+def _waypoints(rng: Rng, episode: Episode, least: float, count: int) -> np.ndarray:
+    """The poses of a random walk from the arm's posture, in strides of `least` to 0.2 rad."""
+    strides = rng.normal(0.0, log_uniform(rng, least, 0.2), (count, episode.arm.dof))
+    postures = episode.servo.q + strides.cumsum(axis=0)
+    return np.array([_perhaps_beside(rng, episode.controller.tool_pose(q)) for q in postures])
+
+
 def _perhaps_beside(rng: Rng, pose: np.ndarray) -> np.ndarray:
     """`pose` itself, or now and then a copy beside it, where the arm may not be able to go."""
     if rng.random() < 0.1:
@@ -196,7 +256,7 @@ def _perhaps_beside(rng: Rng, pose: np.ndarray) -> np.ndarray:
     return pose
 
 
-def _come_to_rest(episode: Episode) -> None:
+def come_to_rest(episode: Episode) -> None:
     episode.do({"do": "stop"})
     episode.do({"do": "finish"})
 
@@ -209,7 +269,7 @@ def _sample_times(rng: Rng, episode: Episode, seconds: float) -> np.ndarray:
     return np.append(0.0, intervals.cumsum())
 
 
-def _send_stream(rng: Rng, episode: Episode, hand: Callable[[float], np.ndarray], seconds: float) -> None:
+def send_stream(rng: Rng, episode: Episode, hand: Callable[[float], np.ndarray], seconds: float) -> None:
     """Sample the hand, and hand over each message before the first tick that begins after it has arrived."""
     command = "track" if rng.random() < 0.5 else "move_to"
     times = _sample_times(rng, episode, seconds).tolist()
@@ -225,7 +285,7 @@ def _send_stream(rng: Rng, episode: Episode, hand: Callable[[float], np.ndarray]
         episode.do(step)
 
 
-def _hold_key(rng: Rng, episode: Episode, twist: np.ndarray, seconds: float) -> None:
+def hold_key(rng: Rng, episode: Episode, twist: np.ndarray, seconds: float) -> None:
     period = max(rng.uniform(0.02, 0.1), episode.scenario.ticks[0])
     episode.do({"do": "jog", "twist": twist, "then": period, "times": int(seconds / period)})
 

@@ -103,6 +103,9 @@ def _draw_settings(rng: np.random.Generator, dof: int, avoids: bool, obeys_veloc
         (0.4 if dof < 6 else 0.1, "weights", [1, 1, 1, 0, 0, 0]),
         (0.3, "reconfigure", True),
         (0.5, "jump_confirmation", rng.uniform(0.15, 0.4)),
+        (0.3, "target_smoothing", float(rng.choice([0.0, log_uniform(rng, 0.3, 10.0)], p=[0.3, 0.7]))),
+        (0.5, "path_orientation_tolerance", log_uniform(rng, 1e-3, 0.1)),
+        (0.3, "arm_latency", rng.uniform(0.0, 0.15)),
     ]
     return settings | {name: value for chance, name, value in optional if rng.random() < chance}
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from soak.arm import RandomArm
-from soak.checks import check
+from soak.checks import check, momentum
 from soak.checks.clearance import as_block
 from soak.checks.record import Order, Surface
 from soak.running import replay
@@ -37,6 +37,7 @@ def pose(x=0.0, y=0.0, z=0.0):
 MOVES = {
     "goal": [{"do": "move_to", "pose": pose(y=0.1), "reachable": True}, FINISH, {"do": "wait", "seconds": 2.0}],
     "path": [{"do": "follow", "poses": np.array([pose(y=0.05), pose(y=0.05, z=0.05)])}, FINISH],
+    "arc": [{"do": "move_circular", "via": pose(y=0.05, z=0.03)[:3, 3], "pose": pose(y=0.1)}, FINISH],
     "joints": [{"do": "move_joints", "joints": START + 0.2}, FINISH],
     "keys": [{"do": "jog", "twist": sign * TURN, "then": 0.1, "times": 25} for sign in (1, -1)] + [FINISH],
     "stream": [{"do": "track", "pose": pose(y=0.002 * k), "then": 0.02} for k in range(50)] + [FINISH],
@@ -111,6 +112,33 @@ def test_a_command_off_its_way_is_found(sound, move, joint, amount, kind):
     assert kind in found(rules, record, position=nudged(record.position, (25, joint), amount))
 
 
+def test_an_arc_that_misses_its_via_point_is_found(sound):
+    rules, record = sound["arc"]
+    orders = [record.orders[0], record.orders[1]._replace(via=pose(y=0.05, z=0.04)[:3, 3])]
+    assert found(rules, record, orders=orders) == {"path's corridor"}
+
+
+def test_momentum_widens_a_corridor_only_at_a_limit_or_near_a_singularity(sound):
+    rules, record = sound["goal"]
+    ticks = range(5, 30)
+    assert not np.any(momentum.strays(rules, record, ticks))
+    for joint, angle in [(2, 0.0), (4, 0.0), (5, 3.0)]:  # a stretched elbow, a straight wrist and a limit
+        there = dataclasses.replace(record, position=changed(record.position, (slice(None), joint), angle))
+        assert np.all(np.array(momentum.strays(rules, there, ticks))[:, -1] > 0.0)
+
+
+def test_going_on_against_a_force_or_without_a_sensor_is_found(sound):
+    rules, record = sound["goal"]
+    limited = record.touch._replace(max_force=np.full(len(record.dt), 10.0))
+    assert found(rules, record, touch=limited) == set()
+    for force, kinds in [(-20.0, {"pushed past the force limit"}), (-5.0, set()), (20.0, set())]:
+        felt = limited._replace(force=changed(limited.force, (slice(3, None), 1), force))
+        assert found(rules, record, touch=felt) == kinds
+    silent = changed(limited.sensor_fault, slice(3, None), "silent")
+    assert found(rules, record, touch=limited._replace(sensor_fault=silent)) == {"moved without its sensor"}
+    assert found(rules, record, touch=record.touch._replace(sensor_fault=silent)) == set()
+
+
 def test_a_tool_that_goes_on_beyond_its_samples_is_found(sound):
     rules, record = sound["stream"]
     halted = [order._replace(pose=pose(y=0.06)) if order.tick > 60 else order for order in record.orders]
@@ -170,6 +198,8 @@ def test_an_untrue_state_is_found(sound):
         ("joint_limit: 'j2' is at its limit", "false reason: joint_limit"),
         ("collision: 'l1' and 'l3'", "false reason: collision"),
         ("reach: too far", "false reason: reach"),
+        ("wrench: silent", "false reason: wrench"),
+        ("no_contact: nothing there", "false reason: no_contact"),
         ("gremlins: unheard of", "false reason: gremlins"),
     ],
 )
