@@ -16,7 +16,7 @@ from diffik_ros.control.limits import Limits
 from diffik_ros.control.reference import NONE, PATH, TARGET, Reference, SolverResult
 from diffik_ros.control.settings import Settings
 from diffik_ros.control.touch.sensor import FILTERING, ForceSensor
-from diffik_ros.control.touch.surface import Surface, count_swings, estimate_stiffness, restart_surface
+from diffik_ros.control.touch.surface import TouchedSurface, count_swings, estimate_stiffness, restart_surface
 from diffik_ros.jit import Struct, floats, inner
 from diffik_ros.kinematics.rotations import displacement, exp_rotation, log_rotation
 from diffik_ros.kinematics.vectors import (
@@ -85,12 +85,12 @@ class Compliance(Struct):
     is_pushed: bool  # by more than noise, along any axis
     measured_pose: Array = floats(3, 4)  # of the tool, in the last tick
     # Structs cannot be the elements of an array field.
-    along_x: Surface
-    along_y: Surface
-    along_z: Surface
-    about_x: Surface
-    about_y: Surface
-    about_z: Surface
+    along_x: TouchedSurface
+    along_y: TouchedSurface
+    along_z: TouchedSurface
+    about_x: TouchedSurface
+    about_y: TouchedSurface
+    about_z: TouchedSurface
 
     def configure(self, settings: Settings, smoothing_window: float) -> None:
         self.search_distance = settings.search_distance
@@ -133,7 +133,7 @@ def pause(compliance: Compliance) -> None:
 
 
 @inner
-def _surface(compliance: Compliance, axis: int) -> Surface:
+def _surface(compliance: Compliance, axis: int) -> TouchedSurface:
     if axis < 3:
         return compliance.along_x if axis == 0 else compliance.along_y if axis == 1 else compliance.along_z
     return compliance.about_x if axis == 3 else compliance.about_y if axis == 4 else compliance.about_z

@@ -24,7 +24,7 @@ _CAUTION_PER_SWING = 1.4
 _MOST_CAUTION = 8.0
 
 
-class Surface(Struct):
+class TouchedSurface(Struct):
     stiffness: float  # N/m; 0 in free space
     caution: float  # at least 1: the factor by which swings have raised the damping
 
@@ -42,7 +42,7 @@ class Surface(Struct):
 
 
 @inner
-def restart_surface(surface: Surface, force: float) -> None:
+def restart_surface(surface: TouchedSurface, force: float) -> None:
     surface.stiffness = surface.peak = surface.approach = 0.0
     surface.caution = 1.0
     surface.since_swing = math.inf
@@ -53,7 +53,7 @@ def restart_surface(surface: Surface, force: float) -> None:
 
 @inner
 def estimate_stiffness(
-    surface: Surface, force: float, travel: float, commanded: float, least: float, may_soften: bool, dt: float
+    surface: TouchedSurface, force: float, travel: float, commanded: float, least: float, may_soften: bool, dt: float
 ) -> None:
     """Take this tick's force, the tool's measured `travel` and its `commanded` velocity.
 
@@ -84,7 +84,7 @@ def estimate_stiffness(
 
 @inner
 def count_swings(
-    surface: Surface, net_force: float, exerted: float, least: float, is_in_contact: bool, dt: float
+    surface: TouchedSurface, net_force: float, exerted: float, least: float, is_in_contact: bool, dt: float
 ) -> None:
     """Raise `caution` if the net force keeps changing sign without dying away, or the tool bounces off the surface."""
     surface.since_swing += dt
