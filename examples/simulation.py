@@ -16,14 +16,18 @@ _PARAMETERS = {
     # The simulator shares this computer with everything else, so it may be late without being broken.
     "joint_state_timeout": 5.0,
     "stall_timeout": 10.0,
+    "wrench_timeout": 5.0,
 }
 
 
 @contextlib.contextmanager
-def simulated_arm() -> Iterator[None]:
-    """Run `diffik_sim` and `diffik_node` on this computer only, in a free ROS domain, so that no real arm can hear."""
+def simulated_arm(**simulator: object) -> Iterator[None]:
+    """Run `diffik_sim` and `diffik_node` on this computer only, in a free ROS domain, so that no real arm can hear.
+
+    The keywords are further parameters for the simulator.
+    """
     print(f"Starting a simulated arm in ROS domain {confine()}.", flush=True)
     with Programs() as programs:
-        programs.start_node("diffik_sim", "diffik_ros.sim.node", {"rate": 100.0})
+        programs.start_node("diffik_sim", "diffik_ros.sim.node", {"rate": 100.0, **simulator})
         programs.start_node("diffik_node", "diffik_ros.ros.node.main", _PARAMETERS)
         yield

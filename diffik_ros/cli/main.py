@@ -17,7 +17,7 @@ from typing import Any, NoReturn
 from diffik_ros import __version__
 from diffik_ros.errors import DiffikError
 
-SUBCOMMANDS = ("check", "solve", "compare", "send", "record", "teleop", "demo", "view", "compile")
+SUBCOMMANDS = ("check", "solve", "compare", "send", "record", "payload", "teleop", "demo", "view", "compile")
 ERROR = 2  # the same status as argparse's; 1 means that a subcommand ran, and its answer is no
 
 _HANDLE_CTRL_C = ("send", "record")  # since they must first stop the arm, or finish a file

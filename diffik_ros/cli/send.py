@@ -5,12 +5,14 @@
   diffik send 0 0 0.05 --frame diffik_tool     # 5 cm along the tool's own z
   diffik send 0.4 0.1 0.3 --preview            # moves nothing
   diffik send 0.4 0.1 0.3 --if-reachable       # moves only if it would get there
+  diffik send 0.4 0.1 0.1 --until-contact      # with a force sensor: prints where it touched
   diffik send --path glue.txt                  # goes to a recording's start, and repeats it
   diffik send --joints elbow_joint=1.2         # or one position for each joint, from base to tip
   diffik send --posture home
   diffik send --stop                           # or --pause, or --resume
 
 Exit status: 0 reached, 1 blocked, 2 bad arguments or no node, 3 fault, 4 refused, 5 stopped or superseded, 6 timeout.
+With --until-contact, a contact is 0, and reaching the goal without one is 1.
 A timeout, Ctrl-C, SIGTERM or a closed terminal stops the arm.
 """
 
@@ -25,6 +27,7 @@ import numpy as np
 
 from diffik_ros.checks import Array, as_array, as_positive
 from diffik_ros.cli.arm import print_table, warn_of_degrees
+from diffik_ros.cli.contact import add_contact_arguments, check_contact_arguments, move_until_contact
 from diffik_ros.cli.node import EXIT_STATUS, add_node_arguments, await_node, handle_signals
 from diffik_ros.cli.replay import add_path_arguments, check_same_tool, read_named_path
 from diffik_ros.errors import InputError
@@ -57,14 +60,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     instead.add_argument("--stop", action="store_true", help="brake the arm instead of sending a goal")
     instead.add_argument("--pause", action="store_true", help="halt on the way, and keep the command")
     instead.add_argument("--resume", action="store_true", help="go on, at the speed from before the pause")
+    instead.add_argument("--tare", action="store_true", help="zero the force sensor; nothing may touch the tool")
     add_node_arguments(parser)
     parser.add_argument("--timeout", type=float, help="seconds to wait for the outcome (default: 60, more for a path)")
     parser.add_argument("--json", action="store_true", help="print the outcome as JSON")
     add_path_arguments(parser)
+    add_contact_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     goal = _goal(args)
+    check_contact_arguments(args)
     path = read_named_path(args)
     joints = _joints(args.joints) if args.joints else args.posture
     wait = as_positive(args.wait, "--wait")
@@ -72,7 +78,7 @@ def run(args: argparse.Namespace) -> int:
 
     from diffik_ros.ros.client import Client, Outcome, Way
 
-    handle_signals(by_raising=not args.preview)
+    handle_signals(by_raising=not (args.preview or args.if_reachable))
     with Client(name=args.node) as client:
         if args.stop:
             client.stop(wait)
@@ -81,10 +87,20 @@ def run(args: argparse.Namespace) -> int:
         result: Outcome | Way
         if args.pause or args.resume:
             result = client.pause(wait) if args.pause else client.resume(wait)
+        elif args.tare:
+            result = client.tare(wait)
         else:
             await_node(client, wait, timeout)
+            if args.if_reachable and not args.preview:
+                # The first preview may compile. A Ctrl-C that the compiler swallowed would let the arm move after all.
+                client.preview(np.eye(4), TOOL_FRAME, wait)
+                handle_signals()
             if speed_scale(client.status) == 0.0 and not args.preview:
                 print("The node is paused. The arm will move after: diffik send --resume", file=sys.stderr)
+            if goal is not None and args.rpy is None and args.quaternion is None:
+                goal[:3, :3] = _present_rotation(client, args.frame, wait)
+            if goal is not None and args.until_contact:
+                return move_until_contact(client, goal, args, timeout)
             if path is not None:
                 result = _replay(client, path, args, timeout)
             elif goal is not None:
@@ -99,8 +115,6 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _move(client: "Client", goal: Array, args: argparse.Namespace, timeout: float) -> "Outcome | Way":
-    if args.rpy is None and args.quaternion is None:
-        goal[:3, :3] = _present_rotation(client, args.frame, args.wait)
     if args.preview:
         return client.preview(goal, args.frame, args.wait)
     return client.move_to(goal, args.frame, timeout, if_reachable=args.if_reachable)
@@ -137,6 +151,7 @@ def _goal(args: argparse.Namespace) -> Array | None:
         "--stop": args.stop,
         "--pause": args.pause,
         "--resume": args.resume,
+        "--tare": args.tare,
     }
     other = next((option for option, given in others.items() if given), "")
     if other:

@@ -1,4 +1,4 @@
-"""What is drawn around the arm, in its base frame: the tool's point, its trail and the manipulability ellipsoid."""
+"""What is drawn around the arm, in its base frame: the tool's point, its trail, force and manipulability."""
 
 from collections import deque
 
@@ -8,6 +8,7 @@ import viser
 from diffik_ros.checks import Array
 from diffik_ros.kinematics.analysis import analyze
 from diffik_ros.kinematics.poses import inverse
+from diffik_ros.viewer.force import ForceArrow
 from diffik_ros.viewer.shapes import place, segments
 
 BASE = "/base"
@@ -32,6 +33,7 @@ class Overlays:
         )
         self._stem = scene.add_line_segments(f"{BASE}/tool/stem", np.zeros((1, 2, 3)), _DARK, thickness=0.006 * size)
         self._offset = np.eye(4)
+        self.force = ForceArrow(scene, f"{BASE}/tool", size)
 
     def show(self, base: Array, tip: Array, offset: Array, jacobian: Array, trail: bool, ellipsoid: bool) -> None:
         """Move the overlays to the arm's present posture.

@@ -9,6 +9,7 @@ from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.robot import MOVABLE, Robot
 from diffik_ros.kinematics.urdf import parse_urdf
 from diffik_ros.ros.preview import Previewer
+from diffik_ros.ros.status_values import numbers_in
 from diffik_ros.viewer.controls import Controls
 from diffik_ros.viewer.feed import ViewNode
 from diffik_ros.viewer.objects import SceneObjects
@@ -69,6 +70,8 @@ class Page:
             self._load_chain(ends)
         with self._server.atomic():
             tool = self._draw()
+            if self._overlays is not None:
+                self._overlays.force.show(numbers_in(status, "wrench")[:3])
             if self._controls is not None:
                 usable = status["state"] not in ("waiting", "no node") and not self._feed.stale()
                 self._controls.update(tool if usable else None, status)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from html import escape
 
 from diffik_ros.kinematics.robot import Joint
-from diffik_ros.ros.status_values import number_in, speed_scale
+from diffik_ros.ros.status_values import number_in, numbers_in, speed_scale
 
 _COLORS = {"idle": "#5c6773", "moving": "#1c7ed6", "reached": "#2b8a3e", "blocked": "#d9730d", "fault": "#c92a2a"}
 _NO_STATE = "#868e96"
@@ -28,6 +28,10 @@ def status_html(status: Mapping[str, str], notes: Iterable[str] = ()) -> str:
         "From the goal": f"{1e3 * distance:.1f} mm, {math.degrees(angle):.1f}°" if distance >= 0.0 else "–",
         "Smallest singular value": f"{number_in(status, 'smallest_singular_value'):.3f}".replace("nan", "–"),
     }
+    if wrench := numbers_in(status, "wrench"):
+        rows["Force, torque"] = f"{math.hypot(*wrench[:3]):.1f} N, {math.hypot(*wrench[3:]):.2f} N m"
+    if status.get("compliant") == "true":
+        rows["Compliance"] = "on"
     if (scale := speed_scale(status)) < 1.0:
         rows["Speed"] = f"{scale:.0%}" if scale else "paused"
     if (lateness := number_in(status, "lateness")) >= _NOTICEABLY_LATE:

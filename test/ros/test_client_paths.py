@@ -9,16 +9,15 @@ import pytest
 
 pytest.importorskip("rclpy")
 
+from command_line import run_diffik
 from processes import command_of
 from rig import CHAIN, FAR, NEAR, START, Rig
 
 from diffik_ros import CircularMove, LinearMove
-from diffik_ros.cli.main import main
 from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.kinematics.poses import inverse, pose_from_rpy
 from diffik_ros.recording import RecordedPath, read_path, write_path
-from diffik_ros.ros.client import Client
-from diffik_ros.ros.runtime.signals import EXIT_SIGNALS
+from diffik_ros.ros.client import Client, NoForceSensor
 
 HOME = CHAIN.pose(START)
 OUT_OF_REACH = pose_from_rpy((2.0, 0.0, 0.0), (0, 0, 0)) @ HOME
@@ -49,10 +48,7 @@ def client(shared, rig):
 
 @pytest.fixture
 def send(rig):
-    handlers = {number: signal.getsignal(number) for number in EXIT_SIGNALS}
-    yield lambda *words: main(["send", "--node", f"{rig.namespace}/diffik", "--wait", "60", *map(str, words)])
-    for number, handler in handlers.items():
-        signal.signal(number, handler)
+    return lambda *words: run_diffik("send", "--node", f"{rig.namespace}/diffik", *words)
 
 
 def commanded_points(rig):
@@ -146,6 +142,14 @@ def test_bad_input_is_refused_by_name_and_moves_nothing(rig, client):
             call()
     rig.assert_stays()
     assert not rig.arm.commands
+
+
+def test_without_a_force_sensor_what_needs_one_is_refused(rig, client):
+    with pytest.raises(NoForceSensor, match="wrench"):
+        client.wrench(0.01)
+    for outcome in (client.tare(), client.comply([0.0] * 6), client.move_until_contact(NEAR).outcome):
+        assert outcome.state == "refused" and "sensor" in outcome.reason
+    assert client.get_parameters("max_force") == {"max_force": 0.0} and not rig.arm.commands
 
 
 def test_record_ends_at_ctrl_c_and_send_repeats_it(rig, client, send, tmp_path, capsys):

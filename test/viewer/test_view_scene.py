@@ -17,6 +17,7 @@ from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.resources import share_path
 from diffik_ros.ros.preview import Way
 from diffik_ros.sim.options import OWN_ARM, OWN_START
+from diffik_ros.viewer.force import ForceArrow
 from diffik_ros.viewer.objects import SceneObjects
 from diffik_ros.viewer.overlays import Overlays
 from diffik_ros.viewer.preview import PreviewLine
@@ -34,6 +35,18 @@ def scene():
 
 def marker(kind, link, **fields):
     return Marker(type=kind, header=Header(frame_id=link), scale=Vector3(x=2.0, y=2.0, z=2.0), **fields)
+
+
+@pytest.mark.parametrize("force", [[0.0, 0.0, -10.0], [0.0, 0.0, 10.0], [6.0, -8.0, 0.0]])
+def test_the_force_is_an_arrow_to_the_tool_point(scene, force):
+    arrow = ForceArrow(scene, "/tool", size=1.0)
+    arrow.show(force)
+    shaft, *barbs = arrow.lines.points
+    assert arrow.lines.visible and shaft == pytest.approx(np.array([force, (0, 0, 0)]) / -100)
+    assert all((end - start) @ force > 0.0 for start, end in barbs)
+    for unseen in ([0.1, 0.0, 0.0], []):
+        arrow.show(unseen)
+        assert not arrow.lines.visible
 
 
 def test_meshes_stand_in_the_base_and_held_objects_ride_on_the_tool(scene):

@@ -4,11 +4,13 @@ import contextlib
 import os
 import threading
 import time
+from collections.abc import Iterator
 from typing import Any, TypeVar
 
 import numpy as np
+from rcl_interfaces.msg import ParameterValue
 from rclpy.node import Node
-from rclpy.parameter import Parameter
+from rclpy.parameter import Parameter, parameter_value_to_python
 
 from diffik_ros.checks import Array, as_number, as_positive
 from diffik_ros.errors import DiffikError, InputError
@@ -40,7 +42,7 @@ class ClientBase:
 
     def __exit__(self, error_type: object, *_: object) -> None:
         with contextlib.closing(self):
-            if error_type is not None and self._unawaited is not None and self._unawaited.outcome is None:
+            if error_type is not None and self._is_left_in_motion():
                 with contextlib.suppress(DiffikError):  # the error that is on its way says more
                     self._connection.stop()
 
@@ -211,6 +213,55 @@ class ClientBase:
         result = self._call("set_parameters_atomically", timeout, parameters=parameters).result
         return Outcome("done") if result.successful else Outcome("refused", f"invalid: {result.reason}")
 
+    def get_parameters(self, *names: str, timeout: float = 10.0) -> dict[str, Any]:
+        """Read parameters.
+
+        Args:
+            *names: Their names.
+            timeout: The longest wait, in seconds.
+
+        Returns:
+            Their values by name, in the units of docs/node.md.
+
+        Raises:
+            InputError: If the node has no such parameter.
+            NodeUnavailable: If the node does not answer in time.
+        """
+        answer = self._call("get_parameters", timeout, names=[str(name) for name in names])
+        values = [_value_of(value) for value in answer.values]
+        if len(values) != len(names) or any(value is None for value in values):
+            raise InputError(f"the node lacks one of the parameters {', '.join(map(str, names))}; see docs/node.md")
+        return dict(zip(names, values, strict=True))
+
+    @contextlib.contextmanager
+    def temporary_parameters(self, timeout: float = 10.0, **values: Any) -> Iterator[None]:
+        """Hold live parameters, such as a force limit and a low speed, for as long as a `with` block lasts.
+
+        If an exception ends the block, the arm is stopped before the earlier values return.
+
+        Args:
+            timeout: The longest wait for each of the node's answers, in seconds.
+            **values: The values by name, in the units of docs/node.md.
+
+        Raises:
+            InputError: If the node refuses a value.
+            NodeUnavailable: If the node does not answer in time.
+        """
+        before = self.get_parameters(*values, timeout=timeout)
+        if not (outcome := self.set_parameters(timeout, **values)):
+            raise InputError(outcome.reason.removeprefix("invalid: "))
+        try:
+            yield
+        except BaseException:
+            self.stop(timeout)
+            raise
+        finally:
+            self.set_parameters(timeout, **before)
+
+    def _is_left_in_motion(self) -> bool:
+        """Whether the arm may still move for a call of ours that has returned."""
+        return self._unawaited is not None and self._unawaited.outcome is None
+
     def _call(self, service: str, timeout: float, **fields: Any) -> Any:
         return self._connection.call(service, as_positive(timeout, "timeout"), **fields)
 
@@ -256,6 +307,12 @@ class ClientBase:
     def _snapshot(self, timeout: float) -> Snapshot:
         deadline = self._await_node("goal_pose", timeout)
         return Snapshot.from_json(self._connection.read("snapshot", deadline - time.monotonic()))
+
+
+def _value_of(message: ParameterValue) -> Any:
+    """Return the value in a message, or None if it is not set."""
+    value = parameter_value_to_python(message)
+    return value if value is None or isinstance(value, bool | int | float | str) else list(value)
 
 
 def _parameter(name: str, value: Any) -> Any:

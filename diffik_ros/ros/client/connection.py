@@ -10,11 +10,12 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Path
-from rcl_interfaces.srv import SetParametersAtomically
+from rcl_interfaces.srv import GetParameters, SetParametersAtomically
 from rclpy.exceptions import NameValidationException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import SetBool, Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 from visualization_msgs.msg import MarkerArray
@@ -36,12 +37,15 @@ _TOPICS = {
     "target_pose": PoseStamped,
     "twist": TwistStamped,
     "joint_jog": JointState,
+    "comply": Float64MultiArray,
     "obstacles": MarkerArray,
     "held_objects": MarkerArray,
 }
 _SERVICES: dict[str, Any] = {
     "stop": Trigger,
     "enable": SetBool,
+    "tare": Trigger,
+    "get_parameters": GetParameters,
     "snapshot": Trigger,
     "snapshot_meshes": Trigger,
     "set_parameters_atomically": SetParametersAtomically,

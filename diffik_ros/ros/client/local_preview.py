@@ -16,6 +16,7 @@ from diffik_ros.kinematics.poses import inverse, pose_from_rpy
 from diffik_ros.ros.names import GOAL_FRAME, TOOL_FRAME
 from diffik_ros.ros.snapshot import Snapshot, build_chain, meshes_from_json, shape_from_json
 
+_NO_FORCE_LIMITS = {"max_force": 0.0, "max_torque": 0.0}  # a preview has no sensor, and would be refused for it
 _ANY_TICK = 0.01  # s, for the one step that shows the controller the arm
 
 
@@ -74,7 +75,7 @@ class LocalPreview:
 
     def _match(self, snapshot: Snapshot) -> Controller:
         """Return a controller in the state of the snapshot. The last one is reused if it can be."""
-        settings = Settings(**snapshot.settings)
+        settings = Settings(**{**snapshot.settings, **_NO_FORCE_LIMITS})
         controller = self._controller
         if controller is not None and snapshot.arm == self._arm:
             controller.reset()
