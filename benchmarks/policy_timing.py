@@ -68,7 +68,14 @@ def measure(output: str, chain: Chain) -> None:
     node.create_subscription(JointState, "joint_states", states.append, qos.SENSOR)
     executor = SingleThreadedExecutor()
     executor.add_node(node)
-    threading.Thread(target=executor.spin, daemon=True).start()
+    finished = threading.Event()
+
+    def listen() -> None:
+        while not finished.is_set():
+            executor.spin_once(0.1)
+
+    listener = threading.Thread(target=listen, daemon=True)
+    listener.start()
     with Programs() as programs, Client(node) as arm:
         programs.start_node("diffik_sim", "diffik_ros.sim.node", {}, f"/{output}")
         programs.start_node("diffik_node", "diffik_ros.ros.node.main", {"output": output}, f"/{output}")
@@ -80,6 +87,8 @@ def measure(output: str, chain: Chain) -> None:
             rms = np.sqrt(np.mean(errors**2))
             print(f"| {output} | {1e3 * latency:.0f} ms | {rms:.1f} mm | {errors.max():.1f} mm |", flush=True)
             latency = arm.timing().latency or 0.0
+    finished.set()
+    listener.join()
     executor.shutdown()
     node.destroy_node()
 
