@@ -64,7 +64,9 @@ def test_a_bad_parameter_is_named(read, given, message):
         read(**given)
 
 
-@pytest.mark.parametrize("name", ["tool_offsets", "joint_limits.elbow.max_jerk", "servo_nodes", "posture.a", "max_forces"])
+@pytest.mark.parametrize(
+    "name", ["tool_offsets", "joint_limits.elbow.max_jerk", "servo_nodes", "posture.a", "max_forces"]
+)
 def test_a_name_near_one_that_was_added_since_the_first_release_only_gets_a_warning(read, name):
     assert read(**{name: 1.0}).settings == Settings(**NODE_DEFAULTS)
 

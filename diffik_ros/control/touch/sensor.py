@@ -36,6 +36,7 @@ FILTERING = 0.006  # s: the time constant of the low-pass filter on the wrench
 _TARE_AVERAGING = 0.05  # s
 _LEARNING = 0.02  # the weight of each reading in the statistics of the noise
 _NOISY = 0.3  # Noise reverses its direction at most readings. A simulation without noise hardly ever does.
+_ROUNDING = 1e-6  # N. A simulator's reading can jitter by less than this, and then come to rest.
 _FROZEN_WEIGHT = 1.0  # N by which the payload's weight may turn in the sensor's axes without a change of the reading
 _ABSURD = 1e9
 _LEAVING = 0.05  # the least cosine between a motion and the wrench, for the motion to lead away from the contact
@@ -112,7 +113,7 @@ def take_reading(sensor: ForceSensor, reading: Twist) -> None:
     elif has_changed:
         reverses = twist_dot(change, load_twist(sensor.last_change)) < 0.0
         sensor.reversals += _LEARNING * ((1.0 if reverses else 0.0) - sensor.reversals)
-        sensor.is_noisy = sensor.is_noisy or sensor.reversals > _NOISY
+        sensor.is_noisy = sensor.is_noisy or (sensor.reversals > _NOISY and sensor.noise > _ROUNDING)
         if reverses:  # Taking the smaller of the two changes keeps a real step out of the noise.
             size = min(norm(linear(change)), norm(_as_vec(sensor.last_change)))
             sensor.noise += _LEARNING * (size - sensor.noise)
