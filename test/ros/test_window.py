@@ -5,7 +5,7 @@ import pytest
 
 from diffik_ros.ros.node.core.joint_order import JointOrder
 from diffik_ros.ros.node.core.window import Window, sample, since
-from diffik_ros.ros.runtime.trajectory_writer import TrajectoryWriter
+from diffik_ros.ros.runtime.writers import TrajectoryWriter
 from diffik_ros.sim.trajectory import Point, Trajectory
 
 LEAD, LONGEST_STEP, ACCELERATION, SPEED, CYCLE = 0.03, 0.02, 3.0, 0.6, 0.001

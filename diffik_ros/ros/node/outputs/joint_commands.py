@@ -13,7 +13,7 @@ from trajectory_msgs.msg import JointTrajectory
 from diffik_ros.errors import InputError
 from diffik_ros.ros import qos
 from diffik_ros.ros.node.core.outputs import ArrayCommand, OutputItem, TrajectoryCommand
-from diffik_ros.ros.runtime.trajectory_writer import TrajectoryWriter
+from diffik_ros.ros.runtime.writers import TrajectoryWriter
 
 _TYPES_AND_TOPICS = {
     "trajectory": (JointTrajectory, "joint_trajectory_controller/joint_trajectory"),
