@@ -62,15 +62,20 @@ def pose_from_numbers(x: float, y: float, z: float, i: float, j: float, k: float
     )
 
 
+def pose_to_numbers(pose: Array) -> tuple[float, ...]:
+    """The reverse of `pose_from_numbers`. It checks nothing, to be quick."""
+    rotation, position = load_pose(np.asarray(pose, float).astype(object))  # plain floats
+    turn = log_rotation(rotation)
+    angle = math.hypot(*turn)
+    scale = math.sin(angle / 2.0) / angle if angle else 0.5
+    return (*position, scale * turn[0], scale * turn[1], scale * turn[2], math.cos(angle / 2.0))
+
+
 def pose_to_message(pose: Array, message: Pose | None = None) -> Pose:
     """The message for a 4x4 pose, written into `message` if one is given. It checks nothing, to be quick."""
     message = Pose() if message is None else message
     p, q = message.position, message.orientation
-    rotation, (p.x, p.y, p.z) = load_pose(np.asarray(pose, float).astype(object))  # plain floats
-    turn = log_rotation(rotation)
-    angle = math.hypot(*turn)
-    scale = math.sin(angle / 2.0) / angle if angle else 0.5
-    q.x, q.y, q.z, q.w = scale * turn[0], scale * turn[1], scale * turn[2], math.cos(angle / 2.0)
+    p.x, p.y, p.z, q.x, q.y, q.z, q.w = pose_to_numbers(pose)
     return message
 
 

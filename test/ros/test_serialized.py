@@ -3,17 +3,19 @@ import pytest
 
 pytest.importorskip("rclpy")
 
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import PoseStamped, Transform, Twist
 from nav_msgs.msg import Path
-from rclpy.serialization import serialize_message
+from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.poses import pose_from_rpy
-from diffik_ros.ros.convert import duration, pose_from_message, pose_from_transform
+from diffik_ros.ros.convert import duration, pose_from_message, pose_from_transform, pose_to_numbers, seconds
 from diffik_ros.ros.runtime.serialized import read_joint_state
 from diffik_ros.ros.runtime.serialized_paths import SerializedPath, SerializedTrajectory
+from diffik_ros.ros.runtime.writers import write_diagnostics, write_stamped_pose, write_status
 
 
 def test_joint_states_of_every_alignment():
@@ -116,3 +118,23 @@ def test_a_trajectory_that_is_cut_short_is_refused():
     for length in range(len(data) - 4):
         with pytest.raises(InputError, match="cut short"):
             SerializedTrajectory(data[:length]).points()
+
+
+@pytest.mark.parametrize("length", range(9))
+def test_a_written_pose_is_what_rclpy_reads(length):
+    pose = frame_pose("f" * length)
+    message = deserialize_message(write_stamped_pose(12.5, "f" * length, pose_to_numbers(pose)), PoseStamped)
+    assert (seconds(message.header.stamp), message.header.frame_id) == (12.5, "f" * length)
+    assert np.allclose(pose_from_message(message.pose), pose, atol=1e-12)
+
+
+@pytest.mark.parametrize("length", range(4))
+def test_a_written_status_is_what_rclpy_reads(length):
+    text = "ä" + "x" * length
+    values = {"": text, text: "", "reason": "a\0b"}
+    entries = [KeyValue(key=key, value=value.replace("\0", "?")) for key, value in values.items()]
+    expected = DiagnosticStatus(level=DiagnosticStatus.WARN, name=text, message="idle", values=entries)
+    data = write_status(DiagnosticStatus.WARN, text, "idle", "", values)
+    assert deserialize_message(data, DiagnosticStatus) == expected
+    report = deserialize_message(write_diagnostics(12.5, data), DiagnosticArray)
+    assert seconds(report.header.stamp) == 12.5 and report.status == [expected]

@@ -164,7 +164,9 @@ class ControlLoop:
         else:
             output.repeat(self._now, step)
         if self._fault is None:
-            self._status.set_state(_NODE_STATES[command.state], parse_reason(command.reason), self.runs_command)
+            state = _NODE_STATES[command.state]
+            is_sliding = state is NodeState.BLOCKED and self.runs_command
+            self._status.set_state(state, parse_reason(command.reason) if command.reason else None, is_sliding)
 
     def check(self) -> Reason | None:
         """Why the arm cannot move now, or None if it can. A problem with the output becomes a fault."""

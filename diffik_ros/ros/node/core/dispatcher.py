@@ -265,7 +265,9 @@ class Dispatcher:
         interpreter = self.interpreter
         if self.closed or interpreter is None or not interpreter.loop.ready:
             return GoalState.REFUSED, self.closed or self._status.reason or Reason("loading", "the node is starting")
-        if fault := interpreter.loop.check():
+        # While a stream moves the arm, `NodeCore.check_receiver` watches for faults, and samples are spared the cost.
+        is_running = self._status.state is NodeState.MOVING and self._obeyed_stream is not None
+        if not (is_running and interpreter.loop.output.moving) and (fault := interpreter.loop.check()):
             return GoalState.FAULT, fault
         try:
             interpreter.execute(command)

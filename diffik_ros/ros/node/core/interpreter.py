@@ -92,10 +92,14 @@ class Interpreter:
             SensorError: If it needs a force sensor, and there is none that works.
             InputError: If anything else is wrong with it. In each case, nothing has changed.
         """
-        settings = self._controller.settings
-        if (settings.max_force or settings.max_torque) and self.wrenches.reading is None:
-            self.wrenches.require("a move while max_force or max_torque is above 0")
-        self._goal_pose = self._methods[type(command)](command)
+        try:
+            self._goal_pose = self._methods[type(command)](command)
+        except InputError:
+            # If a missing sensor is the cause, name its topic, which the controller does not know.
+            settings = self._controller.settings
+            if (settings.max_force or settings.max_torque) and self.wrenches.reading is None:
+                self.wrenches.require("a move while max_force or max_torque is above 0")
+            raise
 
     def release(self, kind: StreamKind) -> None:
         """End the motion that a stream of this kind has caused."""

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable
 
-from builtin_interfaces.msg import Time
 from rclpy.node import Node
 
 
@@ -31,10 +30,9 @@ class NodeClock:
         """The time that a ROS stamp stands for."""
         return stamp - self._ros_offset()
 
-    def to_stamp(self, moment: float) -> Time:
+    def to_stamp(self, moment: float) -> float:
         """The ROS stamp for a time."""
-        sec, nanosec = divmod(round((moment + self._ros_offset()) * 1e9), 10**9)
-        return Time(sec=sec, nanosec=nanosec)
+        return moment + self._ros_offset()
 
     def _ros_offset(self) -> float:
         return 0.0 if self.simulated else time.time() - time.monotonic()

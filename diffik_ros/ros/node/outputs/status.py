@@ -3,7 +3,7 @@
 import math
 import time
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.node import Node
 
 from diffik_ros.checks import Array
@@ -12,6 +12,7 @@ from diffik_ros.ros.node.core.goals import Reason
 from diffik_ros.ros.node.core.node_core import NodeCore
 from diffik_ros.ros.node.core.status import NodeState, NodeStatus
 from diffik_ros.ros.node.scene.avoidance import Avoidance
+from diffik_ros.ros.runtime.writers import write_diagnostics, write_status
 from diffik_ros.ros.status_values import join_list
 
 _HOLD_OFF = 0.02  # s between messages that differ only in their goal, which a stream of goals changes in every tick
@@ -34,8 +35,8 @@ class StatusPublisher:
         self._simulated = simulated
         self._publisher = node.create_publisher(DiagnosticStatus, "~/status", qos.LATCHED)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", qos.RELIABLE)
-        self._message = DiagnosticStatus(name=node.get_fully_qualified_name())
-        self._entries: list[KeyValue] = []  # reused, since making a message costs more than filling one
+        self._name = node.get_fully_qualified_name()
+        self._level = DiagnosticStatus.OK
         self._published: tuple[NodeState, Reason | None] | None = None
         self._last_status = self._last_diagnostics = -math.inf
 
@@ -51,27 +52,20 @@ class StatusPublisher:
         """Publish the status now."""
         status = self._core.status()
         values = self._values(status)
-        self._entries += [KeyValue() for _ in range(len(values) - len(self._entries))]
-        for entry, pair in zip(self._entries, values.items(), strict=False):
-            entry.key, entry.value = pair
         level = _LEVELS.get(status.state, DiagnosticStatus.OK)
         if level == DiagnosticStatus.OK and (not status.subscribers or values["obstacle_problem"]):
             level = DiagnosticStatus.WARN
-        message = self._message
-        level_changed = level != message.level
-        message.level = level
-        message.message = status.state.value
-        message.hardware_id = values["robot"]
-        message.values = self._entries[: len(values)]
+        level_changed = level != self._level
+        self._level = level
+        message = write_status(level, self._name, status.state.value, values["robot"], values)
         self._publisher.publish(message)
         self._published = (status.state, status.reason)
         self._core.tracker.changed = False
         self._last_status = time.monotonic()
         if level_changed or self._last_status - self._last_diagnostics >= _DIAGNOSTICS_PERIOD:
             self._last_diagnostics = self._last_status
-            report = DiagnosticArray(status=[message])
-            report.header.stamp = self._node.get_clock().now().to_msg()
-            self._diagnostics.publish(report)
+            stamp = self._node.get_clock().now().nanoseconds * 1e-9
+            self._diagnostics.publish(write_diagnostics(stamp, message))
 
     def _values(self, status: NodeStatus) -> dict[str, str]:
         chain = status.chain
