@@ -46,7 +46,7 @@ def assert_recovers_only_on_command(bench, code):
 )
 def test_bad_joint_states_stop_the_arm(bench, report, reason):
     goal = bench.under_way()
-    bench.core.loop.joints.publisher_count = 2
+    bench.core.loop.joints.count_publishers = lambda: 2
     bench.report = report
     assert bench.outcome(goal).startswith("fault joint_states") and reason in bench.reason
     assert bench.go(NEAR).startswith("fault joint_states")
@@ -201,7 +201,7 @@ def test_the_status_does_not_miss_joint_states_that_are_back_after_a_reset(bench
 @pytest.mark.parametrize("moving", [True, False])
 def test_false_readings_under_a_stream_of_goals_make_no_command_leap_and_blame_no_publisher(ticks, moving):
     bench = CoreBench("position", joints=["finger", *NAMES])
-    bench.core.loop.joints.publisher_count = 2
+    bench.core.loop.joints.count_publishers = lambda: 2
     aim = NEAR if moving else HOME
     for tick in range(150):
         if tick == 15:

@@ -45,13 +45,13 @@ def test_a_value_that_is_not_finite_matters_only_in_the_chain_and_only_while_it_
 
 @pytest.mark.parametrize(("publishers", "blamed"), [(2, "second publisher"), (1, "measurement: ")])
 def test_stray_reports_never_reach_the_controller_and_their_cause_is_named(joints, publishers, blamed):
-    joints.publisher_count = publishers
+    joints.count_publishers = lambda: publishers
     for tick in range(300):
         now = tick * 0.01
         joints.update(state(a=0, b=0) if tick % 100 == 10 else state(a=1, b=2), now)
         measured = joints.latest(now)
         assert measured.tolist() == [1, 2] if tick <= 110 else measured is None
-    joints.publisher_count = 1
+    joints.count_publishers = lambda: 1
     assert blamed in str(joints.problem(now))
 
 

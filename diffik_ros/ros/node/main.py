@@ -168,8 +168,6 @@ class DiffikNode(PollingNode):
             self._arm = None
             self._waiting_since = time.monotonic()
             self._load()
-        if core.loop is not None:
-            core.loop.joints.publisher_count = self._joint_states.count_publishers()
         self._force_sensor.look()
         core.check_receiver()
         self._avoidance.refresh(self._now(), self._frames())
@@ -190,7 +188,8 @@ class DiffikNode(PollingNode):
         if arm is None:
             self._core.wait_for(self._description.reason)
             return
-        self._core.attach(arm.controller, arm.joints, self._joint_states.name, self._transforms)
+        loop = self._core.attach(arm.controller, arm.joints, self._joint_states.name, self._transforms)
+        loop.joints.count_publishers = self._joint_states.count_publishers
         self._avoidance.attach(arm)
         for note in arm.chain.robot.notes:
             self.get_logger().warning(f"description: {note}")

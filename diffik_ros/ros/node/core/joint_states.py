@@ -8,7 +8,7 @@ import math
 import statistics
 from array import array
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -96,7 +96,7 @@ class JointStates:
         confirmation: How long a jump must last to be believed, in seconds.
 
     Attributes:
-        publisher_count: How many publish on the topic. The adapter keeps it up to date.
+        count_publishers: Gives how many publish on the topic. The adapter replaces it.
         clock_offset: The arm's latest stamp less its time of arrival. NaN if the arm does not stamp its reports.
         steady_since: When the chain's reports began, or last jumped.
         believed_arrival: When the newest report in `believed` arrived.
@@ -110,7 +110,7 @@ class JointStates:
 
     def __init__(self, names: Sequence[str], timeout: float, topic: str, confirmation: float = 0.0) -> None:
         self.names = tuple(names)
-        self.publisher_count = 1
+        self.count_publishers: Callable[[], int] = lambda: 1
         self._timeout = timeout
         self._topic = topic
         self._confirmation = confirmation
@@ -181,7 +181,7 @@ class JointStates:
         topic = self._topic
         if now < self._disputed_until:
             symptom = f"{self._disputed_joint} leaps back and forth on {topic}"
-            if self._has_second_publisher or self.publisher_count > 1:
+            if self._has_second_publisher or self.count_publishers() > 1:
                 return Reason("joint_states", f"{symptom}; stop the second publisher, often joint_state_publisher")
             return Reason("measurement", f"{symptom}, as no real joint can; check the arm's driver")
         if not self._sources:
@@ -260,7 +260,7 @@ class JointStates:
             if now - self._last_excursions[joint] <= _DISTRUST:
                 # A second publisher stays the cause for the rest of the dispute, even once it has been stopped.
                 was_seen = self._has_second_publisher and now < self._disputed_until
-                self._has_second_publisher = was_seen or self.publisher_count > 1
+                self._has_second_publisher = was_seen or self.count_publishers() > 1
                 self._disputed_joint = self.names[joint]
                 self._disputed_until = now + _DISTRUST
             self._last_excursions[joint] = now

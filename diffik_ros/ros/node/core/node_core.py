@@ -55,6 +55,7 @@ class NodeCore:
         self._options = options
         self._postures = postures
         self._resume_scale = settings.speed_scale or 1.0
+        self._gravity: Array | None = None  # in the attached arm's base
         self._output = OUTPUTS[settings.output](options, receiver, self.tracker)
         self._dispatcher = Dispatcher(self.tracker, options.rate)
 
@@ -79,8 +80,8 @@ class NodeCore:
 
     def attach(
         self, controller: Controller, order: Sequence[str], topic: str, transforms: TransformSource | None = None
-    ) -> None:
-        """Start to control an arm.
+    ) -> ControlLoop:
+        """Start to control an arm, and return its `loop`.
 
         Args:
             controller: A new one, for the arm's chain.
@@ -96,6 +97,8 @@ class NodeCore:
         frames = Frames(chain, joints, transforms)
         wrenches = Wrenches(controller, frames, self._options, self.wrench_topic)
         self._dispatcher.interpreter = Interpreter(self.loop, frames, wrenches, self.tracker, self._postures)
+        self._gravity = gravity_in_base(chain, controller.settings)
+        return self.loop
 
     def detach(self) -> bool:
         """Work toward letting go of the arm, because its description has changed. Returns True once that is done."""
@@ -185,6 +188,7 @@ class NodeCore:
                     interpreter.wrenches.require(name)
             interpreter.loop.controller.settings = settings
             interpreter.wrenches.options = options
+            self._gravity = gravity_in_base(interpreter.loop.controller.chain, settings)
         else:
             for name, value in dataclasses.asdict(settings).items():
                 if name in _CHECKED_AGAINST_THE_ARM and value and value != getattr(self.settings, name):
@@ -258,6 +262,6 @@ class NodeCore:
             problem=interpreter.wrenches.frame_problem,
             wrench=wrench,
             reading=None if wrench is None else interpreter.wrenches.reading,
-            gravity=gravity_in_base(controller.chain, self.settings),
+            gravity=self._gravity,
             is_compliant=controller.is_compliant,
         )
