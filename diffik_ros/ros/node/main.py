@@ -71,6 +71,7 @@ class DiffikNode(PollingNode):
         core.wrench_topic = self._force_sensor.name
         self._commands = CommandTopics(self, core, clock)
         self._servo = ServoInterface(self, options, self._commands) if options.servo_node else None
+        self._avoids_collisions = settings.avoid_collisions
         self._avoidance = Avoidance(self, options, settings.avoid_collisions, core.tracker.record)
 
         self._log = ThrottledLog(self)
@@ -130,11 +131,14 @@ class DiffikNode(PollingNode):
             reports = []  # they may have been queued for a long time
             self._load()
         self._discovery.poll(now)
-        self._avoidance.read(now, self._frames())
+        awaits_mesh = False
+        if self._avoids_collisions:
+            self._avoidance.read(now, self._frames())
+            awaits_mesh = self._avoidance.awaits_mesh
         has_sensor = self._force_sensor.is_published
         if has_sensor and (reading := self._force_sensor.take()) is not None:
             self._core.sense(reading)
-        self._core.tick(now, reports, self._commands.take(), self._avoidance.awaits_mesh)
+        self._core.tick(now, reports, self._commands.take(), awaits_mesh)
         self._publish()
         if self._arm is not None and self._ticks % self._ticks_per_pose == 0:
             self._tool_pose.publish(self._arm.chain.base)
@@ -143,12 +147,12 @@ class DiffikNode(PollingNode):
 
     def _publish(self) -> None:
         """Publish all that the core has put out, and answer the service calls that it has acted on."""
-        items = self._core.take_output()
-        try:
-            if Delay in map(type, items):  # braking will block, so first tell the world why
-                self._status.publish_changes()
-        finally:
-            self._joint_commands.send(items)
+        if items := self._core.take_output():
+            try:
+                if len(items) > 1 or type(items[0]) is Delay:  # braking may block, so first tell the world why
+                    self._status.publish_changes()
+            finally:
+                self._joint_commands.send(items)
         log = self._core.tracker.log
         while log:
             self._log.write(log.popleft())

@@ -14,6 +14,7 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.client import Client
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
+from rclpy.serialization import deserialize_message
 from rclpy.service import Service
 from rclpy.subscription import Subscription
 
@@ -40,7 +41,8 @@ class Inbox:
     """
 
     def __init__(self, node: Node, kind: type, topic: str, profile: QoSProfile, raw: bool = False) -> None:
-        self.subscription = node.create_subscription(kind, topic, _never_called, profile, raw=raw)
+        # Messages are always taken as bytes, because rclpy would build an object even to find the queue empty.
+        self.subscription = node.create_subscription(kind, topic, _never_called, profile, raw=True)
         self.topic: str = self.subscription.topic_name
         self._take_message = getattr(self.subscription.handle, _TAKE, None) or self._queue_by_callback(profile.depth)
         self._kind = kind
@@ -49,20 +51,16 @@ class Inbox:
 
     def take(self, most: int | None = None) -> list[Any]:
         """The waiting messages, oldest first: at most `most`, or else a full queue."""
-        messages: list[Any] = []
-        while (taken := self._take_message(self._kind, self._raw)) is not None:
-            messages.append(taken[0])
-            if len(messages) >= (most or self._depth):
-                break
-        return messages
+        return [message for message, _, _ in self.take_arrivals(most)]
 
-    def take_arrivals(self) -> list[Arrival]:
+    def take_arrivals(self, most: int | None = None) -> list[Arrival]:
         """The same, each with its times."""
         arrivals: list[Arrival] = []
-        while (taken := self._take_message(self._kind, self._raw)) is not None:
-            message, info = taken
+        while (taken := self._take_message(self._kind, True)) is not None:
+            data, info = taken
+            message = data if self._raw else deserialize_message(data, self._kind)
             arrivals.append((message, info["received_timestamp"], info["source_timestamp"]))
-            if len(arrivals) >= self._depth:
+            if len(arrivals) >= (most or self._depth):
                 break
         return arrivals
 

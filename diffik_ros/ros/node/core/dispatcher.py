@@ -96,6 +96,9 @@ class Dispatcher:
             self._waiting = []
         if not commands:
             return True
+        if len(commands) == 1 and isinstance(commands[0], StreamSample):  # the usual tick of a stream
+            self._obey(commands[0])
+            return True
         in_time = True
         goals: list[GoalCommand] = []
         for command, following in itertools.zip_longest(commands, commands[1:]):

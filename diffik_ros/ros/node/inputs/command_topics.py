@@ -59,6 +59,7 @@ class CommandTopics:
         self._clock = clock
         self._sources: list[tuple[Callable[[], list[Arrival]], Decoder]] = []
         self._next_tick: list[tuple[int, NodeCommand]] = []  # with the time of arrival
+        self._has_taken = False  # since the last `respond`
         self.add(Inbox(node, Float64MultiArray, "~/comply", qos.RELIABLE), _decode_comply)
         self.add(Inbox(node, Path, "~/path", qos.RELIABLE, raw=True), _decode_path)
         self.add(Inbox(node, MultiDOFJointTrajectory, "~/trajectory", qos.RELIABLE, raw=True), _decode_trajectory)
@@ -90,6 +91,7 @@ class CommandTopics:
         began = time.time_ns()
         for take_arrivals, decode in self._sources:
             for message, received, sent in take_arrivals():
+                self._has_taken = True
                 command = decode(message)
                 command.sent = sent * 1e-9 if sent else math.nan
                 if isinstance(command, TrajectoryGoal):
@@ -97,15 +99,17 @@ class CommandTopics:
                 # One that comes during this loop waits, or it could overtake another on a topic that has been read.
                 # Not every middleware notes the arrival, and the time of sending is then the next best order.
                 (self._next_tick if received > began else arrived).append((received or sent, command))
-        if not arrived:
-            return []
+        if len(arrived) < 2:
+            return [arrived[0][1]] if arrived else []
         arrived.sort(key=itemgetter(0))
         return [command for _, command in arrived]
 
     def respond(self) -> None:
         """Answer the service calls among the commands, once the core has acted on them."""
-        self._stop.respond()
-        self._enable.respond()
+        if self._has_taken:
+            self._has_taken = False
+            self._stop.respond()
+            self._enable.respond()
 
     def _start_of(self, trajectory: TrajectoryGoal, received: int) -> float:
         """When its times count from. A stamp of zero means its arrival, as does a negative one, which only names it."""
