@@ -8,6 +8,7 @@ tells when each message was sent and when it arrived, which puts the messages of
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -45,9 +46,16 @@ class Inbox:
         self.subscription = node.create_subscription(kind, topic, _never_called, profile, raw=True)
         self.topic: str = self.subscription.topic_name
         self._take_message = getattr(self.subscription.handle, _TAKE, None) or self._queue_by_callback(profile.depth)
+        # Asking the subscription is far cheaper than asking the graph, but not every rclpy offers it.
+        ask_graph = partial(node.count_publishers, self.topic)
+        self._count_publishers = getattr(self.subscription, "get_publisher_count", ask_graph)
         self._kind = kind
         self._raw = raw
         self._depth = profile.depth
+
+    def count_publishers(self) -> int:
+        """How many publish on the topic now."""
+        return int(self._count_publishers())
 
     def take(self, most: int | None = None) -> list[Any]:
         """The waiting messages, oldest first: at most `most`, or else a full queue."""

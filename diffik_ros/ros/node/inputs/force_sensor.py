@@ -33,12 +33,11 @@ class ForceSensorInput:
         self._inbox = _subscribe(node, topic) if topic else None
         self.name = self._inbox.topic if self._inbox else ""
         self.is_published = False
-        self._node = node
         node.create_service(Trigger, "~/tare", self._on_tare)
 
     def look(self) -> None:
         """Bring `is_published` up to date. A few times a second is enough."""
-        self.is_published = self._inbox is not None and self._node.count_publishers(self.name) > 0
+        self.is_published = self._inbox is not None and self._inbox.count_publishers() > 0
 
     def take(self) -> WrenchReport | None:
         """The newest reading, if one has arrived since the last call. A damaged message counts as lost."""

@@ -16,13 +16,12 @@ class JointStateInput:
 
     def __init__(self, node: Node, clock: NodeClock) -> None:
         self._age = clock.age
-        self._node = node
         self._inbox = Inbox(node, JointState, "joint_states", qos.SENSOR, raw=True)
         self.name = self._inbox.topic
 
     def count_publishers(self) -> int:
         """How many publish on the topic now."""
-        return int(self._node.count_publishers(self.name))
+        return self._inbox.count_publishers()
 
     def take(self) -> list[JointReport]:
         """The reports that have arrived since the last call, oldest first. A damaged message counts as lost."""
