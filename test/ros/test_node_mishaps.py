@@ -10,21 +10,38 @@ from rclpy.time import Time
 from rig import CHAIN, NEAR, START, Rig, values_of
 from rosgraph_msgs.msg import Clock
 from scripted_arm import whole
+from std_msgs.msg import Float64
 
-from diffik_ros.ros.convert import seconds, stamped_pose
+from diffik_ros.ros import qos
+from diffik_ros.ros.convert import stamped_pose
 from diffik_ros.ros.node.inputs.parameters import NODE_DEFAULTS
 
 STROKE = 0.1  # m, upward
-RATE = 40.0  # Hz, at which every tick publishes the tool's pose
+RATE = 40.0  # Hz
 STEP = 1.004 / RATE  # s; a little over a period, so that rounding never makes a tick not yet due
+
+# No topic of the node tells of every tick, so this makes it publish each tick's time.
+ANNOUNCE_TICKS = """
+from std_msgs.msg import Float64
+from diffik_ros.ros.node.main import DiffikNode
+
+def tick_and_announce(node, tick=DiffikNode._tick):
+    tick(node)
+    if not hasattr(node, "announcer"):
+        node.announcer = node.create_publisher(Float64, "ticks", 10)
+    node.announcer.publish(Float64(data=node._last_tick))
+
+DiffikNode._tick = tick_and_announce
+"""
 
 
 class SteppedRig(Rig):
     """The test owns the node's clock, so that the computer's load changes nothing."""
 
     def __init__(self):
-        super().__init__("position", use_sim_time=True, rate=RATE, **NODE_DEFAULTS)
+        super().__init__("position", prelude=ANNOUNCE_TICKS, use_sim_time=True, rate=RATE, **NODE_DEFAULTS)
         self.now = 10.0
+        self._ticks = self.probe.record(Float64, "ticks", qos.RELIABLE)
         self._clock = self.probe.create_publisher(Clock, "/clock", 1)
         self.free_running = self.probe.create_timer(STEP, self._advance)
 
@@ -37,7 +54,7 @@ class SteppedRig(Rig):
         reports = self.arm.reports
         self.until(lambda: self.arm.reports > reports)
         self._advance()
-        self.until(lambda: seconds(self.tool_poses[-1].header.stamp) > self.now - STEP / 2)
+        self.until(lambda: self._ticks and self._ticks[-1].data > self.now - STEP / 2)
 
     def commanded(self):
         """Let the arm come to rest, and return the positions that were commanded. None may leap from the last."""

@@ -55,6 +55,7 @@ def test_integers_serve_as_floats_and_lists_may_be_empty(read):
         ({"avoid_collision": True}, "did you mean avoid_collisions"),
         ({"limits.max_linear_speed": 0.1}, "did you mean max_linear_speed"),
         ({"max_linear_velocity": 0.1}, "did you mean max_linear_speed"),
+        ({"max_joint_velocty": 0.1}, "did you mean max_joint_velocity"),
         ({"max_joint_speed": 0.1}, "did you mean max_joint_velocity"),
     ],
     ids=str,

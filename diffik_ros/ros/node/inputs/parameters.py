@@ -193,6 +193,7 @@ def _report_unknown(node: Node, names: Sequence[str]) -> None:
 
 def _hint(word: str) -> str:
     """Name the parameter that is most like `word`. Users say "velocity" and "speed" for the same thing."""
-    names = {name.replace("velocity", "speed"): name for name in (*_FIELDS, "use_sim_time")}
-    near = difflib.get_close_matches(word.replace("velocity", "speed"), list(names), 1, _LIKENESS)
-    return f": did you mean {names[near[0]]}?" if near else ""
+    names = [*_FIELDS, "use_sim_time"]
+    spellings = {name.replace(a, b): name for name in names for a, b in (("velocity", "speed"), ("speed", "velocity"))}
+    near = difflib.get_close_matches(word, list(spellings), 1, _LIKENESS)
+    return f": did you mean {spellings[near[0]]}?" if near else ""
