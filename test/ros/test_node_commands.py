@@ -22,6 +22,8 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectory
 
 from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.ros import qos
+from diffik_ros.ros.client.local_preview import LocalPreview
+from diffik_ros.ros.snapshot import Snapshot
 from diffik_ros.ros.convert import duration, goal_id, pose_to_message, seconds, stamped_pose
 
 
@@ -111,6 +113,9 @@ def test_a_force_sensor_is_read_tared_and_complied_with(rig, profile):
         rig.until(lambda: rig.status["sensor_wrench"] == "-2,0,0,0,0,0")
         assert rig.status["wrench_topic"] == f"{rig.namespace}/wrench" and not rig.arm.commands
         rig.until(lambda: rig.probe.call(Trigger, "diffik/tare").success)
+        assert rig.set(max_force=50.0).successful
+        snapshot = Snapshot.from_json(rig.probe.call(Trigger, "diffik/snapshot").message)
+        assert snapshot.settings["wrench_timeout"] == 5.0 and LocalPreview(str).preview(snapshot, NEAR)
         assert comply(rig, f"{name} on", spring) == "done"
         reading.wrench.force.x = -3.0
         rig.until(lambda: rig.is_at(HOME @ shifted(x=0.01), 0.002))
@@ -123,7 +128,7 @@ def test_a_force_sensor_is_read_tared_and_complied_with(rig, profile):
         rig.probe.destroy_publisher(sensor)
         rig.stop()
         rig.until_silent()
-        rig.set(wrench_sign=1.0, wrench_timeout=0.2)
+        rig.set(wrench_sign=1.0, wrench_timeout=0.2, max_force=0.0)
 
 
 def test_a_goal_in_a_frame_of_tf2(rig):
