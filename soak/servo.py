@@ -23,7 +23,7 @@ class Flaws:
     gain: float = 1.0  # of a commanded velocity
     noise: float = 0.0  # rad, the reports' standard deviation
     report_period: float = 0.0  # s
-    wraps: bool = False  # continuous joints are reported within one turn
+    wraps: bool = False  # continuous joints are reported within one turn, and take the nearest turn of a command
     seed: int = 0  # of the noise, and of spiked reports
 
 
@@ -112,6 +112,8 @@ class Servo:
         backlash = self._flaws.backlash
         if sent is not None:
             wanted = sent.position if self._sag is None else sent.position - self._sag
+            if self._turns is not None:
+                wanted = wanted - self._turns * np.rint((wanted - self._setpoint) / math.tau)
             if backlash:
                 wanted = np.minimum(np.maximum(self._setpoint, wanted - backlash), wanted + backlash)
             self._setpoint = wanted

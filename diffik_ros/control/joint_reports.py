@@ -102,7 +102,10 @@ def validate(reports: JointReports, limits: Limits, reported: Array, command: Ar
             return
         if limits.wraps[j]:
             nearest = unwrapped(value, reports.believed[j])
-            value = nearest if abs(nearest - reports.believed[j]) < _LARGEST_WRAP else value
+            if abs(nearest - reports.believed[j]) >= _LARGEST_WRAP:  # The last report may have been the false one.
+                nearest = unwrapped(value, command[j] - offset[j])
+                nearest = nearest if abs(nearest - command[j] + offset[j]) < _LARGEST_WRAP else value
+            value = nearest
         reports.candidate[j] = value
         change = max(change, abs(value - reports.believed[j]))
 

@@ -285,7 +285,8 @@ def judge(
     if stopped and (phase == states.ABANDONING or phase == states.RELEASING):
         return states.STOPPED
     if phase == states.RETRACTING:
-        return _judge_path(monitor, phase, limits, reference, solver, False, dt)
+        event = _judge_path(monitor, phase, limits, reference, solver, False, dt)
+        return event if event or is_measured else states.BLIND
 
     if not is_measured:
         return states.BLIND

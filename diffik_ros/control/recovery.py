@@ -84,7 +84,7 @@ class Recovery:
         way = None
         if may_detour and not collides:
             stray = (_HOP_STRAY[0] * self._chain.length, _HOP_STRAY[1]) if on_path else _JOG_HOP_STRAY
-            way = yield from self._hop(q, ahead, stray)
+            way = yield from self._hop(q, ahead, stray, motion == FOLLOW_PATH)
         # Sliding around an obstacle can also lead into a limit or a singularity that the line would have missed.
         if may_detour and way is None and on_path and (collides or was_deflected):
             way = yield from self._side_step(q, ahead, single)
@@ -99,7 +99,7 @@ class Recovery:
             return reasons.FEW_JOINTS if on_path else reasons.JOG_FEW_JOINTS
         return reasons.REACH if on_path else reasons.JOG_REACH
 
-    def _hop(self, q: Array, ahead: Ahead, allowed: tuple[float, float]) -> Sliced[Detour | None]:
+    def _hop(self, q: Array, ahead: Ahead, allowed: tuple[float, float], has_corners: bool) -> Sliced[Detour | None]:
         """The joint move past a singularity or a limit that keeps the tool nearest its line, if within `allowed`."""
         best = None
         best_score = 1.0
@@ -110,9 +110,14 @@ class Recovery:
             if best_score < _GOOD_HOP or is_past_end or not self._search.is_in_range(goal):
                 break
             last_goal = goal
+            # A hop goes straight, so the corners of a path that it cuts count as stray too.
+            cut = (yield from self._cut(ahead, distance, allowed)) if has_corners else 0.0
+            if cut >= 1.0:
+                break
             found = yield from self._search.solve(q, goal, 5, 0.25)
             while found is not None:
                 postures, stray = yield from self._straighten(q, found, allowed)
+                stray += cut
                 # Of two hops that stray alike, the one that swings the joints less is the smaller surprise.
                 score = stray + 0.05 * np.abs(found - q).max() * (1.0 - stray)
                 if stray < 1.0 and score < best_score and (yield from self._search.is_clear(q, *postures)):
@@ -199,8 +204,19 @@ class Recovery:
         """How far joint moves through these postures take the tool off the straight line, as a share of `allowed`."""
         yield SLICE
         legs = [np.linspace(start, end, _STRAY_SAMPLES + 1) for start, end in itertools.pairwise(postures)]
-        poses = self._tool_pose(np.concatenate(legs))
+        return self._off_line(self._tool_pose(np.concatenate(legs)), allowed)
 
+    def _cut(self, ahead: Ahead, distance: float, allowed: tuple[float, float]) -> Sliced[float]:
+        """How far this much of the path lies off its chord, as a share of `allowed`."""
+        poses = []
+        for along in np.linspace(0.0, distance, 2 * _STRAY_SAMPLES + 1).tolist():
+            yield 0.1 * SLICE
+            poses.append(ahead(along)[0])
+        yield SLICE
+        return self._off_line(np.array(poses), allowed)
+
+    def _off_line(self, poses: Array, allowed: tuple[float, float]) -> float:
+        """How far these poses lie off the straight line from the first to the last, as a share of `allowed`."""
         points = (poses[:, :3, 3] - poses[0, :3, 3]) * (self._weights[:3] > 0.0)
         metres = np.linalg.norm(points - _nearest_on_line(points), axis=1).max()
         # The shortest turn is a line among the rotation vectors from the first pose.

@@ -103,6 +103,10 @@ class Supervisor:
         """Whether the last command is over. A compliant arm is then still not at rest."""
         return self.at_rest or self.phase == states.COMPLYING
 
+    def note_new_way(self) -> None:
+        """A running jog has been steered another way, so its lack of progress so far is no stall."""
+        self._core.monitor.restart()
+
     def note_change(self, settings: Settings | None = None) -> None:
         """The settings or the obstacles have changed, so a command that was blocked is worth another try."""
         self.settings = settings or self.settings

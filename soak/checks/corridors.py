@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from soak.checks import geometry, momentum, ways
-from soak.checks.record import Failure, Order, Record, Rules, Span, first_over, onsets
+from soak.checks.record import Failure, Record, Rules, Span, first_over, onsets
 
 _WIDTH = 0.001  # m, from the corridor's middle to its edge
 _ANGLE = 0.01  # rad
@@ -13,9 +13,12 @@ _HOP_WIDTH = 0.05  # chain lengths that a hop past a singularity may add,
 _HOP_ANGLE = 0.2  # and rad
 _FADE = 0.4  # s in which a timed path that has already begun takes over
 _FADE_SWING = 0.15  # of a velocity times _FADE: the peak of the cubic along which that velocity fades
+_OVER_PATH = 1.5  # times the path's speed,
+_HARMLESS = (0.01, 0.05)  # and m/s and rad/s more
 _JOINT_WIDTH = 0.005  # rad
 _REACTION = 0.1  # s
 _BACKWARDS = 0.01  # m or rad that a jog may go against its twist
+_TURNING_BACK = 0.05  # rad by which an arm with too few joints may turn back, to put its point on the line again
 _WENT_FAR = 0.2  # m or rad: a jog that went this far can surely go back
 _ANSWER_TIME = 0.5  # s, after braking, in which the opposite key must move the tool
 _ANSWER = 0.002  # m or rad
@@ -30,8 +33,9 @@ def check_goals_and_paths(rules: Rules, record: Record) -> Iterator[Failure]:
         if span.kind == "stream" or order.goal is None or not (ticks := _ticks_on_course(rules, record, span)):
             continue
         is_path = span.kind != "move_to"
-        if span.kind in ("move_circular", "move_sequence") and not record.at_rest[span.start - 1]:
-            continue  # an arc from a moving tool begins at a point that a user does not see
+        has_arcs = span.kind in ("move_circular", "move_sequence")
+        if has_arcs and not _starts_where_reported(rules, record, span):
+            continue
         poses = record.commanded_poses(rules)[ticks]
         metres, radians = _smoothing_cut(rules, record, ticks, has_corners=is_path)
         braking = momentum.strays(rules, record, ticks)
@@ -50,7 +54,7 @@ def check_goals_and_paths(rules: Rules, record: Record) -> Iterator[Failure]:
             radians[stands[0] :] += np.inf if is_free else _HOP_ANGLE
 
         start = poses[0]
-        if span.kind in ("move_circular", "move_sequence"):
+        if has_arcs:
             start = rules.tool_poses(record.reported[span.start, None])[0]
         is_helix = rules.settings.pose_error == "screw" and rules.orients and not is_path
         if is_helix and not rules.keeps_orientation and not record.at_rest[span.start - 1]:
@@ -95,7 +99,8 @@ def check_jogs(rules: Rules, record: Record) -> Iterator[Failure]:
             yield from first_over("jog's corridor", aside, bound, f"{unit} aside", ticks.start + 1)
             travel += along * np.linalg.norm(wanted) / max(np.linalg.norm(twist), 1e-12)
         back = np.maximum.accumulate(np.maximum(travel, 0.0)) - travel
-        yield from first_over("against the key", back, _BACKWARDS, "m or rad backwards", ticks.start + 1)
+        most = _BACKWARDS if rules.keeps_orientation or twist[:3].any() else _TURNING_BACK
+        yield from first_over("against the key", back, most, "m or rad backwards", ticks.start + 1)
 
         held_for = record.scaled_time[span.orders[-1].tick] - record.scaled_time[ticks.start]
         is_reversal = last_travel > _WENT_FAR and np.allclose(twist, -last_twist)
@@ -145,6 +150,12 @@ def _ticks_on_course(rules: Rules, record: Record, span: Span) -> range:
     return ticks
 
 
+def _starts_where_reported(rules: Rules, record: Record, span: Span) -> bool:
+    """An arc is laid at the call: from a point ahead of a moving tool, or else from the last report to be believed."""
+    since = record.tick_after(span.start, -rules.jump_confirmation - 2.0 * record.dt.max())
+    return record.at_rest[span.start - 1] and not any(since <= tick <= span.start for tick in record.displacements)
+
+
 def _disagreement(rules: Rules, record: Record, span: Span) -> tuple[float, float]:
     """How far off a timed path the tool may be while it blends into it, in metres and radians."""
     order = span.orders[0]
@@ -155,9 +166,10 @@ def _disagreement(rules: Rules, record: Record, span: Span) -> tuple[float, floa
     lead = rules.smoothing_time + rules.settings.arm_latency + 2.0 * record.dt[span.start]
     first, last = np.searchsorted(order.schedule, [0.0, lead]).tolist()
     near = slice(max(first - 1, 0), last + 2)
-    speeds = _apart(before, tool) / record.dt[span.start] + _fastest_leg(order, near)
-    # The blend is laid on the schedule, so an arm that is late counts with the speed that it should have had.
-    speeds += _fastest_leg(record.order_at(span.start - 1), slice(None))
+    path_speeds = (_apart(order.poses[1:], order.poses[:-1]) / np.diff(order.schedule)).max(axis=1, initial=0.0)
+    # The blend is laid on the schedule, on which a late or slowed tool counts as faster than it is.
+    tool_speeds = np.maximum(_apart(before, tool) / record.dt[span.start], _OVER_PATH * path_speeds + _HARMLESS)
+    speeds = tool_speeds + path_speeds
     metres, radians = _apart(order.poses[near], tool).max(axis=1) + _FADE_SWING * _FADE * speeds
     return metres, radians
 
@@ -165,14 +177,6 @@ def _disagreement(rules: Rules, record: Record, span: Span) -> tuple[float, floa
 def _apart(poses: np.ndarray, others: np.ndarray) -> np.ndarray:
     """The metres, and then the radians, between poses."""
     return np.array([geometry.lengths(poses[..., :3, 3] - others[..., :3, 3]), geometry.angles_between(poses, others)])
-
-
-def _fastest_leg(order: Order, part: slice) -> np.ndarray:
-    """The highest linear and angular speed that this part of a timed path asks for. Any other order asks for none."""
-    if order.schedule is None:
-        return np.zeros(2)
-    poses = order.poses[part]
-    return (_apart(poses[1:], poses[:-1]) / np.diff(order.schedule[part])).max(axis=1, initial=0.0)
 
 
 def _smoothing_cut(rules: Rules, record: Record, ticks: range, has_corners: bool) -> tuple[float, float]:

@@ -9,8 +9,8 @@ import numpy as np
 from soak.checks.geometry import angles_between, lengths
 from soak.checks.record import Record, Rules
 
-_NEAR_LIMIT = 0.02  # rad
-_NEAR_SINGULARITY = 0.1  # the Jacobian's least singular value, with lengths in units of `Chain.length`
+_NEAR_LIMIT = 0.02  # rad, besides twice the braking distance
+_NEAR_SINGULARITY = 0.15  # the Jacobian's least singular value, with lengths in units of `Chain.length`
 _OVERRUN = (0.001, 0.01)  # m and rad. An arm that is held back uses its whole corridor, and may overrun its edge.
 _DIFFERENCE = 1e-6  # rad
 _STRIDE = 0.01  # rad between the postures whose Jacobian is looked at
@@ -20,12 +20,13 @@ def strays(rules: Rules, record: Record, ticks: range) -> tuple[np.ndarray, np.n
     """For each tick, the metres and radians by which such braking can have taken the tool off its way."""
     q = record.position[ticks]
     velocity = record.velocity[ticks]
-    is_pressed = (np.minimum(q - rules.arm.lower, rules.arm.upper - q) < _NEAR_LIMIT).any(axis=1)
+    seconds = rules.stopping_time(velocity) / 2 + record.dt[ticks]  # at the present speed, braking goes this far
+    near = _NEAR_LIMIT + 2.0 * np.abs(velocity) * seconds[:, None]
+    is_pressed = (np.minimum(q - rules.arm.lower, rules.arm.upper - q) < near).any(axis=1)
     strides = (np.abs(velocity).max(axis=1) * record.dt[ticks]).cumsum() // _STRIDE
     _, samples, nearest = np.unique(strides, return_index=True, return_inverse=True)
     is_pressed |= (least_singular_values(rules, q[samples]) < _NEAR_SINGULARITY)[nearest]
 
-    seconds = rules.stopping_time(velocity) / 2 + record.dt[ticks]  # at the present speed, braking goes this far
     poses = record.commanded_poses(rules)
     before = poses[ticks.start - 1 : ticks.stop - 1]
     speed = lengths(poses[ticks, :3, 3] - before[:, :3, 3]) / record.dt[ticks]

@@ -18,6 +18,7 @@ _SLOWEST_JOG = 0.01  # m/s or rad/s: a slower one asks for next to no motion
 _NEAR_TARGET = 3.0  # tolerances
 _AT_LIMIT = 0.02  # rad
 _AT_MARGIN = 0.02  # m
+_TURNING_ASIDE = 0.05  # chain lengths from the margin, within which an obstacle changes the way
 _FORCE_NOISE = 1.0  # N
 _ALL_FAULTS = ("missing", "nan", "frozen", "spike", "offset", "stuck")
 _RECENT = 0.5  # s, besides jump_confirmation, within which a bad report can be the cause of a fault
@@ -180,5 +181,5 @@ def _collision_objection(rules: Rules, record: Record, tick: int) -> str:
         gap = obstacle_gaps(capsules[named], rules.arm.radii[named], blocks, np.inf)[0] if named else 0.0
     # The margin is widened by what smoothing can cut.
     cut = 2.0 * rules.length * rules.braking.max() * rules.smoothing_time**2 / 24
-    is_far = gap > rules.settings.collision_margin + cut + _AT_MARGIN
+    is_far = gap > rules.settings.collision_margin + cut + max(_AT_MARGIN, _TURNING_ASIDE * rules.length)
     return f"they are {gap:.3f} m apart" if is_far else ""

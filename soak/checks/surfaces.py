@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from soak.checks.record import Failure, Record, Rules, Span, Surface, first_over, onsets
+from soak.checks.record import Failure, Record, Rules, Span, Surface, first_over, onsets, wrapped
 
 _PROBING = 0.02  # of the reach, by which the command may go deeper than twice the depth that was asked for
 _LEFT_INSIDE = 0.002  # m
@@ -32,7 +32,8 @@ def _check_span(rules: Rules, record: Record, surface: Surface, span: Span) -> I
         return
 
     speed = np.abs(record.velocity[ticks]).max(axis=0)
-    lead = np.abs(record.position[ticks] - record.actual[ticks]) * sent[:, None]
+    lead = record.position[ticks] - record.actual[ticks]
+    lead = np.abs(np.where(np.isinf(rules.arm.upper), wrapped(lead), lead)) * sent[:, None]
     allowed = rules.settings.max_lead + speed * (rules.stopping_time(speed) + rules.report_period)
     yield from first_over("lead", lead, allowed, "rad ahead of the arm", span.start)
     deepest = max(2.0 * asked + _PROBING * rules.reach, depth[0] + _LEFT_INSIDE)

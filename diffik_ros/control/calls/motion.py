@@ -15,7 +15,7 @@ from diffik_ros.control.sequences import CircularMove, LinearMove, sequence_pose
 from diffik_ros.errors import InputError
 
 _SAME_WAY = 0.99  # If the cosine between two jogs is higher, the second would be blocked as the first was.
-_SAME_WAY_WHILE_SEARCHING = 0.8  # A trembling hand must not keep the controller from finding out that it is blocked.
+_ROUGHLY_SAME_WAY = 0.8  # A trembling hand stays within this, and must not keep a stall from being found and named.
 _SAME_START = 1e-4  # m, or about as many radians
 
 
@@ -202,9 +202,11 @@ class MotionCalls(ControllerBase):
         self._check_may_move(motion)
         motions.set_jog(motion, values)
         motions.expire_in(self.settings.jog_timeout)
-        same_way = _SAME_WAY_WHILE_SEARCHING if supervisor.phase == states.SEARCHING else _SAME_WAY
+        same_way = _ROUGHLY_SAME_WAY if supervisor.phase == states.SEARCHING else _SAME_WAY
         if supervisor.motion == motion and not is_running and values @ self._asked > same_way * size:
             return supervisor.repeat()
+        if is_running and values @ self._asked < _ROUGHLY_SAME_WAY * size:
+            supervisor.note_new_way()
         self._asked = values / size
         if not is_running:
             self._run(motion, self.settings.jog_timeout)

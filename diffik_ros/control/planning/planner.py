@@ -42,8 +42,11 @@ from diffik_ros.kinematics.vectors import (
     ZERO_TWIST,
     Pose,
     Twist,
+    angular,
     combine,
+    linear,
     load_pose,
+    norm,
     store_pose,
     twist_scale,
 )
@@ -56,6 +59,8 @@ _TOO_FAST = 1.1  # times the profile's limit, for joining a curve
 _TOOL_ACCELERATION = 0.7  # of the weakest joint's, at the lever `Chain.length`
 _RETRY = 0.02  # s between attempts to plan, while there is no curve
 _SLOWEST_PATH_VELOCITY = 0.01  # that a twist is divided by
+_OVER_PATH = 1.5  # times the path's own speed, up to which a blend's first slope may be scaled,
+_HARMLESS = (0.01, 0.05)  # and these m/s and rad/s more
 
 
 class Planner(Struct):
@@ -122,6 +127,17 @@ def _joining_times(planner: Planner, motions: Motions, now: float, was_timed: bo
 
 
 @inner
+def _least_path_velocity(twist: Twist, path_twist: Twist) -> float:
+    """What the tool's twist must at least be divided by, to be the slope at which a blend begins.
+
+    On a slowed schedule, a twist that is not the path's own would otherwise carry the tool far off before it fades.
+    """
+    moving = norm(linear(twist)) / (_OVER_PATH * norm(linear(path_twist)) + _HARMLESS[0])
+    turning = norm(angular(twist)) / (_OVER_PATH * norm(angular(path_twist)) + _HARMLESS[1])
+    return min(max(moving, turning), 1.0)
+
+
+@inner
 def _start_curve(
     planner: Planner,
     motions: Motions,
@@ -157,10 +173,12 @@ def _start_curve(
         time = min(now, times[index])
 
     start_sampling(planner.sampler, plan.curve, tool, time, index)
+    path_velocity = solver.result.path_velocity if was_timed else limits.speed_scale
     if blend > 0.0:
-        start_blend(planner.sampler, plan.curve, route, blend, offset, twist_at(route, task, poses, times, time))
+        path_twist = twist_at(route, task, poses, times, time)
+        start_blend(planner.sampler, plan.curve, route, blend, offset, path_twist)
+        path_velocity = max(path_velocity, _least_path_velocity(twist, path_twist))
     if is_moving or (blend > 0.0 and was_timed):
-        path_velocity = solver.result.path_velocity if was_timed else limits.speed_scale
         set_start_slope(plan.curve, twist_scale(twist, 1.0 / max(path_velocity, _SLOWEST_PATH_VELOCITY)))
     start_trace(planner.tracer, plan.profile, solver, planner.tracer.q, 0.0, 0)
     plan.has_curve = True

@@ -61,3 +61,8 @@ def test_a_wrapped_report_is_unwrapped():
 def test_a_report_that_is_not_finite_changes_nothing():
     feedback = observed(lambda t: 0.5 * t if t < 0.995 else np.nan)
     assert not feedback.usable and feedback.measured[0] == pytest.approx(0.495)
+
+
+def test_a_false_report_does_not_lose_a_wrapped_joint_s_turns():
+    feedback = observed(lambda t: (4.0 * t + np.pi) % (2 * np.pi) - np.pi + 2.0 * (0.9 < t < 0.95), speed=4.0)
+    assert feedback.measured[0] == pytest.approx(4.0)
