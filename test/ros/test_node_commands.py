@@ -23,8 +23,8 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectory
 from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.ros import qos
 from diffik_ros.ros.client.local_preview import LocalPreview
-from diffik_ros.ros.snapshot import Snapshot
 from diffik_ros.ros.convert import duration, goal_id, pose_to_message, seconds, stamped_pose
+from diffik_ros.ros.snapshot import Snapshot
 
 
 @pytest.fixture(scope="module")
