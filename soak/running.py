@@ -73,4 +73,8 @@ def _judge(episode: Episode, play: Callable[[], None]) -> Verdict:
     except Exception:  # every command is a valid one
         failures.append(Failure("exception", len(episode.rows), traceback.format_exc(-3)))
     record = episode.record()
-    return Verdict(episode, record, check(episode.rules(), record) + failures)
+    try:
+        failures = check(episode.rules(), record) + failures
+    except Exception:  # a bug in a check must be reported, but must not end a long run
+        failures.append(Failure("exception in a check", len(episode.rows), traceback.format_exc(-3)))
+    return Verdict(episode, record, failures)

@@ -89,7 +89,7 @@ def check_false_readings(rules: Rules, record: Record) -> Iterator[Failure]:
             yield Failure("believed a false reading", int(tick), detail)
         if rules.obeys_velocity:
             continue
-        end = record.tick_after(tick, rules.jump_confirmation - 2.0 * record.dt.max())
+        end = min(record.tick_after(tick, rules.jump_confirmation - 2.0 * record.dt.max()), len(record.dt))
         ticks = slice(tick - 1, max(end - 1, 0))  # of the arrays that begin at the second tick
         origin = origins[ticks]
         is_new = np.abs(origin - record.position[ticks]) > _LEAP / 2

@@ -46,17 +46,17 @@ def check_goals_and_paths(rules: Rules, record: Record) -> Iterator[Failure]:
             metres += rules.settings.path_tolerance + fading[0]
             radians += getattr(rules.settings, "path_orientation_tolerance", _ANGLE) + fading[1]
 
+        is_helix = rules.settings.pose_error == "screw" and rules.orients and not is_path
         # A hop, or a reconfiguration, begins only after the command has come to a stand on its way.
         stands = onsets(~record.velocity[ticks].any(axis=1))
         if len(stands := stands[stands > 0] if record.at_rest[span.start - 1] else stands):
             is_free = rules.settings.reconfigure and not is_path
-            metres[stands[0] :] += np.inf if is_free else _HOP_WIDTH * rules.length
+            metres[stands[0] :] += np.inf if is_free or is_helix else _HOP_WIDTH * rules.length
             radians[stands[0] :] += np.inf if is_free else _HOP_ANGLE
 
         start = poses[0]
         if has_arcs:
             start = rules.tool_poses(record.reported[span.start, None])[0]
-        is_helix = rules.settings.pose_error == "screw" and rules.orients and not is_path
         if is_helix and not rules.keeps_orientation and not record.at_rest[span.start - 1]:
             continue  # the helix depends on the orientation where it began, which such an arm does not keep to it
         way = ways.of_order(order, start, is_helix)

@@ -99,7 +99,11 @@ def _awaits_report(rules: Rules, record: Record) -> np.ndarray:
     is_doubtful = record.suffers(_ALL_FAULTS, rules.jump_confirmation + _RECENT)
     for tick in record.displacements:
         is_doubtful[tick : record.tick_after(tick, rules.jump_confirmation + _RECENT)] = True
-    return is_doubtful & record.at_rest & (record.state == "moving")
+    waits = record.at_rest & (record.state == "moving")
+    if not rules.is_exact:  # late reports and backlash can look like an arm that has been moved
+        for tick in onsets(waits):
+            is_doubtful[tick : record.tick_after(tick, rules.jump_confirmation + 2.0 * record.dt.max())] = True
+    return is_doubtful & waits
 
 
 def _asks_for_motion(rules: Rules, record: Record, span: Span, tick: int) -> bool:

@@ -23,6 +23,9 @@ def check_pressing(rules: Rules, record: Record) -> Iterator[Failure]:
 
 
 def _check_span(rules: Rules, record: Record, surface: Surface, span: Span) -> Iterator[Failure]:
+    q = record.actual[span.start]
+    if (q < rules.arm.lower).any() or (q > rules.arm.upper).any():
+        return  # a joint that starts outside its limits is first brought back, wherever that takes the tool
     ticks = slice(span.start, span.end)
     depth = surface.depth(rules.tool_poses(record.position[ticks])[:, :3, 3])
     depth -= rules.reach * rules.static_error  # sag and backlash need that much lead in free space too
