@@ -48,8 +48,11 @@ def check_goals_and_paths(rules: Rules, record: Record) -> Iterator[Failure]:
 
         is_helix = rules.settings.pose_error == "screw" and rules.orients and not is_path
         # A hop, or a reconfiguration, begins only after the command has come to a stand on its way.
-        stands = onsets(~record.velocity[ticks].any(axis=1))
-        if len(stands := stands[stands > 0] if record.at_rest[span.start - 1] else stands):
+        first = ticks.start if record.at_rest[span.start - 1] else span.start
+        stands = onsets(~record.velocity[first : ticks.stop].any(axis=1))
+        if record.at_rest[span.start - 1]:
+            stands = stands[stands > 0]
+        if len(stands := np.maximum(stands + first - ticks.start, 0)):
             is_free = rules.settings.reconfigure and not is_path
             metres[stands[0] :] += np.inf if is_free or is_helix else _HOP_WIDTH * rules.length
             radians[stands[0] :] += np.inf if is_free else _HOP_ANGLE
