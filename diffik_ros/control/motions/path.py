@@ -30,6 +30,7 @@ class Path(Struct):
     knot: int  # that begins the interval of the curve with `u` in it
     point: int  # the same on the profile's grid
     approach: Line  # to the plan's waypoint, while it has no curve
+    to_waypoint: float  # the distance along that line, in the last tick
 
     travelled: float  # in the task's weighted units
     scheduled_until: float  # a time just after the last tick on a timed curve, on the clock
@@ -130,6 +131,8 @@ def aim_at_waypoint(path: Path, plan: Plan) -> bool:
     """Give the line the plan's waypoint. Returns whether it had that one before."""
     is_same = path.version == plan.version
     path.version = plan.version
+    if not is_same:
+        path.to_waypoint = math.inf
     store_pose(path.approach.goal, load_pose(plan.waypoint))
     return is_same
 
@@ -145,7 +148,9 @@ def approach(
         path.lateness = max(-time_left, 0.0)
         if time_left > dt:
             reference.speed = reference.remaining / time_left
-    path.travelled += progress
+    # Only what the tool really gains counts, or one that chatters against an obstacle would never stall.
+    path.travelled += min(progress, path.to_waypoint - reference.remaining)
+    path.to_waypoint = reference.remaining
     store_pose(reference.goal, load_pose(route.goal))
     reference.is_last_segment = plan.waypoint_index + 1 == route.count
     if not reference.is_last_segment or reference.remaining >= _AT_END:
