@@ -4,7 +4,8 @@
 PYTHON ?= python3
 ARGS ?=
 # Test files that run at once, each worker in a ROS domain of its own. 0 runs them in pytest's own process.
-JOBS ?= 2
+# Many tests wait for other processes, so three keep two cores busy.
+JOBS ?= 3
 ROS_INSTALL := https://docs.ros.org/en/jazzy/Installation.html
 
 ifdef ROS_DISTRO

@@ -24,7 +24,9 @@ loop.controller.set_obstacles([Sphere(shifted(loop.pose, x=0.06, y=0.15, z=-0.03
 loop.go(shifted(loop.pose, y=0.3))
 spare = Loop(seven, [0.1, 0.6, 0.0, -1.3, 0.0, 0.9, 0.0], dt=0.02)
 spare.go(shifted(spare.pose, x=1.0))
-rows += [*loop.joints, *spare.joints, solve(arm, arm.pose(HOME + 2.0), HOME).q]
+for joints in (loop.joints, spare.joints):  # Uncompiled, the arm stands for longer while it searches for a way on.
+    rows += [q for q, before in zip(joints[1:], joints) if (q != before).any()]
+rows.append(solve(arm, arm.pose(HOME + 2.0), HOME).q)
 ends = [loop.command.state.value, spare.command.reason]
 print(json.dumps([jit.COMPILED, ends, [value for row in rows for value in row]]))
 """
@@ -54,7 +56,8 @@ def test_a_first_start_fills_the_cache_from_two_processes(tmp_path):
         "from diffik_ros.control.precompile import *; assert awaits_caching(tick);"
         "precompile(Settings()); assert not awaits_caching(tick)"
     )
-    subprocess.run([sys.executable, "-c", program], env={**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}, check=True)
+    unoptimized = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_OPT": "0"}  # That compiles much sooner.
+    subprocess.run([sys.executable, "-c", program], env=unoptimized, check=True)
     assert (os.cpu_count() or 1) < 2 or list(tmp_path.rglob("forward.evaluate-*.nbi"))
 
 

@@ -11,6 +11,7 @@ from diffik_ros.resources import share_path
 
 JOINTS = {"ur": 6, "fr3": 7, "gen3": 7, "gen3_6dof": 6, "xarm6": 6, "xarm7": 7, "lbr": 7, "so101": 5}
 SETTINGS = {field.name for field in dataclasses.fields(Settings)}
+NODE_PARAMETERS = {"base_link", "tip_link", "joints", "limit_margin", "wrench_topic", "wrench_frame", "wrench_sign"}
 
 
 def preset(name):
@@ -20,7 +21,7 @@ def preset(name):
 @pytest.mark.parametrize("name", JOINTS)
 def test_a_preset_fits_its_arm_and_limits_it_however_fast_it_is_set(name):
     given, lengths = preset(name), np.full(JOINTS[name], 0.2)
-    assert given.keys() - SETTINGS <= {"base_link", "tip_link", "joints", "limit_margin"}
+    assert given.keys() - SETTINGS <= NODE_PARAMETERS
     settings = Settings(max_joint_acceleration=100.0, **{key: given[key] for key in given.keys() & SETTINGS})
     controller = Controller(Chain.from_dh(lengths, lengths, 5 * lengths), settings)
     assert list(controller.limits.acceleration) == given["joint_acceleration_limits"]

@@ -144,7 +144,7 @@ def message(rng):
     from rclpy.serialization import serialize_message
     from sensor_msgs.msg import JointState
 
-    from diffik_ros.ros.runtime import serialized
+    from diffik_ros.ros.runtime import serialized, serialized_paths
 
     def word():
         return "".join(rng.choices("aé_/", k=rng.randrange(9)))
@@ -155,7 +155,7 @@ def message(rng):
         return one
 
     def read_path(data):
-        poses = serialized.SerializedPath(data).poses(lambda _: np.eye(4))
+        poses = serialized_paths.SerializedPath(data).poses(lambda _: np.eye(4))
         require(
             np.allclose(np.linalg.det(poses[:, :3, :3]), 1) and np.isfinite(poses).all(), "poses that are not rigid"
         )
