@@ -59,7 +59,7 @@ setup(
             "playwright",
             "pyte",
             "pytest>=7,<9",
-            "pytest-xdist",
+            "pytest-xdist>=3.8",
             "ruff",
             "tqdm",
             "types-PyYAML",

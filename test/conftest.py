@@ -9,6 +9,7 @@ from diffik_ros import Chain, Controller, Settings
 from diffik_ros.resources import share_path
 from diffik_ros.ros.domain import confine
 
+_SLOWEST = ["test_jit.py", "test_examples.py", "test_demo.py", "test_view_in_browser.py"]
 _namespaces = (f"/test_{number}" for number in itertools.count())
 
 
@@ -21,6 +22,11 @@ def pytest_xdist_setupnodes():
     """Fill numba's cache before the workers start, or each would compile the same kernels."""
     for avoiding in (False, True):
         Controller(Chain.from_urdf(share_path("urdf/diffik_arm.urdf")), Settings(avoid_collisions=avoiding))
+
+
+def pytest_collection_modifyitems(items):
+    """Start the slowest files first, so that no worker is left with one of them at the end."""
+    items.sort(key=lambda item: _SLOWEST.index(item.path.name) if item.path.name in _SLOWEST else len(_SLOWEST))
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -168,6 +168,10 @@ class Rig(Remote):
         self.publish("twist", TwistStamped())
         self.stop()
         self.until_silent()
+        if 0.0 < np.abs(self.arm.q - START).max() < 0.1:
+            # The controller takes a small displacement for noise, and would start the next move from its last command.
+            self.arm.place(START + 0.2)
+            self.until_seen()
         self.arm.place(START)
         self.until_seen()
         self.until(lambda: self.stop() or (self.status["state"] == "idle" and self.status["listeners"] != "0"))
