@@ -152,7 +152,7 @@ class CollisionWorld:
         self._set_pairs()
 
     def _move_branches(self) -> None:
-        self._builder.move(self._body.branch_parts, self._body.branch_part_poses(self._positions))
+        self._builder.move(self._body.branch_parts, self._body.loose_poses(self._positions))
 
     def _shape(self, kind: str, item: Obstacle, index: int, body: int, frame: Array) -> Shape:
         geometry, pose = geometry_of(item, self._floor_extent)

@@ -9,6 +9,7 @@ import pytest
 import trimesh
 from descriptions import mount, robot, serial, shape
 from gauge import Gauge
+from plants import our_arm
 from scipy.spatial import ConvexHull
 
 from diffik_ros import Box, Chain, Floor, Sphere
@@ -421,3 +422,12 @@ def test_every_self_contact_of_our_own_arm_shows_in_a_checked_pair():
         touching += 1
         assert gauge.contacts(q)[0].distance < 0.0, q
     assert touching > 100
+
+
+def test_is_named_picks_the_pairs_that_may_touch():
+    body = Body(our_arm())
+    first, second = (
+        next(k for k, part in enumerate(body.parts) if part.name == name) for name in ("shoulder_link", "forearm_link")
+    )
+    pairs = np.array([[first, second], [second, first], [first, first]])
+    assert body.is_named(pairs, body.parts, [("shoulder_link", "forearm_link")]).tolist() == [True, True, False]

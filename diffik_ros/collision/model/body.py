@@ -10,7 +10,7 @@ import numpy as np
 from diffik_ros.checks import Array, as_number, as_positive
 from diffik_ros.collision.cache import cached, digest
 from diffik_ros.collision.geometry.enclosing import enclose
-from diffik_ros.collision.geometry.solids import transformed
+from diffik_ros.collision.geometry.solids import Shape, transformed
 from diffik_ros.collision.kernels.scene import CELLS, NEAR_LEEWAYS
 from diffik_ros.collision.model.allowed_collisions import NamePair, read_ignored, read_srdf
 from diffik_ros.collision.model.branches import RIGID, Branches
@@ -119,7 +119,7 @@ class Body:
             capsules.append(Capsule(link, part.name, start, end, radius + part.geometry.radius))
         return tuple(capsules)
 
-    def branch_part_poses(self, positions: Mapping[str, float]) -> Array:
+    def loose_poses(self, positions: Mapping[str, float]) -> Array:
         """The 4x4 poses of `branch_parts` on their bodies, with the joints outside the chain at these positions."""
         return self.branches.frames(positions)[self._part_branches] @ self._poses_in_branch
 
@@ -145,6 +145,20 @@ class Body:
         for a, b in allowed:
             matrix[np.ix_(shapes_named(a), shapes_named(b))] = True
         return matrix | matrix.T
+
+    def is_named(self, pairs: Array, shapes: Sequence[Shape], names: Iterable[NamePair]) -> Array:
+        """Which pairs of shapes are allowed to touch.
+
+        Args:
+            pairs: k x 2 indices into `shapes`.
+            shapes: The shapes, of which only the names count.
+            names: The pairs of names that may touch.
+
+        Returns:
+            k booleans.
+        """
+        allowed = self.allowed_collision_matrix([shape.name for shape in shapes], names)
+        return allowed[pairs[:, 0], pairs[:, 1]]
 
     def _choose_pairs(self, allowed: list[NamePair]) -> Array:
         """Set `checked`, the pairs of parts to keep apart, with their design gaps and lookup tables.
@@ -186,7 +200,7 @@ class Body:
         others = sample_positions([self._chain.robot.joints[name] for name in drivers], self._chain.length, seed=1)
 
         def move_other_joints(posture: int) -> None:
-            builder.move(self.branch_parts, self.branch_part_poses(dict(zip(drivers, others[posture], strict=True))))
+            builder.move(self.branch_parts, self.loose_poses(dict(zip(drivers, others[posture], strict=True))))
 
         gaps = GapSampler(self._chain, builder, self.margin).self_gaps(pairs, move_other_joints)
         close = np.flatnonzero(np.isfinite(gaps) & (gaps > 0.0))
