@@ -127,9 +127,14 @@ class Connection:
 
     def wait(self, condition: Callable[[], object], timeout: float) -> bool:
         """Wait up to `timeout` seconds for a condition, and return whether it came true."""
-        with self._changed:
-            timeout = min(max(timeout, 0.0), threading.TIMEOUT_MAX)
-            met = self._changed.wait_for(lambda: self._closed or condition(), timeout)
+        deadline = time.monotonic() + timeout
+        while True:
+            # Ctrl-C just after the lock is taken would leave it locked, and `close` would wait for the thread for ever.
+            with deferred_signals(), self._changed:
+                seconds = min(max(deadline - time.monotonic(), 0.0), _SPIN_PERIOD)
+                met = self._changed.wait_for(lambda: self._closed or condition(), seconds)
+            if met or time.monotonic() >= deadline:
+                break
         if self._closed:
             raise DiffikError("this client is closed; make a new one")
         return bool(met)
