@@ -1,40 +1,26 @@
 """What collision avoidance adds to a tick and to a start, on the meshes of example-robot-data.
 
-python benchmarks/collision_cost.py [ARM ...]
+python -m benchmarks.collision_cost [ARM ...]
 
 Each tick is timed by itself, in this thread's CPU time. The cases take turns move by move, so load hits them alike.
 """
 
 import argparse
-import importlib.metadata
 import subprocess
 import sys
 import time
 
 import numpy as np
 
-from diffik_ros import Box, Chain, Controller, Cylinder, Settings, Sphere
+from benchmarks.peers.arms import panda, six_joints, ur5, xarm7
+from diffik_ros import Box, Controller, Cylinder, Settings, Sphere
 from diffik_ros.checks import Array
 from diffik_ros.collision import Obstacle
 from diffik_ros.kinematics.poses import pose_from_rpy
-from diffik_ros.resources import share_path
 
-UR_HOME = (0.0, -1.4, 1.5, -1.67, -1.57, 0.0)
-ARMS = {
-    "ur5_robot": ("base_link", "tool0", UR_HOME),
-    "panda": ("panda_link0", "panda_hand_tcp", (0.0, -0.3, 0.0, -2.0, 0.0, 1.7, 0.8)),
-    "xarm7": ("link_base", "link_eef", (0.0, -0.2, 0.0, 1.0, 0.0, 1.2, 0.0)),
-    "diffik_arm": ("base_link", "tool0", UR_HOME),
-}
+ARMS = {"ur5": ur5, "panda": panda, "xarm7": xarm7, "diffik_arm": six_joints}
 DT = 0.01
 STARTS = 5  # of each kind, in turns
-
-
-def load(name: str) -> Chain:
-    if name == "diffik_arm":
-        return Chain.from_urdf(share_path("urdf/diffik_arm.urdf"), *ARMS[name][:2])
-    files = importlib.metadata.files("example-robot-data") or []
-    return Chain.from_urdf(str(next(file.locate() for file in files if file.name == f"{name}.urdf")), *ARMS[name][:2])
 
 
 def clutter(tool: Array, rng: np.random.Generator) -> list[Obstacle]:
@@ -62,12 +48,14 @@ def ticks(controller: Controller, q: Array, goal: Array) -> list[int]:
 
 def start(name: str, avoiding: bool) -> float:
     """CPU seconds for a new process to have a controller, with all caches filled."""
-    return float(subprocess.check_output([sys.executable, __file__, name, "--start", str(int(avoiding))]))
+    command = [sys.executable, "-m", "benchmarks.collision_cost", name, "--start", str(int(avoiding))]
+    return float(subprocess.check_output(command))
 
 
 def report(name: str, moves: int) -> None:
-    chain = load(name)
-    home = np.array(ARMS[name][2])
+    arm = ARMS[name]()
+    chain = arm.chain
+    home = arm.home
     rng = np.random.default_rng(0)
     tool = chain.pose(home)
     table = pose_from_rpy(chain.pose(home)[:3, 3] + (0.1, 0.0, -0.1), (0.0, 0.0, 0.0))
@@ -100,7 +88,7 @@ def main() -> None:
     parser.add_argument("--start", type=int, help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.start is not None:
-        Controller(load(args.arms[0]), Settings(avoid_collisions=bool(args.start)))
+        Controller(ARMS[args.arms[0]]().chain, Settings(avoid_collisions=bool(args.start)))
         print(time.process_time())
         return
     for name in args.arms:

@@ -3,9 +3,9 @@
   python -m benchmarks.peers                   # everything
   python -m benchmarks.peers tick costs --quick
 
+speed    the ratios of time on a UR5 and a Panda, beside their aims
 hand     lag, error and shake in following a hand
 tick     time per tick
-placo    the same beside placo alone, in seconds; run only when named
 costs    our tick with obstacles, 60 joints and no numba
 solve    one-shot IK
 motion   how the arm moves to a goal
@@ -25,7 +25,7 @@ import warnings
 from importlib import metadata
 from pathlib import Path
 
-SECTIONS = ("hand", "tick", "placo", "costs", "solve", "motion", "near", "paths")
+SECTIONS = ("speed", "hand", "tick", "costs", "solve", "motion", "near", "paths")
 PACKAGES = (
     "numpy",
     "numba",
@@ -38,6 +38,7 @@ PACKAGES = (
     "roboticstoolbox-python",
     "ruckig",
     "toppra",
+    "example-robot-data",
 )
 
 
@@ -55,7 +56,7 @@ def main() -> int:
         parser.error(f'{error}; run make bench, or pip install ".[bench]"')
     print(f"{_processor()}, {os.cpu_count()} cores; Python {platform.python_version()}\n{versions}; seed {args.seed}")
     began = time.monotonic()
-    _run(args.sections or [name for name in SECTIONS if name != "placo"], args.quick, args.seed)
+    _run(args.sections or list(SECTIONS), args.quick, args.seed)
     print(f"\nTook {time.monotonic() - began:.0f} s.")
     return 0
 
@@ -63,26 +64,28 @@ def main() -> int:
 def _run(sections: list[str], quick: bool, seed: int) -> None:
     # Times are this thread's CPU time, so no library may use other threads. This must be set before NumPy loads.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
-    from benchmarks.peers import costs, following, motion, paths, solving, timing
-    from benchmarks.peers.arms import seven_joints, six_joints
+    from benchmarks.peers import costs, following, motion, paths, solving, speed, timing
+    from benchmarks.peers.arms import panda, seven_joints, six_joints, ur5
     from benchmarks.peers.report import print_table
 
     # The peers complain at every tick that they spend a rounding error outside a limit.
     logging.disable(logging.WARNING)
     warnings.filterwarnings("ignore", module="qpsolvers|pink")
     arms = six_joints(), seven_joints()
+    published = ur5(), panda()
     targets = []
+    if "speed" in sections:
+        speed.run(published, quick, seed)
     if "hand" in sections:
         for arm in arms:
             following.run(arm, quick, seed)
     if "tick" in sections:
-        targets += [target for arm in arms for target in timing.run(arm, quick, seed)]
-    elif "placo" in sections:
-        targets += [target for arm in arms for target in timing.run(arm, quick, seed, ["placo"])]
+        for arm in published:
+            timing.run(arm, quick, seed)
     if "costs" in sections:
         targets += costs.run(quick, seed)
     if "solve" in sections:
-        targets += [target for arm in arms for target in solving.run(arm, quick, seed)]
+        targets += [target for arm in published for target in solving.run(arm, quick, seed)]
     if "motion" in sections:
         for arm in arms:
             motion.run(arm, quick, seed)

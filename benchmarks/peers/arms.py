@@ -3,6 +3,7 @@
 import math
 import xml.etree.ElementTree as ElementTree
 from dataclasses import dataclass
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
@@ -31,8 +32,19 @@ class BenchmarkArm:
     home: Array  # well away from limits and singularities
 
     def write(self, folder: Path, max_velocity: float) -> Path:
-        """The URDF with this speed limit on every joint, which is where some peers read it from."""
+        """The URDF for a peer, with this speed limit on every joint.
+
+        It has no geometry, and joints outside the chain are fixed, so that the peer solves no more than we do.
+        """
         robot = ElementTree.fromstring(self.chain.robot.xml)
+        for link in robot.findall("link"):
+            for geometry in link.findall("visual") + link.findall("collision"):
+                link.remove(geometry)
+        for joint in robot.findall("joint"):
+            if joint.get("name") not in self.chain.joint_names:
+                joint.set("type", "fixed")
+                for mimic in joint.findall("mimic"):
+                    joint.remove(mimic)
         for limit in robot.findall("joint/limit"):
             limit.set("velocity", str(max_velocity))
         path = folder / "robot.urdf"
@@ -46,6 +58,24 @@ class BenchmarkArm:
 
     def near(self, q: Array, rng: np.random.Generator, spread: float) -> Array:
         return np.clip(q + rng.uniform(-spread, spread, len(q)), self.chain.lower, self.chain.upper)
+
+
+def ur5() -> BenchmarkArm:
+    """example-robot-data has no UR5e. The UR5 has the same joints, with slightly different lengths."""
+    return _published("UR5", "ur5_robot.urdf", "base_link", "tool0", [0.0, -1.4, 1.5, -1.67, -1.57, 0.0])
+
+
+def panda() -> BenchmarkArm:
+    return _published("Panda", "panda.urdf", "panda_link0", "panda_hand_tcp", [0.0, -0.3, 0.0, -2.0, 0.0, 1.7, 0.8])
+
+
+def xarm7() -> BenchmarkArm:
+    return _published("xArm7", "xarm7.urdf", "link_base", "link_eef", [0.0, -0.2, 0.0, 1.0, 0.0, 1.2, 0.0])
+
+
+def _published(name: str, file_name: str, base: str, tip: str, home: list[float]) -> BenchmarkArm:
+    path = next(file.locate() for file in metadata.files("example-robot-data") or [] if file.name == file_name)
+    return BenchmarkArm(name, Chain.from_urdf(str(path), base, tip), np.array(home))
 
 
 def six_joints() -> BenchmarkArm:

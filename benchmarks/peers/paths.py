@@ -8,15 +8,14 @@ import numpy as np
 import toppra
 
 from benchmarks.peers.arms import BenchmarkArm
+from benchmarks.peers.ramp import random_path
 from benchmarks.peers.report import US, Target, print_table
 from diffik_ros import Controller, Settings
 from diffik_ros.checks import Array
 from diffik_ros.ik import ik_step, pose_error
-from diffik_ros.kinematics.lie import so3_exp
 
 _SETTINGS = Settings(max_joint_velocity=1.5, max_joint_acceleration=8.0, max_linear_speed=100, max_angular_speed=100)
 _DT = 0.004  # s
-_POSES = 1000
 _SIZES = {"handwriting": (0.02, 0.0), "wiping": (0.08, 0.1), "sweeping": (0.15, 0.4)}  # m and rad of each swing
 _MOST_SLOWER = 1.2
 
@@ -27,7 +26,7 @@ def run(arm: BenchmarkArm, quick: bool, seed: int) -> list[Target]:
     rows = []
     worst = 0.0
     for name, (metres, radians) in _SIZES.items():
-        paths = [_random_path(arm.chain.pose(arm.home), metres, radians, rng) for _ in range(count)]
+        paths = [random_path(arm.chain.pose(arm.home), metres, radians, rng) for _ in range(count)]
         ours = np.array([_our_seconds(arm, poses) for poses in paths])
         theirs = np.array([_toppra_seconds(arm, poses) for poses in paths])
         ratios = ours / theirs
@@ -37,17 +36,6 @@ def run(arm: BenchmarkArm, quick: bool, seed: int) -> list[Target]:
     header = ["path", f"{US}, s", "toppra, s", "median ratio", "worst ratio"]
     print_table(f"Duration of a path, {arm.name}, {count} of each kind", header, rows)
     return [Target(f"a path's duration over toppra's, {arm.name}", worst, _MOST_SLOWER)]
-
-
-def _random_path(start: Array, metres: float, radians: float, rng: np.random.Generator) -> Array:
-    """A Lissajous figure in all six axes."""
-    phases = rng.uniform(0.0, 2.0 * np.pi, 6)
-    angles = np.outer(np.linspace(0.0, 1.0, _POSES), rng.uniform(6.0, 20.0, 6))
-    swings = 0.5 * (np.sin(angles + phases) - np.sin(phases))
-    poses = np.tile(start, (_POSES, 1, 1))
-    poses[:, :3, 3] += metres * swings[:, :3]
-    poses[:, :3, :3] = [so3_exp(radians * turn) @ start[:3, :3] for turn in swings[:, 3:]]
-    return poses
 
 
 def _our_seconds(arm: BenchmarkArm, poses: Array) -> float:

@@ -22,16 +22,18 @@ _RESIDUAL = TOLERANCE**2 / 2.0  # ik_LM's tolerance bounds half the squared erro
 Solver = Callable[[Array, Array], Any]  # goals and starts, to a posture each
 
 
-def run(arm: BenchmarkArm, quick: bool, seed: int) -> list[Target]:
-    chain = arm.chain
-    rng = np.random.default_rng(seed)
+def matched_solvers(chain: Chain) -> dict[str, Solver]:
+    """Our `solve`, and ik_LM with three dampings at the same tolerance."""
     ik_lm = _as_ets(chain).ik_LM
-    matched = {f"ik_LM, k={k:g}": _each(partial(ik_lm, tol=_RESIDUAL, k=k)) for k in (1.0, 0.1, 0.01)}
-    solvers: dict[str, Solver] = {
-        US: _each(partial(solve, chain)),
-        **matched,
-        "ik_LM, its own looser tolerance": _each(ik_lm),
-    }
+    peers = {f"ik_LM, k={k:g}": _each(partial(ik_lm, tol=_RESIDUAL, k=k)) for k in (1.0, 0.1, 0.01)}
+    return {US: _each(partial(solve, chain)), **peers}
+
+
+def race(
+    arm: BenchmarkArm, solvers: dict[str, Solver], quick: bool, rng: np.random.Generator
+) -> tuple[dict[str, float], dict[str, list[float]]]:
+    """Give the solvers the same goals, in turns. Returns each one's mean microseconds, and its error at every goal."""
+    chain = arm.chain
     for solver in solvers.values():  # compiles
         solver(chain.pose(arm.home)[None], arm.home[None])
     seconds: dict[str, list[float]] = defaultdict(list)
@@ -45,7 +47,14 @@ def run(arm: BenchmarkArm, quick: bool, seed: int) -> list[Target]:
             postures = solver(goals, own_starts)
             seconds[name].append((time.thread_time() - began) / _BATCH)
             errors[name] += [_error(chain, q, goal) for q, goal in zip(postures, goals, strict=True)]
-    mean = {name: 1e6 * float(np.mean(values)) for name, values in seconds.items()}
+    return {name: 1e6 * float(np.mean(values)) for name, values in seconds.items()}, errors
+
+
+def run(arm: BenchmarkArm, quick: bool, seed: int) -> list[Target]:
+    rng = np.random.default_rng(seed)
+    matched = matched_solvers(arm.chain)
+    solvers = {**matched, "ik_LM, its own looser tolerance": _each(_as_ets(arm.chain).ik_LM)}
+    mean, errors = race(arm, solvers, quick, rng)
     solved = {name: 100.0 * float(np.mean(np.array(values) <= TOLERANCE)) for name, values in errors.items()}
     rows = [
         [
@@ -58,12 +67,8 @@ def run(arm: BenchmarkArm, quick: bool, seed: int) -> list[Target]:
     ]
     title = f"One-shot IK inside the joint limits, {arm.name}, {len(errors[US])} goals"
     print_table(title, ["", f"% within {TOLERANCE:g}", "% within 0.002", "mean us (against ours)"], rows)
-    print_wins(["solved", "time"], {name: (100.0 - solved[name], mean[name]) for name in (US, *matched)})
-    return [
-        Target(f"solve: % solved, {arm.name}", solved[US], 99.9, at_least=True),
-        Target(f"solve / ik_LM's time at its best k, {arm.name}", mean[US] / min(map(mean.__getitem__, matched)), 0.2),
-        *_stacks(arm, quick, rng),
-    ]
+    print_wins(["solved", "time"], {name: (100.0 - solved[name], mean[name]) for name in matched})
+    return [Target(f"solve: % solved, {arm.name}", solved[US], 99.9, at_least=True), *_stacks(arm, quick, rng)]
 
 
 def _stacks(arm: BenchmarkArm, quick: bool, rng: np.random.Generator) -> list[Target]:

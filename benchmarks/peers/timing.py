@@ -2,13 +2,13 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
 from benchmarks.peers.arms import BenchmarkArm
 from benchmarks.peers.ramp import ramp
-from benchmarks.peers.report import US, Target, print_table, print_wins
+from benchmarks.peers.report import US, print_table, print_wins
 from benchmarks.peers.trackers import Mink, Ours, Pink, Placo, Tracker
 from diffik_ros import Settings
 from diffik_ros.checks import Array
@@ -79,16 +79,14 @@ def interleaved(turns: Mapping[str, Callable[[], float]], rounds: int) -> dict[s
     return {name: float(np.median(values)) for name, values in times.items()}
 
 
-def run(arm: BenchmarkArm, quick: bool, seed: int, peers: Sequence[str] = tuple(_PEERS)) -> list[Target]:
+def run(arm: BenchmarkArm, quick: bool, seed: int) -> None:
     settings = Settings()
     trackers: dict[str, Tracker] = {US: Ours(arm, settings, DT)}
-    trackers |= {name: _PEERS[name](arm, settings, DT) for name in peers}
+    trackers |= {name: peer(arm, settings, DT) for name, peer in _PEERS.items()}
     following = {**trackers, US: Ours(arm, settings, DT, "track")}
     times: dict[str, tuple[list[float], ...]] = {name: ([], [], []) for name in trackers}
-    as_goals = []
     for index, move in zip(range(9 if quick else 30), moves(arm, seed), strict=False):
         goals = ramp(arm.chain.pose(move[0]), move[1], settings, DT)
-        as_goals.append(streamed(trackers[US], move[0], goals))
         for name, tracker in trackers.items():
             times[name][0].append(hot(tracker, move))
             times[name][1].append(streamed(following[name], move[0], goals))
@@ -102,16 +100,6 @@ def run(arm: BenchmarkArm, quick: bool, seed: int, peers: Sequence[str] = tuple(
     ]
     print_table(f"Time per tick in mid-move, {arm.name}: median us (and against ours)", ["", *columns], rows)
     print_wins(columns, medians)
-    # A peer's solver has less to do on a ramp, where no limit is active. We compare with its better figure.
-    placo = min(times["placo"][:2], key=np.median)
-    return [
-        Target(f"{job} / placo's tick, {arm.name}", float(np.median(np.divide(ours, theirs))), bound)
-        for job, ours, theirs, bound in (
-            ("step", times[US][0], placo, 0.7),
-            ("track and step", times[US][1], times["placo"][1], 1.0),
-            ("move_to and step", as_goals, times["placo"][1], 1.0),
-        )
-    ]
 
 
 def _under_way(tracker: Tracker, move: Move) -> Callable[[], None]:

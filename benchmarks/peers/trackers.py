@@ -111,7 +111,8 @@ class Mink:
         import mink
         import mujoco
 
-        spec = mujoco.MjSpec.from_string(arm.chain.robot.xml)
+        with tempfile.TemporaryDirectory() as folder:
+            spec = mujoco.MjSpec.from_string(arm.write(Path(folder), settings.max_joint_velocity).read_text())
         spec.compiler.fusestatic = False  # or the tool's frame is merged away
         model = spec.compile()
         self.mink, self.dt = mink, dt
