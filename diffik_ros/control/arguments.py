@@ -1,12 +1,11 @@
 """Checks on the arguments of the controller's calls. Each raises `InputError`, and names the argument."""
 
 import dataclasses
-import math
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from diffik_ros.checks import Array, as_array, as_floats, as_number, as_pose, as_poses
+from diffik_ros.checks import Array, as_array, as_floats, as_pose, as_poses
 from diffik_ros.control.entry_points import FARTHEST
 from diffik_ros.control.settings import Settings, check_lengths
 from diffik_ros.errors import InputError
@@ -34,11 +33,6 @@ def check_only_live_change(old: Settings, new: Settings) -> None:
     for field in dataclasses.fields(Settings):
         if not field.metadata["live"] and getattr(new, field.name) != getattr(old, field.name):
             raise InputError(f"{field.name} cannot change while running; make a new Controller with it")
-
-
-def as_stamp(stamp: float | None) -> float:
-    """The stamp in seconds, or NaN for none."""
-    return math.nan if stamp is None else as_number(stamp, "stamp")
 
 
 def as_exact_pose(value: ArrayLike, name: str) -> Array:

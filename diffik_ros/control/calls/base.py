@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy import ndarray  # Python cannot cache the lookup `np.ndarray`, which costs 1% of a tick.
 from numpy.typing import ArrayLike
 
 from diffik_ros.checks import Array, as_array, as_floats, as_number, as_positive
@@ -53,8 +54,6 @@ class ControllerBase:
         self._held: Sequence[Obstacle] = ()
         self._other_joints: dict[str, float] = {}  # where they were when a blocked command was last tried
         self._has_measured = False
-        self._has_goal = False  # whether the last command was `move_to`
-        self._limit_lacks_sensor = bool(settings.max_force or settings.max_torque)
         self._first_seen = np.zeros(self._n)
         self._asked = np.zeros(0)  # enough of the last joint goal or jog to recognize it if it comes again
         self._tail = BrakingTail()
@@ -85,7 +84,6 @@ class ControllerBase:
             self._world.ignore(settings.ignored_pairs)
         self._core.apply_live_settings(self.chain, settings)
         self._supervisor.note_change(settings)
-        self._limit_lacks_sensor = self._limit_lacks_sensor and bool(settings.max_force or settings.max_torque)
         if settings.rest_posture != old.rest_posture:
             self._set_rest_posture()
         if tool_changes:
@@ -201,19 +199,21 @@ class ControllerBase:
         """
         if type(dt) is not float or not self._shortest_tick <= dt <= MAX_DT:
             dt = min(max(as_positive(dt, "dt"), self._shortest_tick), MAX_DT)
-        if type(measured_q) is not np.ndarray or measured_q.dtype is not FLOAT or measured_q.shape != self._shape:
+        if type(measured_q) is not ndarray or measured_q.dtype is not FLOAT or measured_q.shape != self._shape:
             values = [math.nan] * self._n if measured_q is None else measured_q
             measured_q = as_floats(values, "measured_q", self._shape)
         if not self._has_measured:
             self._meet_arm(measured_q)
 
         supervisor = self._supervisor
+        tick = self._tick
         while True:
             if supervisor.motion == FOLLOW_PATH and supervisor.phase == states.RUNNING:
                 self._plan(self._memory, supervisor.poses, supervisor.times, dt)
-            event = self._tick(self._memory, self._scenes, measured_q, dt, supervisor.phase, supervisor.motion)
-            if event:
-                supervisor.handle(event)
+            event = tick(self._memory, self._scenes, measured_q, dt, supervisor.phase, supervisor.motion)
+            if not event:
+                break
+            supervisor.handle(event)
             if event != states.MEASURED:  # A command that has just been taken up gets its first tick at once.
                 break
         return _pack(
@@ -228,7 +228,7 @@ class ControllerBase:
         self._world = world
         self._scenes = world.scene.memory if world else None
         self._supervisor = Supervisor(self.chain, settings, core, world)
-        self._has_goal = False
+        self._has_goal = False  # whether the last command was `move_to`
         self._shape = (self._n,)
         self._shortest_tick = core.smoothing.shortest_tick
         self._position = core.guard.output[: self._n]

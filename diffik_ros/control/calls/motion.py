@@ -4,19 +4,22 @@ import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy import ndarray
 from numpy.typing import ArrayLike
 
-from diffik_ros.checks import Array, as_array
+from diffik_ros.checks import Array, as_array, as_number
 from diffik_ros.control import arguments, states
 from diffik_ros.control.calls.base import FLOAT, ControllerBase
 from diffik_ros.control.motions import BRAKE, FOLLOW_PATH, JOG, JOG_JOINTS, MOVE_JOINTS, MOVE_LINE, TRACK
 from diffik_ros.control.motions.goal import ENDED_GOAL, GOAL_STREAM, NO_GOAL, REPEATED, RUNNING_GOAL, SINGLE
 from diffik_ros.control.sequences import CircularMove, LinearMove, sequence_poses
+from diffik_ros.control.touch.sensor import ABSENT, has_limit
 from diffik_ros.errors import InputError
 
 _SAME_WAY = 0.99  # If the cosine between two jogs is higher, the second would be blocked as the first was.
 _ROUGHLY_SAME_WAY = 0.8  # A trembling hand stays within this, and must not keep a stall from being found and named.
 _SAME_START = 1e-4  # m, or about as many radians
+_BEGINS, _CONTINUES = range(2)  # what a sample does to a stream
 
 
 class MotionCalls(ControllerBase):
@@ -36,6 +39,7 @@ class MotionCalls(ControllerBase):
         """
         supervisor = self._supervisor
         if not self._has_goal or supervisor.motion == BRAKE:
+            self._check_may_move(MOVE_LINE)
             before = NO_GOAL
         elif supervisor.motion == TRACK:
             before = GOAL_STREAM
@@ -61,11 +65,13 @@ class MotionCalls(ControllerBase):
         Raises:
             InputError: If `pose` is not a pose.
         """
-        continues = self._supervisor.motion == TRACK and not self._has_goal
-        self._hand_over(self._take_sample, pose, "pose", stamp, continues)
-        if not continues:
-            self._has_goal = False
-            self._supervisor.command(TRACK)
+        if self._supervisor.motion == TRACK and not self._has_goal:
+            self._hand_over(self._take_sample, pose, "pose", stamp, _CONTINUES)
+            return
+        self._check_may_move(TRACK)
+        self._hand_over(self._take_sample, pose, "pose", stamp, _BEGINS)
+        self._has_goal = False
+        self._supervisor.command(TRACK)
 
     def follow(self, poses: ArrayLike, times: ArrayLike | None = None) -> None:
         """Go through poses in straight lines, within the path tolerances, and stop at the last.
@@ -160,17 +166,19 @@ class MotionCalls(ControllerBase):
         self, take: Callable[..., int], value: ArrayLike, name: str, stamp: float | None, before: int
     ) -> int:
         """Give a pose to the kernel `take`. It checks a plain one itself, which is much quicker than Python."""
-        if self._limit_lacks_sensor:
-            self._check_may_move(TRACK)
-        if type(stamp) is not float:
-            stamp = arguments.as_stamp(stamp)
-        if type(value) is np.ndarray and value.dtype is FLOAT and value.shape == (4, 4):
+        if stamp is None:
+            stamp = math.nan
+        elif type(stamp) is not float:
+            stamp = as_number(stamp, "stamp")
+        if type(value) is ndarray and value.dtype is FLOAT and value.shape == (4, 4):
             if kind := take(self._memory, value, stamp, before):
                 return kind
         return take(self._memory, arguments.as_exact_pose(value, name), stamp, before)
 
     def _check_may_move(self, motion: int) -> None:
-        if self._limit_lacks_sensor:
+        """A stream needs this check only at its start, since a force limit cannot be set later without a sensor."""
+        sensor = self._core.sensor
+        if sensor.health == ABSENT and has_limit(sensor):
             self._require_sensor("a move under max_force or max_torque")
         if motion in (MOVE_JOINTS, JOG_JOINTS) and self._core.compliance.is_on:
             raise InputError("a move in joint space cannot be compliant; end the compliance first")

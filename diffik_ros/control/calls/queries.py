@@ -114,7 +114,6 @@ class QueryCalls(MotionCalls):
             twin.settings = dataclasses.replace(self.settings, speed_scale=1.0)
         twin._core.sensor.disconnect()
         twin._core.compliance.turn_off()
-        twin._limit_lacks_sensor = False
         give_command(twin)
         dt = self._core.motions.last_tick or MAX_DT
         commanded = twin._core.guard.position[: self._n]

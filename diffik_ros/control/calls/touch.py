@@ -1,6 +1,6 @@
 """The calls of `Controller` that use a force sensor."""
 
-import numpy as np
+from numpy import ndarray
 from numpy.typing import ArrayLike
 
 from diffik_ros.checks import Array, as_floats
@@ -44,10 +44,9 @@ class TouchCalls(ControllerBase):
         Raises:
             InputError: If `wrench` is not six numbers.
         """
-        if type(wrench) is not np.ndarray or wrench.dtype is not FLOAT or wrench.shape != (6,):
+        if type(wrench) is not ndarray or wrench.dtype is not FLOAT or wrench.shape != (6,):
             wrench = as_floats(wrench, "wrench", (6,))
         self._take_wrench(self._memory, wrench)
-        self._limit_lacks_sensor = False
 
     def tare(self) -> None:
         """Take what the sensor reads now, less the payload's weight, for its bias. The tool must be still and free.
