@@ -5,21 +5,15 @@ commands the velocity of mock hardware that integrates it. A gain of 1 / lag is 
 """
 
 import contextlib
-import json
 import math
-import signal
-import subprocess
 import sys
-import tempfile
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from ament_index_python import get_package_prefix
 from control_msgs.msg import JointTrajectoryControllerState
 from controller_manager_msgs.srv import SwitchController
 from geometry_msgs.msg import PoseStamped
@@ -30,12 +24,13 @@ from rclpy.time import Time
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
+from benchmarks.programs import PATIENCE, Programs
 from diffik_ros import Chain
 from diffik_ros.checks import Array
 from diffik_ros.resources import share_path
 from diffik_ros.ros import qos
 from diffik_ros.ros.client import Client
-from diffik_ros.ros.controllers import Question
+from diffik_ros.ros.controllers import PolledClient
 from diffik_ros.ros.convert import seconds, stamped_pose
 from diffik_ros.sim.options import OWN_ARM, OWN_START
 
@@ -52,7 +47,6 @@ STAMPS: dict[str, Callable[[], float] | None] = {
     "foreign": lambda: time.time() + 5000.0,
 }
 
-_PATIENCE = 300.0  # s; the first start compiles the node
 _RECORD = QoSProfile(depth=20_000, reliability=ReliabilityPolicy.BEST_EFFORT)  # read only after a move
 _NODE = "from diffik_ros.ros.node.main import main; sys.exit(main())"
 _NO_CONTROL_MSGS = "sys.modules['control_msgs'] = None; "
@@ -142,17 +136,18 @@ class Cell:
     def __enter__(self) -> "Cell":
         case = self.case
         with self._stack as stack:
-            self._folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-            self.log = self._folder / "log"
+            self._programs = Programs(stack)
+            self.log = self._programs.log
+            self.until = self._programs.until
             self._node = node = Node("recorder")  # nothing spins it
             stack.callback(node.destroy_node)
             node.create_publisher(String, "robot_description", qos.LATCHED).publish(String(data=case.description()))
-            self._start_controllers()
+            self._programs.start_controllers(case.controllers(), case.rate)
             if (clock := STAMPS[case.stamps]) is not None:
                 self._start_relay(clock)
             self._start_node()
             self.client = stack.enter_context(Client())
-            self.client.wait_until_ready(_PATIENCE)
+            self.client.wait_until_ready(PATIENCE)
             if case.output == "trajectory":
                 self._record = self._subscribe(JointTrajectoryControllerState, f"{case.controller}/controller_state")
             else:  # mock hardware is where it was told to be
@@ -191,7 +186,7 @@ class Cell:
 
     def switch(self, active: bool) -> None:
         """Activate or deactivate the controller."""
-        question = Question(self._node, SwitchController, "controller_manager/switch_controller")
+        question = PolledClient(self._node, SwitchController, "controller_manager/switch_controller")
         change = {"activate_controllers" if active else "deactivate_controllers": [self.case.controller]}
         self.until(lambda: question.ask(**change, strictness=1) or question.take(), "the switch")
         question.close()
@@ -199,41 +194,15 @@ class Cell:
     def controller_errors(self) -> list[str]:
         return [line for line in self.log.read_text().splitlines() if "[ERROR]" in line and "_controller]" in line]
 
-    def until(self, condition: Callable[[], Any], what: str) -> None:
-        deadline = time.monotonic() + _PATIENCE
-        while not condition():
-            if time.monotonic() > deadline:
-                raise RuntimeError(f"waited in vain for {what}:\n{self.log.read_text()}")
-            time.sleep(0.005)
-
     def _subscribe(self, kind: type, topic: str, profile: QoSProfile = _RECORD) -> Any:
         return self._node.create_subscription(kind, topic, print, profile)
-
-    def _start(self, command: list[str]) -> subprocess.Popen:
-        with self.log.open("a") as log:
-            process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
-        self._stack.callback(process.wait)
-        self._stack.callback(process.send_signal, signal.SIGTERM)
-        return process
 
     def _start_node(self) -> None:
         case = self.case
         arguments = ["-p", f"output:={case.output}", "-p", f"trajectory_form:={case.form}", "-p", "tip_link:=tool0"]
         arguments += [] if case.stamps == "own" else ["-r", "joint_states:=relayed"]
         code = f"import sys; {_NO_CONTROL_MSGS if case.bare else ''}{_NODE}"
-        self.diffik = self._start([sys.executable, "-c", code, "--ros-args", *arguments])
-
-    def _start_controllers(self) -> None:
-        controllers = self.case.controllers()
-        file = self._folder / "controllers.yaml"
-        types = {name: {"type": parameters.pop("type")} for name, parameters in controllers.items()}
-        nodes = {"controller_manager": {"update_rate": self.case.rate, **types}, **controllers}
-        file.write_text(json.dumps({name: {"ros__parameters": values} for name, values in nodes.items() if values}))
-        programs = Path(get_package_prefix("controller_manager"), "lib", "controller_manager")
-        remapping = ["-r", "~/robot_description:=robot_description"]  # where Humble's listens
-        self._start([str(programs / "ros2_control_node"), "--ros-args", "--params-file", str(file), *remapping])
-        if self._start([str(programs / "spawner"), *controllers]).wait(_PATIENCE):
-            raise RuntimeError(f"the controllers did not start:\n{self.log.read_text()}")
+        self.diffik = self._programs.start([sys.executable, "-c", code, "--ros-args", *arguments])
 
     def _start_relay(self, clock: Callable[[], float]) -> None:
         source = self._subscribe(JointState, "joint_states", qos.NEWEST)
