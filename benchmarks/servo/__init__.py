@@ -1,0 +1,1 @@
+"""diffik_ros beside an installed MoveIt Servo. Run `python -m benchmarks.servo --help`."""

@@ -1,0 +1,119 @@
+"""The parameters of our node and of MoveIt Servo 2.12. Servo's are chosen from its source to show it at its best."""
+
+from dataclasses import dataclass
+from typing import Any
+from xml.etree import ElementTree
+
+from benchmarks.servo.arm import CHAIN, LIMITS, PERIOD, URDF
+
+_GROUP = "arm"
+_BUTTERWORTH_COEFFICIENT = 1.5  # Servo's default
+
+
+@dataclass(frozen=True)
+class ServoTuning:
+    """One way to configure Servo.
+
+    Attributes:
+        smoothing: The class of its smoothing plugin. Empty for none.
+        speed_gain: The factor on every speed and speed limit that it is given.
+        joint_limit_margin: How far from a limit it halts a joint, in rad.
+        tuned: False leaves its latency, its collision checking and its singularity handling at their defaults.
+    """
+
+    smoothing: str
+    speed_gain: float = 1.0
+    joint_limit_margin: float = 0.01
+    tuned: bool = True
+
+
+# Servo adds each step to the last output of its filter, so the Butterworth filter with the coefficient c passes only
+# 2 / (2 + c) of a steady speed: 57% by default. Asking for that much more makes up for it, and keeps the true limits.
+_BUTTERWORTH_GAIN = (2.0 + _BUTTERWORTH_COEFFICIENT) / 2.0
+# A plugin that limits acceleration needs the braking distance from full speed.
+_BRAKING_MARGIN = LIMITS.max_joint_velocity**2 / (2.0 * LIMITS.max_joint_acceleration)
+
+SERVO_TUNINGS = {
+    "servo": ServoTuning("ButterworthFilterPlugin", speed_gain=_BUTTERWORTH_GAIN),
+    "servo-unfiltered": ServoTuning(""),
+    "servo-acceleration": ServoTuning("AccelerationLimitedPlugin", joint_limit_margin=_BRAKING_MARGIN),
+    "servo-ruckig": ServoTuning("RuckigFilterPlugin", joint_limit_margin=_BRAKING_MARGIN),
+    "servo-default": ServoTuning("ButterworthFilterPlugin", joint_limit_margin=0.1, tuned=False),
+}
+
+_TUNED = {
+    "max_expected_latency": 3 * PERIOD,  # the least that it accepts; a trajectory is played this late
+    "leaving_singularity_threshold_multiplier": 100.0,  # so that it leaves a singularity at full speed
+    # At the default 10 Hz and 20 mm, the tool can cross the whole slow zone between two checks.
+    "collision_check_rate": 50.0,
+    "scene_collision_proximity_threshold": 0.05,
+}
+
+
+def diffik_parameters(output: str) -> dict[str, Any]:
+    """Our defaults, with collision avoidance on as Servo's is, and with Servo's topics as the inputs."""
+    return {
+        "base_link": CHAIN.base,
+        "tip_link": CHAIN.tip,
+        "output": output,
+        "rate": 1.0 / PERIOD,
+        "avoid_collisions": True,
+        "servo_node": "servo_node",
+        "servo_command_in_type": "unitless",
+        "servo_scale": [LIMITS.max_linear_speed, LIMITS.max_angular_speed, LIMITS.max_joint_velocity],
+    }
+
+
+def servo_parameters(tuning: ServoTuning, output: str, command_topic: str) -> dict[str, Any]:
+    """The parameters of `servo_node`, for the same arm, rate and limits as ours."""
+    is_trajectory = output == "trajectory"
+    servo = {
+        "move_group_name": _GROUP,
+        "publish_period": PERIOD,
+        "command_in_type": "unitless",
+        # These scale a unitless command, and are also the speed limits toward a pose.
+        "scale": {
+            "linear": tuning.speed_gain * LIMITS.max_linear_speed,
+            "rotational": tuning.speed_gain * LIMITS.max_angular_speed,
+            "joint": tuning.speed_gain * LIMITS.max_joint_velocity,
+        },
+        "command_out_topic": command_topic,
+        "command_out_type": "trajectory_msgs/JointTrajectory" if is_trajectory else "std_msgs/Float64MultiArray",
+        "publish_joint_velocities": is_trajectory,
+        "use_smoothing": bool(tuning.smoothing),
+        "smoothing_filter_plugin_name": f"online_signal_smoothing::{tuning.smoothing}",
+        "joint_limit_margins": [tuning.joint_limit_margin],
+        **(_TUNED if tuning.tuned else {}),
+    }
+    joint_limits = {
+        "has_velocity_limits": True,
+        "max_velocity": tuning.speed_gain * LIMITS.max_joint_velocity,
+        "has_acceleration_limits": True,
+        "max_acceleration": LIMITS.max_joint_acceleration,
+        "has_jerk_limits": True,
+        "max_jerk": LIMITS.max_joint_jerk,
+    }
+    return {
+        "moveit_servo": servo,
+        "robot_description": URDF.read_text(),
+        "robot_description_semantic": _srdf(),
+        "robot_description_kinematics": {_GROUP: {"kinematics_solver": "kdl_kinematics_plugin/KDLKinematicsPlugin"}},
+        "robot_description_planning": {"joint_limits": dict.fromkeys(CHAIN.joint_names, joint_limits)},
+        # The smoothing plugins read these three.
+        "butterworth_filter_coeff": _BUTTERWORTH_COEFFICIENT,
+        "update_period": PERIOD,
+        "planning_group_name": _GROUP,
+    }
+
+
+def _srdf() -> str:
+    """The arm as one planning group, in which the two links of each joint may touch."""
+    robot = ElementTree.parse(URDF).getroot()
+    semantic = ElementTree.Element("robot", name=robot.attrib["name"])
+    group = ElementTree.SubElement(semantic, "group", name=_GROUP)
+    ElementTree.SubElement(group, "chain", base_link=CHAIN.base, tip_link=CHAIN.tip)
+    for joint in robot.findall("joint"):
+        parent = joint.findall("parent")[0].attrib["link"]
+        child = joint.findall("child")[0].attrib["link"]
+        ElementTree.SubElement(semantic, "disable_collisions", link1=parent, link2=child, reason="Adjacent")
+    return ElementTree.tostring(semantic, encoding="unicode")
