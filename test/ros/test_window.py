@@ -111,10 +111,11 @@ def test_the_bytes_are_the_message_at_every_alignment():
 
 def test_a_held_joint_that_sags_keeps_its_command_and_one_that_was_moved_is_held_anew():
     order, command = JointOrder(["a", "b"], ["b", "jaw", "a"]), [(0.0, [1.0, 2.0], [0.1, 0.2])]
+    at_release = {}
     for measured, held in ((0.5, 0.5), (0.451, 0.5), (0.9, 0.9)):
-        order.hold({"jaw": measured})
+        order.hold({"jaw": measured}, at_release)
         assert order.arrange(command) == [(0.0, [2.0, held, 1.0], [0.2, 0.0, 0.1])]
-        order.release({"jaw": held - 0.05})
+        at_release = {"jaw": held - 0.05}
 
 
 def test_another_computers_clock_is_read_through_slow_answers_drift_and_steps():

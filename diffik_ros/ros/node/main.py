@@ -23,6 +23,7 @@ from diffik_ros.ros.node.inputs.parameters import Parameters
 from diffik_ros.ros.node.inputs.servo import ServoInterface
 from diffik_ros.ros.node.inputs.transforms import Tf2Transforms
 from diffik_ros.ros.node.outputs.controller_discovery import ControllerDiscovery
+from diffik_ros.ros.node.outputs.gripper_action import GripperActionClient
 from diffik_ros.ros.node.outputs.joint_commands import JointCommandPublisher
 from diffik_ros.ros.node.outputs.log import ThrottledLog
 from diffik_ros.ros.node.outputs.snapshots import Snapshots
@@ -74,6 +75,7 @@ class DiffikNode(PollingNode):
         self._avoids_collisions = settings.avoid_collisions
         self._avoidance = Avoidance(self, options, settings.avoid_collisions, core.tracker.record)
 
+        self._gripper_action = GripperActionClient(self, core.gripper_servers, options.gripper_action)
         self._log = ThrottledLog(self)
         self._status = StatusPublisher(self, core, self._avoidance, self._simulated)
         self._tool_pose = ToolPosePublisher(self, core, clock)
@@ -153,6 +155,8 @@ class DiffikNode(PollingNode):
                     self._status.publish_changes()
             finally:
                 self._joint_commands.send(items)
+        if self._core.gripper_servers.outbox:
+            self._gripper_action.send()
         log = self._core.tracker.log
         while log:
             self._log.write(log.popleft())
@@ -173,6 +177,8 @@ class DiffikNode(PollingNode):
             self._waiting_since = time.monotonic()
             self._load()
         self._force_sensor.look()
+        if core.loop is not None and core.loop.gripper.is_described:
+            self._gripper_action.look()
         core.check_receiver()
         self._avoidance.refresh(self._now(), self._frames())
         self._log_waiting()

@@ -94,6 +94,17 @@ class Comply(GoalCommand):
 
 
 @dataclass(slots=True)
+class GripperGoal(GoalCommand):
+    """Move the gripper to an `opening` from 0 (closed) to 1 (open). The arm's goal goes on.
+
+    One without an id is not numbered and gets no record, since a stream of them would crowd out all others.
+    """
+
+    kind = GoalKind.GRIPPER
+    opening: float
+
+
+@dataclass(slots=True)
 class EndCompliance(NodeCommand):
     """Be rigid again. For a compliant arm that is a stop, and so it never waits and is never refused."""
 

@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterable
 
 from diffik_ros.checks import Array
-from diffik_ros.control.command import Command, Timing
+from diffik_ros.control.command import Command, State, Timing
 from diffik_ros.control.controller import Controller
-from diffik_ros.ros.node.core.goals import Reason, parse_reason
+from diffik_ros.ros.node.core.goals import GoalState, Reason, parse_reason
+from diffik_ros.ros.node.core.gripper import Gripper
 from diffik_ros.ros.node.core.joint_states import RECENT, JointReport, JointStates
 from diffik_ros.ros.node.core.options import NodeOptions
 from diffik_ros.ros.node.core.outputs import Output
@@ -33,22 +34,31 @@ class ControlLoop:
     In each tick call `sense`, give the controller any new command, and then call `act`.
 
     Attributes:
+        now: The time of this tick.
         ready: Every joint has been heard of, and the ros2_control controller, if there is one yet, fits.
         paused: No time passed before this tick.
         patience: The longest gap between two ticks that is no stall, in seconds.
     """
 
     def __init__(
-        self, controller: Controller, joints: JointStates, output: Output, status: StatusTracker, options: NodeOptions
+        self,
+        controller: Controller,
+        joints: JointStates,
+        output: Output,
+        gripper: Gripper,
+        status: StatusTracker,
+        options: NodeOptions,
     ) -> None:
         self.controller = controller
         self.joints = joints
         self.output = output
+        self.gripper = gripper
+        self.now = math.nan
         self.ready = False
         self.paused = True
         self.patience = max(options.joint_state_timeout, _STALLED_PERIODS / options.rate)
         self._status = status
-        self._now = math.nan
+        self._arm_moves = False  # in the last command; the output also moves for the gripper alone
         self._elapsed = 0.0
         self._resting_clock: float | None = None  # what the controller's present stands for, until its next step
         self._report_age = 0.0  # the mean time for which a report waits for its tick
@@ -84,7 +94,7 @@ class ControlLoop:
     @property
     def last_tick(self) -> float:
         """The time of the tick before this one."""
-        return self._now - self._elapsed
+        return self.now - self._elapsed
 
     def controller_time(self, moment: float) -> float:
         """The time to give `Controller.follow` for a pose that the arm is to be at at `moment` on the node's clock."""
@@ -93,7 +103,7 @@ class ControlLoop:
             return moment - output.command_time
         # At rest the controller's clock is tied to no other. It is tied here, and `act` keeps to that.
         step, _ = output.split_time(self._elapsed)
-        self._resting_clock = self._now + output.delay - step
+        self._resting_clock = self.now + output.delay - step
         return moment - self._resting_clock
 
     def timing(self) -> Timing:
@@ -109,8 +119,8 @@ class ControlLoop:
         Returns:
             False if this tick must be skipped, because fresh reports are expected at any moment.
         """
-        time_before = self._now
-        self._now = now
+        time_before = self.now
+        self.now = now
         self._elapsed = 0.0 if math.isnan(time_before) else now - time_before
         self.paused = self._elapsed == 0.0
         if self._elapsed < 0.0:
@@ -147,34 +157,35 @@ class ControlLoop:
         output = self.output
         step, uncommanded = output.split_time(self._elapsed)
         if self._resting_clock is not None:  # ticks may have been left out since, as after reading a long trajectory
-            uncommanded = self._now + output.delay - step - self._resting_clock
+            uncommanded = self.now + output.delay - step - self._resting_clock
             self._resting_clock = None
         if uncommanded > _ROUNDING:
             self.controller.coast(uncommanded)
         command = self._step(step)
-        if not command.at_rest:
+        gripper_moves = self.gripper.is_engaged and self._advance_gripper(command, step, uncommanded)
+        if gripper_moves or not command.at_rest:
             self._must_hold_after_reset = False
-            output.send(self._with_braking_tail(command), self._now, step)
+            output.send(self._knots(command), self.now, step)
         elif output.moving:
-            output.rest(self._with_braking_tail(command), self._now, step)
+            output.rest(self._knots(command), self.now, step)
         elif self._must_hold_after_reset and self._report is not None and self._report_was_believed:
             # A command from before the reset may have reached the simulator after it, and must be overridden.
             self._must_hold_after_reset = False
-            output.rest([(0.0, self._report.tolist(), [0.0] * len(self._report))], self._now, step)
+            output.rest([(0.0, self._report.tolist(), [0.0] * len(self._report))], self.now, step)
         else:
-            output.repeat(self._now, step)
+            output.repeat(self.now, step)
         if self._fault is None:
             state = _NODE_STATES[command.state]
             is_sliding = state is NodeState.BLOCKED and self.runs_command
             self._status.set_state(state, parse_reason(command.reason) if command.reason else None, is_sliding)
 
-    def check(self) -> Reason | None:
+    def check(self, needs_output: bool = True) -> Reason | None:
         """Why the arm cannot move now, or None if it can. A problem with the output becomes a fault."""
         if self._retired:
             return self._retired
         if self._report is None:
             return self._fault
-        problem = self.output.problem()
+        problem = self.output.problem() if needs_output else None
         if problem:
             self.abort(problem)
         return problem
@@ -193,6 +204,7 @@ class ControlLoop:
 
     def abort(self, reason: Reason) -> None:
         """Enter a fault, and let the controller brake."""
+        self.gripper.halt(GoalState.FAULT, reason)
         if reason != self._fault:
             self._fault = reason
             self._status.set_state(NodeState.FAULT, reason)
@@ -201,6 +213,7 @@ class ControlLoop:
     def retire(self, reason: Reason) -> bool:
         """End any move in a fault, and take no other. Returns True once the output has fallen silent."""
         self._retired = reason
+        self.gripper.abandon(reason)
         if self._is_under_way():
             self.abort(reason)
         return self.output.silent
@@ -209,12 +222,14 @@ class ControlLoop:
         """Enter a fault, and brake without the controller, whose idea of the motion no longer holds."""
         self._fault = self._fault_after_outage = reason
         self._status.set_state(NodeState.FAULT, reason)
+        self.gripper.halt(GoalState.FAULT, reason)
         self.brake()
         self.controller.reset()
 
     def brake(self) -> None:
         """Have the output bring the arm to rest by itself."""
-        self.output.brake(math.inf if self.paused else self._now)
+        self.output.brake(math.inf if self.paused else self.now)
+        self.gripper.follow_output()
 
     def _is_under_way(self) -> bool:
         """A stream may be `blocked` or `reached` while the arm moves."""
@@ -228,7 +243,7 @@ class ControlLoop:
         arrival_before = joints.believed_arrival
         joints.judge(self._report_was_believed)
         if joints.believed_arrival > arrival_before:
-            self._report_age += _AGE_SMOOTHING * (self._now - joints.believed_arrival - self._report_age)
+            self._report_age += _AGE_SMOOTHING * (self.now - joints.believed_arrival - self._report_age)
         return command
 
     def _meet_arm(self) -> None:
@@ -239,9 +254,9 @@ class ControlLoop:
     def _try_to_start(self) -> None:
         """Nothing can contradict a driver's first report, which is often all zeros. So it has to last like a jump."""
         if self._report is None:
-            self._status.set_state(NodeState.WAITING, self.joints.problem(self._now))
+            self._status.set_state(NodeState.WAITING, self.joints.problem(self.now))
             return
-        if self._now - self.joints.steady_since < self.controller.settings.jump_confirmation:
+        if self.now - self.joints.steady_since < self.controller.settings.jump_confirmation:
             self._status.set_state(NodeState.WAITING, _CONFIRMING)
             return
         self._meet_arm()
@@ -249,7 +264,7 @@ class ControlLoop:
             self._status.set_state(NodeState.WAITING, problem)
         else:
             self.ready = True
-            self._last_good_report = self._now
+            self._last_good_report = self.now
             self._status.set_state(NodeState.IDLE)
 
     def _handle_missing_report(self) -> bool:
@@ -259,12 +274,12 @@ class ControlLoop:
                 self._fault_after_outage = self._status.reason
             elif self._is_under_way():
                 self._fault_after_outage = _REPORTS_ARE_BACK
-            elif self._now - self._last_good_report < _GRACE_AT_REST and not self.paused:
+            elif self.now - self._last_good_report < _GRACE_AT_REST and not self.paused:
                 return False
             else:
                 self._fault_after_outage = None
             self._in_outage = True
-        self.abort(self.joints.problem(self._now))
+        self.abort(self.joints.problem(self.now))
         return True
 
     def _end_outage(self) -> None:
@@ -279,12 +294,14 @@ class ControlLoop:
         """The clock went back, so the arm is no longer where the commands left it."""
         # Reports that are stamped by this clock show by their stamps whether they predate the reset.
         self._backlog = 0.0 if abs(self.joints.clock_offset) < RECENT else _BACKLOG
-        self._resumed = self._last_good_report = self._now
+        self._resumed = self._last_good_report = self.now
         self._must_hold_after_reset = self._must_hold_after_reset or not self.output.silent
         self._must_meet_arm = True
         was_under_way = self._is_under_way()
         self.joints.restart(time_before)
         self.output.let_go()
+        self.gripper.abandon(_CLOCK_RESET)
+        self.gripper.release()
         self.controller.reset()
         if was_under_way:
             self.fail(_CLOCK_RESET)
@@ -296,7 +313,7 @@ class ControlLoop:
     def _handle_stall(self) -> None:
         """The node has not looked at the arm for too long."""
         self._backlog = _BACKLOG
-        self._resumed = self._now
+        self._resumed = self.now
         if self.output.moving:
             self.fail(Reason("stall", f"the node did not run for {self._elapsed:.2f} s; lower the computer's load"))
 
@@ -312,7 +329,19 @@ class ControlLoop:
                 self.fail(_CLOCK_STOPPED)
             self._has_crept = True
 
-    def _with_braking_tail(self, command: Command) -> list[Knot]:
+    def _advance_gripper(self, command: Command, step: float, uncommanded: float) -> bool:
+        """Returns whether the gripper needs a joint command. A fault that the controller has just found halts it."""
+        if command.state is State.FAULT and self._status.state is not NodeState.FAULT:
+            if reason := parse_reason(command.reason):
+                self.gripper.halt(GoalState.FAULT, reason)
+        return self.gripper.advance(self.now, step, max(uncommanded, 0.0), self.controller.settings.speed_scale)
+
+    def _knots(self, command: Command) -> list[Knot]:
+        """The arm's command, and its braking tail."""
+        was_moving = self._arm_moves and self.output.moving
+        self._arm_moves = not command.at_rest
+        if command.at_rest and not was_moving:
+            return self.output.standing_command()
         times, positions, velocities = self.controller.braking_tail()
         tail = zip(times.tolist(), positions.tolist(), velocities.tolist(), strict=True)
         return [(0.0, command.position.tolist(), command.velocity.tolist()), *tail]

@@ -15,6 +15,7 @@ from diffik_ros.ros.node.core.commands import (
     EndCompliance,
     GateStream,
     GoalCommand,
+    GripperGoal,
     MalformedGoal,
     NodeCommand,
     PathGoal,
@@ -27,6 +28,7 @@ from diffik_ros.ros.node.core.commands import (
     TargetSample,
     TrajectoryGoal,
 )
+from diffik_ros.ros.node.core.control_loop import ControlLoop
 from diffik_ros.ros.node.core.goals import GoalKind, GoalRecord, GoalState, Reason
 from diffik_ros.ros.node.core.interpreter import POSES_IN_MOTION, Interpreter, reason_for
 from diffik_ros.ros.node.core.status import NodeState, StatusTracker
@@ -179,6 +181,7 @@ class Dispatcher:
         self._status.end_active(GoalState.STOPPED, reason)
         self._end_earlier_commands(command, GoalState.STOPPED, reason)
         if self.interpreter is not None:
+            self.interpreter.loop.gripper.halt(GoalState.STOPPED, reason)
             self.interpreter.loop.stop()
 
     def _end_compliance(self, command: EndCompliance) -> None:
@@ -224,7 +227,9 @@ class Dispatcher:
             self._end(goal, self._barrier.outcome, self._barrier.reason)
             return False
         rejection = self._offer(goal)
-        if rejection is None and isinstance(goal, Comply):
+        if rejection is None and isinstance(goal, GripperGoal):
+            self._status.refusal = None
+        elif rejection is None and isinstance(goal, Comply):
             self._status.refusal = None
             self._status.record(GoalRecord(goal.id, goal.kind, GoalState.DONE))
         elif rejection is None:
@@ -268,6 +273,8 @@ class Dispatcher:
         interpreter = self.interpreter
         if self.closed or interpreter is None or not interpreter.loop.ready:
             return GoalState.REFUSED, self.closed or self._status.reason or Reason("loading", "the node is starting")
+        if isinstance(command, GripperGoal):
+            return _offer_to_gripper(command, interpreter.loop)
         # While a stream moves the arm, `NodeCore.check_receiver` watches for faults, and samples are spared the cost.
         is_running = self._status.state is NodeState.MOVING and self._obeyed_stream is not None
         if not (is_running and interpreter.loop.output.moving) and (fault := interpreter.loop.check()):
@@ -280,20 +287,34 @@ class Dispatcher:
         return None
 
     def _refuse(self, goal: GoalCommand | MalformedGoal, reason: Reason) -> None:
-        self._status.note_refusal("goal", reason)
+        self._status.note_refusal("gripper" if goal.kind is GoalKind.GRIPPER else "goal", reason)
         self._end(goal, GoalState.REFUSED, reason)
 
     def _end(self, goal: GoalCommand | MalformedGoal, outcome: GoalState, reason: Reason) -> None:
-        self._status.record(GoalRecord(self._name(goal), goal.kind, outcome, reason))
+        if name := self._name(goal):
+            self._status.record(GoalRecord(name, goal.kind, outcome, reason))
 
     def _name(self, goal: NodeCommand) -> str:
-        goal.id = goal.id or f"#{next(self._numbers)}"
+        if not goal.id and not isinstance(goal, GripperGoal):
+            goal.id = f"#{next(self._numbers)}"
         return goal.id
 
 
+def _offer_to_gripper(goal: GripperGoal, loop: ControlLoop) -> tuple[GoalState, Reason] | None:
+    """As `Dispatcher._offer`. The arm's state stays as it is, so a part can be let go of after a fault."""
+    if fault := loop.check(needs_output=loop.gripper.uses_output):
+        return GoalState.FAULT, fault
+    try:
+        loop.gripper.command(goal.opening, goal.id, loop.now)
+    except InputError as error:
+        return GoalState.REFUSED, reason_for(error)
+    return None
+
+
 def _adds_to_others(goal: GoalCommand) -> bool:
-    """A step from the last goal does, and so does compliance."""
-    return isinstance(goal, Comply) or (isinstance(goal, PoseGoal) and goal.frame.lstrip("/") == GOAL_FRAME)
+    """A step from the last goal does, and so do compliance and the gripper."""
+    is_step = isinstance(goal, PoseGoal) and goal.frame.lstrip("/") == GOAL_FRAME
+    return is_step or isinstance(goal, Comply | GripperGoal)
 
 
 def _is_outdated(command: NodeCommand, following: NodeCommand | None) -> bool:

@@ -29,6 +29,7 @@ class GoalKind(str, Enum):
     PATH = "path"
     TRAJECTORY = "trajectory"
     JOINTS = "joints"
+    GRIPPER = "gripper"
     COMPLIANCE = "compliance"
     SCENE_EDIT = "scene_edit"
 
@@ -38,6 +39,7 @@ class GoalState(str, Enum):
 
     ACTIVE = "active"
     REACHED = "reached"
+    HOLDING = "holding"  # the gripper has closed on something
     DONE = "done"  # an edit of the scene, or a change of compliance, is in force
     BLOCKED = "blocked"
     FAULT = "fault"

@@ -28,6 +28,7 @@ from diffik_ros.ros.node.core.commands import (
 from diffik_ros.ros.node.core.control_loop import ControlLoop
 from diffik_ros.ros.node.core.frames import FrameError, Frames
 from diffik_ros.ros.node.core.goals import Reason
+from diffik_ros.ros.node.core.gripper import GripperError
 from diffik_ros.ros.node.core.schedule import check_schedule
 from diffik_ros.ros.node.core.status import LogLine, NodeState, StatusTracker
 from diffik_ros.ros.node.core.wrenches import SensorError, Wrenches
@@ -41,6 +42,8 @@ def reason_for(error: InputError) -> Reason:
         return Reason("frame", str(error))
     if isinstance(error, SensorError):
         return Reason("wrench", str(error))
+    if isinstance(error, GripperError):
+        return Reason("gripper", str(error))
     return Reason("invalid", str(error))
 
 

@@ -213,6 +213,18 @@ class JointStates:
             positions.update(zip(names, source.plausible, strict=True))
         return {name: value for name, value in positions.items() if name not in self.names and math.isfinite(value)}
 
+    def position_of(self, name: str, now: float) -> float:
+        """The newest plausible position of a joint outside the chain. NaN if it is not reported, or no longer."""
+        position = math.nan
+        newest = -math.inf
+        for names, source in self._sources.items():
+            arrival = source.arrivals[-1]
+            if name in names and arrival > newest:
+                if now - arrival <= self._timeout or not source.is_overdue(now, self._timeout):
+                    position = source.plausible[names.index(name)]
+                    newest = arrival
+        return position if math.isfinite(position) else math.nan
+
     def is_recent(self, stamp: float) -> bool:
         """Whether a stamp is near the present on the joint states' own clock."""
         newest_stamps = (source.history[-1][0] for source in self._sources.values() if source.history)

@@ -15,12 +15,14 @@ from diffik_ros.ros.node.core.control_loop import ControlLoop
 from diffik_ros.ros.node.core.dispatcher import SHUTDOWN, Dispatcher
 from diffik_ros.ros.node.core.frames import Frames, TransformSource
 from diffik_ros.ros.node.core.goals import Reason
+from diffik_ros.ros.node.core.gripper import Gripper
+from diffik_ros.ros.node.core.gripper.action_drive import GripperServers
 from diffik_ros.ros.node.core.interpreter import Interpreter
 from diffik_ros.ros.node.core.joint_states import JointReport, JointStates
 from diffik_ros.ros.node.core.options import NodeOptions
 from diffik_ros.ros.node.core.outputs import OUTPUTS, OutputItem
 from diffik_ros.ros.node.core.receiver import Receiver
-from diffik_ros.ros.node.core.status import LogLine, NodeState, NodeStatus, StatusTracker, TouchStatus
+from diffik_ros.ros.node.core.status import GripperStatus, LogLine, NodeState, NodeStatus, StatusTracker, TouchStatus
 from diffik_ros.ros.node.core.wrenches import SensorError, Wrenches, WrenchReport, wrench_transform
 
 _CHECKED_AGAINST_THE_ARM = (*PER_JOINT, "ignored_pairs", "max_force", "max_torque")
@@ -43,6 +45,7 @@ class NodeCore:
         tracker: The state, the goals' records and the lines for the log.
         loop: The control loop, once an arm is attached.
         wrench_topic: Where the force sensor's readings come from. The caller sets it before `attach`.
+        gripper_servers: The gripper actions that the caller has found, and the goals that it is to send them.
     """
 
     def __init__(
@@ -52,6 +55,7 @@ class NodeCore:
         self.tracker = StatusTracker()
         self.loop: ControlLoop | None = None
         self.wrench_topic = ""
+        self.gripper_servers = GripperServers()
         self._options = options
         self._postures = postures
         self._resume_scale = settings.speed_scale or 1.0
@@ -93,7 +97,8 @@ class NodeCore:
         timeout = self._options.joint_state_timeout
         joints = JointStates(chain.joint_names, timeout, topic, controller.settings.jump_confirmation)
         self._output.attach(joints, order)
-        self.loop = ControlLoop(controller, joints, self._output, self.tracker, self._options)
+        gripper = Gripper(chain, joints, self._output, self.gripper_servers, self.tracker, self._options)
+        self.loop = ControlLoop(controller, joints, self._output, gripper, self.tracker, self._options)
         frames = Frames(chain, joints, transforms)
         wrenches = Wrenches(controller, frames, self._options, self.wrench_topic)
         self._dispatcher.interpreter = Interpreter(self.loop, frames, wrenches, self.tracker, self._postures)
@@ -246,6 +251,7 @@ class NodeCore:
             speed_scale=self.settings.speed_scale,
             resume_scale=self._resume_scale,
             touch=self._touch_status(),
+            gripper=loop.gripper.status(loop.now) if loop else GripperStatus(reason=tracker.reason),
             tool_offset=self.settings.tool_offset,
             postures=tuple(self._postures),
             subscribers=receiver.subscribers if receiver.known else 0,

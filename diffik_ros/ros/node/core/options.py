@@ -43,6 +43,15 @@ class NodeOptions:
     wrench_sign: float = _option(
         1.0, "1 if they are what the surroundings exert on the tool, and -1 for the opposite.", live=True
     )
+    gripper_joint: str = _option("", "The joint that drives the gripper. Empty: the one beyond the arm.")
+    gripper_range: tuple[float, ...] = _option((), "Its closed and its open position, rad or m. Empty: from the URDF.")
+    gripper_action: str = _option("", "The gripper's action. Empty: the arm's controller, or else the one found.")
+    gripper_speed: float = _option(1.0, "Speed limit of the gripper, strokes per second.", range=(0.01, 100.0))
+    gripper_squeeze: float = _option(
+        0.2, "How far a gripper joint's command may lead the fingers, in strokes.", range=(0.05, 1.0)
+    )
+    gripper_tolerance: float = _option(0.03, "How near the fingers must be to the opening.", range=(0.015, 0.5))
+    gripper_max_effort: float = _option(0.0, "The effort for the action, N or Nm. 0: its default.", range=(0.0, 1e6))
     servo_node: str = _option("", "Offer MoveIt Servo's topics and services under this name. Empty: do not.")
     servo_command_in_type: str = _option(
         "unitless", "Whether Servo's twists and jogs are scaled.", choices=("unitless", "speed_units")
@@ -57,5 +66,7 @@ class NodeOptions:
                 as_choice(getattr(self, option.name), option.name, option.metadata["choices"])
         if self.wrench_sign not in (1.0, -1.0):
             raise InputError(f"wrench_sign: expected 1 or -1, got {self.wrench_sign!r:.80}")
+        if self.gripper_range and len(set(as_array(self.gripper_range, "gripper_range", (2,)).tolist())) < 2:
+            raise InputError(f"gripper_range: expected two different positions, got {list(self.gripper_range)}")
         if as_array(self.servo_scale, "servo_scale", (3,)).min() <= 0.0:
             raise InputError(f"servo_scale: expected three speeds above 0, got {list(self.servo_scale)}")

@@ -1,5 +1,6 @@
 """The node's state and the records of its goals: the one place where they are kept."""
 
+import math
 from collections import deque
 from dataclasses import dataclass
 from enum import Enum
@@ -51,6 +52,28 @@ class TouchStatus(NamedTuple):
     is_compliant: bool = False
 
 
+class GripperState(str, Enum):
+    """How the gripper's last command stands."""
+
+    NONE = "none"  # there is no gripper that can be commanded
+    IDLE = "idle"
+    MOVING = "moving"
+    REACHED = "reached"
+    HOLDING = "holding"
+    BLOCKED = "blocked"
+    FAULT = "fault"
+
+
+class GripperStatus(NamedTuple):
+    """The gripper. The measured opening and the last one asked for are from 0 to 1, or NaN."""
+
+    state: GripperState = GripperState.NONE
+    reason: Reason | None = None
+    opening: float = math.nan
+    goal: float = math.nan
+    driver: str = ""
+
+
 @dataclass(frozen=True)
 class NodeStatus:
     """The node at one moment. docs/node.md describes each field under "Status"."""
@@ -69,6 +92,7 @@ class NodeStatus:
     speed_scale: float
     resume_scale: float  # the last speed scale above zero
     touch: TouchStatus
+    gripper: GripperStatus
     tool_offset: tuple[float, ...]
     postures: tuple[str, ...]
     subscribers: int

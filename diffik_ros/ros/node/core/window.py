@@ -1,6 +1,6 @@
 """The curve that the arm's setpoint follows, as knots of a cubic spline: the recent commands, and then a stop."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 Knot = tuple[float, list[float], list[float]]  # time, positions, velocities
@@ -58,6 +58,11 @@ class Window:
         """The next step starts from rest, wherever that is."""
         self._past = []
         self._stop = []
+
+    def convert(self, convert_knot: Callable[[Knot], Knot]) -> None:
+        """Keep the curve, but for another list of joints."""
+        self._past = [convert_knot(knot) for knot in self._past]
+        self._stop = [convert_knot(knot) for knot in self._stop]
 
     def advance(self, now: float, step: float, stop: Sequence[Knot], uncertainty: float = 0.0) -> list[Knot]:
         """Add one step to the curve.

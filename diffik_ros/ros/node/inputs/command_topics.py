@@ -11,18 +11,19 @@ from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Path
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import Float64, Float64MultiArray
 from std_srvs.srv import SetBool, Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from diffik_ros.errors import InputError
 from diffik_ros.ros import qos
 from diffik_ros.ros.convert import Stamp, goal_id, pose_from_numbers, seconds, twist_from_message
-from diffik_ros.ros.names import RELEASE_FRAME
+from diffik_ros.ros.names import GRIPPER, RELEASE_FRAME
 from diffik_ros.ros.node.core.commands import (
     Comply,
     Enable,
     EndCompliance,
+    GripperGoal,
     JointJogSample,
     JointPositionGoal,
     MalformedGoal,
@@ -65,6 +66,7 @@ class CommandTopics:
         self.add(Inbox(node, MultiDOFJointTrajectory, "~/trajectory", qos.RELIABLE, raw=True), _decode_trajectory)
         self.add(Inbox(node, PoseStamped, "~/goal_pose", qos.RELIABLE, raw=True), _decode_pose_goal)
         self.add(Inbox(node, JointState, "~/joint_goal", qos.RELIABLE), _decode_joint_goal)
+        self.add(Inbox(node, Float64, "~/gripper", qos.RELIABLE), lambda message: GripperGoal(message.data))
         targets = Inbox(node, PoseStamped, "~/target_pose", qos.SAMPLES, raw=True)
         self.add(targets, partial(decode_target, StreamId(StreamKind.TARGET)))
         twists = Inbox(node, TwistStamped, "~/twist", qos.NEWEST)
@@ -187,7 +189,12 @@ def _decode_trajectory(data: bytes) -> NodeCommand:
 
 
 def _decode_joint_goal(message: JointState) -> NodeCommand:
-    return JointPositionGoal(message.name, message.position, id=_name_of_goal(message.header.stamp))
+    name = _name_of_goal(message.header.stamp)
+    if GRIPPER not in message.name:
+        return JointPositionGoal(message.name, message.position, id=name)
+    if len(message.name) == len(message.position) == 1:
+        return GripperGoal(message.position[0], id=name)
+    return MalformedGoal(GoalKind.GRIPPER, f"gripper: name {GRIPPER} alone, with one position for its opening", id=name)
 
 
 def _decode_comply(message: Float64MultiArray) -> NodeCommand:

@@ -70,6 +70,7 @@ class StatusPublisher:
     def _values(self, status: NodeStatus) -> dict[str, str]:
         chain = status.chain
         touch = status.touch
+        gripper = status.gripper
         simulated_clock = "paused" if status.clock_paused else "simulated"
         return {
             "reason": str(status.reason or ""),
@@ -87,6 +88,11 @@ class StatusPublisher:
             "wrench_topic": touch.topic,
             "wrench_problem": touch.problem,
             "gravity": _numbers(touch.gravity),
+            "gripper": gripper.state.value,
+            "gripper_reason": str(gripper.reason or ""),
+            "gripper_opening": f"{gripper.opening:.4f}",
+            "gripper_goal": f"{gripper.goal:.9g}",
+            "gripper_driver": gripper.driver,
             "robot": chain.robot.name if chain else "",
             "base_link": chain.base if chain else "",
             "tip_link": chain.tip if chain else "",
