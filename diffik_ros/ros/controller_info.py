@@ -14,7 +14,6 @@ class ControllerInfo:
     output: str = ""  # trajectory, or the interface that it forwards to; empty if it is of no known kind
     sim_time: bool = False
     takes_partial: bool = False  # it holds the joints that a trajectory leaves out
-    blends: bool = False  # it joins each trajectory to the last, and moves a stamp in the past to now
     own_clock: bool = False  # it plays trajectories on a clock that a speed slider holds back
 
     @classmethod
@@ -27,7 +26,6 @@ class ControllerInfo:
             output="trajectory" if "interpolation_method" in values else str(values.get("interface_name") or ""),
             sim_time=values.get("use_sim_time") is True,
             takes_partial=values.get("allow_partial_joints_goal") is True,
-            blends=values.get("allow_trajectory_replacement") is True,
             # Universal Robots' scaled controller did so on Humble, the last release to have state_publish_rate.
             own_clock="speed_scaling_interface_name" in values and "state_publish_rate" in values,
         )

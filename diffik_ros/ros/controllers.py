@@ -34,7 +34,6 @@ _PARAMETERS = (
     "interface_name",
     "interpolation_method",
     "allow_partial_joints_goal",
-    "allow_trajectory_replacement",
     "speed_scaling_interface_name",
     "state_publish_rate",
     "use_sim_time",

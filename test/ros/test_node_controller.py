@@ -20,7 +20,13 @@ from diffik_ros.ros.runtime.inbox import PollingNode
 from diffik_ros.sim.parameters import offer_parameters
 
 JOINTS = ["finger_joint", *CHAIN.joint_names[::-1]]
-STOCK = {"joints": JOINTS, "interpolation_method": "splines", "allow_partial_joints_goal": False, "use_sim_time": False}
+STOCK = {
+    "joints": JOINTS,
+    "interpolation_method": "splines",
+    "allow_partial_joints_goal": False,
+    "allow_trajectory_replacement": True,  # Lyrical's default, which bears only on stamps in the future
+    "use_sim_time": False,
+}
 NUDGE = CHAIN.pose(START + 0.02)
 
 
@@ -177,4 +183,3 @@ def test_controllers_that_would_misread_a_stamp_are_told_by_their_parameters():
     scaled = {"interpolation_method": "splines", "speed_scaling_interface_name": "speed_scaling/speed_scaling_factor"}
     assert not ControllerInfo.from_parameters("jazzy", scaled).own_clock
     assert ControllerInfo.from_parameters("humble", {**scaled, "state_publish_rate": 100.0}).own_clock
-    assert ControllerInfo.from_parameters("newest", {"allow_trajectory_replacement": True}).blends

@@ -86,6 +86,6 @@ class ControllerClock:
 
     def offset(self, info: ControllerInfo) -> float:
         """Its time less the node's, in seconds. NaN for a controller that would misread a stamp."""
-        if info.output != "trajectory" or info.own_clock or info.blends or info.sim_time != self._simulated:
+        if info.output != "trajectory" or info.own_clock or info.sim_time != self._simulated:
             return math.nan
         return 0.0 if self._simulated else self.computer.offset

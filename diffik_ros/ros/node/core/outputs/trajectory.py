@@ -9,7 +9,7 @@ from diffik_ros.ros.node.core.options import NodeOptions
 from diffik_ros.ros.node.core.outputs.base import HORIZON, Output
 from diffik_ros.ros.node.core.outputs.items import Delay, TrajectoryCommand
 from diffik_ros.ros.node.core.receiver import Receiver
-from diffik_ros.ros.node.core.status import LogLine, StatusTracker
+from diffik_ros.ros.node.core.status import StatusTracker
 from diffik_ros.ros.node.core.window import Knot, Window, since
 
 _DELIVERY = 0.01  # s of the horizon that a message needs to take effect: one cycle of a slow controller manager
@@ -58,13 +58,6 @@ class TrajectoryOutput(Output):
 
     def _begin_move(self, now: float) -> None:
         super()._begin_move(now)
-        info = self.receiver.info
-        if info is not None and info.blends and not self.form:
-            text = (
-                f"{self.receiver.name} blends each trajectory into the last, which makes a stream of them uneven; "
-                "set its allow_trajectory_replacement to false"
-            )
-            self._log.append(LogLine("warning", text))
         self._uses_window = self._wants_window()
         if self._window.is_spent(now):
             self._window.clear()
@@ -75,7 +68,7 @@ class TrajectoryOutput(Output):
         if self._wanted_form != "auto":
             return self._wanted_form == "window"
         info = self.receiver.info
-        return info is not None and info.output == "trajectory" and not info.blends
+        return info is not None and info.output == "trajectory"
 
     def _command(self, knots: list[Knot], now: float, step: float) -> TrajectoryCommand:
         joints = self._order.names
