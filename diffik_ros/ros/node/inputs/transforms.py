@@ -1,5 +1,6 @@
 """tf2, as the core's source of frames that are not in the URDF."""
 
+from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from rclpy.time import Time
 
@@ -11,6 +12,28 @@ try:
 except ImportError:
     tf2_ros = None  # type: ignore[assignment,unused-ignore]
 
+else:
+
+    class _Buffer(tf2_ros.Buffer):  # type: ignore[misc,unused-ignore]
+        """Keeps its static frames through `clear`. Lyrical's tf2 drops them, and nobody would send them again."""
+
+        def __init__(self) -> None:
+            super().__init__()
+            self._static: dict[str, tuple[TransformStamped, str]] = {}
+
+        def set_transform_static(self, transform: TransformStamped, authority: str) -> None:
+            super().set_transform_static(transform, authority)
+            self._static[transform.child_frame_id] = (transform, authority)
+
+        def set_transform(self, transform: TransformStamped, authority: str) -> None:
+            super().set_transform(transform, authority)
+            self._static.pop(transform.child_frame_id, None)  # the frame moves now
+
+        def clear(self) -> None:
+            super().clear()
+            for transform, authority in self._static.values():
+                super().set_transform_static(transform, authority)
+
 
 class Tf2Transforms:
     """What tf2 has heard. Without tf2_ros it knows no frame."""
@@ -19,7 +42,7 @@ class Tf2Transforms:
 
     def __init__(self, node: Node) -> None:
         self._clock = node.get_clock()
-        self._buffer = None if tf2_ros is None else tf2_ros.Buffer()
+        self._buffer = None if tf2_ros is None else _Buffer()
         self._listener = None if tf2_ros is None else tf2_ros.TransformListener(self._buffer, node)
 
     def find(self, frame: str, base: str, stamp: float = 0.0) -> tuple[Array, float] | None:
