@@ -1,5 +1,5 @@
 # diffik_node on a Universal Robots arm under ur_robot_driver, with no tf_prefix. Untried on a physical arm.
-# diffik.launch.py preset:=ur also sends trajectories to the driver's default controller. With `ros2 run`, add
+# diffik.launch.py preset:=ur also picks the driver's default controller. With `ros2 run` before Lyrical, add
 #   -p command_topic:=scaled_joint_trajectory_controller/joint_trajectory
 /**:
   ros__parameters:
@@ -15,3 +15,5 @@
     wrench_topic: force_torque_sensor_broadcaster/wrench
     wrench_frame: tool0
     wrench_sign: 1.0
+    # With servo:=true, a twist that names no frame is in the tool's axes, as in ur_moveit_config for Humble.
+    servo_command_frame: tool0

@@ -20,7 +20,7 @@ from diffik_ros.ros.convert import pose_from_message, stamped_pose, stamped_twis
 HOME = CHAIN.pose(START)
 PAN, _, ELBOW = CHAIN.joint_names[:3]
 POSTURES = {"home": START + 0.05, "short": [0.0, 0.0], "outside": START + [0, 0, 9, 0, 0, 0]}
-SERVO = {"servo_node": "servo_node", "servo_scale": [0.1, 0.2, 0.3]}
+SERVO = {"servo_node": "servo_node", "servo_scale": [0.1, 0.2, 0.3], "servo_command_frame": "tool0"}
 TWISTS = "servo_node/delta_twist_cmds"
 
 
@@ -114,6 +114,15 @@ def test_servos_unitless_twist_is_scaled_and_a_pause_holds_only_servos_topics(ri
         return rig.until(at_speed)
 
     rig.stream(TWISTS, stamped_twist([0, 0, 0.5, 0, 0, -0.5], "base_link"), pause_and_hold_on)
+
+
+def test_servos_twist_without_a_frame_is_in_the_command_frame(rig):
+    def along_the_tool():
+        velocity = (CHAIN.jacobian(rig.arm.q) @ rig.arm.velocity)[:3]
+        return np.allclose(velocity, -0.05 * HOME[:3, 2], atol=0.004)
+
+    assert HOME[2, 2] < 0.0  # the tool's z is not the base's
+    rig.stream(TWISTS, stamped_twist([0, 0, -0.5, 0, 0, 0], ""), along_the_tool)
 
 
 def test_servos_pose_is_a_target(rig):

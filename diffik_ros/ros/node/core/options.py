@@ -56,6 +56,7 @@ class NodeOptions:
     servo_command_in_type: str = _option(
         "unitless", "Whether Servo's twists and jogs are scaled.", choices=("unitless", "speed_units")
     )
+    servo_command_frame: str = _option("", "The frame of a Servo twist that names none. Empty: the base.")
     servo_scale: tuple[float, ...] = _option((0.4, 0.8, 0.5), "A unitless 1 as linear, angular and joint speed.")
 
     def __post_init__(self) -> None:

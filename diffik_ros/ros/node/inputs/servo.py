@@ -40,6 +40,7 @@ class ServoInterface:
         self._linear, self._angular, self._joint = (
             options.servo_scale if options.servo_command_in_type == "unitless" else (1.0, 1.0, 1.0)
         )
+        self._command_frame = options.servo_command_frame
         self._paused = False
         self._command_type = -1  # every type counts until one is chosen
         self._prefix = options.servo_node
@@ -91,7 +92,10 @@ class ServoInterface:
 
     def _decode_twist(self, message: TwistStamped) -> NodeCommand:
         for vector, scale in ((message.twist.linear, self._linear), (message.twist.angular, self._angular)):
-            vector.x, vector.y, vector.z = vector.x * scale, vector.y * scale, vector.z * scale
+            vector.x *= scale
+            vector.y *= scale
+            vector.z *= scale
+        message.header.frame_id = message.header.frame_id or self._command_frame
         return decode_twist(_TWIST, message)
 
     def _decode_jog(self, message: Any) -> NodeCommand:
