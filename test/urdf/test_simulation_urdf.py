@@ -92,3 +92,16 @@ def test_a_stated_start_is_kept_and_a_garbled_one_is_named(robot):
     assert 0.5 < start_posture(Chain(robot, tip="hand"))[1] < 1.5
     with pytest.raises(UrdfError, match="initial_value.*'up'"):
         start_posture(Chain.from_urdf_string(text.replace("0.125", "up"), tip="hand"))
+
+
+@pytest.mark.parametrize("hardware", HARDWARE)
+def test_no_zero_that_means_no_limit_is_left_for_ros2_control_to_enforce(hardware):
+    zeros = BARE.replace('effort="0"/>', 'effort="0"/><safety_controller k_velocity="1"/>').replace(
+        "</command_interface>",
+        '</command_interface><command_interface name="velocity">'
+        '<param name="min">0</param><param name="max">2</param></command_interface>',
+    )
+    tree = ElementTree.fromstring(with_ros2_control(parse_urdf(zeros), {}, hardware, []))
+    assert [float(limit.get("velocity")) for limit in tree.iterfind("joint/limit")] == [1e6, 1.0, 1.0]
+    assert tree.find("joint/safety_controller") is None
+    assert [bound.text for bound in tree.iterfind("ros2_control/joint/command_interface/param")] == ["1.5", "2"]

@@ -1,7 +1,7 @@
 """The simulation URDF: any arm's URDF, plus what ros2_control and Gazebo need. Nothing here imports ROS."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
@@ -22,7 +22,7 @@ _LIMIT_MARGIN = 0.2  # a joint starts at least this fraction of its range away f
 _LOWEST_TOOL = 0.25  # of the reach, so that there is room to move down
 _ASSUMED_MASS = "0.1"  # kg
 _ASSUMED_MOMENT = "1e-4"  # kg m^2: a ball of that mass and 5 cm radius
-_UNLIMITED = "1e6"  # for a velocity or effort limit of zero, which means "not given" but which Gazebo would enforce
+_UNLIMITED = "1e6"  # for a velocity or effort limit of zero, which means "not given" but which would be enforced
 
 
 def start_posture(chain: Chain) -> Array:
@@ -83,6 +83,8 @@ def with_ros2_control(robot: Robot, start: Mapping[str, float], hardware: str, c
     for mesh in document.iter("mesh"):
         mesh.set("filename", _located(mesh, robot) or mesh.get("filename", ""))
 
+    _lift_zero_limits(document, commands.values())
+
     system = SubElement(document, "ros2_control", name=robot.name, type="system")
     driver = SubElement(system, "hardware")
     SubElement(driver, "plugin").text = HARDWARE[hardware]
@@ -129,10 +131,35 @@ def gazebo_model(description: str, robot: Robot) -> tuple[str, list[str]]:
                 link.append(_assumed_inertial())
                 weighed.append(name)
     for limit in document.iterfind("joint/limit"):
-        limit.attrib.update({kind: _UNLIMITED for kind in ("velocity", "effort") if number(limit, kind, 0.0) <= 0.0})
+        if number(limit, "effort", 0.0) <= 0.0:
+            limit.set("effort", _UNLIMITED)
     changes = {"Meshes that were not found are left out of": bare, f"{_ASSUMED_MASS} kg is assumed for": weighed}
     notes = [f"{change} {', '.join(dict.fromkeys(links))}." for change, links in changes.items() if links]
     return tostring(document, encoding="unicode"), notes
+
+
+def _lift_zero_limits(document: Element, interfaces: Iterable[Element]) -> None:
+    """Take out the zeros that exporters write for "no limit". From Kilted on, ros2_control enforces them."""
+    for joint in document.iterfind("joint"):
+        for limit in joint.findall("limit"):
+            if _written(limit.get("velocity", "0")) <= 0.0:
+                limit.set("velocity", _UNLIMITED)
+        for soft in joint.findall("safety_controller"):
+            if all(_written(soft.get(side, "0")) == 0.0 for side in ("soft_lower_limit", "soft_upper_limit")):
+                joint.remove(soft)
+    for interface in interfaces:
+        if interface.get("name") == "velocity":
+            for bound in interface.findall("param"):
+                if bound.get("name") in ("min", "max") and _written(bound.text or "") == 0.0:
+                    interface.remove(bound)
+
+
+def _written(text: str) -> float:
+    """The number in this text, or NaN. A faulty number is left for ros2_control to report."""
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
 
 
 def _merit(chain: Chain, q: Array) -> tuple[bool, bool, bool, float]:
