@@ -12,3 +12,5 @@ GRIPPER = "diffik_gripper"  # as the one name of a joint goal: its position is t
 WRENCH_OUTPUT = "~/wrench"  # the compensated wrench
 
 CONFIRM = "confirm"  # as the text of an array's first marker: give this edit of the scene an outcome
+
+READY = "Ready:"  # begins the line that the node logs once it can take goals; the launch files wait for it

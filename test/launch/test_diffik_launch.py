@@ -17,6 +17,10 @@ from launch_testing.actions import ReadyToTest
 from rcl_interfaces.srv import GetParameters
 from rclpy.parameter import parameter_value_to_python
 
+from diffik_ros.distribution import ros_is_at_least
+
+PLAIN = "joint_trajectory_controller/joint_trajectory"
+SCALED = PLAIN if ros_is_at_least("lyrical") else f"scaled_{PLAIN}"
 OWN = """
 /own/diffik:
   ros__parameters: {base_link: table, tip_link: from_file, output: position, max_linear_speed: 0.05}
@@ -31,6 +35,7 @@ def generate_test_description():
     cases = {
         "ur": {"preset": "ur", "marker": "true"},
         "ur_velocity": {"preset": "ur", "output": "velocity"},
+        "ur_plain": {"preset": "ur", "command_topic": PLAIN, "gripper_joint": "jaw", "gripper_action": "hand/grip"},
         "fr3": {"preset": "fr3"},
         "own": {"preset": "ur", "params_file": str(own), "tip_link": "1", "joint_states": "arm/states"},
     }
@@ -55,7 +60,7 @@ class TestRunning(unittest.TestCase):
     def test_ur_gets_its_scaled_controller_and_the_marker(self):
         with probe_in("/ur") as probe:
             assert parameters(probe, "base_link", "tip_link", "output") == ["base_link", "tool0", "trajectory"]
-            assert_wired(probe, "scaled_joint_trajectory_controller/joint_trajectory")
+            assert_wired(probe, SCALED)
             probe.until(lambda: probe.count_publishers("diffik/goal_pose"), "the marker")
 
     def test_another_output_leaves_the_presets_trajectory_topic(self):
@@ -63,6 +68,11 @@ class TestRunning(unittest.TestCase):
             assert parameters(probe, "output") == ["velocity"]
             assert_wired(probe, "forward_velocity_controller/commands")
             assert not probe.count_publishers("scaled_joint_trajectory_controller/joint_trajectory")
+
+    def test_command_topic_beats_the_presets_controller_and_the_gripper_is_passed_on(self):
+        with probe_in("/ur_plain") as probe:
+            assert_wired(probe, PLAIN)
+            assert parameters(probe, "gripper_joint", "gripper_action") == ["jaw", "hand/grip"]
 
     def test_fr3_gets_its_fast_joint_states(self):
         with probe_in("/fr3") as probe:

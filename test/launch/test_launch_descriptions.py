@@ -12,8 +12,9 @@ import yaml
 pytest.importorskip("launch_ros", reason="needs launch_ros, from a ROS 2 install")
 
 import rclpy
+from gripper_bench import with_gripper
 from launch import LaunchContext
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction
 from launch_ros.actions import Node
 
 from diffik_ros.errors import DiffikError, InputError
@@ -44,8 +45,16 @@ def expand(name, **arguments):
     return context, actions
 
 
+def nodes(actions):
+    return [action for action in actions if isinstance(action, Node)]
+
+
 def executables(actions):
-    return [action.node_executable for action in actions if isinstance(action, Node)]
+    return [node.node_executable for node in nodes(actions)]
+
+
+def as_text(substitutions, context):
+    return "".join(part.perform(context) for part in substitutions)
 
 
 @pytest.mark.parametrize("name", FILES)
@@ -84,7 +93,7 @@ def test_in_gazebo_the_node_reads_the_sensor_and_knows_what_hangs_from_it(tmp_pa
     assert launching.last_value(files, "payload") == pytest.approx([0.35, 0.0, 0.0, -0.033])
     read_by_gazebo = [Path(file.text) for file in ElementTree.fromstring(arm.description).iter("parameters")]
     assert launching.last_value(read_by_gazebo, "sensor_name") == "wrist_sensor"
-    words = ["".join(part.perform(context) for part in word) for word in launching.spawners(arm, True)[1].cmd[1:4]]
+    words = [as_text(word, context) for word in launching.spawners(arm, True)[1].cmd[1:4]]
     assert words == ["force_torque_sensor_broadcaster", "--param-file", str(read_by_gazebo[-1])]
 
 
@@ -107,6 +116,14 @@ def test_ros_reads_a_joint_named_y_as_text(tmp_path):
         context.shutdown()
 
 
+@pytest.mark.parametrize(("arguments", "last"), [({}, "left"), ({"gripper_action": "hand/grip"}, "wrist_3_joint")])
+def test_the_arms_controller_drives_the_gripper_unless_an_action_does(tmp_path, arguments, last):
+    (tmp_path / "arm.urdf").write_text(with_gripper())
+    context, _ = expand("demo.launch.py", urdf=str(tmp_path / "arm.urdf"), tip_link="tool0", **arguments)
+    controllers = yaml.safe_load(Path(launching.simulated_arm(context, "mock").controllers_file).read_text())
+    assert {controllers[name]["ros__parameters"]["joints"][-1] for name in launching.CONTROLLERS.values()} == {last}
+
+
 def test_another_arm_gets_its_own_controllers_parameters_and_view(tmp_path):
     (tmp_path / "my arm.xacro").write_text(
         f"""<robot name="short" xmlns:xacro="http://www.ros.org/wiki/xacro">
@@ -127,14 +144,19 @@ def test_another_arm_gets_its_own_controllers_parameters_and_view(tmp_path):
     assert near < 0.75 * far
 
 
-def test_rviz_starts_only_when_asked_for():
+@pytest.fixture
+def rviz_installed(monkeypatch):
+    monkeypatch.setattr(launching, "get_packages_with_prefixes", lambda: {"rviz2": "/opt/ros"})
+
+
+def test_rviz_starts_only_when_asked_for(rviz_installed):
     assert executables(expand("diffik.launch.py")[1]) == ["diffik_node", "diffik_marker"]
     assert executables(expand("diffik.launch.py", rviz="true", marker="false")[1]) == ["rviz2", "diffik_node"]
 
 
-def test_rviz_is_fixed_to_the_presets_base():
+def test_rviz_is_fixed_to_the_presets_base(rviz_installed):
     context, actions = expand("diffik.launch.py", rviz="true", preset="fr3")
-    words = ["".join(part.perform(context) for part in word) for word in actions[1].cmd[1:5]]
+    words = [as_text(word, context) for word in nodes(actions)[0].cmd[1:5]]
     assert words == ["-d", str(share_path(RVIZ)), "-f", "fr3_link0"]
 
 
@@ -152,11 +174,21 @@ def test_a_bad_argument_is_named(name, argument, value):
         expand(name, **{argument: value})
 
 
-def test_without_rviz_the_first_action_says_how_to_go_on(monkeypatch):
+def test_without_rviz_the_launch_goes_on_and_says_so(monkeypatch):
     monkeypatch.setattr(launching, "get_packages_with_prefixes", dict)
     context, actions = expand("diffik.launch.py", rviz="true")
-    with pytest.raises(DiffikError, match="missing: rviz2; .* rviz:=false"):
-        actions[0].execute(context)
+    assert executables(actions) == ["diffik_node", "diffik_marker"]
+    (notice,) = [action for action in actions if isinstance(action, LogInfo)]
+    assert "rviz:=false" in as_text(notice.msg, context)
+
+
+@pytest.mark.parametrize(("distribution", "is_remapped"), [("jazzy", True), ("lyrical", False), ("rolling", False)])
+def test_the_ur_preset_takes_the_scaled_controller_where_the_driver_has_one(distribution, is_remapped):
+    os.environ["ROS_DISTRO"] = distribution
+    context, actions = expand("diffik.launch.py", preset="ur")
+    node = nodes(actions)[0]
+    node._perform_substitutions(context)
+    assert bool(node.expanded_remapping_rules) == is_remapped
 
 
 def test_a_missing_package_is_named():

@@ -9,6 +9,7 @@ from urllib.parse import unquote
 import numpy as np
 
 from diffik_ros.checks import Array
+from diffik_ros.distribution import ros_is_at_least
 from diffik_ros.errors import MissingDependency, UrdfError
 from diffik_ros.kinematics.robot import Geometry, Robot
 from diffik_ros.kinematics.urdf.collada import read_collada
@@ -93,11 +94,6 @@ def _check_size(path: Path) -> None:
         raise UrdfError(f"cannot read the mesh {path}: it is over {_MAX_BYTES // 2**20} MB; use a simpler mesh")
 
 
-def _rviz_turns_gltf() -> bool:
-    """Whether this ROS distribution's RViz turns glTF meshes from y-up to z-up, as it does from Lyrical on."""
-    return os.environ.get("ROS_DISTRO", "").lower() >= "l"  # distributions are named in alphabetical order
-
-
 def _with_trimesh(path: Path) -> "trimesh.Trimesh":
     _check_size(path)
     try:
@@ -113,7 +109,7 @@ def _with_trimesh(path: Path) -> "trimesh.Trimesh":
         raise UrdfError(f"cannot read the mesh {path} ({error}); export it again as STL") from None
     if not len(mesh.faces) or not np.isfinite(mesh.vertices).all():
         raise UrdfError(f"the mesh {path} has no usable triangles; export it again as STL")
-    if path.suffix.lower() in _GLTF_SUFFIXES and _rviz_turns_gltf():
+    if path.suffix.lower() in _GLTF_SUFFIXES and ros_is_at_least("lyrical"):  # as its RViz does, and no older one
         mesh.apply_transform(_Y_UP_TO_Z_UP)
     return mesh
 

@@ -18,6 +18,7 @@ from launch_ros.actions import Node
 
 from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.kinematics.chain import Chain
+from diffik_ros.kinematics.gripper import find_gripper
 from diffik_ros.kinematics.robot import Robot
 from diffik_ros.kinematics.urdf import parse_urdf, read_urdf
 from diffik_ros.resources import share_path
@@ -68,7 +69,7 @@ def shared_arguments() -> list[DeclareLaunchArgument]:
         choice("output", "The kind of joint command, and so the controller that is started.", *CONTROLLERS),
         text("params_file", "More parameters for the node and the marker."),
         text("controllers_file", "The controller manager's parameters. Empty: ours, with the arm's joints."),
-        choice("rviz", "Start RViz.", "true", "false"),
+        choice("rviz", "Start RViz, if it is installed.", "true", "false"),
         text("domain", "The ROS_DOMAIN_ID to run in, on this machine only. No real arm may be in it.", "79"),
     ]
 
@@ -100,16 +101,20 @@ def last_value(files: list[Path], parameter: str) -> Any:
     return next(filter(None, reversed(values)), None)
 
 
-def require(*packages: str, cure: str = "install them with rosdep") -> Action:
-    """Return an action that fails, and suggests `cure`, if one of these ROS packages is missing.
+def is_installed(package: str) -> bool:
+    """Whether a ROS package is in the sourced workspaces."""
+    return package in get_packages_with_prefixes()
+
+
+def require(*packages: str) -> Action:
+    """Return an action that fails if one of these ROS packages is missing.
 
     Put it first. When launch itself finds a package missing, it leaves behind the processes that it has just started.
     """
 
     def check(_: LaunchContext) -> None:
-        installed = get_packages_with_prefixes()
-        if missing := [package for package in packages if package not in installed]:
-            raise DiffikError(f"these ROS packages are missing: {', '.join(missing)}; {cure}")
+        if missing := [package for package in packages if not is_installed(package)]:
+            raise DiffikError(f"these ROS packages are missing: {', '.join(missing)}; install them with rosdep")
 
     return OpaqueFunction(function=check)
 
@@ -134,9 +139,8 @@ def simulated_arm(context: LaunchContext, hardware: str) -> SimulationSetup:
     chain = Chain(robot, base, tip)
     start = dict(zip(chain.joint_names, start_posture(chain).tolist(), strict=True))
     own_controllers = files_in(context, "controllers_file")
-    controllers = (
-        str(own_controllers[-1]) if own_controllers else _controllers_for(last_value(files, "joints") or start)
-    )
+    joints = last_value(files, "joints") or [*start, *_gripper_joints(context, files, chain)]
+    controllers = str(own_controllers[-1]) if own_controllers else _controllers_for(joints)
     arguments = {"preset": "diffik_arm"}
     if given["urdf"]:
         size = chain.reach / _OWN_REACH
@@ -184,6 +188,20 @@ def diffik(arm: SimulationSetup, use_sim_time: bool) -> Action:
     )
 
 
+def _gripper_joints(context: LaunchContext, files: list[Path], chain: Chain) -> list[str]:
+    """The gripper's joint, for the arm's controller to drive. Empty without one, or if an action is to drive it."""
+
+    def parameter(name: str) -> Any:
+        return context.launch_configurations.get(name) or last_value(files, name)
+
+    if parameter("gripper_action"):
+        return []
+    try:
+        return [find_gripper(chain, parameter("gripper_joint") or "", last_value(files, "gripper_range") or ()).name]
+    except InputError:
+        return []  # the node says why, in its status and to each gripper command
+
+
 def _spawner(controllers: list[str], file: str, use_sim_time: bool) -> Node:
     timeouts = ["--controller-manager-timeout", _PATIENCE, "--switch-timeout", _PATIENCE]
     return Node(
@@ -206,7 +224,7 @@ def _config(name: str) -> Any:
     return yaml.safe_load(share_path(f"config/{name}").read_text())
 
 
-def _controllers_for(joints: Any) -> str:
+def _controllers_for(joints: list[str]) -> str:
     sections = {node: section["ros__parameters"] for node, section in _config("controllers.yaml").items()}
     for name in CONTROLLERS.values():
         sections[name]["joints"] = list(joints)  # a list each: ROS reads no YAML aliases
