@@ -12,7 +12,7 @@ VERSION = re.search(r'^__version__ = "(.+?)"', Path(NAME, "__init__.py").read_te
 
 # Where numba has wheels. Elsewhere the same code runs uncompiled.
 NUMBA = (
-    "numba; platform_python_implementation == 'CPython' and python_version < '3.15' and ("
+    "numba>=0.55; platform_python_implementation == 'CPython' and python_version < '3.15' and ("
     "(sys_platform == 'linux' and (platform_machine == 'x86_64' or platform_machine == 'aarch64'))"
     " or (sys_platform == 'darwin' and platform_machine == 'arm64')"
     " or (sys_platform == 'win32' and platform_machine == 'AMD64'))"
@@ -65,7 +65,16 @@ setup(
             "types-PyYAML",
         ],
         # Left free, pip pairs an old placo with a Pinocchio that it cannot load.
-        "bench": ["daqp", "mink", "pin-pink", "placo>=0.10.2", "roboticstoolbox-python", "ruckig", "toppra"],
+        "bench": [
+            "daqp",
+            "example-robot-data",
+            "mink",
+            "pin-pink",
+            "placo>=0.10.2",
+            "roboticstoolbox-python",
+            "ruckig",
+            "toppra",
+        ],
     },
     entry_points={
         "console_scripts": [

@@ -4,96 +4,72 @@ A struct is one block of memory with named fields, so passing it to a kernel cos
 That, and the rule that kernels allocate nothing, keeps a tick to a few microseconds.
 """
 
-import contextlib
-import gc
-import logging
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
-from diffik_ros.installing import pip_command
-from diffik_ros.sources import modules_containing, source_digest
+from diffik_ros.sources import source_digest
+from diffik_ros.user_packages import use_packages_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 S = TypeVar("S", bound="Struct")
 
-_log = logging.getLogger("diffik_ros")
 
-
-def _import_numba() -> Any:
-    if os.environ.get("DIFFIK_NO_NUMBA", "0") not in ("", "0"):
-        cause = "DIFFIK_NO_NUMBA is set"
-    else:
-        try:
-            import numba
-        except ImportError as error:
-            cause = f"numba is not usable ({error}); to make it fast, run: {pip_command('numba')}"
-        else:
-            return None if getattr(numba.config, "DISABLE_JIT", False) else numba
-    _log.warning("diffik_ros runs uncompiled, with the same results but a much slower tick: %s", cause)
-    return None
-
-
-def _cache_folder() -> str | None:
-    """A writable folder named after the kernels' source.
-
-    numba checks only a kernel's own file for changes, and would keep stale copies of what it calls in others.
-    """
-    digest = source_digest(*modules_containing(b"\n@kernel\n"))
+def _writable_cache() -> Path | None:
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for root in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), user_cache)):
-        cache = Path(root, "diffik_ros", digest.hex()[:16])
+        cache = Path(root, "diffik_ros", "kernels")
         try:
             cache.mkdir(parents=True, exist_ok=True)
         except OSError:
             continue
         if os.access(cache, os.W_OK):
-            return str(cache)
-    _log.warning("diffik_ros has no writable cache, so it compiles at every start; set NUMBA_CACHE_DIR to keep one")
+            return cache
     return None
 
 
-_numba = _import_numba()
-CACHE = _cache_folder() if _numba else None
-COMPILED = _numba is not None
-# "contract" allows fused multiply-adds, and nothing else of fast math.
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False, "fastmath": {"contract"}}
-
-
-@contextlib.contextmanager
-def _configured(name: str, value: Any) -> Iterator[None]:
-    """Change a global setting of numba for a while. It is restored so that the user's own code is not affected."""
-    before = getattr(_numba.config, name)
-    setattr(_numba.config, name, value)
+use_packages_folder()
+COMPILED = False
+NUMBA_ERROR: Exception | None = None  # why numba could not be imported; None if it was switched off, or is in use
+if os.environ.get("DIFFIK_NO_NUMBA", "0") in ("", "0"):
     try:
-        yield
-    finally:
-        setattr(_numba.config, name, before)
+        import numba
 
-
-@contextlib.contextmanager
-def _compiling() -> Iterator[None]:
-    collecting = gc.isenabled()
-    gc.disable()  # garbage collection would take a seventh of the compiler's time
-    try:
-        with _configured("LOOP_VECTORIZE", 0):  # loops over a handful of joints are slower when vectorised
-            yield
-    finally:
-        if collecting:
-            gc.enable()
+        from diffik_ros import numba_pipeline
+    except Exception as error:  # A numba that does not suit its neighbours fails in many ways.
+        NUMBA_ERROR = error
+    else:
+        COMPILED = not getattr(numba.config, "DISABLE_JIT", False)
+CACHE = _writable_cache() if COMPILED else None
+KERNELS: list[Any] = []  # the package's own, as far as they have been imported
 
 
 def kernel(function: F) -> F:
     """Compile a function of numbers, tuples, arrays and structs when it is first called. It may not allocate."""
     if not COMPILED:
         return function
-    with _configured("CACHE_DIR", CACHE):
-        compiled = _numba.njit(cache=CACHE is not None, **_OPTIONS)(function)
-    compiled.compile = _compiling()(compiled.compile)
+    # numba checks only a kernel's own file for changes, and would keep stale copies of what it calls in others.
+    folder = CACHE and CACHE / source_digest(function.__module__).hex()[:16]
+    compiled = numba_pipeline.make_kernel(function, folder)
+    if function.__module__.startswith("diffik_ros."):
+        KERNELS.append(compiled)
     return compiled
+
+
+def inner(function: F) -> F:
+    """Let kernels call a function, with all of its arguments by position. Called from Python, it runs uncompiled."""
+    if COMPILED:
+        numba_pipeline.register_inner(function)
+    return function
+
+
+class OrNone(NamedTuple):
+    """An example for `specialized` of an argument that may also be None."""
+
+    example: Any
 
 
 def specialized(function: F, *examples: Any) -> F:
@@ -103,32 +79,20 @@ def specialized(function: F, *examples: Any) -> F:
     """
     if not COMPILED:
         return function
-    kinds = [_numba.typeof(example) for example in examples]
-    plain = [isinstance(example, np.ndarray) and example.dtype == float for example in examples]
-    kinds = [kind.copy(layout="A", readonly=True) if free else kind for kind, free in zip(kinds, plain, strict=True)]
-    return function.compile(tuple(kinds))  # type: ignore[attr-defined]
+    return function.compile(tuple(map(_type_of, examples)))  # type: ignore[attr-defined]
 
 
-def awaits_caching(function: Any) -> bool:
-    """Whether a kernel has yet to be compiled for the first time, and will then be cached."""
-    return CACHE is not None and not any(Path(function.stats.cache_path).glob(f"*.{function.__name__}-*.nbi"))
+def _type_of(example: Any) -> Any:
+    if isinstance(example, OrNone):
+        return numba.optional(_type_of(example.example))
+    if isinstance(example, np.ndarray) and example.dtype == float:
+        return numba.typeof(example).copy(layout="A", readonly=True)
+    return numba.typeof(example)
 
 
-def cached_kernels() -> int:
-    """The number of compiled kernels in the cache."""
-    return len(list(Path(CACHE).rglob("*.nbc"))) if CACHE else 0
-
-
-def inner(function: F) -> F:
-    """A kernel that only other kernels call. It needs no Python wrapper, so it compiles much faster."""
-    if COMPILED:
-        from numba.extending import register_jitable
-
-        # Inlining takes a third off the kernel's time. Inlined, the collision code would take minutes to compile,
-        # and the planner half as long again.
-        is_large = ".collision." in function.__module__ or ".planning." in function.__module__
-        register_jitable(forceinline=not is_large, **_OPTIONS)(function)
-    return function
+def is_cached(function: Any) -> bool:
+    """Whether a kernel's machine code is in the cache."""
+    return CACHE is not None and numba_pipeline.is_cached(function)
 
 
 class _Shaped(NamedTuple):

@@ -6,44 +6,50 @@ list of files has to be kept up to date when one is added or moved.
 
 import functools
 import hashlib
+import os
 import re
-from pathlib import Path
+import sys
+from typing import NamedTuple
 
-_ROOT = Path(__file__).parent.parent
-_IMPORT = re.compile(rb"^\s*from (diffik_ros[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_ROOT = os.path.dirname(os.path.dirname(__file__))
+_IMPORT = re.compile(rb"from (diffik_ros[\w.]*) import (\([^)]*\)|.*)")
+
+
+class _Source(NamedTuple):
+    digest: bytes
+    imports: frozenset[str]  # the package's modules that it imports
 
 
 @functools.cache
-def source_digest(*modules: str) -> bytes:
-    """A digest of these modules, such as "diffik_ros.jit", and of all that they import from the package."""
-    sources: dict[str, bytes] = {}
-    pending = list(modules)
+def source_digest(module: str) -> bytes:
+    """A digest of a module, such as "diffik_ros.jit", and of all that it imports from the package."""
+    reached = set()
+    pending = {module}
     while pending:
-        module = pending.pop()
-        if module in sources:
+        name = pending.pop()
+        reached.add(name)
+        pending |= _read(name).imports - reached
+    return hashlib.sha256(b"".join(name.encode() + _read(name).digest for name in sorted(reached))).digest()
+
+
+@functools.cache
+def _read(module: str) -> _Source:
+    with open(_file_of(module) or sys.modules[module].__file__ or "", "rb") as file:  # A test's is outside the package.
+        text = file.read()
+    imports = set()
+    for package, names in _IMPORT.findall(text):
+        package = package.decode()
+        if not _file_of(package).endswith("__init__.py"):
+            imports.add(package)
             continue
-        sources[module] = _read(module)
-        for package, names in _IMPORT.findall(sources[module]):
-            for name in re.findall(rb"\w+", names):
-                # In `from package import name`, the name may be a module itself.
-                submodule = f"{package.decode()}.{name.decode()}"
-                pending.append(submodule if name.islower() and _read(submodule) else package.decode())
-    digest = hashlib.sha256()
-    for module, source in sorted(sources.items()):
-        digest.update(module.encode() + source)
-    return digest.digest()
+        for name in re.findall(r"\w+", names.decode()):  # Each may be a module itself.
+            submodule = f"{package}.{name}"
+            imports.add(submodule if name.islower() and _file_of(submodule) else package)
+    return _Source(hashlib.sha256(text).digest(), frozenset(filter(_file_of, imports)))
 
 
-def modules_containing(text: bytes) -> list[str]:
-    """The names of the package's modules whose source has this text."""
-    paths = [path for path in (_ROOT / "diffik_ros").rglob("*.py") if text in path.read_bytes()]
-    return sorted(".".join(path.relative_to(_ROOT).with_suffix("").parts) for path in paths)
-
-
-def _read(module: str) -> bytes:
-    """The module's source, or nothing if the name is not a module's."""
-    path = _ROOT.joinpath(*module.split("."))
-    for file in (path.with_suffix(".py"), path / "__init__.py"):
-        if file.is_file():
-            return file.read_bytes()
-    return b""
+@functools.cache
+def _file_of(module: str) -> str:
+    """The path of a module of the package, or "" if the name is not one."""
+    stem = os.path.join(_ROOT, *module.split("."))
+    return next(filter(os.path.isfile, (f"{stem}.py", os.path.join(stem, "__init__.py"))), "")

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 
 from diffik_ros import jit
+from diffik_ros.control.precompile import compile_kernels
 
 PROGRAM = """
 import json, sys
@@ -31,6 +33,18 @@ ends = [loop.command.state.value, spare.command.reason]
 print(json.dumps([jit.COMPILED, ends, [value for row in rows for value in row]]))
 """
 
+FIRST_START = """
+from diffik_ros import jit, progress
+from diffik_ros.control.precompile import precompile
+from diffik_ros.control.tick import plan
+
+progress.INTERVAL = 0.2
+assert not jit.is_cached(plan)
+with progress.reported_to(print):
+    precompile()
+assert jit.is_cached(plan) and not plan.signatures
+"""
+
 
 def run(*hidden):
     path = os.pathsep.join([str(Path(__file__).parent / "support"), *sys.path])
@@ -42,23 +56,25 @@ def run(*hidden):
 
 
 @pytest.mark.skipif(not jit.COMPILED, reason="numba is not in use, so there is nothing to compare with")
-def test_without_numba_and_ros_the_results_are_the_same_with_one_notice():
+def test_without_numba_and_ros_the_results_are_the_same_and_nothing_is_printed():
     compiled, plain = run(), run("numba", "rclpy")
     assert compiled[0] and not plain[0]
     assert compiled[1] == plain[1] and compiled[1][0] == "reached"
     assert np.abs(np.subtract(compiled[2], plain[2])).max() < 1e-6
-    assert plain[3].count("uncompiled") == 1 and not compiled[3]
+    assert not plain[3] and not compiled[3]
 
 
 @pytest.mark.skipif(not jit.COMPILED, reason="numba is not in use")
-def test_a_first_start_fills_the_cache_from_two_processes(tmp_path):
-    program = (
-        "from diffik_ros.control.precompile import *; assert awaits_caching(tick);"
-        "precompile(Settings()); assert not awaits_caching(tick)"
-    )
-    unoptimized = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_OPT": "0"}  # That compiles much sooner.
-    subprocess.run([sys.executable, "-c", program], env=unoptimized, check=True)
-    assert (os.cpu_count() or 1) < 2 or list(tmp_path.rglob("forward.evaluate-*.nbi"))
+def test_a_first_start_compiles_what_the_cache_lacks_in_other_processes_and_shows_progress(tmp_path):
+    assert all(map(jit.is_cached, jit.KERNELS)) or compile_kernels()
+    assert [kernel.__name__ for kernel in jit.KERNELS if not jit.is_cached(kernel)] == []
+    for folder in {Path(kernel.stats.cache_path).parent for kernel in jit.KERNELS}:
+        copy = tmp_path / "diffik_ros" / "kernels" / folder.name
+        shutil.copytree(folder, copy, ignore=shutil.ignore_patterns("tick.plan-*"))
+    unoptimized = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_OPT": "0"}  # That compiles sooner.
+    done = subprocess.run([sys.executable, "-c", FIRST_START], env=unoptimized, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert f"{len(jit.KERNELS) - 1} of {len(jit.KERNELS)} kernels" in done.stdout
 
 
 @pytest.mark.skipif(not jit.COMPILED, reason="numba is not in use")

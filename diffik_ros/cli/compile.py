@@ -1,47 +1,43 @@
 """Compile the controller now, so that the first start of a node or a script does not have to.
 
-Run it once after an install or an upgrade, as the user who will run the node. `make` does so by itself.
+Run it once after an upgrade, as the user who will run the node. `diffik install` and `make` do so by themselves.
+Given a URDF, it also fits that arm's meshes for collision avoidance.
 """
 
 import argparse
-import os
+import functools
 import sys
-import time
-from concurrent.futures import ProcessPoolExecutor, wait
-from multiprocessing import get_context
 
-import numpy as np
-
-from diffik_ros import Chain, Controller, Floor, Settings, jit, solve
-from diffik_ros.resources import share_path
-
-_SILENCE = 5.0  # s between two lines of progress
+from diffik_ros import Chain, jit, progress
+from diffik_ros.cli.arm import add_arm_arguments, read_robot
+from diffik_ros.collision import Body
+from diffik_ros.control.precompile import NO_CACHE, compile_kernels
+from diffik_ros.errors import DiffikError
+from diffik_ros.installing import uncompiled_notice
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """It has none."""
+    add_arm_arguments(parser, optional=True)
 
 
 def run(args: argparse.Namespace) -> int:
-    if not jit.COMPILED:
-        print("nothing was compiled: numba is not in use", file=sys.stderr)
+    chain = Chain(read_robot(args), args.base, args.tip) if args.urdf else None  # A bad URDF is refused at once.
+    with progress.reported_to(functools.partial(print, flush=True)):
+        status = _compile()
+        if chain is not None:
+            body = Body(chain)
+            for problem in body.problems:
+                print(problem, file=sys.stderr)
+            fitted = sum(part.geometry.hulls is not None and not part.swept for part in body.parts)
+            print(f"{fitted} meshes are fitted")
+    return status
+
+
+def _compile() -> int:
+    if jit.CACHE is None:
+        print(f"Nothing was compiled: {uncompiled_notice() or NO_CACHE}", file=sys.stderr)
         return 1
-    began = time.monotonic()
-    # numba compiles one function at a time, so the controller's two variants get a process each.
-    with ProcessPoolExecutor(min(os.cpu_count() or 1, 2), get_context("spawn")) as pool:
-        jobs = [pool.submit(_compile, avoiding) for avoiding in (True, False)]
-        while wait(jobs, _SILENCE).not_done:
-            print(f"compiling: {jit.cached_kernels()} kernels after {time.monotonic() - began:.0f} s", flush=True)
-        for job in jobs:
-            job.result()
-    print(f"{jit.cached_kernels()} kernels are compiled, in {jit.CACHE}")
+    if not all(map(jit.is_cached, jit.KERNELS)) and not compile_kernels():
+        raise DiffikError("compiling failed; the reason is above. With DIFFIK_NO_NUMBA=1 everything runs uncompiled")
+    print(f"{sum(map(jit.is_cached, jit.KERNELS))} kernels are compiled, in {jit.CACHE}")
     return 0
-
-
-def _compile(avoiding: bool) -> None:
-    chain = Chain.from_urdf(share_path("urdf/diffik_arm.urdf"))
-    controller = Controller(chain, Settings(avoid_collisions=avoiding))
-    if avoiding:
-        controller.set_obstacles([Floor()])
-    else:
-        solve(chain, chain.pose(np.zeros(len(chain.joint_names))))

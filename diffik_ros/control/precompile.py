@@ -1,38 +1,90 @@
-"""Shortening a program's first start, by compiling on two cores.
+"""Fills the cache of compiled kernels from several processes, because numba compiles one function at a time.
 
-numba compiles one function at a time. So this process takes the largest kernel, while a second one puts the others
-in the cache. Nothing depends on the second: what it has not finished, `Controller` compiles as usual.
+Nothing depends on it: what is not in the cache, `Controller` compiles as it is made.
 """
 
+import contextlib
+import gc
 import os
 import subprocess
 import sys
 import threading
+import time
 from pathlib import Path
 
-from diffik_ros.collision.kernels.scene import Scene
-from diffik_ros.control.controller import Controller
-from diffik_ros.control.settings import Settings
-from diffik_ros.control.tick import specialized_tick, tick
-from diffik_ros.jit import awaits_caching
-from diffik_ros.kinematics import Chain
+import numpy as np
+
+from diffik_ros import Chain, Controller, Floor, Settings, jit, progress, solve
+from diffik_ros.control.tick import plan, specialized_plan, specialized_tick, tick
+from diffik_ros.ik import ik_step
+from diffik_ros.kinematics.stacks import usable_cores
+
+NO_CACHE = "there is no writable cache, so the controller is compiled at every start; set NUMBA_CACHE_DIR to keep one"
 
 
-def precompile(settings: Settings) -> None:
-    """Call this before making a `Controller`. It does nothing if the cache is already filled."""
-    if not awaits_caching(tick) or (os.cpu_count() or 1) < 2:
+def precompile() -> None:
+    """Call this before making a `Controller`. It does nothing if the large kernels are in the cache."""
+    if not jit.COMPILED:
         return
-    command = [sys.executable, "-m", __name__, *(["avoid"] if settings.avoid_collisions else [])]
-    beside_package = Path(__file__).parents[2]  # so that it imports this very copy
-    with subprocess.Popen(command, cwd=beside_package, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL):
-        specialized_tick(Scene().memory if settings.avoid_collisions else None)
+    if jit.CACHE is None:
+        progress.report(f"Compiling: {NO_CACHE}")
+    elif not (jit.is_cached(tick) and jit.is_cached(plan)):
+        compile_kernels()
+
+
+def compile_kernels() -> bool:
+    """Compile every kernel that is not in the cache, and report the progress.
+
+    Returns:
+        False if a process failed. It has then written its reason to standard error.
+    """
+    began = time.monotonic()
+    # The last process takes all the jobs that are left, as the first job is longer than the others together.
+    names = list(_JOBS)
+    last = min(usable_cores(), len(names)) - 1
+    shares = [*([name] for name in names[:last]), names[last:]]
+    beside_package = Path(__file__).parents[2]  # so that they import this very copy
+    with contextlib.ExitStack() as running:
+        workers = []
+        for share in shares:
+            # In a session of its own, Ctrl-C does not reach it. It ends when its standard input is closed.
+            command = [sys.executable, "-m", __name__, *share]
+            worker = subprocess.Popen(command, cwd=beside_package, stdin=subprocess.PIPE, start_new_session=True)
+            workers.append(running.enter_context(worker))
+        for worker in workers:
+            while not _has_ended(worker):
+                done = f"{sum(map(jit.is_cached, jit.KERNELS))} of {len(jit.KERNELS)} kernels"
+                progress.report(f"Compiling, once only: {done} after {time.monotonic() - began:.0f} s")
+    return all(worker.returncode == 0 for worker in workers)
+
+
+def _has_ended(worker: "subprocess.Popen[bytes]") -> bool:
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        worker.wait(progress.INTERVAL)
+    return worker.returncode is not None
+
+
+def _use_small_kernels() -> None:
+    """Call all that the library offers. A controller comes last, because it waits for the large kernels."""
+    chain = Chain.from_dh([0.3], [0.3], [0.0])
+    postures = np.zeros((2, 1))
+    solve(chain, chain.pose(postures[0]))
+    solve(chain, chain.pose(postures))
+    ik_step(np.eye(6), np.zeros(6))
+    Controller(chain, Settings(avoid_collisions=True)).set_obstacles([Floor()])
+
+
+_JOBS = {"tick": specialized_tick, "plan": specialized_plan, "small": _use_small_kernels}
 
 
 def _end_with_parent() -> None:
     os.read(0, 1)  # returns when the parent closes the pipe, or dies
-    os._exit(0)
+    os._exit(1)
 
 
 if __name__ == "__main__":
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    Controller(Chain.from_dh([0.3], [0.3], [0.0]), Settings(avoid_collisions="avoid" in sys.argv))
+    gc.disable()
+    for job in sys.argv[1:]:
+        _JOBS[job]()
+    os._exit(0)  # Freeing the compiler's objects one by one would take seconds.

@@ -20,7 +20,7 @@ from diffik_ros.control.smoothing import Smoothing, smooth
 from diffik_ros.control.solver import Solver, predict, solve
 from diffik_ros.control.touch.compliance import Compliance, deflect, pause
 from diffik_ros.control.touch.sensor import ABSENT, SOUND, ForceSensor, feel, has_limit
-from diffik_ros.jit import Struct, inner, kernel, specialized
+from diffik_ros.jit import OrNone, Struct, inner, kernel, specialized
 from diffik_ros.kinematics import Chain
 from diffik_ros.kinematics.vectors import load_pose
 
@@ -145,10 +145,10 @@ def tick(
     return judge(core.monitor, phase, is_measured, limits, feedback, sensor, compliance, motions, solver, smoothing, dt)
 
 
-def specialized_tick(scenes: Sequence[Scene] | None) -> Callable[..., int]:
-    """`tick`, compiled with the collision code or without it."""
-    return specialized(tick, Core().memory, scenes, np.zeros(1), 0.0, 0, 0)
+def specialized_tick() -> Callable[..., int]:
+    """`tick`, compiled once for use with scenes and without."""
+    return specialized(tick, Core.table(0), OrNone(Scene.table(0)), np.zeros(1), 0.0, 0, 0)
 
 
 def specialized_plan() -> Callable[..., None]:
-    return specialized(plan, Core().memory, np.zeros((1, 4, 4)), np.zeros(1), 0.0)
+    return specialized(plan, Core.table(0), np.zeros((1, 4, 4)), np.zeros(1), 0.0)

@@ -281,4 +281,4 @@ class ControllerBase:
         self._take_goal = specialized(entry_points.take_goal, memory, pose, 0.0, 0)
         self._take_sample = specialized(entry_points.take_sample, memory, pose, 0.0, 0)
         self._plan = specialized_plan()
-        self._tick = specialized_tick(self._scenes)
+        self._tick = specialized_tick()

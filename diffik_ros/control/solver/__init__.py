@@ -183,7 +183,7 @@ def solve(
     pose: Pose,
     dt: float,
 ) -> None:
-    """Advance the setpoint by one tick. Without `scenes`, no collision code is compiled."""
+    """Advance the setpoint by one tick. Without `scenes`, nothing is avoided."""
     if reference.kind == STOP:
         slow_down(solver, limits, dt)
         return

@@ -95,7 +95,7 @@ class DescriptionLoader:
                 margin=options.limit_margin,
             )
             joints = _command_order(self._options.joints, chain)
-            precompile(settings)
+            precompile()
             result.set_result(LoadedArm(text, chain, Controller(chain, settings), joints))
         except Exception as error:
             result.set_exception(error)
