@@ -30,7 +30,7 @@ def shrink(episode: Episode, failure: Failure, budget: int = _BUDGET) -> Scenari
         budget -= len(verdict.episode.rows)
         return any(each.kind == failure.kind and each.excess >= failure.excess / 2 for each in verdict.failures)
 
-    count = bisect.bisect_right(episode.move_ticks, failure.tick)
+    count = max(bisect.bisect_right(episode.move_ticks, failure.tick), 1)
     whole = dataclasses.replace(episode.scenario, moves=episode.scenario.moves[:count])
     best = next(filter(fails, _later_starts(episode, whole)), whole)
     for index in reversed(range(len(best.moves) - 1)):

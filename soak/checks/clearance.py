@@ -55,13 +55,21 @@ def check_clearance(rules: Rules, record: Record) -> Iterator[Failure]:
         to_obstacles = obstacle_gaps(capsules, rules.arm.radii, blocks, max(margin, 0.0))
         if to_obstacles[0] < margin:  # not the controller's doing: shrinking can leave an obstacle on the arm
             continue
-        to_itself = link_gaps(capsules, rules.arm.radii, rules.link_pairs, 0.0)
+        to_itself = np.min([_own_gap(capsules, rules, pair) for pair in rules.link_pairs] or [[np.inf]], axis=0)
         while_free = np.where(was_held[start:end], np.inf, to_obstacles)
         bounds = [("contact", to_obstacles, 0.0), ("margin", while_free, margin), ("self-contact", to_itself, 0.0)]
         for kind, gaps, least in bounds:
             if gaps.min() < least:
                 detail = f"a link's clearance falls to {1000 * gaps.min():.1f} mm, under {1000 * least:.1f}"
                 yield Failure(kind, start + int((gaps < least).argmax()), detail, least - gaps.min())
+
+
+def _own_gap(capsules: np.ndarray, rules: Rules, pair: tuple[int, int]) -> np.ndarray:
+    """The gap between two links. If they start in contact, as some random arms must, they may only not go deeper."""
+    gaps = link_gaps(capsules, rules.arm.radii, [pair], 0.0)
+    if gaps[0] >= 0.0:
+        return gaps
+    return gaps - gaps[0] + _MARGIN_TOLERANCE + rules.reach * rules.static_error
 
 
 def obstacle_gaps(capsules: np.ndarray, radii: np.ndarray, blocks: list[Block], exact_below: float) -> np.ndarray:
