@@ -231,6 +231,13 @@ def _follow_drift(feedback: Feedback, command: Smoothing, is_new_report: bool, d
 
 
 @inner
+def lift_speed_cap(feedback: Feedback, dof: int) -> None:
+    """Let a command that is taken back go all the way, even if that widens one joint's following error."""
+    for j in range(dof):
+        feedback.speed_cap[j] = math.inf
+
+
+@inner
 def observe(
     feedback: Feedback, limits: Limits, reports: JointReports, command: Smoothing, resting: bool, dt: float
 ) -> None:

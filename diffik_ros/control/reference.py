@@ -31,6 +31,7 @@ class Reference(Struct):
     half_step: float  # on a planned curve: half of the distance that this tick will cover
     speed_scale: float
     is_waiting: bool  # a schedule holds the path back, so that a lack of progress is no stall
+    is_joining: bool  # The PATH starts anew from the tool in each tick, until the arm's velocity has come round to it.
     stopping_distance: float  # the arm must be able to stop within this
 
     origin: Array = floats(MAX_JOINTS)  # the joint positions at which the motion began
@@ -45,6 +46,7 @@ class SolverResult(Struct):
     path_velocity: float  # distance per second, along a PATH or JOINTS
     on_course: bool  # the velocity could be turned to the reference's direction within this tick
     near_course: bool  # it could not, but it is only a little off
+    has_joined: bool  # the tool moves along the reference's direction, although spare joints may still be turning
     deflection: float  # the share of a PATH's direction that was given up to pass an obstacle
     achieved: float  # the share of a PATH's direction that the tool does move along
     position_error: float  # m, from the tool to the reference

@@ -7,7 +7,7 @@ import numpy as np
 from diffik_ros.checks import Array
 from diffik_ros.collision.kernels.scene import Scene
 from diffik_ros.control import states
-from diffik_ros.control.feedback import Feedback, observe
+from diffik_ros.control.feedback import Feedback, lift_speed_cap, observe
 from diffik_ros.control.guard import Guard, admit, halt
 from diffik_ros.control.joint_reports import JointReports, validate
 from diffik_ros.control.latency import LatencyEstimator, estimate_latency, measured_latency
@@ -131,6 +131,8 @@ def tick(
         # Taking a command back from a stuck arm must not wait for the end of a pause.
         is_withdrawing = phase == states.RETRACTING or phase == states.RELAXING
         speed_scale = 1.0 if is_withdrawing else limits.speed_scale
+        if is_withdrawing:
+            lift_speed_cap(feedback, limits.dof)
         task = solver.ik.path_task
         advance(motions, running, speed_scale, core.planner.plan, limits, task, solver.q, tool, solver.result, dt)
         solve(solver, limits, feedback, sensor, motions.reference, scenes, tool, dt)

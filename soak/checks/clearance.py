@@ -44,7 +44,7 @@ def check_clearance(rules: Rules, record: Record) -> Iterator[Failure]:
     """The margin from obstacles, less what sag and backlash take, and no contact of any kind."""
     if not rules.link_pairs and len(record.scenes) == 1:
         return
-    margin = rules.settings.collision_margin - _MARGIN_TOLERANCE - rules.reach * rules.static_error
+    full_margin = rules.settings.collision_margin - _MARGIN_TOLERANCE - rules.reach * rules.static_error
     # An arm that is freed goes straight to its command, and not along the way that the command took.
     was_held = record.suffers(["stuck"], _CATCHING_UP)
     ends = [tick for tick, _ in record.scenes[1:]] + [len(record.dt)]
@@ -52,10 +52,12 @@ def check_clearance(rules: Rules, record: Record) -> Iterator[Failure]:
         if start == end:
             continue
         capsules = rules.arm.forward_kinematics(record.actual[start:end])[1]
-        to_obstacles = obstacle_gaps(capsules, rules.arm.radii, blocks, max(margin, 0.0))
-        if to_obstacles[0] < margin:  # not the controller's doing: shrinking can leave an obstacle on the arm
+        to_obstacles = obstacle_gaps(capsules, rules.arm.radii, blocks, max(full_margin, 0.0) + rules.smoothing_cut)
+        if to_obstacles[0] < full_margin:  # not the controller's doing: shrinking can leave an obstacle on the arm
             continue
         to_itself = np.min([_own_gap(capsules, rules, pair) for pair in rules.link_pairs] or [[np.inf]], axis=0)
+        # The controller widens the margin by what smoothing can cut, unless an obstacle is put nearer than that.
+        margin = min(full_margin, to_obstacles[0] - rules.smoothing_cut)
         while_free = np.where(was_held[start:end], np.inf, to_obstacles)
         bounds = [("contact", to_obstacles, 0.0), ("margin", while_free, margin), ("self-contact", to_itself, 0.0)]
         for kind, gaps, least in bounds:

@@ -189,7 +189,9 @@ def _smoothing_cut(rules: Rules, record: Record, ticks: range, has_corners: bool
     """
     velocity = record.velocity[ticks]
     acceleration = np.abs(velocity).sum(axis=1).max() ** 2  # a bound on the centripetal part, for each metre of arm
-    if has_corners:
-        acceleration += (np.abs(np.diff(velocity, axis=0)).sum(axis=1) / record.dt[ticks][1:]).max()
-    radians = acceleration * (rules.smoothing_time**2 / 24 + record.dt[ticks].max() ** 2 / 8)
+    dt = record.dt[ticks]
+    braking = (np.abs(np.diff(velocity, axis=0)).sum(axis=1) / dt[1:]).max()
+    radians = (acceleration + has_corners * braking) * (rules.smoothing_time**2 / 24 + dt.max() ** 2 / 8)
+    if not has_corners:  # Braking is planned for even ticks, so a longer one can carry the tool past the end.
+        radians += braking * (dt.max() - dt.min()) * dt.max() / 8
     return radians * rules.reach, radians

@@ -113,6 +113,11 @@ class Rules:
         obeys_exactly = self.is_exact and not self.obeys_velocity
         return obeys_exactly and not self.settings.avoid_collisions and self.settings.method != "transpose"
 
+    @property
+    def smoothing_cut(self) -> float:
+        """The metres by which smoothing can cut a link's turns. The controller widens its collision margin by this."""
+        return 2.0 * self.length * self.braking.max() * self.smoothing_time**2 / 24
+
     def tool_poses(self, q: np.ndarray) -> np.ndarray:
         """For k postures, k x 4 x 4."""
         return self.arm.forward_kinematics(q)[0] @ self.tool

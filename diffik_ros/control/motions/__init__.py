@@ -149,6 +149,7 @@ def advance(
             reference.origin[j] = q[j]
     reference.speed_scale = speed_scale
     reference.is_waiting = False
+    reference.is_joining = False
     reference.half_step = 0.0
     path = motions.path
     on_path = running == FOLLOW_PATH

@@ -71,8 +71,8 @@ def _start_line_anew(jog: Jog, tool: Pose, last: SolverResult, reference: Refere
     steadied = load_twist(jog.steadied)
     position_is_steered = _is_steered(linear(asked), linear(steadied))
     orientation_is_steered = _is_steered(angular(asked), angular(steadied))
-    jog.position_is_joining = not last.on_course and (jog.position_is_joining or position_is_steered)
-    jog.orientation_is_joining = not last.on_course and (jog.orientation_is_joining or orientation_is_steered)
+    jog.position_is_joining = not last.has_joined and (jog.position_is_joining or position_is_steered)
+    jog.orientation_is_joining = not last.has_joined and (jog.orientation_is_joining or orientation_is_steered)
     is_fading = jog.lacks_joints and last.achieved < min(_SPENT, jog.achieved)
     jog.is_spent = (jog.is_spent or is_fading) and not (position_is_steered or orientation_is_steered)
     jog.achieved = last.achieved
@@ -124,3 +124,4 @@ def advance_jog(
     reference.speed = 0.0 if lapsed or jog.is_spent else speed
     reference.stopping_distance = math.inf
     reference.is_last_segment = False
+    reference.is_joining = jog.position_is_joining or jog.orientation_is_joining

@@ -54,7 +54,7 @@ def advance_line(
 ) -> None:
     is_deflected = begun and last.deflection > 0.0
     line.was_deflected = line.was_deflected or is_deflected
-    line.is_turning = not begun or (line.is_turning and not last.on_course)
+    line.is_turning = not begun or (line.is_turning and not last.has_joined)
     if line.is_turning or is_deflected:  # While the arm cannot keep to the line, it starts wherever the tool gets to.
         _start_from(line, task, tool)
     else:
@@ -73,6 +73,7 @@ def advance_line(
     store_twist(reference.curvature, curvature)
     store_pose(reference.goal, load_pose(line.goal))
     reference.kind = PATH
+    reference.is_joining = line.is_turning
     reference.speed = math.inf
     reference.remaining = line.length - line.along
     reference.stopping_distance = reference.remaining

@@ -305,4 +305,4 @@ def plan_ahead(
     if must_check_speed and _is_too_fast(planner, solver, limits):
         _head_for(planner, poses, times, plan.waypoint_index, motions.clock)
         if plan.waypoint_index == line_index:  # Keep the line. If each attempt laid it anew, the tool could drift.
-            path.version = plan.version
+            plan.version = path.version

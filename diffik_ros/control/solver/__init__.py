@@ -127,7 +127,7 @@ def _set_desired_velocity(solver: Solver, limits: Limits, feedback: Feedback, re
     if reference.kind != TARGET:
         constraints = solver.constraints
         distance = min(distance_to_constraints(constraints, ik.direction, result), reference.stopping_distance)
-        fastest = min(path_velocity_limit(constraints, ik.direction), reference.speed)
+        fastest = min(path_velocity_limit(constraints, ik.direction, result), reference.speed)
         mobility = constraints.problem.mobility
         path_velocity = choose_path_velocity(
             ik, limits, feedback, solver.arm, mobility, reference, distance, fastest, velocity, desired, result, dt
@@ -229,5 +229,5 @@ def solve(
     if safe:
         accelerate(solver.setpoint, solver.desired, limits.dof, dt)
     else:
-        result.on_course = False
+        result.on_course = result.has_joined = False
         slow_down(solver, limits, dt)

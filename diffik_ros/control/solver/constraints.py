@@ -21,6 +21,7 @@ FORESIGHT = 0.05  # the distance along a path over which the tool turns aside fo
 STANDOFF = 0.0015  # m outside the margin, at which the tool slides along a surface
 _BOUNDARY_STANDOFF = 0.02  # rad from a boundary singularity. This costs a stretched elbow under 0.1 mm of reach.
 _TOUCHING = 1e-3  # rad of clearance, under which a joint limit or a boundary counts as reached
+_CREEP = 0.02  # path velocity. The monitor takes half of this for a stall.
 _ESCAPE = 0.05  # the slope at which motion is led back out of a standoff
 _TRUSTED = 0.6  # Braking is planned within this share of a clearance, which is linear only near by.
 
@@ -191,16 +192,22 @@ def distance_to_constraints(constraints: Constraints, direction: Array, result: 
 
 
 @inner
-def path_velocity_limit(constraints: Constraints, direction: Array) -> float:
-    """The highest multiple of `direction` per second at which every clearance outlasts its delay."""
+def path_velocity_limit(constraints: Constraints, direction: Array, result: SolverResult) -> float:
+    """The highest multiple of `direction` per second at which every clearance outlasts its delay.
+
+    At that speed a clearance is never quite used up, so a constraint that allows only a creep goes in `result`.
+    """
     problem = constraints.problem
     fastest = math.inf
     for k in range(problem.rows):
         if constraints.delay[k] > 0.0:
             closed = -joint_dot(problem.gradient[k], direction, problem.dof) * constraints.delay[k]
             if closed > 1e-9:
-                fastest = min(fastest, max(constraints.clearance[k], 0.0) / closed)
-    return _TRUSTED * fastest
+                allowed = _TRUSTED * max(constraints.clearance[k], 0.0) / closed
+                fastest = min(fastest, allowed)
+                if allowed < _CREEP:
+                    _note_active(result, constraints.kind[k], constraints.subject[k])
+    return fastest
 
 
 @inner

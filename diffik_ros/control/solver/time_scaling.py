@@ -29,9 +29,12 @@ _PASSING = 0.02  # rad beyond a singularity. The arm slows down for a singularit
 _FARTHEST = 1e6
 
 # Where the joints cannot quite keep to a path.
+_TURN_SLACK = 1.5  # times the shortest turn onto a path. Speeding up along it uses the rest of the acceleration.
 _NEAR_COURSE = 0.3  # the sine of the angle within which the tool's motion counts as along the path
+_JOINED = 0.02  # the same, within which the pose error's feedback can hold the tool to the path
 _MIDDLE = 1.0 / 3.0  # of the corridor. Beyond this, the path velocity falls.
 _HARDEST_BRAKING = 1.5  # times what the joints can do in one tick. Asking for more would take the tool aside.
+_GENTLEST_BRAKING = 0.5  # the same, where the path's curvature needs all that the joints can do
 
 
 @inner
@@ -128,6 +131,38 @@ def _compare_course(ik: DifferentialIK, mobility: Array, velocity: Array, correc
 
 
 @inner
+def _path_velocity_to_turn_to(
+    ik: DifferentialIK, limits: Limits, velocity: Array, correction: Array, nearest: float, fastest: float
+) -> float:
+    """The highest path velocity, up to `fastest`, to which an arm that is off course can turn in good time.
+
+    The tool leaves its way until the turn is over. Aiming at a high path velocity would draw the turn out, so it may
+    take only _TURN_SLACK times as long as a turn to the `nearest` path velocity, or to a standstill, would.
+    """
+    to_nearest = to_standstill = 0.0
+    for j in range(limits.dof):
+        present = velocity[j] - correction[j]
+        to_nearest = max(to_nearest, abs(nearest * ik.direction[j] - present) / limits.acceleration[j])
+        to_standstill = max(to_standstill, abs(present) / limits.acceleration[j])
+    seconds = _TURN_SLACK * min(to_nearest, to_standstill)
+    for j in range(limits.dof):
+        rate = ik.direction[j]
+        if abs(rate) > _TINY:
+            fastest = min(fastest, (velocity[j] - correction[j]) / rate + seconds * limits.acceleration[j] / abs(rate))
+    return max(fastest, 0.0)
+
+
+@inner
+def _share_left_for_braking(ik: DifferentialIK, limits: Limits, path_velocity: float) -> float:
+    """The share of the acceleration limits that the path's curvature leaves, on the joints that it slows too."""
+    share = 1.0
+    for j in range(limits.dof):
+        if ik.curvature[j] * ik.direction[j] < 0.0:
+            share = min(share, 1.0 - abs(ik.curvature[j]) * path_velocity * path_velocity / limits.acceleration[j])
+    return share
+
+
+@inner
 def choose_path_velocity(
     ik: DifferentialIK,
     limits: Limits,
@@ -173,6 +208,7 @@ def choose_path_velocity(
         best = min(best, max(along / square, 0.0) + speed_scale * speed_scale * most_gain)
     # Near a singularity the direction can shrink so fast that keeping to it would force the path velocity up.
     result.on_course = lowest <= min(highest, max(best, result.path_velocity))
+    result.has_joined = result.on_course
     if result.on_course:
         result.path_velocity = min(max(best, lowest), highest)
         return result.path_velocity
@@ -182,11 +218,15 @@ def choose_path_velocity(
     present, sine = _compare_course(ik, mobility, velocity, correction)
     result.path_velocity = present
     result.near_course = sine < _NEAR_COURSE
+    result.has_joined = sine < _JOINED
     if not result.near_course:
-        return best
+        return _path_velocity_to_turn_to(ik, limits, velocity, correction, min(max(along / square, 0.0), best), best)
     # The joints' acceleration is needed for keeping to the path, so the path velocity changes by little at a time.
-    # It may rise only while the tool is near the middle of its corridor.
+    # It may rise only while the tool is near the middle of its corridor, which it has once it has joined the path.
     turned = 0.0 if ik.lacks_joints else result.orientation_error / CORRIDOR[1]
     strayed = max(result.position_error / CORRIDOR[0], turned)
+    if reference.is_joining and not result.has_joined:
+        strayed = _MIDDLE
     fastest = min(best, present + (1.0 - strayed / _MIDDLE) * most_gain)
-    return max(fastest, present - _HARDEST_BRAKING * most_gain, 0.0)
+    braking = max(_HARDEST_BRAKING * _share_left_for_braking(ik, limits, present), _GENTLEST_BRAKING)
+    return max(fastest, present - braking * most_gain, 0.0)
