@@ -73,8 +73,11 @@ def _start_line_anew(jog: Jog, tool: Pose, last: SolverResult, reference: Refere
     orientation_is_steered = _is_steered(angular(asked), angular(steadied))
     jog.position_is_joining = not last.has_joined and (jog.position_is_joining or position_is_steered)
     jog.orientation_is_joining = not last.has_joined and (jog.orientation_is_joining or orientation_is_steered)
+    # A twist that is still being steered has no line to join yet, and must not be slowed for it.
+    is_steered = position_is_steered or orientation_is_steered
+    reference.is_joining = (jog.position_is_joining or jog.orientation_is_joining) and not is_steered
     is_fading = jog.lacks_joints and last.achieved < min(_SPENT, jog.achieved)
-    jog.is_spent = (jog.is_spent or is_fading) and not (position_is_steered or orientation_is_steered)
+    jog.is_spent = (jog.is_spent or is_fading) and not is_steered
     jog.achieved = last.achieved
 
     rotation, position = load_pose(reference.pose)
@@ -113,6 +116,7 @@ def advance_jog(
         store_pose(reference.pose, tool)
         reference.remaining = 0.0
         jog.position_is_joining = jog.orientation_is_joining = True
+        reference.is_joining = True
         jog.achieved = 0.0
         jog.is_spent = False
 
@@ -124,4 +128,3 @@ def advance_jog(
     reference.speed = 0.0 if lapsed or jog.is_spent else speed
     reference.stopping_distance = math.inf
     reference.is_last_segment = False
-    reference.is_joining = jog.position_is_joining or jog.orientation_is_joining

@@ -220,6 +220,8 @@ def choose_path_velocity(
     result.near_course = sine < _NEAR_COURSE
     result.has_joined = sine < _JOINED
     if not result.near_course:
+        if not reference.is_joining:
+            return best
         return _path_velocity_to_turn_to(ik, limits, velocity, correction, min(max(along / square, 0.0), best), best)
     # The joints' acceleration is needed for keeping to the path, so the path velocity changes by little at a time.
     # It may rise only while the tool is near the middle of its corridor, which it has once it has joined the path.
