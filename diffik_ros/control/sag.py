@@ -36,7 +36,9 @@ class SagCorrection:
         self.proven_offset = np.zeros(dof)  # the last offset that is known not to press on anything
         self.goal_posture = np.zeros(dof)  # the joint positions at the goal
         self._began_at = math.inf
+        self._first_offset = np.zeros(dof)  # from before this goal's corrections
         self._error = math.inf  # the size of the error with the proven offset
+        self._expected_error = math.inf  # the most that is left if the last step had effect
 
     @property
     def is_on_trial(self) -> bool:
@@ -46,7 +48,12 @@ class SagCorrection:
     def restart(self, offset: Array) -> None:
         """End the corrections, with this offset as proven."""
         self.proven_offset = offset.copy()
-        self._began_at = self._error = math.inf
+        self._began_at = self._error = self._expected_error = math.inf
+
+    def give_up(self) -> None:
+        """The goal is missed. If the arm is held, what seemed to work was only its sliding, and proves nothing."""
+        if self.is_on_trial and self.failure is Failure.UNYIELDING:
+            self.proven_offset = self._first_offset
 
     def next_offset(
         self, command: Array, offset: Array, arm: Array, tool: Array, now: float, largest: float
@@ -57,6 +64,7 @@ class SagCorrection:
         """
         if not self.is_on_trial:
             self._began_at = now
+            self._first_offset = offset.copy()
             self.goal_posture = command - offset
         error = command - offset - arm
         size = float(np.abs(error).max())
@@ -64,7 +72,7 @@ class SagCorrection:
         points = self._chain.pose(np.array([arm, arm + error, arm + trial])) @ tool[:, 3]
         gap, tool_trial = np.linalg.norm(points[1:] - points[0], axis=1).tolist()
         self.failure = Failure.UNYIELDING if gap > _PLAIN_GAP else Failure.UNSETTLED
-        has_worked = size < _PROGRESS * self._error
+        has_worked = size < min(_PROGRESS * self._error, self._expected_error)
         if has_worked:
             self.proven_offset = offset.copy()
             self._error = size
@@ -72,8 +80,11 @@ class SagCorrection:
             trial_left = _FARTHEST_TRIAL - float(np.abs(trial).max())
             tool_trial_left = gap + _FARTHEST_TOOL_TRIAL * self._chain.length - tool_trial
             if min(trial_left / _FARTHEST_TRIAL, tool_trial_left / (_FARTHEST_TOOL_TRIAL * self._chain.length)) < 0.05:
-                return Failure.UNYIELDING
+                self.failure = Failure.UNYIELDING
+                return self.failure
             error *= min(trial_left / max(size, trial_left), tool_trial_left / max(gap, tool_trial_left))
         if now > self._began_at + _PATIENCE or np.abs(offset + error).max() > largest:
-            return Failure.UNSETTLED if has_worked else self.failure
+            self.failure = Failure.UNSETTLED if has_worked else self.failure
+            return self.failure
+        self._expected_error = size - (1.0 - _PROGRESS) * float(np.abs(error).max())
         return offset + error

@@ -343,6 +343,7 @@ class Supervisor:
     def _relax(self, _: int) -> int:
         self._may_sag = False
         self._core.motions.set_detour(self._correction.goal_posture)
+        self._correction.give_up()
         self._drop_trial()
         return states.ARRIVED if self._core.feedback.obeys_velocity else 0  # A velocity servo holds no position.
 
