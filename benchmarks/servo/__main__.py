@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.peers.report import print_table
+from benchmarks.servo.arm import LIMITS
 from benchmarks.servo.configurations import SERVO_TUNINGS
 from benchmarks.servo.hand import SHORTEST, Hand, made_up_hand, recorded_hand
 from diffik_ros.errors import InputError
@@ -42,6 +43,7 @@ def parse_arguments(words: list[str] | None) -> tuple[argparse.Namespace, Hand]:
     )
     add("--scenarios", nargs="+", choices=SCENARIOS, default=SCENARIOS, help="default: all")
     add("--output", choices=OUTPUTS, help="default: both for the hand, and trajectory for the other scenarios")
+    add("--limits", choices=LIMITS, default="default", help="of both: our defaults, or faster ones (see arm.py)")
     add("--hand", type=Path, metavar="FILE", help="timed poses in the TUM format or CSV (default: a made-up hand)")
     add("--hand-scale", type=float, default=0.4, help="of its motion, to fit the limits (default: %(default)s)")
     add("--seconds", type=float, default=12.0, help="of the hand (default: %(default)s)")
@@ -95,7 +97,7 @@ def run(contestant: str, output: str, args: argparse.Namespace, hand: Hand) -> I
     from benchmarks.servo.rig import Rig
 
     with contextlib.ExitStack() as stack:
-        rig = Rig(stack, contestant, output, args.manager_rate, args.overrides)
+        rig = Rig(stack, contestant, LIMITS[args.limits], output, args.manager_rate, args.overrides)
         plays = {
             "hand": lambda: scenarios.follow(rig, hand, 0.0, args.cpu),
             "jitter": lambda: scenarios.follow(rig, hand, scenarios.JITTER, args.cpu),

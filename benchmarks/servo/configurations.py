@@ -4,10 +4,19 @@ from dataclasses import dataclass
 from typing import Any
 from xml.etree import ElementTree
 
-from benchmarks.servo.arm import CHAIN, LIMITS, PERIOD, URDF
+from benchmarks.servo.arm import CHAIN, JOINT_JOG_SPEED, PERIOD, URDF
+from diffik_ros import Settings
 
+_LIMIT_NAMES = (
+    "max_joint_velocity",
+    "max_joint_acceleration",
+    "max_joint_jerk",
+    "max_linear_speed",
+    "max_angular_speed",
+)
 _GROUP = "arm"
 _BUTTERWORTH_COEFFICIENT = 1.5  # Servo's default
+_JOINT_LIMIT_MARGIN = 0.01  # rad; its default of 0.1 gives up more of the range than it needs to
 
 
 @dataclass(frozen=True)
@@ -17,54 +26,45 @@ class ServoTuning:
     Attributes:
         smoothing: The class of its smoothing plugin. Empty for none.
         speed_gain: The factor on every speed and speed limit that it is given.
-        joint_limit_margin: How far from a limit it halts a joint, in rad.
-        tuned: False leaves its latency, its collision checking and its singularity handling at their defaults.
+        limits_acceleration: Whether the plugin keeps the acceleration limit, and so needs room to brake.
+        tuned: False leaves the settings of `_tuned_settings` at Servo's defaults.
     """
 
     smoothing: str
     speed_gain: float = 1.0
-    joint_limit_margin: float = 0.01
+    limits_acceleration: bool = False
     tuned: bool = True
 
 
 # Servo adds each step to the last output of its filter, so the Butterworth filter with the coefficient c passes only
 # 2 / (2 + c) of a steady speed: 57% by default. Asking for that much more makes up for it, and keeps the true limits.
 _BUTTERWORTH_GAIN = (2.0 + _BUTTERWORTH_COEFFICIENT) / 2.0
-# A plugin that limits acceleration needs the braking distance from full speed.
-_BRAKING_MARGIN = LIMITS.max_joint_velocity**2 / (2.0 * LIMITS.max_joint_acceleration)
 
 SERVO_TUNINGS = {
     "servo": ServoTuning("ButterworthFilterPlugin", speed_gain=_BUTTERWORTH_GAIN),
     "servo-unfiltered": ServoTuning(""),
-    "servo-acceleration": ServoTuning("AccelerationLimitedPlugin", joint_limit_margin=_BRAKING_MARGIN),
-    "servo-ruckig": ServoTuning("RuckigFilterPlugin", joint_limit_margin=_BRAKING_MARGIN),
-    "servo-default": ServoTuning("ButterworthFilterPlugin", joint_limit_margin=0.1, tuned=False),
-}
-
-_TUNED = {
-    "max_expected_latency": 3 * PERIOD,  # the least that it accepts; a trajectory is played this late
-    "leaving_singularity_threshold_multiplier": 100.0,  # so that it leaves a singularity at full speed
-    # At the default 10 Hz and 20 mm, the tool can cross the whole slow zone between two checks.
-    "collision_check_rate": 50.0,
-    "scene_collision_proximity_threshold": 0.05,
+    "servo-acceleration": ServoTuning("AccelerationLimitedPlugin", limits_acceleration=True),
+    "servo-ruckig": ServoTuning("RuckigFilterPlugin", limits_acceleration=True),
+    "servo-default": ServoTuning("ButterworthFilterPlugin", tuned=False),
 }
 
 
-def diffik_parameters(output: str) -> dict[str, Any]:
-    """Our defaults, with collision avoidance on as Servo's is, and with Servo's topics as the inputs."""
+def diffik_parameters(limits: Settings, output: str) -> dict[str, Any]:
+    """Our defaults, except that collision avoidance is on, as in Servo, and that the inputs are Servo's topics."""
     return {
         "base_link": CHAIN.base,
         "tip_link": CHAIN.tip,
         "output": output,
         "rate": 1.0 / PERIOD,
+        **{name: getattr(limits, name) for name in _LIMIT_NAMES},
         "avoid_collisions": True,
         "servo_node": "servo_node",
         "servo_command_in_type": "unitless",
-        "servo_scale": [LIMITS.max_linear_speed, LIMITS.max_angular_speed, LIMITS.max_joint_velocity],
+        "servo_scale": [limits.max_linear_speed, limits.max_angular_speed, limits.max_joint_velocity],
     }
 
 
-def servo_parameters(tuning: ServoTuning, output: str, command_topic: str) -> dict[str, Any]:
+def servo_parameters(tuning: ServoTuning, limits: Settings, output: str, command_topic: str) -> dict[str, Any]:
     """The parameters of `servo_node`, for the same arm, rate and limits as ours."""
     is_trajectory = output == "trajectory"
     servo = {
@@ -73,25 +73,24 @@ def servo_parameters(tuning: ServoTuning, output: str, command_topic: str) -> di
         "command_in_type": "unitless",
         # These scale a unitless command, and are also the speed limits toward a pose.
         "scale": {
-            "linear": tuning.speed_gain * LIMITS.max_linear_speed,
-            "rotational": tuning.speed_gain * LIMITS.max_angular_speed,
-            "joint": tuning.speed_gain * LIMITS.max_joint_velocity,
+            "linear": tuning.speed_gain * limits.max_linear_speed,
+            "rotational": tuning.speed_gain * limits.max_angular_speed,
+            "joint": tuning.speed_gain * limits.max_joint_velocity,
         },
         "command_out_topic": command_topic,
         "command_out_type": "trajectory_msgs/JointTrajectory" if is_trajectory else "std_msgs/Float64MultiArray",
         "publish_joint_velocities": is_trajectory,
         "use_smoothing": bool(tuning.smoothing),
         "smoothing_filter_plugin_name": f"online_signal_smoothing::{tuning.smoothing}",
-        "joint_limit_margins": [tuning.joint_limit_margin],
-        **(_TUNED if tuning.tuned else {}),
+        **(_tuned_settings(tuning, limits) if tuning.tuned else {}),
     }
     joint_limits = {
         "has_velocity_limits": True,
-        "max_velocity": tuning.speed_gain * LIMITS.max_joint_velocity,
+        "max_velocity": tuning.speed_gain * limits.max_joint_velocity,
         "has_acceleration_limits": True,
-        "max_acceleration": LIMITS.max_joint_acceleration,
+        "max_acceleration": limits.max_joint_acceleration,
         "has_jerk_limits": True,
-        "max_jerk": LIMITS.max_joint_jerk,
+        "max_jerk": limits.max_joint_jerk,
     }
     return {
         "moveit_servo": servo,
@@ -103,6 +102,18 @@ def servo_parameters(tuning: ServoTuning, output: str, command_topic: str) -> di
         "butterworth_filter_coeff": _BUTTERWORTH_COEFFICIENT,
         "update_period": PERIOD,
         "planning_group_name": _GROUP,
+    }
+
+
+def _tuned_settings(tuning: ServoTuning, limits: Settings) -> dict[str, Any]:
+    braking_distance = JOINT_JOG_SPEED**2 / (2.0 * limits.max_joint_acceleration) if tuning.limits_acceleration else 0.0
+    return {
+        "max_expected_latency": 3 * PERIOD,  # the least that it accepts; a trajectory is played this late
+        "joint_limit_margins": [_JOINT_LIMIT_MARGIN + braking_distance],
+        "leaving_singularity_threshold_multiplier": 100.0,  # so that it leaves a singularity at full speed
+        # At the default 10 Hz and 20 mm, the tool can cross the whole slow zone between two checks.
+        "collision_check_rate": 50.0,
+        "scene_collision_proximity_threshold": 0.05,
     }
 
 

@@ -11,7 +11,6 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from benchmarks.programs import Programs, executable
 from benchmarks.servo.arm import CHAIN
-from benchmarks.servo.configurations import ServoTuning, diffik_parameters, servo_parameters
 from diffik_ros.ros import qos
 from diffik_ros.ros.controllers import PolledClient
 
@@ -35,11 +34,11 @@ class Contestant(Protocol):
 
 
 class DiffikContestant:
-    def __init__(self, programs: Programs, node: Node, output: str, overrides: list[str]) -> None:
+    def __init__(self, programs: Programs, node: Node, parameters: dict[str, Any], overrides: list[str]) -> None:
         self._programs = programs
         self._status = _Latest(node, DiagnosticStatus, "diffik/status", qos.LATCHED)
         self._obstacles = node.create_publisher(MarkerArray, "diffik/obstacles", qos.EDITS)
-        arguments = programs.parameter_arguments("diffik.yaml", {"diffik": diffik_parameters(output)})
+        arguments = programs.parameter_arguments("diffik.yaml", {"diffik": parameters})
         arguments += [word for override in overrides for word in ("-p", override)]
         self.pid = programs.start([sys.executable, "-c", _NODE, *arguments], watched=True).pid
         programs.until(lambda: self._status.get().message == "idle", "diffik_node")
@@ -62,7 +61,7 @@ class DiffikContestant:
 
 
 class ServoContestant:
-    def __init__(self, programs: Programs, node: Node, output: str, command_topic: str, tuning: ServoTuning) -> None:
+    def __init__(self, programs: Programs, node: Node, parameters: dict[str, Any]) -> None:
         # Imported here, so that our node can be measured alone where MoveIt is not installed.
         from moveit_msgs import msg, srv
 
@@ -73,7 +72,6 @@ class ServoContestant:
         self._objects = node.create_publisher(msg.CollisionObject, "collision_object", qos.EDITS)
         self._switch = PolledClient(node, srv.ServoCommandType, "servo_node/switch_command_type")
         self._scene = PolledClient(node, srv.GetPlanningScene, "get_planning_scene")
-        parameters = servo_parameters(tuning, output, command_topic)
         arguments = programs.parameter_arguments("servo.yaml", {"servo_node": parameters})
         self.pid = programs.start([executable("moveit_servo", "servo_node"), *arguments], watched=True).pid
 

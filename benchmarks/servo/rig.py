@@ -18,9 +18,10 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from benchmarks.controllers.cell import Case
 from benchmarks.programs import Programs
 from benchmarks.servo.arm import CHAIN, PERIOD, START
-from benchmarks.servo.configurations import SERVO_TUNINGS
+from benchmarks.servo.configurations import SERVO_TUNINGS, diffik_parameters, servo_parameters
 from benchmarks.servo.contestants import Contestant, DiffikContestant, ServoContestant
 from benchmarks.servo.measures import Signal
+from diffik_ros import Settings
 from diffik_ros.checks import Array
 from diffik_ros.ros import qos
 from diffik_ros.ros.convert import duration, seconds
@@ -70,8 +71,15 @@ class Rig:
     """Starts everything and waits until the contestant is ready. Closing `stack` ends it all."""
 
     def __init__(
-        self, stack: contextlib.ExitStack, contestant: str, output: str, manager_rate: int, overrides: list[str]
+        self,
+        stack: contextlib.ExitStack,
+        contestant: str,
+        limits: Settings,
+        output: str,
+        manager_rate: int,
+        overrides: list[str],
     ) -> None:
+        self.limits = limits
         case = _ServoCase(manager_rate, output=output)
         self._programs = programs = Programs(stack)
         node = Node("rig")  # nothing spins it
@@ -82,11 +90,12 @@ class Rig:
         self._is_trajectory = output == "trajectory"
         command_type = JointTrajectory if self._is_trajectory else Float64MultiArray
         command_topic = f"/{case.controller}/{'joint_trajectory' if self._is_trajectory else 'commands'}"
-        self.contestant: Contestant = (
-            ServoContestant(programs, node, output, command_topic, SERVO_TUNINGS[contestant])
-            if contestant in SERVO_TUNINGS
-            else DiffikContestant(programs, node, output, overrides)
-        )
+        self.contestant: Contestant
+        if contestant in SERVO_TUNINGS:
+            parameters = servo_parameters(SERVO_TUNINGS[contestant], limits, output, command_topic)
+            self.contestant = ServoContestant(programs, node, parameters)
+        else:
+            self.contestant = DiffikContestant(programs, node, diffik_parameters(limits, output), overrides)
         self._inputs = {
             kind: node.create_publisher(kind, f"servo_node/{topic}", qos.RELIABLE)
             for kind, (topic, _) in _INPUTS.items()

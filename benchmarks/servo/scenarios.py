@@ -8,7 +8,7 @@ from control_msgs.msg import JointJog
 from scipy.spatial.transform import Rotation
 
 from benchmarks.servo import measures
-from benchmarks.servo.arm import CHAIN, LAST_JOINT_LIMIT, LIMITS, PERIOD, START_POSE, TRAVEL_TO_FULL_STRETCH
+from benchmarks.servo.arm import CHAIN, JOINT_JOG_SPEED, LAST_JOINT_LIMIT, PERIOD, START_POSE, TRAVEL_TO_FULL_STRETCH
 from benchmarks.servo.hand import WARM_UP, Hand, delivery_times
 from benchmarks.servo.measures import Signal
 from benchmarks.servo.rig import Input, Recording, Rig
@@ -25,7 +25,6 @@ JITTER = 0.04  # s
 _SPAN = 0.06  # s, over which accelerations are taken: about what an arm's own servos follow
 _SHORT_SPAN = 0.02  # s; this also shows a stutter from sample to sample
 _JOG_SPEED = 0.2  # m/s
-_JOINT_JOG_SPEED = 0.6  # rad/s
 _FIRST_DISTANCE = 0.01  # m that the tool must come back to have left
 _REVERSE_TIME = 1.0  # s
 _GOAL_SHIFT = np.array([0.0, -0.3, -0.1])  # m
@@ -53,7 +52,7 @@ def follow(rig: Rig, hand: Hand, jitter: float, with_cpu: bool) -> Figures:
         of_hand = measures.rms(measures.accelerations(true_hand.between(WARM_UP), span, PERIOD))
         of_tool = measures.rms(measures.accelerations(tool, span, PERIOD))
         figures[f"acceleration over {span * 1e3:.0f} ms, m/s² rms (hand: {of_hand:.2f})"] = f"{of_tool:.2f}"
-    figures |= _peak_acceleration(recording)
+    figures |= _peak_acceleration(rig, recording)
     for name, times in (("commands", recording.command_times), ("manager's cycles", recording.joints.times)):
         rate, gap = measures.rate_and_longest_gap(times[times > WARM_UP])
         figures[f"{name}, Hz (longest gap, ms)"] = f"{rate:.1f} ({gap * 1e3:.0f})"
@@ -69,28 +68,28 @@ def goal(rig: Rig) -> Figures:
     recording = rig.play(_repeated(stamped_pose(pose, CHAIN.base), 0.0, 3.0))
 
     tool = recording.tool
-    arrival = measures.settling_time(tool, pose[:3, 3], LIMITS.position_tolerance)
+    arrival = measures.settling_time(tool, pose[:3, 3], rig.limits.position_tolerance)
     overshoot = ((tool.values - pose[:3, 3]) @ _GOAL_SHIFT).max() / np.linalg.norm(_GOAL_SHIFT)
     distance, angle = pose_distance(CHAIN.pose(recording.joints.values[-1]), pose)
     return {
-        f"time to within {LIMITS.position_tolerance * 1e3:g} mm, s": _seconds(arrival),
+        f"time to within {rig.limits.position_tolerance * 1e3:g} mm, s": _seconds(arrival),
         "off the line, mm": f"{measures.distance_from_line(tool.values, _START_POINT, _GOAL_SHIFT) * 1e3:.2f}",
         "overshoot, mm": f"{max(overshoot, 0.0) * 1e3:.2f}",
         "final error, mm and mrad": f"{distance * 1e3:.2f}, {angle * 1e3:.2f}",
-        **_peak_acceleration(recording),
+        **_peak_acceleration(rig, recording),
     }
 
 
 def joint_limit(rig: Rig) -> Figures:
     """Jog the last joint into its limit, and keep pushing."""
     push_time = 3.5
-    jog = JointJog(joint_names=CHAIN.joint_names[-1:], velocities=[_JOINT_JOG_SPEED / LIMITS.max_joint_velocity])
+    jog = JointJog(joint_names=CHAIN.joint_names[-1:], velocities=[JOINT_JOG_SPEED / rig.limits.max_joint_velocity])
     inputs = _repeated(jog, 0.0, push_time)
     recording = rig.play(inputs, status_time=inputs[-1].sent)
     return {
-        "speed, % of that asked": _speed_share(recording.joints, _JOINT_JOG_SPEED),
+        "speed, % of that asked": _speed_share(recording.joints, JOINT_JOG_SPEED),
         "stops short of the limit, mrad": f"{(LAST_JOINT_LIMIT - recording.joints.values[:, -1].max()) * 1e3:.1f}",
-        **_peak_acceleration(recording),
+        **_peak_acceleration(rig, recording),
         "status at the limit": recording.status,
     }
 
@@ -111,7 +110,7 @@ def _push_and_reverse(
     rig: Rig, direction: Array, free_distance: float, barrier: str, prepare: Callable[[], None] = tuple
 ) -> Figures:
     push_time = 3.5
-    twist = np.concatenate([direction * _JOG_SPEED / LIMITS.max_linear_speed, np.zeros(3)])
+    twist = np.concatenate([direction * _JOG_SPEED / rig.limits.max_linear_speed, np.zeros(3)])
     push = _repeated(stamped_twist(twist, CHAIN.base), 0.0, push_time)
     reverse = _repeated(stamped_twist(-twist, CHAIN.base), push_time, push_time + _REVERSE_TIME)
     recording = rig.play(push + reverse, status_time=push[-1].sent, prepare=prepare)
@@ -124,7 +123,7 @@ def _push_and_reverse(
         f"stops short of {barrier}, mm": f"{(free_distance - travel) * 1e3:.1f}",
         f"from reversing to the first {_FIRST_DISTANCE * 1e3:g} mm, s": _seconds(leaving),
         "off the line, mm": f"{measures.distance_from_line(tool.values, _START_POINT, direction) * 1e3:.2f}",
-        **_peak_acceleration(recording),
+        **_peak_acceleration(rig, recording),
         f"status at {barrier}": recording.status,
     }
 
@@ -141,9 +140,9 @@ def _speed_share(signal: Signal, asked: float) -> str:
     return f"{np.linalg.norm(last - first) / (end - start) / asked * 100:.0f}"
 
 
-def _peak_acceleration(recording: Recording) -> Figures:
+def _peak_acceleration(rig: Rig, recording: Recording) -> Figures:
     peak = np.abs(measures.accelerations(recording.joints, _SPAN, PERIOD)).max()
-    return {f"peak joint acceleration, rad/s² (limit: {LIMITS.max_joint_acceleration:g})": f"{peak:.1f}"}
+    return {f"peak joint acceleration, rad/s² (limit: {rig.limits.max_joint_acceleration:g})": f"{peak:.1f}"}
 
 
 def _seconds(time: float) -> str:

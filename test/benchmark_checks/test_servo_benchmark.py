@@ -83,7 +83,7 @@ def test_the_made_up_hand_begins_at_the_tool_and_keeps_to_the_speed_limit():
     _, hand = parse_arguments([])
     speeds = np.linalg.norm(np.diff(hand.poses[:, :3, 3], axis=0), axis=1) / np.diff(hand.times)
     assert hand.poses[0] == pytest.approx(START_POSE)
-    assert 0.5 * LIMITS.max_linear_speed < speeds.max() < LIMITS.max_linear_speed
+    assert 0.5 * LIMITS["default"].max_linear_speed < speeds.max() < LIMITS["default"].max_linear_speed
 
 
 def test_a_recorded_hand_is_cut_scaled_and_moved_to_the_tool(tmp_path):
