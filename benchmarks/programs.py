@@ -48,7 +48,9 @@ class Programs:
         arguments = self.parameter_arguments("controllers.yaml", nodes)
         remapping = ["-r", "~/robot_description:=robot_description"]  # where Humble's listens
         self.start([executable("controller_manager", "ros2_control_node"), *arguments, *remapping], watched=True)
-        if self.start([executable("controller_manager", "spawner"), *controllers]).wait(PATIENCE):
+        spawner = self.start([executable("controller_manager", "spawner"), *controllers])
+        self.until(lambda: spawner.poll() is not None, "the controllers")
+        if spawner.returncode:
             raise RuntimeError(f"the controllers did not start:\n{self.log.read_text()}")
 
     def until(self, condition: Callable[[], Any], what: str, patience: float = PATIENCE) -> None:
