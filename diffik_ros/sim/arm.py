@@ -7,15 +7,18 @@ from numpy.typing import ArrayLike
 
 from diffik_ros.checks import Array, as_array
 from diffik_ros.errors import InputError
+from diffik_ros.kinematics.poses import inverse, pose_from_quaternion
 from diffik_ros.kinematics.robot import Robot
+from diffik_ros.sim.cube import CUBE
 from diffik_ros.sim.engine import mujoco
 from diffik_ros.sim.force_sensor import SimulatedForceSensor
 from diffik_ros.sim.model import build_model, largest_gravity_torque, moving_joints
 from diffik_ros.sim.options import SimulatorOptions
+from diffik_ros.sim.table import TABLE, TOOL_POINT
 
 # The share of a new contact load that the servos take over in each time step.
 _LOAD_REJECTION = 0.5
-_TOUCHING = 1e-4  # m; a tool that starts no deeper in the table lies on it
+_TOUCHING = 1e-4  # m; a tool or a cube that starts no deeper in the table lies on it
 
 
 class SimulatedArm:
@@ -25,15 +28,16 @@ class SimulatedArm:
         robot: the description.
         joints: the joints that take commands. Mimic joints follow theirs, and the rest hold still.
         initial_positions: of those joints, in rad or m. By default each is as near zero as its limits allow.
-        options: the servos' lag, sag and backlash; the force sensor, the payload and the table.
+        options: the servos' lag, sag and backlash; the force sensor, the payload, the table, the gripper and the cube.
 
     Attributes:
+        base: the link in which the table and the cube are placed.
         tip: the link that has the force sensor.
         sensor: the force sensor.
 
     Raises:
         InputError: if a joint is unknown or repeated, an initial position is outside its limits, an option is
-            unusable, or the tool starts inside the table.
+            unusable, or the tool or the cube starts inside something.
     """
 
     def __init__(
@@ -65,11 +69,12 @@ class SimulatedArm:
             else:
                 self._offset[row] += multiplier * np.clip(0.0, leader.lower, leader.upper)
 
-        base, self.tip = options.ends(robot, joints)
-        self.model = build_model(robot, base, self.tip, options)
+        self.base, self.tip = options.ends(robot, joints)
+        self.model = build_model(robot, self.base, self.tip, options)
+        self._world_in_base = inverse(robot.link_poses({})[self.base])
         self.data = mujoco.MjData(self.model)
         self.sensor = SimulatedForceSensor(self.model, self.data, options.force_noise, options.force_bias)
-        self._has_table = bool(options.table)
+        self._tool_point = self.model.geom(TOOL_POINT).id if options.table else None
         self._all = np.array([self.model.joint(name).id for name in self.all_joints])
         self._commanded = np.array([self.model.joint(name).id for name in joints])
         self._lag = options.lag
@@ -77,8 +82,7 @@ class SimulatedArm:
         weight = largest_gravity_torque(self.model) if options.sag else 0.0
         self._compliance = options.sag / weight if weight else 0.0
         self.reset()
-        if self.data.ncon and (depth := -self.data.contact[0].dist) > _TOUCHING:
-            raise InputError(f"table: the tool starts {depth:.4f} m inside it; move it, or change initial_positions")
+        self._check_nothing_overlaps()
 
     def reset(self) -> None:
         """Put the arm back at its initial positions, at rest, and set the time to zero."""
@@ -107,7 +111,7 @@ class SimulatedArm:
         velocity_before = self.data.qvel.copy()
         mujoco.mj_step(self.model, self.data)
         self.sensor.sample(velocity_before)
-        if self._has_table:
+        if self._tool_point is not None:
             self._reject_contact_load()
 
     @property
@@ -123,12 +127,33 @@ class SimulatedArm:
         """Position and velocity of `all_joints`."""
         return self.data.qpos[self._all], self.data.qvel[self._all]
 
+    def cube_pose(self) -> Array:
+        """The 4x4 pose of the cube's centre in the base link. Only for a simulation that has a cube."""
+        state = self.data.joint(CUBE).qpos  # the body's pose in `data` is a time step older than the joints' state
+        in_world = pose_from_quaternion(state[:3], np.roll(state[3:], -1))
+        return self._world_in_base @ in_world
+
+    def _check_nothing_overlaps(self) -> None:
+        for contact in self.data.contact:
+            depth = -contact.dist
+            names = {self.model.geom(index).name for index in contact.geom}
+            if depth > _TOUCHING and CUBE in names:
+                other = "table" if TABLE in names else "gripper"
+                raise InputError(f"cube: it starts {depth:.4f} m inside the {other}; move its centre")
+            if depth > _TOUCHING:
+                raise InputError(
+                    f"table: the tool starts {depth:.4f} m inside it; move it, or change initial_positions"
+                )
+
     def _reject_contact_load(self) -> None:
-        """Let the servos take over the contact's load, as a real drive's integrator does (a disturbance observer).
+        """Let the servos take over the table's load, as a real drive's integrator does (a disturbance observer).
 
         Otherwise the arm would yield too, and a table would feel softer than stated, most of all to a light arm.
+        The cube's load is left to the servos' springs: it does not yield, so the force on it would grow without end.
         """
         of_contact = self.data.efc_type >= mujoco.mjtConstraint.mjCNSTR_CONTACT_FRICTIONLESS.value
+        is_at_tool_point = (self.data.contact.geom == self._tool_point).any(axis=1)
+        of_contact[of_contact] = is_at_tool_point[self.data.efc_id[of_contact]]
         load = np.zeros(self.model.nv)
         mujoco.mj_mulJacTVec(self.model, self.data, load, self.data.efc_force * of_contact)
         self.data.qfrc_applied[:] += _LOAD_REJECTION * (-load - self.data.qfrc_applied)

@@ -1,7 +1,7 @@
 """Builds a MuJoCo model from a parsed robot: its masses, its joints, and a servo on each joint.
 
-MuJoCo's own URDF reader stops at a missing mesh or an unsound inertia, and ignores mimic joints. The links have no
-geometry: only the tool point makes contact, and only with the table.
+MuJoCo's own URDF reader stops at a missing mesh or an unsound inertia, and ignores mimic joints. The arm's links
+have no geometry: the tool point touches the table, and the gripper touches the cube.
 """
 
 import math
@@ -15,8 +15,10 @@ from diffik_ros.checks import Array, as_array
 from diffik_ros.errors import InputError, UrdfError
 from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.kinematics.robot import Inertial, Joint, Robot
+from diffik_ros.sim.cube import add_cube, add_gripper_shapes
 from diffik_ros.sim.engine import TIMESTEP, mujoco
 from diffik_ros.sim.force_sensor import add_force_sensor
+from diffik_ros.sim.gripper import add_gripper_drive
 from diffik_ros.sim.options import SimulatorOptions
 from diffik_ros.sim.table import add_table, fix_stiffness
 
@@ -40,7 +42,7 @@ def build_model(robot: Robot, base: str, tip: str, options: SimulatorOptions) ->
         robot: the description.
         base: the link in which the table is placed.
         tip: the link that has the force sensor.
-        options: the servos' lag, the payload, the tool point and the table.
+        options: the servos' lag, the payload, the tool point, the table, the gripper and the cube.
 
     Raises:
         InputError: if one of those options is unusable.
@@ -70,17 +72,33 @@ def build_model(robot: Robot, base: str, tip: str, options: SimulatorOptions) ->
             _add_joint(spec, body, joint)
         if joint.child == tip:
             bodies[tip] = _add_tool(spec, body, options.payload)
-    point = _pose(options.tool_offset or (0.0, 0.0, 0.0), "tool_offset")[:3, 3]
-    if options.table:
-        pose = robot.link_poses({})[base] @ _pose(options.table, "table")
-        add_table(spec, bodies[tip], point, pose, options.table_stiffness, options.table_friction)
+    _add_scene(spec, bodies, robot, base, tip, options)
     try:
         model = spec.compile()
     except ValueError as error:
         raise UrdfError(f"MuJoCo cannot simulate {robot.name}: {error}") from None
     fix_stiffness(model, _TOOL)
     _tune_servos(model, options.lag)
+    if options.cube:
+        _move_damping_into_inertia(model)
     return model
+
+
+def _add_scene(spec: Any, bodies: dict[str, Any], robot: Robot, base: str, tip: str, options: SimulatorOptions) -> None:
+    """Add those of the table, the gripper's drive and the cube that the options ask for."""
+    base_pose = robot.link_poses({})[base]
+    point = _pose(options.tool_offset or (0.0, 0.0, 0.0), "tool_offset")[:3, 3]
+    if options.table:
+        pose = base_pose @ _pose(options.table, "table")
+        add_table(spec, bodies[tip], point, pose, options.table_stiffness, options.table_friction)
+    gripper = options.gripper_of(robot)
+    if gripper:
+        add_gripper_drive(spec, robot, gripper.name, options.gripper_effort)
+    if options.cube:
+        if not (gripper and options.table):
+            raise InputError("cube: it needs a table to lie on, and a gripper to touch it; set table and gripper")
+        add_gripper_shapes(spec, bodies, robot, gripper.name)
+        add_cube(spec, base_pose @ _pose(options.cube, "cube"), options)
 
 
 def body_name(link: str) -> str:
@@ -90,7 +108,7 @@ def body_name(link: str) -> str:
 
 def largest_gravity_torque(model: Any) -> float:
     """The largest torque or force that gravity puts on any joint, over a spread of postures."""
-    return max(float(np.abs(data.qfrc_bias).max()) for data in _postures(model))
+    return max(float(np.abs(data.qfrc_bias[: model.nu]).max()) for data in _postures(model))
 
 
 def _pose(values: tuple[float, ...], name: str) -> Array:
@@ -143,6 +161,17 @@ def _tune_servos(model: Any, lag: float) -> None:
     model.actuator_biasprm[:, 2] = -damping
 
 
+def _move_damping_into_inertia(model: Any) -> None:
+    """Step the arm as the implicit integrator would, but in a form that MuJoCo's contact solver sees.
+
+    That integrator adds the time step times the servos' damping to the inertia, after the contact forces are found.
+    A held cube would then accelerate more than the fingers do, and slide by millimetres in each move.
+    """
+    damping = -model.actuator_biasprm[:, 2] * model.actuator_gear[:, 0] ** 2
+    model.dof_armature[model.actuator_trnid[:, 0]] += TIMESTEP * damping
+    model.opt.integrator = mujoco.mjtIntegrator.mjINT_EULER
+
+
 def _largest_inertias(model: Any) -> Array:
     """Each joint's largest diagonal entry of the mass matrix, over a spread of postures."""
     loads, column = np.zeros(model.nv), np.zeros(model.nv)
@@ -156,8 +185,9 @@ def _largest_inertias(model: Any) -> Array:
 def _postures(model: Any) -> Iterator[Any]:
     """Yield the same `mjData`, at rest in each of 16 seeded random postures."""
     data = mujoco.MjData(model)
-    slides = model.jnt_type == mujoco.mjtJoint.mjJNT_SLIDE
-    for posture in np.random.default_rng(0).uniform(-2.0, 2.0, (16, model.nq)):
-        data.qpos[:] = np.where(slides, np.clip(posture, *model.jnt_range.T), posture)
+    count = model.nu  # the robot's joints come first, and each has an actuator
+    slides = model.jnt_type[:count] == mujoco.mjtJoint.mjJNT_SLIDE
+    for posture in np.random.default_rng(0).uniform(-2.0, 2.0, (16, count)):
+        data.qpos[:count] = np.where(slides, np.clip(posture, *model.jnt_range[:count].T), posture)
         mujoco.mj_forward(model, data)
         yield data

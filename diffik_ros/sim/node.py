@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 from builtin_interfaces.msg import Time as Stamp
-from geometry_msgs.msg import WrenchStamped
+from geometry_msgs.msg import Vector3, WrenchStamped
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
@@ -15,11 +15,13 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock as ClockMessage
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray, String
+from std_msgs.msg import ColorRGBA, Float64MultiArray, String
 from std_srvs.srv import SetBool, Trigger
 from trajectory_msgs.msg import JointTrajectory
+from visualization_msgs.msg import Marker
 
 from diffik_ros.errors import InputError
+from diffik_ros.ros.convert import pose_to_message
 from diffik_ros.ros.qos import LATCHED, RELIABLE
 from diffik_ros.ros.runtime.overrides import given_parameters
 from diffik_ros.ros.runtime.spin import run_node
@@ -31,6 +33,7 @@ _COMMANDS = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)  # as
 # After a longer stall the simulation does not catch up, since it would do so with a command that is out of date.
 _LONGEST_CATCH_UP = 0.03  # s
 _MIN_TICK_RATE = 100.0  # Hz: the physics, /clock and wrench run at least this often, whatever the joint states' rate
+_CUBE_COLOR = ColorRGBA(r=0.15, g=0.5, b=0.9, a=1.0)
 
 
 class Simulator(Node):
@@ -58,6 +61,8 @@ class Simulator(Node):
         self.create_publisher(String, "robot_description", LATCHED).publish(String(data=description))
         self._states = self.create_publisher(JointState, "joint_states", RELIABLE)
         self._wrenches = self.create_publisher(WrenchStamped, "wrench", RELIABLE) if options.force_sensor else None
+        self._cubes = self.create_publisher(Marker, "~/cube", RELIABLE) if options.cube else None
+        self._cube_size = options.cube_size
         self._clock_out = self.create_publisher(ClockMessage, "/clock", RELIABLE) if options.publish_clock else None
         # A steady clock, or use_sim_time would make this node wait for itself.
         period = 1.0 / (options.rate * self._ticks_per_report)
@@ -99,6 +104,7 @@ class Simulator(Node):
         self._publish_wrench(stamp)
         if self._ticks % self._ticks_per_report == 0:
             self._publish_joint_states(stamp)
+            self._publish_cube(stamp)
 
     def _publish_wrench(self, stamp: Stamp) -> None:
         if self._wrenches is None:
@@ -122,6 +128,16 @@ class Simulator(Node):
         self._states.publish(message)
         if beyond := self._controllers.beyond_limits():
             self.get_logger().warning(f"Commanded past the limit of {', '.join(beyond)}", throttle_duration_sec=5.0)
+
+    def _publish_cube(self, stamp: Stamp) -> None:
+        if self._cubes is None:
+            return
+        size = Vector3(x=self._cube_size, y=self._cube_size, z=self._cube_size)
+        pose = pose_to_message(self._arm.cube_pose())
+        marker = Marker(ns="cube", type=Marker.CUBE, pose=pose, scale=size, color=_CUBE_COLOR)
+        marker.header.stamp = stamp
+        marker.header.frame_id = self._arm.base
+        self._cubes.publish(marker)
 
     def _catch_up(self) -> None:
         """Step to the present, so that a command takes effect when it arrives, whatever the publishing rate."""

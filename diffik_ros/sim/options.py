@@ -11,6 +11,7 @@ from xml.sax.saxutils import quoteattr, unescape
 from diffik_ros.checks import as_number
 from diffik_ros.errors import InputError, UrdfError
 from diffik_ros.kinematics.chain import Chain
+from diffik_ros.kinematics.gripper import GripperJoint, find_gripper
 from diffik_ros.kinematics.robot import Robot
 from diffik_ros.kinematics.urdf import parse_urdf, read_urdf
 from diffik_ros.kinematics.urdf.ends import choose_ends
@@ -18,6 +19,7 @@ from diffik_ros.kinematics.urdf.meshes import find_mesh
 from diffik_ros.resources import share_path
 
 OWN_ARM = "urdf/diffik_arm.urdf"
+OWN_ARM_WITH_GRIPPER = "urdf/diffik_arm_with_gripper.urdf.xacro"
 OWN_START = (0.0, -math.pi / 2, math.pi / 2, -math.pi / 2, -math.pi / 2, 0.0)
 
 
@@ -54,6 +56,13 @@ class SimulatorOptions:
     table: tuple[float, ...] = _option((), "A plane in the base link: x, y, z, and optionally roll, pitch, yaw")
     table_stiffness: float = _option(20e3, "The stiffness of the table's surface, N/m", 100.0, 100e3)
     table_friction: float = _option(0.3, "The coefficient of friction between the tool and the table", 0.0, 1.0)
+    gripper: bool = _option(False, "Command the gripper's joint too, after the arm's. The own arm then has a gripper")
+    gripper_joint: str = _option("", "That joint, which implies gripper. Empty: inferred")
+    gripper_effort: float = _option(0.0, "The most that it exerts, N or N m. 0: the URDF's limit", 0.0, 10e3)
+    cube: tuple[float, ...] = _option((), "A cube's centre in the base link: x, y, z, and optionally roll, pitch, yaw")
+    cube_size: float = _option(0.04, "The length of the cube's edges, m", 0.005, 0.5)
+    cube_mass: float = _option(0.05, "The cube's mass, kg", 0.001, 100.0)
+    cube_friction: float = _option(0.8, "The coefficient of friction of the cube's faces", 0.01, 2.0)
 
     def load(self) -> tuple[Robot, tuple[str, ...], tuple[float, ...] | None]:
         """The robot, its commanded joints, and their initial positions if any are known."""
@@ -63,13 +72,26 @@ class SimulatorOptions:
         if self.robot_description:
             robot = parse_urdf(self.robot_description)
         else:
-            robot = read_urdf(self.urdf or share_path(OWN_ARM))
-        joints = self.joints or self._chain_joints(robot)
+            robot = read_urdf(self.urdf or share_path(OWN_ARM_WITH_GRIPPER if self._wants_gripper else OWN_ARM))
+        joints = self.joints or self._chain(robot).joint_names
         start = self.initial_positions or None
         if own and start is None:
-            starts = dict(zip(SimulatorOptions()._chain_joints(robot), OWN_START, strict=True))
+            starts = dict(zip(SimulatorOptions()._chain(robot).joint_names, OWN_START, strict=True))
             start = tuple(starts.get(name, 0.0) for name in joints)
-        return robot, joints, start
+        gripper = self.gripper_of(robot)
+        if gripper is None or gripper.name in joints:
+            return robot, joints, start
+        if start is None:
+            start = tuple(_nearest_to_zero(robot, name) for name in joints)
+        if len(start) == len(joints):
+            start = (*start, gripper.open)
+        return robot, (*joints, gripper.name), start
+
+    def gripper_of(self, robot: Robot) -> GripperJoint | None:
+        """The gripper, or None if none is asked for. Raises `InputError` if it is missing or in doubt."""
+        if not self._wants_gripper:
+            return None
+        return find_gripper(self._chain(robot), self.gripper_joint)
 
     def ends(self, robot: Robot, joints: Sequence[str]) -> tuple[str, str]:
         """The base link and the tip link. Where `joints` were named and the tip is in doubt, it is the last one's."""
@@ -81,8 +103,18 @@ class SimulatorOptions:
         links = [robot.joints[name].child for name in joints]
         return robot.root, max(links, key=lambda link: len(robot.joints_above(link)))
 
-    def _chain_joints(self, robot: Robot) -> tuple[str, ...]:
-        return Chain(robot, self.base_link or None, self.tip_link or None).joint_names
+    @property
+    def _wants_gripper(self) -> bool:
+        return self.gripper or bool(self.gripper_joint)
+
+    def _chain(self, robot: Robot) -> Chain:
+        return Chain(robot, self.base_link or None, self.tip_link or None)
+
+
+def _nearest_to_zero(robot: Robot, name: str) -> float:
+    """A joint's default start. An unknown name is left for `SimulatedArm` to refuse."""
+    joint = robot.joints.get(name)
+    return min(max(0.0, joint.lower), joint.upper) if joint else 0.0
 
 
 def portable_description(robot: Robot) -> str:

@@ -8,6 +8,7 @@ from diffik_ros.checks import Array
 from diffik_ros.sim.engine import TIMESTEP, mujoco
 
 TABLE = "table"  # the name of its geom, and of its contact pair
+TOOL_POINT = "tool point"  # the name of that geom
 
 _POINT_RADIUS = 1e-6  # m; MuJoCo has no points, only spheres
 _DAMPING_TIME = 0.002  # s; the surface's damping divided by its stiffness
@@ -32,7 +33,7 @@ def add_table(spec: Any, tool: Any, point: Array, pose: Array, stiffness: float,
         friction: Coulomb's coefficient.
     """
     only_in_pairs = {"contype": 0, "conaffinity": 0}
-    tool.add_geom(name="tool point", pos=point, size=(_POINT_RADIUS, 0.0, 0.0), mass=0.0, **only_in_pairs)
+    tool.add_geom(name=TOOL_POINT, pos=point, size=(_POINT_RADIUS, 0.0, 0.0), mass=0.0, **only_in_pairs)
     spec.worldbody.add_geom(
         name=TABLE,
         type=mujoco.mjtGeom.mjGEOM_PLANE,
@@ -48,7 +49,7 @@ def add_table(spec: Any, tool: Any, point: Array, pose: Array, stiffness: float,
     spec.add_pair(
         name=TABLE,
         geomname1=TABLE,
-        geomname2="tool point",
+        geomname2=TOOL_POINT,
         condim=3 if friction else 1,
         friction=(friction, friction, 0.0, 0.0, 0.0),
         solimp=(_IMPEDANCE, _IMPEDANCE, 0.001, 0.5, 2.0),  # the same at every depth
