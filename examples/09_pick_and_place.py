@@ -1,13 +1,15 @@
-"""Pick and place: carry a cube over a divider, with the node keeping the cube clear of it too.
+"""Pick and place: grasp a cube and carry it over a divider, with the node keeping the cube clear of that too."""
 
-The simulated arm has no gripper. The comments show where yours would close and open.
-"""
-
-from simulation import START_UP, simulated_arm
+import numpy as np
+from simulation import START_UP, cube_position, simulated_arm
 
 from diffik_ros import Box
 from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.ros.client import Client
+
+TABLE = 0.25  # m, its height
+SIZE = 0.04  # m, of the cube
+GRIP = 0.005  # m by which the fingertips, where the tool point is, go below the cube's centre
 
 
 def pointing_down(x, y, z):
@@ -20,23 +22,32 @@ def check(step, outcome):
         raise SystemExit(outcome.reason)
 
 
-pick = pointing_down(0.5, 0.14, 0.28)
-above_pick = pointing_down(0.5, 0.14, 0.35)
-place = pointing_down(0.5, 0.0, 0.28)
-above_place = pointing_down(0.5, 0.0, 0.35)
-divider = Box(pointing_down(0.5, 0.07, 0.13), (0.02, 0.3, 0.26), "divider")  # in the base frame
-cube = Box(pose_from_rpy((0.0, 0.0, 0.02), (0.0, 0.0, 0.0)), (0.04, 0.04, 0.04), "cube")  # in the tool's frame
+start = (0.5, 0.13, TABLE + SIZE / 2)  # of the cube's centre
+goal = (0.5, -0.09, TABLE + SIZE / 2)
+pick = pointing_down(start[0], start[1], start[2] - GRIP)
+place = pointing_down(goal[0], goal[1], goal[2] - GRIP)
+above_pick = pointing_down(start[0], start[1], TABLE + 0.09)
+above_place = pointing_down(goal[0], goal[1], TABLE + 0.09)
+divider = Box(pointing_down(0.5, 0.02, TABLE + 0.02), (0.01, 0.3, 0.04), "divider")  # in the base frame
+cube = Box(pose_from_rpy((0.0, 0.0, -GRIP), (0.0, 0.0, 0.0)), (SIZE, SIZE, SIZE), "cube")  # in the tool's frame
 
-with simulated_arm(), Client() as arm:
+with simulated_arm(gripper=True, table=(0.0, 0.0, TABLE), cube=start, cube_size=SIZE), Client() as arm:
     arm.wait_until_ready(START_UP)
-    check("go home", arm.move_joints("home"))
-    check("set the tool", arm.set_tool((0.0, 0.0, 0.1, 0.0, 0.0, 0.0)))
     check("add the divider", arm.set_obstacles([divider]))
-
+    check("open", arm.move_gripper(1.0))
     check("approach", arm.follow([above_pick, pick]))
-    # Close the gripper here.
-    check("hold the cube", arm.set_held_objects([cube]))
+
+    grasp = arm.grasp()
+    print(f"grasp: {grasp.outcome.state}, at an opening of {grasp.opening:.2f}")
+    if not grasp:
+        raise SystemExit(grasp.outcome.reason or "the gripper closed on nothing")
+    check("add the cube to the tool", arm.set_held_objects([cube]))
     check("carry", arm.follow([above_pick, above_place, place]))
-    # Open the gripper here.
-    check("let go", arm.set_held_objects([]))
+
+    check("let go", arm.move_gripper(1.0))
+    check("take the cube off the tool", arm.set_held_objects([]))
     check("retreat", arm.move_to(above_place))
+
+    position = cube_position()
+    print(f"the simulator has the cube at {position.round(3)}")
+    assert np.linalg.norm(position - goal) < 0.003

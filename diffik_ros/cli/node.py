@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 EXIT_STATUS = {
     "reached": 0,
     "done": 0,
+    "holding": 0,
     "blocked": 1,
     "fault": 3,
     "refused": 4,

@@ -9,10 +9,13 @@
   diffik send --path glue.txt                  # goes to a recording's start, and repeats it
   diffik send --joints elbow_joint=1.2         # or one position for each joint, from base to tip
   diffik send --posture home
+  diffik send --gripper 1                      # the opening: 0 is closed, 1 is open
+  diffik send --grasp                          # closes it, and says whether it holds something
   diffik send --stop                           # or --pause, or --resume
 
 Exit status: 0 reached, 1 blocked, 2 bad arguments or no node, 3 fault, 4 refused, 5 stopped or superseded, 6 timeout.
 With --until-contact, a contact is 0, and reaching the goal without one is 1.
+With --grasp, holding something is 0, and closing on nothing is 1.
 A timeout, Ctrl-C, SIGTERM or a closed terminal stops the arm.
 """
 
@@ -25,16 +28,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from diffik_ros.checks import Array, as_array, as_positive
+from diffik_ros.checks import Array, as_array, as_number, as_positive
 from diffik_ros.cli.arm import print_table, warn_of_degrees
 from diffik_ros.cli.contact import add_contact_arguments, check_contact_arguments, move_until_contact
+from diffik_ros.cli.gripper import move_gripper
 from diffik_ros.cli.node import EXIT_STATUS, add_node_arguments, await_node, handle_signals
 from diffik_ros.cli.replay import add_path_arguments, check_same_tool, read_named_path
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.poses import pose_from_quaternion, pose_from_rpy
 from diffik_ros.recording import RecordedPath
 from diffik_ros.ros.names import GOAL_FRAME, TOOL_FRAME
-from diffik_ros.ros.status_values import number_in, speed_scale, split_list
+from diffik_ros.ros.status_values import CLOSED, OPEN, number_in, speed_scale, split_list
 
 if TYPE_CHECKING:
     from diffik_ros.ros.client import Client, Outcome, Way
@@ -57,6 +61,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     instead.add_argument("--path", metavar="FILE", help="replay a path from a TUM or CSV file instead")
     instead.add_argument("--joints", nargs="+", metavar="[NAME=]Q", help="go to joint positions instead, rad or m")
     instead.add_argument("--posture", metavar="NAME", help="go to a posture of the node's parameter file instead")
+    instead.add_argument("--gripper", type=float, metavar="OPENING", help="move the gripper instead: 0 closed, 1 open")
+    instead.add_argument("--grasp", action="store_true", help="close the gripper, and say whether it holds something")
     instead.add_argument("--stop", action="store_true", help="brake the arm instead of sending a goal")
     instead.add_argument("--pause", action="store_true", help="halt on the way, and keep the command")
     instead.add_argument("--resume", action="store_true", help="go on, at the speed from before the pause")
@@ -71,6 +77,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     goal = _goal(args)
     check_contact_arguments(args)
+    if args.gripper is not None:
+        as_number(args.gripper, "--gripper", CLOSED, OPEN)
     path = read_named_path(args)
     joints = _joints(args.joints) if args.joints else args.posture
     wait = as_positive(args.wait, "--wait")
@@ -97,6 +105,8 @@ def run(args: argparse.Namespace) -> int:
                 handle_signals()
             if speed_scale(client.status) == 0.0 and not args.preview:
                 print("The node is paused. The arm will move after: diffik send --resume", file=sys.stderr)
+            if args.grasp or args.gripper is not None:
+                return move_gripper(client, args, timeout)
             if goal is not None and args.rpy is None and args.quaternion is None:
                 goal[:3, :3] = _present_rotation(client, args.frame, wait)
             if goal is not None and args.until_contact:
@@ -148,6 +158,8 @@ def _goal(args: argparse.Namespace) -> Array | None:
         "--path": args.path is not None,
         "--joints": args.joints,
         "--posture": args.posture is not None,
+        "--gripper": args.gripper is not None,
+        "--grasp": args.grasp,
         "--stop": args.stop,
         "--pause": args.pause,
         "--resume": args.resume,

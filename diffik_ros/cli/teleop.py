@@ -1,8 +1,8 @@
 """Drive a running node's arm by keyboard, gamepad or hand tracker.
 
   diffik teleop                                # the keys are on the screen
-  diffik teleop --gamepad                      # with: ros2 run joy game_controller_node
-  diffik teleop --hand /right_hand/pose --scale 0.5
+  diffik teleop --gamepad                      # with: ros2 run joy game_controller_node --ros-args -p deadzone:=0.0
+  diffik teleop --hand /right_hand/pose --scale 0.5 --gripper-axis 2
 
 The arm stops when you let go, when the device is lost, and however this program ends.
 """
@@ -42,6 +42,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="the button to hold (default: 9, the left shoulder)",
     )
+    gripper = parser.add_mutually_exclusive_group()
+    gripper.add_argument("--gripper-button", type=int, metavar="N", help="with --hand: closes and opens the gripper")
+    gripper.add_argument("--gripper-axis", type=int, metavar="N", help="with --hand: a trigger that closes the gripper")
     parser.add_argument("--scale", type=float, default=1.0, help="the tool's travel for the hand's (default: 1)")
     parser.add_argument(
         "--tracker-rpy",
@@ -89,6 +92,13 @@ def _check(args: argparse.Namespace) -> None:
     if args.hand and args.mode == "joints":
         raise InputError("--mode: a hand moves the tool, so expected base or tool")
     as_count(args.deadman, "--deadman")
+    for option, index in {"--gripper-button": args.gripper_button, "--gripper-axis": args.gripper_axis}.items():
+        if index is not None and not args.hand:
+            raise InputError(f"{option} goes with --hand")
+        if index is not None:
+            as_count(index, option)
+    if args.gripper_button == args.deadman:
+        raise InputError(f"--gripper-button: button {args.deadman} is the dead-man; choose another")
     as_positive(args.scale, "--scale")
     as_array(args.tracker_rpy, "--tracker-rpy", (3,))
     warn_of_degrees(args.tracker_rpy, "--tracker-rpy")
@@ -102,6 +112,6 @@ def _device(node: "TeleopNode", args: argparse.Namespace) -> "Device":
 
     if args.hand:
         clutch = Clutch(args.scale, pose_from_rpy((0.0, 0.0, 0.0), args.tracker_rpy)[:3, :3])
-        return Hand(node, clutch, args.hand, args.joy, args.deadman, args.mode)
+        return Hand(node, clutch, args.hand, args.joy, args.deadman, args.mode, args.gripper_button, args.gripper_axis)
     jogger = Jogger(node, args.mode)
-    return Gamepad(node, jogger, args.joy, args.deadman) if args.gamepad else Keyboard(jogger)
+    return Gamepad(node, jogger, args.joy, args.deadman) if args.gamepad else Keyboard(node, jogger)

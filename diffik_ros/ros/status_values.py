@@ -5,6 +5,9 @@ import io
 import math
 from collections.abc import Iterable, Mapping
 
+CLOSED = 0.0  # the ends of the gripper's opening
+OPEN = 1.0
+
 
 def join_list(names: Iterable[str]) -> str:
     """Join names with commas, quoting only those that need it."""
@@ -39,3 +42,27 @@ def speed_scale(status: Mapping[str, str]) -> float:
 def resume_scale(status: Mapping[str, str]) -> float:
     """Return the speed scale that ends a pause."""
     return number_in(status, "resume_scale", 1.0)
+
+
+def has_gripper(status: Mapping[str, str]) -> bool:
+    """Whether the node has found a gripper that it can drive."""
+    return status.get("gripper", "none") != "none"
+
+
+def wanted_opening(status: Mapping[str, str]) -> float:
+    """Return the opening that was last asked for, or else the measured one. NaN if neither is known."""
+    goal = number_in(status, "gripper_goal")
+    return number_in(status, "gripper_opening") if math.isnan(goal) else goal
+
+
+def describe_gripper(status: Mapping[str, str]) -> str:
+    """Return the gripper's state for a person, such as "holding, 50% open". Empty if there is no gripper."""
+    if not has_gripper(status):
+        return ""
+    opening = number_in(status, "gripper_opening")
+    return status["gripper"] if math.isnan(opening) else f"{status['gripper']}, {opening:.0%} open"
+
+
+def gripper_problem(status: Mapping[str, str]) -> str:
+    """Return why the gripper is blocked or has a fault. Having no gripper is no problem."""
+    return status.get("gripper_reason", "") if has_gripper(status) else ""

@@ -1,10 +1,11 @@
-"""What the programs that show a running node to a person share: its status, a stop button, the speed, and bad names."""
+"""What the programs that show a running node to a person share: its status, a remote control, and bad names."""
 
 import contextlib
 import math
 import os
 import time
 from collections.abc import Iterator
+from typing import Any
 
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -12,6 +13,7 @@ from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.exceptions import NameValidationException
 from rclpy.node import Node
 from rclpy.parameter import Parameter
+from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
 from diffik_ros.errors import InputError
@@ -54,66 +56,54 @@ class Watcher(Node):
         self._status_heard = time.monotonic()
 
 
-class StopButton:
-    """Calls `~/stop` without waiting. A press is kept until the service is found, so none is discarded.
+class RemoteControl:
+    """Stops the arm, sets its speed and moves its gripper, without waiting.
+
+    A stop or a pause is kept until its service is found, so that none is lost. Any other request is dropped then,
+    or something might start to move long after it was asked for.
 
     Args:
-        node: The node to call from. Its owner calls `update` regularly.
+        node: The node to send from. Its owner calls `update` regularly.
         controller: The name of the `diffik_node`.
     """
 
     def __init__(self, node: Node, controller: str) -> None:
-        self._service = node.create_client(Trigger, f"{controller}/stop")
-        self._pending = False
+        self._services = {
+            "stop": node.create_client(Trigger, f"{controller}/stop"),
+            "pause": node.create_client(SetParametersAtomically, f"{controller}/set_parameters_atomically"),
+        }
+        self._openings = node.create_publisher(Float64, f"{controller}/gripper", qos.RELIABLE)
+        self._unsent: dict[str, Any] = {}  # requests, under the keys of `_services`
 
     @property
     def problem(self) -> str:
-        """Why a press has not been sent yet. Empty if all have been."""
-        return f"The stop is not sent yet: nothing serves {self._service.srv_name}" if self._pending else ""
+        """Why a stop or a pause has not been sent yet. Empty if all have been."""
+        return ". ".join(
+            f"The {kind} is not sent yet: nothing serves {self._services[kind].srv_name}" for kind in self._unsent
+        )
 
-    def press(self) -> None:
+    def stop(self) -> None:
         """Stop the arm now, or as soon as the node can be reached."""
-        self._pending = True
+        self._unsent["stop"] = Trigger.Request()
         self.update()
 
-    def update(self) -> None:
-        """Send a press that had to wait."""
-        if self._pending and self._service.service_is_ready():
-            self._pending = False
-            self._service.call_async(Trigger.Request())
+    def set_speed(self, scale: float) -> None:
+        """Ask for a speed scale from 0, which pauses, to 1. It replaces a pause that has not been sent."""
+        parameter = Parameter("speed_scale", value=float(scale)).to_parameter_msg()
+        self._unsent["pause"] = SetParametersAtomically.Request(parameters=[parameter])
+        self.update()
+        if scale > 0.0:
+            self._unsent.pop("pause", None)
 
-
-class SpeedControl:
-    """Sets `speed_scale` without waiting.
-
-    A pause is kept until the service is found. Any other value is dropped then, or the arm might start long after.
-
-    Args:
-        node: The node to call from. Its owner calls `update` regularly.
-        controller: The name of the `diffik_node`.
-    """
-
-    def __init__(self, node: Node, controller: str) -> None:
-        self._service = node.create_client(SetParametersAtomically, f"{controller}/set_parameters_atomically")
-        self._pause_is_pending = False
-
-    @property
-    def problem(self) -> str:
-        """Why a pause has not been sent yet. Empty if all have been."""
-        return f"The pause is not sent yet: nothing serves {self._service.srv_name}" if self._pause_is_pending else ""
-
-    def set(self, scale: float) -> None:
-        """Ask for a speed scale from 0 to 1."""
-        is_ready = self._service.service_is_ready()
-        self._pause_is_pending = scale == 0.0 and not is_ready
-        if is_ready:
-            parameter = Parameter("speed_scale", value=float(scale)).to_parameter_msg()
-            self._service.call_async(SetParametersAtomically.Request(parameters=[parameter]))
+    def move_gripper(self, opening: float) -> None:
+        """Ask for an opening from 0, which is closed, to 1."""
+        self._openings.publish(Float64(data=float(opening)))
 
     def update(self) -> None:
-        """Send a pause that had to wait."""
-        if self._pause_is_pending:
-            self.set(0.0)
+        """Send the requests whose service has been found."""
+        for kind, service in self._services.items():
+            if kind in self._unsent and service.service_is_ready():
+                service.call_async(self._unsent.pop(kind))
 
 
 def naming_stamp() -> Time:

@@ -18,8 +18,8 @@ from diffik_ros.kinematics.poses import pose_distance, pose_from_quaternion, pos
 from diffik_ros.ros import qos
 from diffik_ros.ros.convert import goal_id, stamped_pose
 from diffik_ros.ros.preview import Previewer
-from diffik_ros.ros.status_values import speed_scale
-from diffik_ros.ros.watcher import SpeedControl, StopButton, naming_stamp
+from diffik_ros.ros.status_values import CLOSED, OPEN, has_gripper, speed_scale
+from diffik_ros.ros.watcher import RemoteControl, naming_stamp
 from diffik_ros.viewer.feed import ViewNode
 from diffik_ros.viewer.overlays import BASE
 from diffik_ros.viewer.preview import PreviewLine
@@ -29,6 +29,7 @@ GIZMO_SIZE = 0.14  # the length of its arrows, as a fraction of the robot's
 
 _ANSWER_TIME = 1.0  # s for a goal or a speed that was just sent to show up in the status
 _JITTER = 1e-3  # m and rad: the gizmo does not follow an encoder's noise
+_OPENINGS = {"Open": OPEN, "Close": CLOSED}  # by the button's label
 
 
 class Controls:
@@ -44,8 +45,7 @@ class Controls:
         self._previewer = previewer
         self._goals = feed.create_publisher(PoseStamped, f"{feed.name}/goal_pose", qos.RELIABLE)
         self._joint_goals = feed.create_publisher(JointState, f"{feed.name}/joint_goal", qos.RELIABLE)
-        self._stop_button = StopButton(feed, feed.name)
-        self._speed_control = SpeedControl(feed, feed.name)
+        self._remote = RemoteControl(feed, feed.name)
         self._speed_sent = -math.inf
         self._events: deque[Callable[[], None]] = deque()  # from viser's thread, run in the node's
         self._gizmo: viser.TransformControlsHandle | None = None
@@ -63,6 +63,8 @@ class Controls:
         stop = gui.add_button("Stop", color="red", icon=viser.Icon.HAND_STOP, order=0)
         self._speed: Any = gui.add_slider("Speed (%)", 0, 100, 1, 100, hint="0 pauses the arm on its way.", order=0.5)
         self._speed.on_update(self._deferred(self._read_speed))
+        self._gripper = gui.add_button_group("Gripper", tuple(_OPENINGS), visible=False, order=0.7)
+        self._gripper.on_click(self._deferred(lambda event: partial(self._on_gripper, event.target.value)))
         with gui.add_folder("Goal", order=1):
             self._position: Any = gui.add_vector3("x, y, z (m)", (0.0, 0.0, 0.0), step=0.001)
             self._rpy: Any = gui.add_vector3("RPY (°)", (0.0, 0.0, 0.0), step=0.1)
@@ -95,12 +97,13 @@ class Controls:
 
     def update(self, tool: Array | None, status: Mapping[str, str]) -> None:
         """Call once a frame. `tool` is the measured 4x4 pose in the base, or None while the arm takes no goals."""
-        self._stop_button.update()
+        self._remote.update()
         if tool is None:
             self._ready = False
             self._forget()
         self._act()
         self._show_speed(status)
+        self._gripper.visible = has_gripper(status)
         self._offer_postures(tuple(self._feed.listed("postures")))
         if self._gizmo is not None and self._preview is not None:
             self._gizmo.visible = tool is not None
@@ -116,11 +119,10 @@ class Controls:
     def notes(self) -> list[str]:
         """Return sentences for the status panel. Some may be empty."""
         preview = self._preview.text if self._preview else ""
-        return [preview, self._problem, self._stop_button.problem, self._speed_control.problem]
+        return [preview, self._problem, self._remote.problem]
 
     def _show_speed(self, status: Mapping[str, str]) -> None:
         """Keep the slider on the node's value, which others may set too, unless the user has just moved it."""
-        self._speed_control.update()
         self._speed.disabled = "speed_scale" not in status
         if not self._speed.disabled and time.monotonic() - self._speed_sent > _ANSWER_TIME:
             self._speed.value = round(100 * speed_scale(status))
@@ -129,7 +131,7 @@ class Controls:
         if event.client is None:  # it was set by `_show_speed`
             return None
         self._speed_sent = time.monotonic()
-        return partial(self._speed_control.set, event.target.value / 100)
+        return partial(self._remote.set_speed, event.target.value / 100)
 
     def _offer_postures(self, names: tuple[str, ...]) -> None:
         if names == (self._postures.options if self._postures else ()):
@@ -210,9 +212,13 @@ class Controls:
             self._forget()
             self._joint_goals.publish(JointState(name=[name]))
 
+    def _on_gripper(self, label: str) -> None:
+        if self._ready and label in _OPENINGS:
+            self._remote.move_gripper(_OPENINGS[label])
+
     def _on_stop(self) -> None:
         self._forget()
-        self._stop_button.press()
+        self._remote.stop()
 
     def _checked(self, read_pose: Callable[[], Array]) -> Array | None:
         """Return the pose, or else show why it is invalid."""

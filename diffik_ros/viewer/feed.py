@@ -5,7 +5,7 @@ import time
 
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
-from visualization_msgs.msg import MarkerArray
+from visualization_msgs.msg import Marker, MarkerArray
 
 from diffik_ros.checks import Array
 from diffik_ros.kinematics.poses import pose_from_rpy
@@ -22,8 +22,10 @@ class ViewNode(Watcher):
         self.description = ""
         self.positions: dict[str, float] = {}
         self.obstacles = MarkerArray()
+        self.cube: Marker | None = None  # the simulator's
         self._joints_heard = -math.inf
         self.create_subscription(MarkerArray, f"{self.name}/active_obstacles", self._on_obstacles, qos.LATCHED)
+        self.create_subscription(Marker, "diffik_sim/cube", self._on_cube, qos.NEWEST)
         self._joints = self.create_subscription(JointState, joint_states, self._on_joints, qos.SENSOR)
         self._descriptions = self.create_subscription(String, description, self._on_description, qos.LATCHED)
 
@@ -50,6 +52,9 @@ class ViewNode(Watcher):
 
     def _on_description(self, message: String) -> None:
         self.description = message.data
+
+    def _on_cube(self, message: Marker) -> None:
+        self.cube = message
 
     def _on_obstacles(self, message: MarkerArray) -> None:
         self.obstacles = message

@@ -1,4 +1,4 @@
-"""The obstacles and the held objects that the node has in force, each on the link that its marker names."""
+"""The node's obstacles and held objects, and the simulator's cube, each on the link that its marker names."""
 
 from collections.abc import Iterable
 
@@ -9,11 +9,11 @@ from visualization_msgs.msg import Marker
 from diffik_ros.errors import DiffikError
 from diffik_ros.ros.convert import pose_from_message
 from diffik_ros.viewer.robot_model import RobotModel
-from diffik_ros.viewer.shapes import add_mesh, add_solid
+from diffik_ros.viewer.shapes import add_mesh, add_solid, place
 
 # Opaque, or the ellipsoid would hide what lies inside it.
 _OBSTACLE = (0.88, 0.2, 0.25, 1.0)
-_HELD = (0.98, 0.75, 0.15, 1.0)
+_COLORS = {"held": (0.98, 0.75, 0.15, 1.0), "cube": (0.15, 0.5, 0.9, 1.0)}  # by the marker's namespace
 
 
 class SceneObjects:
@@ -23,6 +23,7 @@ class SceneObjects:
         self._scene = scene
         self._model = model
         self._drawn: list[tuple[Marker, viser.SceneNodeHandle]] = []
+        self._cube: viser.SceneNodeHandle | None = None
         self._count = 0
         self.problem = ""
 
@@ -45,6 +46,15 @@ class SceneObjects:
             except DiffikError as error:
                 self.problem = f"An object is not drawn: {error}"
 
+    def show_cube(self, marker: Marker) -> None:
+        """Draw the simulator's cube, or move it. Drawing it anew for each frame would make it flicker."""
+        try:
+            if self._cube is None:
+                self._cube = self._add(marker)
+            place(self._cube, pose_from_message(marker.pose))
+        except DiffikError as error:
+            self.problem = f"The cube is not drawn: {error}"
+
     def _add(self, marker: Marker) -> viser.SceneNodeHandle:
         link = self._model.path_of(marker.header.frame_id)
         if link is None:
@@ -52,7 +62,7 @@ class SceneObjects:
         self._count += 1
         name = f"{link}/object{self._count}"
         pose = pose_from_message(marker.pose)
-        color = _HELD if marker.ns == "held" else _OBSTACLE
+        color = _COLORS.get(marker.ns, _OBSTACLE)
         scale = (marker.scale.x, marker.scale.y, marker.scale.z)
         radius = marker.scale.x / 2.0
         solids = {

@@ -137,6 +137,8 @@ class Page:
             return None
         poses = self._robot.link_poses(positions)
         self._model.show(poses)
+        if self._objects is not None and self._feed.cube is not None:
+            self._objects.show_cube(self._feed.cube)
         if self._chain is None or self._overlays is None or not positions.keys() >= set(self._chain.joint_names):
             return None
         q = [positions[name] for name in self._chain.joint_names]

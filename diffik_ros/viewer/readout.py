@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from html import escape
 
 from diffik_ros.kinematics.robot import Joint
-from diffik_ros.ros.status_values import number_in, numbers_in, speed_scale
+from diffik_ros.ros.status_values import describe_gripper, gripper_problem, number_in, numbers_in, speed_scale
 
 _COLORS = {"idle": "#5c6773", "moving": "#1c7ed6", "reached": "#2b8a3e", "blocked": "#d9730d", "fault": "#c92a2a"}
 _NO_STATE = "#868e96"
@@ -19,7 +19,7 @@ _DIM = "color:#6b7480"
 def status_html(status: Mapping[str, str], notes: Iterable[str] = ()) -> str:
     """Render a `status_as_dict`, with `notes` as further lines below it."""
     state = status["state"]
-    lines = [status.get("reason", ""), status.get("obstacle_problem", ""), *notes]
+    lines = [status.get("reason", ""), status.get("obstacle_problem", ""), gripper_problem(status), *notes]
     if status.get("refusal"):
         lines.insert(0, f"Refused: {status['refusal']}")
     distance = number_in(status, "position_error")
@@ -30,6 +30,8 @@ def status_html(status: Mapping[str, str], notes: Iterable[str] = ()) -> str:
     }
     if wrench := numbers_in(status, "wrench"):
         rows["Force, torque"] = f"{math.hypot(*wrench[:3]):.1f} N, {math.hypot(*wrench[3:]):.2f} N m"
+    if gripper := describe_gripper(status):
+        rows["Gripper"] = escape(gripper)
     if status.get("compliant") == "true":
         rows["Compliance"] = "on"
     if (scale := speed_scale(status)) < 1.0:

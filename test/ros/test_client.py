@@ -245,6 +245,12 @@ def test_the_exit_status_of_send_tells_the_outcome(rig, send):
     assert status == 1 and "blocked, " in output
 
 
+def test_without_a_gripper_a_grasp_is_refused_and_moves_nothing(rig, send):
+    status, output = send("--grasp")
+    assert status == 4 and output.startswith("refused: gripper: ")
+    assert not rig.arm.commands
+
+
 def test_send_doubts_degrees_and_suggests_a_frame(rig, send, capsys):
     assert main(send_words(rig, 0, 0, 0, "--frame", "difik_tool")) == 2
     assert "Did you mean diffik_tool?" in capsys.readouterr().err

@@ -20,6 +20,7 @@ from diffik_ros.ros.convert import stamped_pose
 HOME = CHAIN.pose(START)
 B, Y, DEADMAN = 1, 3, 9  # buttons
 UP_ARROW, CTRL_LEFT_ARROW = "\x1b[A", "\x1b[1;5D"
+OTHER_UP_ARROW = "\x1bOA"  # a form that this terminal's description lacks
 
 
 @pytest.fixture(scope="module")
@@ -81,6 +82,8 @@ def test_keys_move_the_arm_in_each_mode_until_they_are_let_go(rig):
         terminal.type("+")
         rig.until(lambda: "100 mm/s" in terminal.text)
         hold(UP_ARROW, lambda: travel(rig)[0] > 0.02)
+        ahead = travel(rig)[0] + 0.005
+        hold(OTHER_UP_ARROW, lambda: travel(rig)[0] > ahead)
         assert_along(travel(rig), (1, 0, 0))
 
         start = CHAIN.pose(rig.arm.q)

@@ -15,8 +15,9 @@ from diffik_ros.ros.teleop.clutch import Clutch
 from diffik_ros.ros.teleop.gamepad import Gamepad
 from diffik_ros.ros.teleop.hand import Hand
 from diffik_ros.ros.teleop.jogger import Jogger
+from diffik_ros.ros.teleop.keyboard import Keyboard
 
-B, X, DEADMAN, RIGHT = 1, 2, 9, 14  # buttons
+B, X, DEADMAN, RIGHT_SHOULDER, RIGHT = 1, 2, 9, 10, 14  # buttons
 CENTRE, FORWARD = (0, 0, 0, 0), (0, 1, 0, 0)
 
 
@@ -26,7 +27,8 @@ class Outbox:
     joints = ["first", "second"]
 
     def __init__(self):
-        self.stop_button = self
+        self.remote = self
+        self.opening = 1.0
         self.stops = 0
         self.twist = np.zeros(6)
         self.joint_jog = None
@@ -36,8 +38,11 @@ class Outbox:
     def listen(self, kind, topic, read, profile):
         return topic
 
-    def press(self):
+    def stop(self):
         self.stops += 1
+
+    def move_gripper(self, opening):
+        self.opening = opening
 
     def jog(self, twist, tool_axes):
         self.twist = twist
@@ -99,7 +104,7 @@ def test_a_silence_pauses_a_held_stick_and_only_a_long_one_drops_it(pad, sent, s
     push(pad, 0.0)
     assert sent.twist[0] > 0.0
     pad.update(silence)
-    assert not sent.twist.any() and "Nothing on joy" in pad.problem
+    assert not sent.twist.any() and "Nothing on joy any more" in pad.problem and "deadzone:=0.0" in pad.problem
     play(pad, silence, joy(DEADMAN, axes=FORWARD))
     assert sent.twist.any() == goes_on
 
@@ -148,3 +153,61 @@ def test_a_silent_grip_pauses_the_hand_and_only_a_long_silence_needs_a_new_press
         assert sent.target[0, 3] == pytest.approx(0.02), "what the hand did during the pause is left out"
     else:
         assert sent.target is None and "press it again" in hand.problem
+
+
+def test_the_jitter_that_a_driver_without_a_dead_zone_publishes_keeps_a_stick_held_and_moves_nothing_else(pad, sent):
+    jitter = np.random.default_rng(0).uniform(-0.05, 0.05, (100, 3))
+    play(pad, 0.0, joy(DEADMAN, axes=(0.03, -0.04, 0.02, 0.01)))
+    for step, (first, second, third) in enumerate(jitter):
+        play(pad, 0.05 * step, joy(DEADMAN, axes=(first, 1.0, second, third)))
+        assert sent.twist.tolist() == [pytest.approx(0.05), 0, 0, 0, 0, 0]
+
+
+def test_keys_close_and_open_the_gripper_however_often_they_repeat(sent):
+    keyboard = Keyboard(sent, Jogger(sent, "base"))
+    for key, opening in zip("gghh", (0.0, 0.0, 1.0, 1.0), strict=True):
+        keyboard.press(key, 0.0)
+        assert sent.opening == opening
+
+
+def test_the_pads_button_works_the_gripper_once_for_each_press_and_only_with_the_deadman(pad, sent):
+    play(pad, 0.0, joy(), joy(RIGHT_SHOULDER), joy(RIGHT_SHOULDER, DEADMAN), joy(DEADMAN))
+    play(pad, 0.1, joy(DEADMAN, RIGHT_SHOULDER, axes=(math.nan,) * 4), joy(DEADMAN))
+    assert sent.opening == 1.0
+    play(pad, 0.2, joy(DEADMAN, RIGHT_SHOULDER), joy(DEADMAN, RIGHT_SHOULDER))
+    assert sent.opening == 0.0
+    play(pad, 0.3, joy(DEADMAN), joy(DEADMAN, RIGHT_SHOULDER))
+    assert sent.opening == 1.0
+
+
+def seen_hand(sent, **gripper):
+    hand = Hand(sent, Clutch(), "hand", "joy", DEADMAN, "base", **gripper)
+    hand.read_pose(stamped_pose(np.eye(4)), 0.0)
+    hand.read_grip(joy(), 0.0)
+    return hand
+
+
+def test_a_hands_button_works_the_gripper_only_during_a_grip(sent):
+    hand = seen_hand(sent, gripper_button=X)
+    for buttons, opening in [((X,), 1.0), ((DEADMAN,), 1.0), ((DEADMAN, X), 0.0), ((DEADMAN, X), 0.0), ((), 0.0)]:
+        hand.read_grip(joy(*buttons), 0.1)
+        assert sent.opening == opening
+
+
+def test_a_hands_trigger_sets_the_opening_and_a_slack_one_drops_nothing(sent):
+    hand = seen_hand(sent, gripper_axis=0)
+
+    def opening_after(axis, *buttons):
+        hand.read_grip(joy(*buttons, axes=(axis,)), 0.1)
+        return sent.opening
+
+    assert opening_after(1.0) == 1.0, "without the grip"
+    assert [opening_after(axis, DEADMAN) for axis in (0.25, 0.26, -1.0)] == [0.75, 0.75, 0.0]
+    assert opening_after(0.0) == 0.0
+    assert [opening_after(axis, DEADMAN) for axis in (0.0, 0.5, 1.0, 0.5, 0.0)] == [0.0, 0.0, 0.0, 0.5, 1.0]
+
+
+def test_a_trigger_that_the_messages_lack_is_refused(sent):
+    hand = seen_hand(sent, gripper_axis=7)
+    hand.read_grip(joy(DEADMAN), 0.1)
+    assert "has 4 axes, and 8 are needed" in hand.problem and sent.opening == 1.0

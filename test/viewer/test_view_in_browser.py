@@ -8,6 +8,7 @@ import pytest
 pytest.importorskip("rclpy")
 pytest.importorskip("mujoco")
 pytest.importorskip("viser")
+pytest.importorskip("xacro")
 
 from browser import address_in, find_chromium, open_page
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -23,7 +24,7 @@ from diffik_ros.kinematics.chain import Chain
 from diffik_ros.resources import share_path
 from diffik_ros.ros import qos
 from diffik_ros.ros.convert import seconds
-from diffik_ros.sim.options import OWN_ARM, OWN_START
+from diffik_ros.sim.options import OWN_ARM_WITH_GRIPPER, OWN_START
 from diffik_ros.viewer import page as view
 from diffik_ros.viewer.controls import GIZMO_SIZE
 from diffik_ros.viewer.robot_model import size_of
@@ -37,8 +38,8 @@ class Rig:
     """The three programs, and what the test hears of them."""
 
     def __init__(self, processes, probe, namespace, *options):
-        self.probe, self.chain = probe, Chain.from_urdf(share_path(OWN_ARM))
-        processes.node("diffik_sim", rate=50)
+        self.probe, self.chain = probe, Chain.from_urdf(share_path(OWN_ARM_WITH_GRIPPER))
+        processes.node("diffik_sim", rate=50, gripper=True, table=[0, 0, -0.1], cube=[0.3, -0.3, -0.08])
         patience = {"joint_state_timeout": 5.0, "stall_timeout": 10.0}
         processes.node("diffik_node", rate=50, output="position", postures={"home": OWN_START}, **patience)
         self.view = processes.start(
@@ -55,7 +56,11 @@ class Rig:
 
     @property
     def tool(self):
-        return self.chain.pose(self._states[-1].position)
+        return self.chain.pose(self._states[-1].position[:6])
+
+    @property
+    def finger(self):
+        return self._states[-1].position[6]
 
     def until(self, condition, what):
         self.probe.until(condition, lambda: f"{what} (state {self.state}, tool at {self.tool[:3, 3]})", SLOW)
@@ -135,6 +140,12 @@ def test_the_pages_controls_move_the_arm(processes, probe, namespace):
         page.get_by_role("button", name="home").click(force=True)
         until_at(start[:3, 3], "the posture", 1e-3)
 
+        page.get_by_role("button", name="Close", exact=True).click(force=True)
+        rig.until(lambda: rig.finger < 1e-3, "the gripper to close")
+        page.get_by_text("reached, 0% open").wait_for()
+        page.get_by_role("button", name="Open", exact=True).click(force=True)
+        rig.until(lambda: rig.finger > 0.039, "the gripper to open")
+
         rig.set("tool_offset", [0.0, 0.0, 0.1, 0.0, 0.0, 0.0])
         page.locator(f"input[value='{start[2, 3] - 0.1:.3f}']").wait_for()
         type_position(page, (1.5, 0.05, 0.4))
@@ -165,7 +176,7 @@ def test_without_control_it_has_no_way_to_command(processes, probe, namespace):
     assert "Watching" in rig.view.output
     name = f"diffik_view_{rig.view.pid}", namespace
     probe.until(lambda: name in probe.get_node_names_and_namespaces(), "the view's node")
-    probe.until(lambda: len(probe.get_subscriber_names_and_types_by_node(*name)) == 4, "its subscriptions")
+    probe.until(lambda: len(probe.get_subscriber_names_and_types_by_node(*name)) == 5, "its subscriptions")
     assert {topic for topic, _ in probe.get_publisher_names_and_types_by_node(*name)} <= {
         "/rosout",
         "/parameter_events",

@@ -92,3 +92,13 @@ def test_a_way_is_coloured_by_its_outcome(scene):
     assert show("blocked", "reach: too far", points) == (True, True, False)
     assert preview.text == "Preview: blocked after 1.2 s. reach: too far"
     assert show("unavailable", "no node", points[:0])[:2] == (False, False)
+
+
+def test_the_simulators_cube_is_drawn_once_and_then_moved(scene):
+    model = RobotModel(scene, CHAIN.robot)
+    objects = SceneObjects(scene, model)
+    cube = marker(Marker.CUBE, CHAIN.base, ns="cube")
+    for height in (0.1, 0.3):
+        cube.pose.position.z = height
+        objects.show_cube(cube)
+        assert scene.get_handle_by_name(f"{model.path_of(CHAIN.base)}/object1").position[2] == pytest.approx(height)

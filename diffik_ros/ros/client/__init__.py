@@ -17,6 +17,7 @@ from diffik_ros.errors import InputError
 from diffik_ros.ros import names
 from diffik_ros.ros.client.connection import NodeUnavailable
 from diffik_ros.ros.client.goal_tracking import CommandStream, Outcome, or_timeout, send_once
+from diffik_ros.ros.client.gripper import Grasp, GripperCommands
 from diffik_ros.ros.client.local_preview import Way
 from diffik_ros.ros.client.paths import PathCommands
 from diffik_ros.ros.client.touch import Contact, NoForceSensor, TouchCommands
@@ -24,7 +25,7 @@ from diffik_ros.ros.convert import stamped_pose, stamped_twist
 from diffik_ros.ros.drawing import obstacle_markers
 from diffik_ros.ros.status_values import split_list
 
-__all__ = ["Client", "Contact", "NoForceSensor", "NodeUnavailable", "Outcome", "Way"]
+__all__ = ["Client", "Contact", "Grasp", "NoForceSensor", "NodeUnavailable", "Outcome", "Way"]
 
 _SLOWEST_RATE = 2.0  # Hz: the node drops a target whose samples are further apart
 _JOG_PERIOD = 0.02  # s: a tenth of the default jog_timeout, so that a busy caller does not make the arm stutter
@@ -33,7 +34,7 @@ _NAMESPACE = "client"  # of our markers, so that a script replaces those of its 
 Joints = ArrayLike | Mapping[str, float]  # all, from base to tip, or some by name
 
 
-class Client(PathCommands, TouchCommands):
+class Client(PathCommands, TouchCommands, GripperCommands):
     """A connection to a running `diffik_node`.
 
     It has its own ROS context and thread, so it needs no `rclpy.init` and no spinning. It may be called from any

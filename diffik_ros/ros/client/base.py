@@ -22,7 +22,7 @@ from diffik_ros.ros.convert import pose_from_message
 from diffik_ros.ros.snapshot import Snapshot
 from diffik_ros.ros.status_values import resume_scale, split_list
 
-_DISCOVERY = 3.0  # s that a command waits for the node to find the arm's controller and joint states
+DISCOVERY = 3.0  # s that a command waits for the node to find the arm's controller and joint states
 _MESH_TIMEOUT = 30.0  # s, for what may be many megabytes
 
 _Self = TypeVar("_Self", bound="ClientBase")
@@ -280,7 +280,7 @@ class ClientBase:
         if not connection.wait(is_ready, timeout):
             raise connection.unavailable()
         # Discovery may not have found the arm's controller yet, and can hold up the joint states as this client joins.
-        connection.wait(has_arm, min(_DISCOVERY, timeout))
+        connection.wait(has_arm, min(DISCOVERY, timeout))
         return deadline
 
     def _await_motion(self, topic: str, timeout: float) -> float:

@@ -65,7 +65,6 @@ class Connection:
     and each of `tool_watchers` with every tool pose.
     """
 
-    @deferred_signals()
     def __init__(self, node: Node | None, name: str) -> None:
         self.status: Values = {}
         self.tool: PoseStamped | None = None
@@ -74,8 +73,15 @@ class Connection:
         self.statuses_heard = 0
         self._changed = threading.Condition()
         self._heard = -math.inf
-        self._closed = False
+        self._closed = True  # until there is something to close
+        try:
+            self._open(node, name)
+        except KeyboardInterrupt:  # The caller gets no object to close, and the thread would run on into Python's exit.
+            self.close()
+            raise
 
+    @deferred_signals()
+    def _open(self, node: Node | None, name: str) -> None:
         self._context = rclpy.Context()
         domain = None if node is None else node.context.get_domain_id()
         self._context.init([], initialize_logging=False, domain_id=domain)
@@ -102,6 +108,7 @@ class Connection:
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self._node)
         self._thread = threading.Thread(target=self._spin, daemon=True)
+        self._closed = False
         self._thread.start()
 
     @property
@@ -162,8 +169,9 @@ class Connection:
                         return next(request.result() for request in requests if request.done())
                     patience *= 2.0
         finally:
-            for request in requests:
-                client.remove_pending_request(request)
+            with deferred_signals():
+                for request in requests:
+                    client.remove_pending_request(request)
         raise self.unavailable()
 
     def stop(self) -> None:

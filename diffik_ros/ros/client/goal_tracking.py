@@ -20,10 +20,10 @@ _SCALE_PERIOD = 0.05  # s between looks at the speed scale, while a goal's time 
 
 @dataclass(frozen=True)
 class Outcome:
-    """How one command ended. It is true if a goal was reached, or any other command is done.
+    """How one command ended. It is true if a goal was reached, the gripper holds something, or another command is done.
 
     Attributes:
-        state: One of reached, done, blocked, fault, refused, superseded, stopped and timeout.
+        state: One of reached, done, holding, blocked, fault, refused, superseded, stopped and timeout.
         reason: A code, a colon and a sentence, as docs/reasons.md lists them. Empty on success.
         position_error: From the tool to the goal, in metres. NaN if the node had gone on to another command.
         orientation_error: The same for the orientation, in radians.
@@ -35,7 +35,7 @@ class Outcome:
     orientation_error: float = math.nan
 
     def __bool__(self) -> bool:
-        return self.state in ("reached", "done")
+        return self.state in ("reached", "done", "holding")
 
 
 class SentGoal:
@@ -49,6 +49,7 @@ class SentGoal:
         self.name = _stamp(header)
         self.is_answered = False  # the node has accepted or refused it
         self.outcome: Outcome | None = None
+        self._has_given_up = False
         connection.watchers.append(self._watch)
 
     def forget(self) -> None:
@@ -66,7 +67,7 @@ class SentGoal:
             is_answered = self.is_answered
         finally:
             if not is_answered:
-                self._give_up()
+                self.give_up()
         return is_answered
 
     def wait(self, timeout: float) -> Outcome | None:
@@ -83,12 +84,15 @@ class SentGoal:
         finally:
             outcome = self.outcome
             if outcome is None:
-                self._give_up()
+                self.give_up()
         return outcome
 
-    def _give_up(self) -> None:
-        self.forget()
-        self._connection.stop()
+    def give_up(self) -> None:
+        """Stop following it, and stop the arm. A second call does nothing."""
+        if not self._has_given_up:
+            self._has_given_up = True
+            self.forget()
+            self._connection.stop()
 
     def _watch(self, status: Values) -> None:
         is_current = status["goal"] == self.name
@@ -102,11 +106,21 @@ class SentGoal:
             self.is_answered = True
 
 
-def send_once(connection: Connection, topic: str, message: Any, header: Header, timeout: float) -> Outcome | None:
-    """Publish one message, whose header is `header`, and wait for its outcome as `SentGoal.wait` does."""
+def send_once(
+    connection: Connection, topic: str, message: Any, header: Header, timeout: float, is_acknowledged: bool = True
+) -> Outcome | None:
+    """Publish one message, whose header is `header`, and wait for its outcome as `SentGoal.wait` does.
+
+    `is_acknowledged` is false for a command that the status names only once it has ended, such as the gripper's.
+    """
     deadline = time.monotonic() + timeout
     goal = SentGoal(connection, header)
-    return goal.wait(deadline - time.monotonic()) if goal.send(topic, message, timeout) else None
+    goal.is_answered = not is_acknowledged
+    try:
+        return goal.wait(deadline - time.monotonic()) if goal.send(topic, message, timeout) else None
+    except KeyboardInterrupt:  # It may come between the two calls, where neither would stop the arm.
+        goal.give_up()
+        raise
 
 
 class CommandStream:

@@ -33,7 +33,9 @@ class Menu(IntEnum):
     CLEAR_TRAIL = 4
     PAUSE = 5
     RESUME = 6
-    FIRST_POSTURE = 7  # the others follow
+    OPEN_GRIPPER = 7
+    CLOSE_GRIPPER = 8
+    FIRST_POSTURE = 9  # the others follow
 
 
 def color_of(state: str, opacity: float = 1.0) -> ColorRGBA:
@@ -52,6 +54,7 @@ class Appearance:
     move_on_release: bool
     postures: tuple[str, ...]
     is_paused: bool = False
+    gripper: str = ""  # its state; empty if there is none
 
     def marker(self, pose: Pose) -> InteractiveMarker:
         """Build the marker. Its stamp stays zero, so that feedback comes in `frame`, not in RViz's fixed frame."""
@@ -60,14 +63,21 @@ class Appearance:
         marker.description = f"{self.state}: {self.cause}" if self.cause else self.state
         if self.is_paused:
             marker.description += " (paused)"
+        if self.gripper in ("holding", "blocked", "fault"):
+            marker.description += f" (gripper: {self.gripper})"
         marker.controls = [self._ball(), *_handles()]
         tick = "[x]" if self.move_on_release else "[ ]"  # RViz draws these as a check box
         # Two ids rather than one that toggles, so that a click on an outdated "Pause" never starts the arm.
         pause = Menu.RESUME if self.is_paused else Menu.PAUSE
+        gripper_entries = [
+            MenuEntry(id=int(Menu.OPEN_GRIPPER), title="Open the gripper"),
+            MenuEntry(id=int(Menu.CLOSE_GRIPPER), title="Close the gripper"),
+        ]
         marker.menu_entries = [
             MenuEntry(id=int(Menu.STOP), title="Stop"),
             MenuEntry(id=int(pause), title=pause.name.capitalize()),
             MenuEntry(id=int(Menu.BACK_TO_TOOL), title="Back to the tool"),
+            *(gripper_entries if self.gripper else ()),
             *(
                 MenuEntry(id=at, title=f"Go to {name}")
                 for at, name in enumerate(self.postures, int(Menu.FIRST_POSTURE))

@@ -30,8 +30,8 @@ from diffik_ros.ros.marker.drawings import Drawings
 from diffik_ros.ros.marker.server import MarkerServer
 from diffik_ros.ros.preview import Previewer
 from diffik_ros.ros.runtime.spin import run_node
-from diffik_ros.ros.status_values import resume_scale, speed_scale, split_list
-from diffik_ros.ros.watcher import SpeedControl, StopButton, naming_stamp, status_as_dict
+from diffik_ros.ros.status_values import CLOSED, OPEN, has_gripper, resume_scale, speed_scale, split_list
+from diffik_ros.ros.watcher import RemoteControl, naming_stamp, status_as_dict
 
 _REFRESH_PERIOD = 0.05  # s
 _PATIENCE = 2.0  # s without a status, or without a word about a goal, before the node counts as not answering
@@ -39,6 +39,7 @@ _ROUNDING = 1e-5  # m and rad: RViz keeps poses in single precision
 _CLICK = 0.03  # of the marker's size, and rad: RViz shifts the marker by a pixel as the button goes down
 _JITTER = 5e-4  # m and rad: the marker does not follow an encoder's noise
 _TAKES_GOALS = ("idle", "moving", "reached", "blocked", "fault")
+_OPENINGS: dict[int, float] = {Menu.OPEN_GRIPPER: OPEN, Menu.CLOSE_GRIPPER: CLOSED}
 
 
 class GoalMarker(Node):
@@ -72,8 +73,7 @@ class GoalMarker(Node):
         self._client = Client(self, controller)
         self._previewer = Previewer(self._client)
         self._drawings = Drawings(self, self._scale)
-        self._stop_button = StopButton(self, controller)
-        self._speed_control = SpeedControl(self, controller)
+        self._remote = RemoteControl(self, controller)
         self._server = MarkerServer(self, self._on_feedback, self._end_drag)
         self.create_subscription(DiagnosticStatus, f"{controller}/status", self._on_status, qos.LATCHED)
         self.create_subscription(PoseStamped, f"{controller}/tool_pose", self._on_tool, qos.RELIABLE)
@@ -146,18 +146,20 @@ class GoalMarker(Node):
             self._move_on_release = not self._move_on_release
         elif entry in (Menu.STOP, Menu.BACK_TO_TOOL):
             if entry == Menu.STOP or self._on_goal():
-                self._stop()
+                self._remote.stop()
             self._goal = None
         elif entry == Menu.PAUSE:
-            self._speed_control.set(0.0)
-            if self._speed_control.problem:
-                self.get_logger().error(self._speed_control.problem)
+            self._remote.set_speed(0.0)
         elif entry == Menu.RESUME and self._current_state() in _TAKES_GOALS:
-            self._speed_control.set(resume_scale(self._values))
+            self._remote.set_speed(resume_scale(self._values))
+        elif entry in _OPENINGS and self._current_state() in _TAKES_GOALS:
+            self._remote.move_gripper(_OPENINGS[entry])
         elif entry == Menu.CLEAR_TRAIL:
             self._drawings.clear_trail()
         elif self._appearance is not None and 0 <= entry - Menu.FIRST_POSTURE < len(self._appearance.postures):
             self._go_to(self._appearance.postures[entry - Menu.FIRST_POSTURE])
+        if self._remote.problem:
+            self.get_logger().error(self._remote.problem)
         self._end_drag()
 
     def _end_drag(self) -> None:
@@ -184,11 +186,6 @@ class GoalMarker(Node):
             self._postures.publish(JointState(header=Header(stamp=naming_stamp()), name=[posture]))
             self._goal = None
 
-    def _stop(self) -> None:
-        self._stop_button.press()
-        if self._stop_button.problem:
-            self.get_logger().error(self._stop_button.problem)
-
     def _current_state(self) -> str:
         return self._state if time.monotonic() - self._heard < _PATIENCE else "not answering"
 
@@ -207,8 +204,7 @@ class GoalMarker(Node):
         return self._goal if self._on_goal() else self._tool
 
     def _refresh(self) -> None:
-        self._stop_button.update()
-        self._speed_control.update()
+        self._remote.update()
         pose = self._marker_pose()
         if pose is None:
             return
@@ -220,7 +216,10 @@ class GoalMarker(Node):
         postures = tuple(split_list(self._values.get("postures", "")))
         code = reason.partition(":")[0]
         is_paused = speed_scale(self._values) == 0.0
-        appearance = Appearance(self._frame, state, code, self._scale, self._move_on_release, postures, is_paused)
+        gripper = self._values["gripper"] if has_gripper(self._values) else ""
+        appearance = Appearance(
+            self._frame, state, code, self._scale, self._move_on_release, postures, is_paused, gripper
+        )
         if appearance != self._appearance:
             self._appearance = appearance
             self._server.show(appearance.marker(pose_to_message(pose)))

@@ -5,6 +5,7 @@ from sensor_msgs.msg import Joy
 
 from diffik_ros.checks import Array
 from diffik_ros.ros import qos
+from diffik_ros.ros.teleop.gripper import toggle_gripper
 from diffik_ros.ros.teleop.jogger import Jogger
 from diffik_ros.ros.teleop.joy import JoyState
 from diffik_ros.ros.teleop.node import TeleopNode
@@ -12,6 +13,7 @@ from diffik_ros.ros.teleop.node import TeleopNode
 _LEFT_X, _LEFT_Y, _RIGHT_X, _RIGHT_Y = range(4)  # left and up are positive
 _A, _B, _X, _Y = range(4)
 _LEFT_SHOULDER = 9
+_RIGHT_SHOULDER = 10
 _UP, _DOWN, _LEFT, _RIGHT = range(11, 15)
 _DEAD_ZONE = 0.1  # of a stick's travel; a worn one rests this far from its centre
 
@@ -40,10 +42,12 @@ class Gamepad:
         # A stop depends on nothing but the button: not on earlier messages, nor on the rest of this one being valid.
         if self._joy.is_down(_B) and self._joy.deadman != _B:
             self.release()
-            self._node.stop_button.press()
+            self._node.remote.stop()
             return
         for button in pressed:
             self._on_button(button)
+        if _RIGHT_SHOULDER in pressed and self._joy.is_held(now):
+            toggle_gripper(self._node)
         if not self._joy.problem(now) and not self._demand().any():
             self._armed = True
 
@@ -75,6 +79,8 @@ class Gamepad:
                 "D-pad          about y and x",
             ]
         buttons = ["X (square)     base, tool, joints", "Y, A           faster, slower", "B (circle)     stop"]
+        if self._joy.deadman != _RIGHT_SHOULDER:
+            moves.append("right shoulder close, open the gripper")
         return [f"{deadman:<15}hold to move", *moves, "", *buttons]
 
     def _on_button(self, button: int) -> None:

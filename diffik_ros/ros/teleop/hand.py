@@ -9,6 +9,7 @@ from diffik_ros.errors import InputError
 from diffik_ros.ros import qos
 from diffik_ros.ros.convert import pose_from_message
 from diffik_ros.ros.teleop.clutch import Clutch
+from diffik_ros.ros.teleop.gripper import GripperTrigger, toggle_gripper
 from diffik_ros.ros.teleop.joy import JoyState
 from diffik_ros.ros.teleop.node import TeleopNode
 
@@ -20,14 +21,33 @@ class Hand:
 
     A grip begins with a press of the button. Once it has ended, for whatever reason, the next one needs a new press.
     A short silence of the button only pauses it: it goes on from where the hand and the tool are then.
+    During a grip, `gripper_button` or `gripper_axis` of the same `Joy` works the gripper, if one is given.
     """
 
-    def __init__(self, node: TeleopNode, clutch: Clutch, topic: str, joy: str, button: int, mode: str) -> None:
+    def __init__(
+        self,
+        node: TeleopNode,
+        clutch: Clutch,
+        topic: str,
+        joy: str,
+        button: int,
+        mode: str,
+        gripper_button: int | None = None,
+        gripper_axis: int | None = None,
+    ) -> None:
         self._node = node
         self._clutch = clutch
         self._mode = mode
         self._topic = node.listen(PoseStamped, topic, self.read_pose, qos.NEWEST)
-        self._grip = JoyState(node.listen(Joy, joy, self.read_grip, qos.SENSOR), button)
+        self._gripper_button = gripper_button
+        self._gripper_axis = gripper_axis
+        self._trigger = GripperTrigger(node)
+        self._grip = JoyState(
+            node.listen(Joy, joy, self.read_grip, qos.SENSOR),
+            button,
+            axes=0 if gripper_axis is None else gripper_axis + 1,
+            buttons=0 if gripper_button is None else gripper_button + 1,
+        )
         self._pressed = False  # the button went down, and nothing has ended the grip since
         self._heard = -math.inf
         self._refusal = ""
@@ -36,9 +56,15 @@ class Hand:
     def read_grip(self, message: Joy, now: float) -> None:
         """Take the buttons that arrived at the time `now`."""
         self.update(now)  # notices a silence that this message ends
-        if self._grip.deadman in self._grip.read(message, now):
+        pressed = self._grip.read(message, now)
+        if self._grip.deadman in pressed:
             self._pressed = True
         self.update(now)
+        if self._pressed and self._grip.is_held(now):
+            if self._gripper_button in pressed:
+                toggle_gripper(self._node)
+            if self._gripper_axis is not None:
+                self._trigger.pull(self._grip.axes[self._gripper_axis])
 
     def read_pose(self, message: PoseStamped, now: float) -> None:
         """Take the hand's pose that arrived at the time `now`."""
@@ -87,9 +113,15 @@ class Hand:
         if self._clutch.gripped:
             self._node.end_tracking()
         self._clutch.release()
+        self._trigger.release()
 
     def settings(self) -> list[str]:
         return [f"mode   the {self._mode}'s axes", f"grip   {'held' if self._clutch.gripped else 'open'}"]
 
     def legend(self) -> list[str]:
-        return [f"Hold button {self._grip.deadman} of {self._grip.topic}, and move your hand.", "", "Tab    base, tool"]
+        lines = [f"Hold button {self._grip.deadman} of {self._grip.topic}, and move your hand."]
+        if self._gripper_button is not None:
+            lines.append(f"Meanwhile, button {self._gripper_button} closes and opens the gripper.")
+        if self._gripper_axis is not None:
+            lines.append(f"Meanwhile, pulling axis {self._gripper_axis} closes the gripper.")
+        return [*lines, "", "Tab    base, tool"]

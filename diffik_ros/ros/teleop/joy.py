@@ -4,8 +4,12 @@ import math
 
 from sensor_msgs.msg import Joy
 
-# The joy package falls silent when a pad is unplugged, but also while a stick jitters inside its dead zone.
-# The two look alike, so any silence pauses the motion, and only a long one ends what the person was doing.
+# game_controller_node repeats its message only after 50 ms without any event from the pad, and it does not publish an
+# event inside its own dead zone. So a stick that jitters there silences it. Without that dead zone, every event is
+# published. The gamepad has a dead zone of its own.
+_DRIVER = "ros2 run joy game_controller_node --ros-args -p deadzone:=0.0"
+
+# An unplugged pad is just as silent, so any silence pauses the motion. Only a long one ends what the person was doing.
 _PAUSE_AFTER = 0.25  # s: five messages at the 20 Hz at which it normally repeats itself
 _LOST_AFTER = 3.0  # s
 
@@ -41,8 +45,10 @@ class JoyState:
 
     def problem(self, now: float) -> str:
         """Say why nothing may move at the moment. Empty if it may."""
+        if math.isinf(self._heard):
+            return f"Nothing on {self.topic}. Plug the pad in, and run: {_DRIVER}"
         if now - self._heard > _PAUSE_AFTER:
-            return f"Nothing on {self.topic}. Plug the pad in, and run: ros2 run joy game_controller_node"
+            return f"Nothing on {self.topic} any more. If the pad is still connected, start its driver as: {_DRIVER}"
         return self._refusal
 
     def is_lost(self, now: float) -> bool:
@@ -63,7 +69,7 @@ class JoyState:
             if count < needed:
                 return (
                     f"Refused: a Joy on {self.topic} has {count} {name}, and {needed} are needed. "
-                    "Check --deadman, and use game_controller_node, whose layout is the same for every pad."
+                    "Check the options that name an axis or a button. For a pad, use game_controller_node."
                 )
         if not all(map(math.isfinite, message.axes)):
             return f"Refused: a Joy on {self.topic} has an axis that is not a finite number. Check its driver."

@@ -4,11 +4,14 @@ import math
 
 import numpy as np
 
+from diffik_ros.ros.status_values import CLOSED, OPEN
 from diffik_ros.ros.teleop.jogger import Jogger
+from diffik_ros.ros.teleop.node import TeleopNode
 
 _PAIRS = ("ws", "ad", "rf", "lj", "ik", "uo")  # plus and minus: along x, y and z, then about them
 _DEMANDS = {pair[0]: np.eye(6)[axis] for axis, pair in enumerate(_PAIRS)}
 _DEMANDS |= {pair[1]: -np.eye(6)[axis] for axis, pair in enumerate(_PAIRS)}
+_OPENINGS = {"g": CLOSED, "h": OPEN}  # two keys, since one that toggles would chatter while it repeats
 # A terminal does not report that a key was let go, only that it repeats: every 30 to 90 ms on common desktops.
 _KEY_LASTS = 0.15  # s
 
@@ -18,7 +21,8 @@ class Keyboard:
 
     problem = ""
 
-    def __init__(self, jogger: Jogger) -> None:
+    def __init__(self, node: TeleopNode, jogger: Jogger) -> None:
+        self._node = node
         self._jogger = jogger
         self._demand = np.zeros(6)
         self._until = -math.inf
@@ -31,6 +35,8 @@ class Keyboard:
         self.release()
         if key == "\t":
             self._jogger.next_mode()
+        elif key in _OPENINGS:
+            self._node.move_gripper(_OPENINGS[key])
         elif key in "+=-":
             self._jogger.change_speed(-1 if key == "-" else 1)
         elif key in "[]":
@@ -58,4 +64,4 @@ class Keyboard:
                 for at, axis in enumerate("xyz")
             ]
             moves.append("or the arrows for x and y, and Page Up and Down for z")
-        return [*moves, "", "Tab    base, tool, joints", "+ -    faster, slower"]
+        return [*moves, "", "g h    close, open the gripper", "Tab    base, tool, joints", "+ -    faster, slower"]

@@ -13,7 +13,8 @@ from diffik_ros.checks import Array
 from diffik_ros.ros import qos
 from diffik_ros.ros.convert import pose_from_message, stamped_pose, stamped_twist
 from diffik_ros.ros.names import RELEASE_FRAME, TOOL_FRAME
-from diffik_ros.ros.watcher import SILENCE, StopButton, Watcher
+from diffik_ros.ros.status_values import wanted_opening
+from diffik_ros.ros.watcher import SILENCE, RemoteControl, Watcher
 
 
 class TeleopNode(Watcher):
@@ -27,7 +28,7 @@ class TeleopNode(Watcher):
         self._twists = self.create_publisher(TwistStamped, f"{self.name}/twist", qos.NEWEST)
         self._joint_jogs = self.create_publisher(JointState, f"{self.name}/joint_jog", qos.NEWEST)
         self._targets = self.create_publisher(PoseStamped, f"{self.name}/target_pose", qos.NEWEST)
-        self.stop_button = StopButton(self, self.name)
+        self.remote = RemoteControl(self, self.name)
         self.listen(PoseStamped, f"{self.name}/tool_pose", self._on_tool, qos.NEWEST)
 
     @property
@@ -39,6 +40,11 @@ class TeleopNode(Watcher):
     def joints(self) -> list[str]:
         """The joints' names, from base to tip. Empty until the node has named them."""
         return self.listed("joints")
+
+    @property
+    def opening(self) -> float:
+        """The gripper's opening, from 0 to 1, as last asked for or else as measured. NaN if it is not known."""
+        return wanted_opening(self.status())
 
     def listen(self, kind: type, topic: str, read: Callable[[Any, float], None], profile: QoSProfile) -> str:
         """Have `read` called with each message and the time of its arrival. Returns the topic's full name."""
@@ -62,6 +68,11 @@ class TeleopNode(Watcher):
         message = PoseStamped()
         message.header.frame_id = RELEASE_FRAME
         self._targets.publish(message)
+
+    def move_gripper(self, opening: float) -> None:
+        """Send an opening from 0 to 1, unless the node is silent: one that hangs would carry it out when it wakes."""
+        if self.status()["state"] != "no node":
+            self.remote.move_gripper(opening)
 
     def _on_tool(self, message: PoseStamped, now: float) -> None:
         self._tool = message

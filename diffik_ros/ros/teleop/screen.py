@@ -3,9 +3,10 @@
 import contextlib
 import curses
 import os
+import re
 import sys
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from diffik_ros.errors import InputError
 
@@ -24,6 +25,10 @@ _ALIASES = {
     curses.KEY_PPAGE: "r",
     curses.KEY_NPAGE: "f",
 }
+# An arrow is Esc, then [ or O, then one of these letters. curses knows only the form that TERM names, and a terminal
+# may send the other.
+_ARROWS = {"A": curses.KEY_UP, "B": curses.KEY_DOWN, "C": curses.KEY_RIGHT, "D": curses.KEY_LEFT}
+_ARROW = re.compile(r"\x1b[\[O]([ABCD])")
 
 
 class LogScreen:
@@ -59,7 +64,7 @@ class TerminalScreen:
 
         Ctrl-C, Ctrl-D and a closed terminal count as `QUIT`.
         """
-        codes = list(iter(self._window.getch, -1))
+        codes = _with_arrows(iter(self._window.getch, -1))
         if _CTRL_C in codes or _CTRL_D in codes or not is_terminal():
             return [STOP, QUIT] if ord(STOP) in codes else [QUIT]
         if _ESCAPE in codes:
@@ -77,6 +82,12 @@ class TerminalScreen:
             for number, row in enumerate(rows[-height:]):  # in a small window, the state matters most
                 self._window.addstr(number, 0, row)
             self._window.refresh()
+
+
+def _with_arrows(codes: Iterable[int]) -> list[int]:
+    """Replace each arrow's escape sequence by curses' code for that key."""
+    text = _ARROW.sub(lambda found: chr(_ARROWS[found[1]]), "".join(map(chr, codes)))
+    return list(map(ord, text))
 
 
 def is_terminal() -> bool:

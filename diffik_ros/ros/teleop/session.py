@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from diffik_ros.kinematics.poses import rpy_of
+from diffik_ros.ros.status_values import describe_gripper, gripper_problem
 from diffik_ros.ros.teleop.node import TeleopNode
 from diffik_ros.ros.teleop.screen import QUIT, STOP, LogScreen, TerminalScreen
 
@@ -53,11 +54,11 @@ class Session:
                 return
             if key == STOP:
                 self._device.release()
-                self._node.stop_button.press()
+                self._node.remote.stop()
             else:
                 self._device.press(key, now)
         self._device.update(now)
-        self._node.stop_button.update()
+        self._node.remote.update()
         if now >= self._next_drawing:
             self._next_drawing = now + _DRAWING_PERIOD
             self._screen.show(self._state(), self._details())
@@ -66,10 +67,11 @@ class Session:
         status = self._node.status()
         remarks = [
             status.get("reason"),
+            gripper_problem(status),
             status.get("refusal") and f"Refused: {status['refusal']}",
             status.get("listeners") == "0" and "No controller listens to the node. Check its command_topic.",
             self._device.problem,
-            self._node.stop_button.problem,
+            self._node.remote.problem,
         ]
         state = "disabled" if status.get("enabled") == "false" else status["state"]
         return [*self._device.settings(), f"state  {state}", *(remark for remark in remarks if remark)]
@@ -81,4 +83,7 @@ class Session:
             roll, pitch, yaw = np.degrees(rpy_of(tool)).round(1) + 0.0
             place = f"x {x:.1f}  y {y:.1f}  z {z:.1f} mm    roll {roll:.1f}  pitch {pitch:.1f}  yaw {yaw:.1f} deg"
         keys = [*self._device.legend(), "Space  stop", "q      quit"]
-        return [f"diffik teleop: {self._node.name}", "", *keys, "", f"tool   {place}"]
+        lines = [f"diffik teleop: {self._node.name}", "", *keys, "", f"tool   {place}"]
+        if gripper := describe_gripper(self._node.status()):
+            lines.append(f"gripper {gripper}")
+        return lines
