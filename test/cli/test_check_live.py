@@ -14,6 +14,8 @@ from diffik_ros.cli import check
 from diffik_ros.cli.check.diagnosis import diagnose
 from diffik_ros.cli.check.survey import JointStateTopic, RobotSurvey, SeenController
 from diffik_ros.cli.main import main
+from diffik_ros.resources import share_path
+from diffik_ros.sim.options import OWN_ARM_WITH_GRIPPER
 
 TEXT = robot(serial("base", 2))
 JOINTS = ("to_l1", "to_l2")
@@ -88,6 +90,34 @@ def test_the_best_joint_states_of_this_arm_are_chosen(topics, chosen):
 )
 def test_a_fault_is_named_with_its_cure(changes, problem):
     assert problem in verdict(**changes).problems[0]
+
+
+STROKE = {"gripper_joint": "finger_joint", "gripper_range": [0.0, 0.04]}
+ACTION = {"/hand/gripper_cmd": "GripperCommand"}
+
+
+@pytest.mark.parametrize(
+    ("listed", "actions", "parameters", "note"),
+    [
+        (("finger_joint",), ACTION, STROKE, "closed at 0 and open at 0.04, in the arm's controller"),
+        ((), ACTION, {**STROKE, "gripper_action": "hand/gripper_cmd"}, "the GripperCommand action /hand/gripper_cmd"),
+        ((), {**ACTION, "/other/gripper_cmd": "ParallelGripperCommand"}, STROKE, "Set gripper_action to one of"),
+        ((), {}, STROKE, "nothing drives it"),
+    ],
+    ids=["joint", "action", "two actions", "undriven"],
+)
+def test_the_gripper_is_found_and_gets_its_parameters(listed, actions, parameters, note):
+    pytest.importorskip("xacro")
+    chain = Chain.from_urdf(share_path(OWN_ARM_WITH_GRIPPER))
+    controller = replace(ARM, joints=(*chain.joint_names, *listed))
+    survey = RobotSurvey("/", "text", [stream(names=chain.joint_names)], [controller], gripper_actions=actions)
+    found = diagnose(survey, chain)
+    assert found.problems == [] and len(found.notes) == 1 and note in found.notes[0]
+    assert {name: value for name, value in found.parameters.items() if name.startswith("gripper")} == parameters
+
+
+def test_a_gripper_action_without_a_joint_in_the_urdf_is_named():
+    assert "served at /hand/gripper_cmd, but the URDF has no" in verdict(gripper_actions=ACTION).notes[-1]
 
 
 def test_a_running_arm_is_found_and_sent_nothing_and_a_second_publisher_is_seen(processes, probe, namespace, capsys):

@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from diffik_ros.cli.check.gripper import judge_gripper
 from diffik_ros.cli.check.survey import JointStateTopic, RobotSurvey, SeenController
 from diffik_ros.kinematics import Chain
 
@@ -138,7 +139,9 @@ def _judge_controllers(survey: RobotSurvey, chain: Chain, found: Diagnosis) -> N
             f"{best.name} is {best.state}. Run: ros2 control switch_controllers -c {survey.manager} "
             f"{switch}--activate {_short(best)}"
         )
-    found.notes += _controller_notes(survey, best, names)
+    gripper = judge_gripper(survey, chain, best.joints)
+    found.parameters |= gripper.parameters
+    found.notes += [*_controller_notes(survey, best, {*names, *gripper.joints}), gripper.note]
 
 
 def _controller_notes(survey: RobotSurvey, chosen: SeenController, names: set[str]) -> list[str]:

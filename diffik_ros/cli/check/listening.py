@@ -24,6 +24,7 @@ from diffik_ros.cli.check.survey import JointStateTopic, RobotSurvey, SeenContro
 from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.ros import qos
 from diffik_ros.ros.controllers import ask_controller, list_controllers, read_parameter
+from diffik_ros.ros.gripper_actions import find_gripper_actions
 from diffik_ros.ros.runtime.signals import deferred_signals
 
 _LISTEN = 2.0  # s over which rates are measured: ten reports of the slowest drivers
@@ -95,6 +96,7 @@ class _Observer:
             self._activity.clear()
         with deferred_signals():
             update_rate = read_parameter(self._node, manager, "update_rate") if manager else None
+            actions = find_gripper_actions(self._node)
         return replace(
             survey,
             description=self._descriptions.get(survey.namespace, ""),
@@ -103,6 +105,7 @@ class _Observer:
             manager=manager,
             update_rate=update_rate,
             simulated_time=self._node.count_publishers("/clock") > 0,
+            gripper_actions={name: kind for name, kind in actions.items() if name.startswith(survey.absolute(""))},
         )
 
     def _spin(self, seconds: float, done: Callable[[], bool]) -> None:

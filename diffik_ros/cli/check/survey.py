@@ -39,6 +39,7 @@ class RobotSurvey:
     manager: str = ""  # empty if there is none
     update_rate: float | None = None  # Hz, the manager's
     simulated_time: bool = False  # something publishes /clock
+    gripper_actions: dict[str, str] = field(default_factory=dict)  # the type of each, by name
 
     def absolute(self, name: str) -> str:
         return f"{self.namespace.rstrip('/')}/{name}"
