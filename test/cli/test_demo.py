@@ -64,6 +64,11 @@ def test_the_tour_ends_as_it_should_in_a_domain_of_its_own(processes):
     assert all(state == "reached" and mm <= 1.0 and rad <= 0.01 for state, mm, rad, _ in results.values())
     assert results["behind a ball"][3] > 50.0
     assert 0 < int(re.search(r"^lag.* (\d+) ms$", demo.output, re.MULTILINE)[1]) < 300
+    figures = {label: float(mm) for label, mm in re.findall(r"^(\D+?) +([\d.]+) mm$", demo.output, re.MULTILINE)}
+    assert figures["off the taught path, most"] < 10.0
+    assert 0.0 < figures["into the table, most"] < 10.0
+    assert figures["the cube was lifted by"] == pytest.approx(100.0, abs=5.0)
+    assert figures["the cube is off its place"] < 5.0
 
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)])
@@ -96,13 +101,17 @@ def test_a_simulator_that_dies_is_named(processes):
     assert not any(map(stat, children))
 
 
-def test_a_goal_that_ends_wrongly_fails_the_demo(processes):
+def test_a_goal_or_a_task_that_ends_wrongly_fails_the_demo(processes):
     code = (
         "import dataclasses, sys; from diffik_ros.cli import main; from diffik_ros.cli.demo import tour;"
-        "own = dataclasses.replace(tour.own_tour(), target=None); tour.own_tour = lambda: own;"
-        "own.goals[:] = [tour.TourGoal('too easy', own.goals[-1].pose, expected='blocked')];"
+        "own = tour.own_tour(); home = own.goals[-1].pose;"
+        "in_the_air = tour.PickAndPlace(own.job.cube, home, home, 0.01);"
+        "own = dataclasses.replace(own, target=None, job=in_the_air); tour.own_tour = lambda: own;"
+        "from diffik_ros.cli.demo import tasks; tasks.find_table = lambda *_: '';"
+        "own.goals[:] = [tour.TourGoal('too easy', home, expected='blocked')];"
         "sys.exit(main.main(['demo']))"
     )
     demo = processes.start([sys.executable, "-c", code])
     assert demo.wait(START_UP) == 1
     assert "WRONG: expected blocked" in demo.output
+    assert "WRONG: the grasp ended reached" in demo.output

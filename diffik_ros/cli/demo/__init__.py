@@ -1,4 +1,4 @@
-"""Drive a simulated arm through a tour of goals and after a moving target, or from the browser.
+"""Drive a simulated arm through goals, a moving target, a taught path, a contact and a grasp, or from the browser.
 
 The simulator and the node run as separate processes, in a ROS domain of their own that stays on this machine.
 Exit status: 0 if every move ended as it should, 1 if one did not, 2 if the demo could not run.
@@ -10,16 +10,16 @@ import importlib.util
 import math
 import re
 import time
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from diffik_ros.cli.demo.programs import Programs
-from diffik_ros.cli.demo.tour import TARGET_RATE
-from diffik_ros.cli.figure_eight import DURATION, FigureEight
 from diffik_ros.cli.view import add_port, check_port
 from diffik_ros.control.settings import OUTPUTS
 from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.ros.domain import confine
+from diffik_ros.ros.runtime.signals import deferred_signals
 
 if TYPE_CHECKING:
     from diffik_ros.cli.demo.evaluation import Evaluation, Evaluator
@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
     check_port(args.port)
     if args.urdf is None and (args.base or args.tip):
         raise InputError("--base and --tip go with --urdf")
-    for package in ("rclpy", "mujoco", *(["viser"] if args.interactive else [])):
+    for package in ("rclpy", "mujoco", "xacro", *(["viser"] if args.interactive else [])):
         if importlib.util.find_spec(package) is None:  # otherwise the error would be hidden in a child's log
             raise ModuleNotFoundError(name=package)
     domain = confine()
@@ -64,20 +64,20 @@ def run(args: argparse.Namespace) -> int:
 
 def _choose_tour(args: argparse.Namespace) -> "Tour":
     from diffik_ros.cli.demo.rehearsal import find_tour, require_goals
-    from diffik_ros.cli.demo.tour import own_tour
+    from diffik_ros.cli.demo.tour import for_dragging, own_tour
 
     tour = own_tour() if args.urdf is None else find_tour(args.urdf, args.base, args.tip, args.output)
-    if not args.interactive:
-        require_goals(tour)
+    if args.interactive:
+        return for_dragging(tour)
+    require_goals(tour)
     return tour
 
 
 def _start(programs: Programs, tour: "Tour", args: argparse.Namespace) -> None:
     ends = {"base_link": tour.chain.base, "tip_link": tour.chain.tip}
-    arm = {"urdf": str(tour.urdf), "initial_positions": tour.start.tolist()}
-    programs.start_node("diffik_sim", "diffik_ros.sim.node", {**ends, **arm})
+    programs.start_node("diffik_sim", "diffik_ros.sim.node", {**ends, **tour.simulator_parameters()})
     # The simulator shares the processor with a browser and whatever else, so it may be late without being broken.
-    patience = {"joint_state_timeout": 2.0, "stall_timeout": 3.0}
+    patience = {"joint_state_timeout": 2.0, "stall_timeout": 3.0, "wrench_timeout": 2.0}
     parameters = {**ends, **tour.parameters, **patience, "output": args.output}
     programs.start_node("diffik_node", "diffik_ros.ros.node.main", parameters)
     if args.interactive:
@@ -89,18 +89,21 @@ def _drive(programs: Programs, tour: "Tour", interactive: bool) -> int:
     from diffik_ros.cli.demo.evaluation import Evaluator
     from diffik_ros.ros.client import Client
 
-    with Client() as client, contextlib.closing(Evaluator(tour, client, programs.check)) as evaluator:
+    with contextlib.ExitStack() as cleanup:
+        with deferred_signals():  # or Ctrl-C could come between making one and arranging to close it
+            client = cleanup.enter_context(Client())
+            evaluator = cleanup.enter_context(contextlib.closing(Evaluator(tour, client, programs.check)))
         _wait_for_node(programs, client)
         if interactive:
             evaluator.place(next((goal.ball for goal in tour.goals if goal.ball), None))
             return 0
         wrong = _visit_all(tour, evaluator)
         print(f"\n{len(tour.goals) - wrong} of {len(tour.goals)} goals ended as they should.", flush=True)
-        followed = tour.target is None or _follow(tour.target, evaluator)
+        wrong += _run_tasks(tour, client, evaluator)
     rejections = re.findall(r"Rejected .*", programs.output("diffik_sim"))
     if rejections:
         print(f"\nThe simulator rejected {len(rejections)} commands. {rejections[0]}")
-    return 1 if wrong or rejections or not followed else 0
+    return 1 if wrong or rejections else 0
 
 
 def _wait_for_node(programs: Programs, client: "Client") -> None:
@@ -132,16 +135,22 @@ def _visit_all(tour: "Tour", evaluator: "Evaluator") -> int:
     return wrong
 
 
-def _follow(target: FigureEight, evaluator: "Evaluator") -> bool:
-    speed = f"at up to {target.top_speed():.2f} m/s"
-    print(f"\nFollowing a figure eight for {DURATION:g} s, {speed}, seen {TARGET_RATE:g} times a second.", flush=True)
-    following, wrong = evaluator.follow(target)
-    print(f"lag, with the servo's own {1e3 * following.lag:>9.0f} ms")
-    print(f"from the target, mean     {1e3 * following.distance:>9.1f} mm")
-    print(f"apart from the lag, most  {1e3 * following.residual:>9.1f} mm")
-    if wrong:
-        print(f"    WRONG: {wrong}")
-    return not wrong
+def _run_tasks(tour: "Tour", client: "Client", evaluator: "Evaluator") -> int:
+    """Run each task that the tour has, and return how many went wrong."""
+    from diffik_ros.cli.demo import tasks
+
+    plans: list[tuple[Callable[[Any, Client, Evaluator], str], Any]] = [
+        (tasks.follow_and_repeat, tour.target),
+        (tasks.find_table, tour.search),
+        (tasks.move_cube, tour.job),
+        (tasks.close_and_open, tour.gripper),
+    ]
+    count = 0
+    for task, plan in plans:
+        if plan is not None and (wrong := task(plan, client, evaluator)):
+            print(f"    WRONG: {wrong}", flush=True)
+            count += 1
+    return count
 
 
 def _describe(name: str, evaluation: "Evaluation") -> str:

@@ -21,7 +21,7 @@ from diffik_ros.errors import DiffikError
 from diffik_ros.kinematics.poses import pose_distance
 from diffik_ros.ros import qos
 from diffik_ros.ros.client import Client
-from diffik_ros.ros.convert import seconds, stamped_pose
+from diffik_ros.ros.convert import pose_from_message, seconds, stamped_pose
 from diffik_ros.ros.drawing import obstacle_markers
 from diffik_ros.ros.runtime.signals import deferred_signals, spin_once
 
@@ -72,6 +72,8 @@ class Evaluator:
         self._targets = self._node.create_publisher(PoseStamped, "diffik/target_pose", qos.NEWEST)
         self._active: list[Marker] = []
         self._node.create_subscription(MarkerArray, "diffik/active_obstacles", self._on_active, qos.LATCHED)
+        self._cube = Marker()
+        self._node.create_subscription(Marker, "diffik_sim/cube", self._on_cube, qos.NEWEST)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self._node)
 
@@ -93,14 +95,11 @@ class Evaluator:
     def visit(self, goal: TourGoal) -> Evaluation:
         """Send one goal and wait until the arm is at rest."""
         self.place(goal.ball)
-        self._read_up_to(time.time())
-        del self._states[:-1]
+        self.begin()
         sent = time.monotonic()
         outcome = self._client.move_to(goal.pose, timeout=_LONGEST_MOVE)
         duration = time.monotonic() - sent
-        ended = time.time()
-        self._read_up_to(ended)
-        self._read_up_to(ended + _SETTLING, unless=self._is_still)
+        self.await_rest()
 
         tools = np.array([self._tool(state) for state in self._states])
         distance, angle = pose_distance(tools[-1], goal.pose)
@@ -122,8 +121,7 @@ class Evaluator:
         """Stream the target. Return how the tool followed it, and what went wrong, which is empty if nothing did."""
         self.place(None)
         self._until(self._targets.get_subscription_count, "the node does not listen for targets")
-        self._read_up_to(time.time())
-        del self._states[:-1]
+        self.begin()
         began = time.time()
         fault = ""
         while (elapsed := time.time() - began) < DURATION + _SETTLING:
@@ -135,7 +133,7 @@ class Evaluator:
         self._read_up_to(time.time())
 
         times = np.array([seconds(state.header.stamp) - began for state in self._states])
-        points = np.array([self._tool(state)[:3, 3] for state in self._states])
+        points = self.tool_path()
         during = (times >= 0.0) & (times <= DURATION)
         following = target.judge(times[during], points[during])
         if fault:
@@ -144,6 +142,32 @@ class Evaluator:
             return following, "the tool did not keep up with the target"
         missed = np.linalg.norm(points[-1] - target.pose(DURATION)[:3, 3]) > _POSITION_TOLERANCE
         return following, "the tool did not come to rest on the target" if missed else ""
+
+    def begin(self) -> None:
+        """Forget the arm's motion up to now."""
+        self._read_up_to(time.time())
+        del self._states[:-1]
+
+    def await_rest(self) -> None:
+        """Take in the arm's motion up to now, and until it stands still or has had the time to."""
+        now = time.time()
+        self._read_up_to(now)
+        self._read_up_to(now + _SETTLING, unless=self._is_still)
+
+    def tool_path(self) -> Array:
+        """The tool's n x 3 points in the base frame, in the motion that was taken in since `begin`."""
+        return np.array([self._tool(state)[:3, 3] for state in self._states])
+
+    def joint_position(self, name: str) -> float:
+        """A joint's position at the end of the motion that was taken in."""
+        state = self._states[-1]
+        return float(state.position[state.name.index(name)])
+
+    def cube_position(self) -> Array:
+        """Where the centre of the simulator's cube is now, in the base frame."""
+        now = time.time()
+        self._until(lambda: seconds(self._cube.header.stamp) >= now, "the simulator does not report its cube")
+        return pose_from_message(self._cube.pose)[:3, 3]
 
     def _tool(self, state: JointState) -> Array:
         positions = dict(zip(state.name, state.position, strict=True))
@@ -167,6 +191,9 @@ class Evaluator:
             if time.monotonic() > deadline:
                 raise DiffikError(failure)
             spin_once(self._executor, 0.05)
+
+    def _on_cube(self, message: Marker) -> None:
+        self._cube = message
 
     def _on_active(self, message: MarkerArray) -> None:
         self._active = [marker for marker in message.markers if marker.type == Marker.SPHERE]

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from diffik_ros.errors import DiffikError
-from diffik_ros.ros.runtime.signals import EXIT_SIGNALS
+from diffik_ros.ros.runtime.signals import EXIT_SIGNALS, deferred_signals
 
 _PR_SET_PDEATHSIG = 1
 _GRACE = 10.0  # s between asking a program to end and killing it
@@ -24,15 +24,16 @@ class Programs:
     def __init__(self) -> None:
         self._running: dict[str, subprocess.Popen[bytes]] = {}
         self._handlers: dict[int, Any] = {}
+        self._is_interrupted = False
 
     def __enter__(self) -> "Programs":
         self._folder = tempfile.TemporaryDirectory(prefix="diffik_demo_")
         for number in EXIT_SIGNALS:
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # respect nohup
-                self._handlers[number] = signal.signal(number, signal.default_int_handler)
+                self._handlers[number] = signal.signal(number, self._on_signal)
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, error_type: object, error: object, *_: object) -> None:
         for number in self._handlers:
             signal.signal(number, signal.SIG_IGN)  # a second Ctrl-C must not cut this short
         for process in reversed(self._running.values()):  # the node brakes before its arm goes
@@ -45,7 +46,10 @@ class Programs:
         self._folder.cleanup()
         for number, handler in self._handlers.items():
             signal.signal(number, handler)
+        if self._is_interrupted and isinstance(error, Exception):  # such as a stop that got no answer on the way out
+            raise KeyboardInterrupt from None
 
+    @deferred_signals()  # or a program could be running, and not yet be listed
     def start(self, name: str, module: str, arguments: Sequence[str]) -> None:
         """Run a module's `main` with this Python, wherever its console script was put."""
         code = f"import sys; sys.argv[0] = {name!r}; from {module} import main; sys.exit(main())"
@@ -75,10 +79,19 @@ class Programs:
 
     def check(self) -> None:
         """Raise a `DiffikError` if a program has ended, with the last line that it printed."""
+        if self._is_interrupted:  # the first exception was swallowed, as happens in a destructor and in numba
+            raise KeyboardInterrupt
         for name, process in self._running.items():
-            if process.poll() is not None:
+            # Ctrl-C inside `poll` can leave its lock held, and the wait for that program would then never end.
+            with deferred_signals():
+                has_ended = process.poll() is not None
+            if has_ended:
                 last_line = self.output(name).strip().rpartition("\n")[2]
                 raise DiffikError(f"{name} ended with status {process.returncode}; it last said: {last_line}")
+
+    def _on_signal(self, *_: object) -> None:
+        self._is_interrupted = True
+        raise KeyboardInterrupt
 
     def _file(self, name: str, suffix: str) -> Path:
         return Path(self._folder.name, f"{name}.{suffix}")

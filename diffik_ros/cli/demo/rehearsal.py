@@ -4,6 +4,7 @@ Not every line between two reachable poses can be followed, so each goal is firs
 ideal arm. It is kept if the tool held the line, well clear of joint limits and singularities.
 """
 
+import math
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -12,26 +13,29 @@ from typing import Any
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.cli.demo.tour import BRISK, TARGET_RATE, Tour, TourGoal, distance_from_line
+from diffik_ros.cli.demo.tour import BRISK, TARGET_RATE, TableSearch, Tour, TourGoal, distance_from_line
 from diffik_ros.cli.figure_eight import DURATION, FigureEight
 from diffik_ros.collision.shapes import Sphere
 from diffik_ros.control.controller import Controller
 from diffik_ros.control.settings import Settings
-from diffik_ros.errors import DiffikError
+from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.kinematics.chain import Chain
+from diffik_ros.kinematics.gripper import GripperJoint, find_gripper
 
 _POSTURES = 1500  # random postures from which the start is chosen
 _STARTS = 8  # the best of those, from which a tour is tried
 _CANDIDATES = 30  # random goals that are rehearsed for each line
 _LINES = 3
+_TABLE_CLEARANCE = 0.02  # of the workspace's radius
 _TICK = 0.01  # s
 _LONGEST_MOVE = 20.0  # s
 
 
 def find_tour(urdf: Path, base: str | None, tip: str | None, output: str) -> Tour:
-    """Plan a tour: a few lines, a goal behind a ball, a goal out of reach, the way back, and a moving target.
+    """Plan a tour: a few lines, a goal behind a ball, a goal out of reach, the way back, and the tasks.
 
-    The ball and the target are left out where there is no room for them. If no line is found, there are no goals.
+    The ball, the target and the table are left out where there is no room for them, and a note says so.
+    If no line is found, there are no goals.
     """
     rehearsal = _Rehearsal(Chain.from_urdf(urdf, base, tip), output)
     found = []
@@ -48,8 +52,25 @@ def find_tour(urdf: Path, base: str | None, tip: str | None, output: str) -> Tou
         notes.append("No place was found where this arm can go around a ball, so the tour has none.")
     target = rehearsal.target_at(start) if goals else None
     if goals and target is None:
-        notes.append("No room was found for a moving target, so the tour has none.")
-    return Tour(urdf.resolve(), rehearsal.chain, rehearsal.parameters, start, goals, target, notes)
+        notes.append("No room was found for a moving target, so it and the taught path are skipped.")
+    search = rehearsal.table_below(start, goals, target) if goals else None
+    if goals and search is None:
+        notes.append("No room was found for a table below the tour, so the contact is skipped.")
+    gripper, why_no_grasp = _gripper_of(rehearsal.chain)
+    notes.append(f"The grasp is skipped: {why_no_grasp}.")
+    chain = rehearsal.chain
+    return Tour(urdf.resolve(), chain, rehearsal.parameters, start, goals, target, search, gripper=gripper, notes=notes)
+
+
+def _gripper_of(chain: Chain) -> tuple[GripperJoint | None, str]:
+    """The arm's gripper if it can be simulated, and why it is given no cube to grasp."""
+    try:
+        gripper = find_gripper(chain)
+    except InputError as error:
+        return None, str(error).partition(";")[0]  # the cure that follows names parameters, which the demo lacks
+    if not 0.0 < gripper.max_effort < math.inf:
+        return None, f"the URDF gives {gripper.name} no effort limit"
+    return gripper, "the demo does not know where these fingers hold a cube, so it only closes and opens them"
 
 
 def require_goals(tour: Tour) -> None:
@@ -119,6 +140,26 @@ class _Rehearsal:
             target = FigureEight.spanning(self.chain, start, size * along, 0.5 * size * across)
             if (target.top_joint_speeds < 0.7 * fastest).all() and self._can_follow(target):
                 return target
+        return None
+
+    def table_below(self, start: Array, goals: list[TourGoal], target: FigureEight | None) -> TableSearch | None:
+        """Return a search for a table that is below the rest of the tour, since the simulator's table is endless."""
+        postures = [start]
+        for goal in goals:
+            path = self._rehearse(postures[-1], goal)
+            if path is None:
+                return None
+            postures += list(path[::-5][::-1])  # every fifth, ending with the last
+        poses = [self.chain.pose(q) for q in postures]
+        poses += [target.pose(time) for time in np.linspace(0.0, DURATION, 100)] if target else []
+        lowest = min(poses, key=lambda pose: pose[2, 3])
+        for pose in (self.chain.pose(start), lowest):
+            above = pose.copy()
+            above[2, 3] = lowest[2, 3] - _TABLE_CLEARANCE * self._size
+            search = TableSearch(above, float(above[2, 3]) - _TABLE_CLEARANCE * self._size)
+            approach = self._rehearse(postures[-1], TourGoal("", above))
+            if approach is not None and self._rehearse(approach[-1], TourGoal("", search.inside)) is not None:
+                return search
         return None
 
     def _can_follow(self, target: FigureEight) -> bool:
