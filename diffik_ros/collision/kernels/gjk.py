@@ -35,14 +35,15 @@ _MAX_ITERATIONS = 64  # only round shapes take more than ten
 _TOUCHING = 1e-5  # m between two cores, under which the normal cannot be trusted
 _LIFT = 1e-3  # m by which overlapping pieces are moved apart, so that GJK can measure them from outside
 _MAX_LIFTS = 8
+_ROUNDING = 1e-12  # m
 _TINY = 1e-300  # added to a divisor that may be zero
 
 
 @inner
-def _support(scene: Scene, piece: Piece, vertex: int, direction: Vec) -> tuple[Vec, int]:
-    """The support function: the point of a piece's core that is furthest in a direction, and its vertex.
+def _support(scene: Scene, piece: Piece, direction: Vec) -> Vec:
+    """The support function: the point of a piece's core that is furthest in a direction.
 
-    On a hull it is found by hill climbing along the edges, starting from `vertex`.
+    On a hull it is found by hill climbing along the edges, starting from where the last climb on that hull ended.
     """
     shape, node, pose = piece
     x, y, z = unrotate(pose[0], direction)
@@ -50,7 +51,8 @@ def _support(scene: Scene, piece: Piece, vertex: int, direction: Vec) -> tuple[V
         half = load_vec(scene.half_size, shape)
         rim = min(scene.disc[shape] / (math.sqrt(x * x + y * y) + _TINY), 1e12)
         point = math.copysign(half[0], x) + rim * x, math.copysign(half[1], y) + rim * y, math.copysign(half[2], z)
-        return transform(pose, point), vertex
+        return transform(pose, point)
+    vertex = scene.start_vertex[node]
     height = dot(load_vec(scene.vertex, vertex), (x, y, z))
     previous = -1
     while vertex != previous:
@@ -60,7 +62,20 @@ def _support(scene: Scene, piece: Piece, vertex: int, direction: Vec) -> tuple[V
             if neighbour_height > height:
                 height = neighbour_height
                 vertex = scene.edge[k]
-    return transform(pose, load_vec(scene.vertex, vertex)), vertex
+    scene.start_vertex[node] = vertex
+    return transform(pose, load_vec(scene.vertex, vertex))
+
+
+@inner
+def _nearest_on_primitive(scene: Scene, piece: Piece, point: Vec) -> Vec:
+    """The point of a piece's core that is nearest to `point`. The piece is a box swept by a disc, and not a hull."""
+    shape, _, pose = piece
+    half = load_vec(scene.half_size, shape)
+    x, y, z = unrotate(pose[0], sub(point, pose[1]))
+    in_box = min(max(x, -half[0]), half[0]), min(max(y, -half[1]), half[1]), min(max(z, -half[2]), half[2])
+    outward = x - in_box[0], y - in_box[1], 0.0
+    share_in_disc = min(scene.disc[shape] / (norm(outward) + _TINY), 1.0)
+    return transform(pose, add_scaled(in_box, outward, share_in_disc))
 
 
 @inner
@@ -89,8 +104,6 @@ def gjk_separation(scene: Scene, a: Piece, b: Piece, normal: Vec, exact: float, 
     Distances up to `exact` are found to PRECISION. The search ends as soon as the distance is known to exceed `far`.
     """
     inflation = scene.radius[a[0]] + scene.radius[b[0]]
-    vertex_a = scene.first_vertex[a[1]]
-    vertex_b = scene.first_vertex[b[1]]
     lower = -math.inf  # bounds the distance between the pieces
     upper = math.inf  # bounds the distance between their cores
     best_normal = normal
@@ -100,14 +113,17 @@ def gjk_separation(scene: Scene, a: Piece, b: Piece, normal: Vec, exact: float, 
     simplex: _Triangle = (normal, normal, normal)
     sources = simplex
     for iteration in range(_MAX_ITERATIONS):
-        on_a, vertex_a = _support(scene, a, vertex_a, scale(normal, -1.0))
-        on_b, vertex_b = _support(scene, b, vertex_b, normal)
-        new = sub(on_a, on_b)
+        on_a = _support(scene, a, scale(normal, -1.0))
+        new = sub(on_a, _support(scene, b, normal))
         slab = dot(new, normal) - inflation
         if slab > lower:
             lower = slab
             best_normal = normal
         if iteration == 0:
+            # The simplex may start at any point of a - b. A table's support point is a far corner, from which the
+            # search would take several iterations, so start from the table's nearest point instead.
+            if b[1] == 0:
+                new = sub(on_a, _nearest_on_primitive(scene, b, on_a))
             simplex = new, new, new
             sources = on_a, on_a, on_a
             point = on_a
@@ -129,7 +145,8 @@ def gjk_separation(scene: Scene, a: Piece, b: Piece, normal: Vec, exact: float, 
                 point = add_scaled(add_scaled(on_a, sub(from_p, on_a), s), sub(from_q, on_a), t)
             p, q, r = q, r, p
             from_p, from_q, from_r = from_q, from_r, from_p
-        if not 1e-12 < upper < previous_upper:  # the cores overlap, or rounding prevents any progress
+        # Stop if the cores overlap, if the two bounds have met, or if rounding prevents any progress.
+        if not max(lower + inflation, 0.0) + _ROUNDING < upper < previous_upper:
             break
     return lower, best_normal, point
 

@@ -44,7 +44,7 @@ class Scene(Struct):
     width: Array = floats(MAX_SHAPES)  # the diameter of the shape's bounding sphere
 
     # All trees of hulls, one after another. `Hulls` explains the fields.
-    first_vertex: Array = ints(_MAX_NODES)
+    start_vertex: Array = ints(_MAX_NODES)  # the hull's last support vertex, from which the next search starts
     child: Array = ints(_MAX_NODES)
     bulge: Array = floats(_MAX_NODES)  # 0 for a leaf
     vertex: Array = floats(MAX_VERTICES, 3)

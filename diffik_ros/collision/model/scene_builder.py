@@ -131,7 +131,7 @@ class SceneBuilder:
         """Copy a tree into the scene, starting at this node, this vertex and this edge."""
         scene = self.scene
         nodes = slice(node, node + len(tree.child))
-        scene.first_vertex[nodes] = tree.first_vertex[:-1] + vertex
+        scene.start_vertex[nodes] = tree.first_vertex[:-1] + vertex
         scene.child[nodes] = tree.child + node
         scene.bulge[nodes] = tree.bulge * (tree.child > 0)
         scene.vertex[vertex : vertex + len(tree.vertices)] = tree.vertices
