@@ -72,6 +72,14 @@ def _record(smoothing: Smoothing, velocity: Array, seconds: float) -> None:
 
 
 @inner
+def _add_knot(smoothing: Smoothing, knot: int, velocity_weight: float, position_weight: float) -> None:
+    for j in range(smoothing.dof):
+        velocity = smoothing.history[knot + j]
+        smoothing.velocity[j] += velocity_weight * velocity
+        smoothing.position[j] -= position_weight * velocity
+
+
+@inner
 def smooth(smoothing: Smoothing, setpoint: Setpoint, dt: float) -> None:
     """Add the last `dt` seconds of the setpoint to the history, and compute the average position and velocity."""
     _record(smoothing, setpoint.velocity, setpoint.ramp)
@@ -79,26 +87,31 @@ def smooth(smoothing: Smoothing, setpoint: Setpoint, dt: float) -> None:
         _record(smoothing, setpoint.velocity, dt - setpoint.ramp)
 
     n = smoothing.dof
-    history = smoothing.history
     for j in range(n):
         smoothing.position[j] = setpoint.position[j]
         smoothing.velocity[j] = 0.0
     # Integrate backward over the ramps. The mean position is the setpoint's, less a weighted integral of the velocity.
+    # Both integrals are sums over the knots, and each knot gets weight from the ramp after it and the one before it.
     knot = smoothing.newest
     time_left = smoothing.window
+    half_rate = 0.5 / smoothing.window
+    velocity_weight = position_weight = 0.0
     while time_left > 0.0:
-        earlier = _previous_knot(smoothing, knot)
-        seconds = min(history[knot + n], time_left)
-        share_of_ramp = seconds / history[knot + n] if seconds else 0.0
-        weight = 0.5 * seconds / smoothing.window
-        third = seconds / 3.0
-        for j in range(n):
-            late = history[knot + j]
-            early = late + share_of_ramp * (history[earlier + j] - late)
-            smoothing.velocity[j] += weight * (late + early)
-            smoothing.position[j] -= weight * (time_left * (late + early) - third * (late + 2.0 * early))
-        knot = earlier
+        duration = smoothing.history[knot + n]
+        seconds = min(duration, time_left)
+        share_of_ramp = 1.0 if seconds == duration else seconds / duration
+        weight = half_rate * seconds
+        earlier_velocity_weight = weight * share_of_ramp
+        earlier_position_weight = earlier_velocity_weight * (time_left - 2.0 / 3.0 * seconds)
+        velocity_weight += 2.0 * weight - earlier_velocity_weight
+        position_weight += weight * (2.0 * time_left - seconds) - earlier_position_weight
+        _add_knot(smoothing, knot, velocity_weight, position_weight)
+
+        velocity_weight = earlier_velocity_weight
+        position_weight = earlier_position_weight
+        knot = _previous_knot(smoothing, knot)
         time_left -= seconds
+    _add_knot(smoothing, knot, velocity_weight, position_weight)
 
 
 @inner

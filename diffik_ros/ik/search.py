@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from diffik_ros.checks import Array
 from diffik_ros.ik.error import Task, task_error, weigh
+from diffik_ros.ik.steps import damped_gram
 from diffik_ros.jit import Struct, floats, inner, kernel
 from diffik_ros.kinematics.forward import MAX_JOINTS, Kinematics, forward_kinematics
 from diffik_ros.kinematics.vectors import (
@@ -20,7 +21,6 @@ from diffik_ros.kinematics.vectors import (
     load_twist,
     norm,
     store_twist,
-    twist_add,
     twist_dot,
 )
 
@@ -103,15 +103,9 @@ def _restart(search: Search) -> None:
 def _solve_damped(search: Search, error: Twist, damping_squared: float) -> Twist:
     """(J J^T + l^2 I)^-1 e, by Gaussian elimination. The matrix is positive definite, so it needs no pivoting."""
     m = search.normal
-    r0 = r1 = r2 = r3 = r4 = r5 = ZERO_TWIST  # rows as tuples, which stay in registers
-    for j in range(search.arm.dof):
-        t = load_twist(search.jacobian[j])
-        r0, r1, r2 = twist_add(r0, t, t[0]), twist_add(r1, t, t[1]), twist_add(r2, t, t[2])
-        r3, r4, r5 = twist_add(r3, t, t[3]), twist_add(r4, t, t[4]), twist_add(r5, t, t[5])
-    rows = r0, r1, r2, r3, r4, r5
+    rows = damped_gram(search.jacobian, search.arm.dof, damping_squared)
     for i in range(6):
         store_twist(m[i], rows[i])
-        m[i, i] += damping_squared
         m[i, 6] = error[i]
     for k in range(6):
         m[k, k] = 1.0 / m[k, k]

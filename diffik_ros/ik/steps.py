@@ -58,24 +58,42 @@ def load_system(system: System, arm: Kinematics, task: Task, tool: Rot) -> None:
 
 
 @inner
+def damped_gram(jacobian: Array, dof: int, damping_squared: float) -> tuple[Twist, Twist, Twist, Twist, Twist, Twist]:
+    """The rows of J J^T + l^2 I, given J^T. They are tuples so that they stay in registers."""
+    r0 = damping_squared, 0.0, 0.0, 0.0, 0.0, 0.0
+    r1 = 0.0, damping_squared, 0.0, 0.0, 0.0, 0.0
+    r2 = 0.0, 0.0, damping_squared, 0.0, 0.0, 0.0
+    r3 = 0.0, 0.0, 0.0, damping_squared, 0.0, 0.0
+    r4 = 0.0, 0.0, 0.0, 0.0, damping_squared, 0.0
+    r5 = 0.0, 0.0, 0.0, 0.0, 0.0, damping_squared
+    for j in range(dof):
+        t = load_twist(jacobian[j])
+        r0, r1, r2 = twist_add(r0, t, t[0]), twist_add(r1, t, t[1]), twist_add(r2, t, t[2])
+        r3, r4, r5 = twist_add(r3, t, t[3]), twist_add(r4, t, t[4]), twist_add(r5, t, t[5])
+    return r0, r1, r2, r3, r4, r5
+
+
+@inner
+def _eliminate(row: Twist, pivot: Twist) -> Twist:
+    """Drop a row's first entry, by subtracting that multiple of the pivot row, and append an entry of the inverse."""
+    return twist_add((row[1], row[2], row[3], row[4], row[5], 0.0), pivot, -row[0])
+
+
+@inner
 def invert(system: System, damping_squared: float) -> None:
-    """Invert J J^T + l^2 I by Gauss-Jordan, which needs no pivoting on a positive definite matrix."""
-    m = system.inverse
+    """Invert J J^T + l^2 I by Gauss-Jordan, which needs no pivoting on a positive definite matrix.
+
+    Each round moves the first row and column to the end, so the pivot is always the first entry.
+    """
     system.damping_squared = damping_squared
-    for row in range(6):
-        total = ZERO_TWIST
-        for j in range(system.dof):
-            total = twist_add(total, load_twist(system.jacobian[j]), system.jacobian[j, row])
-        store_twist(m[row], total)
-        m[row, row] += damping_squared
-    for k in range(6):
-        reciprocal = 1.0 / m[k, k]
-        m[k, k] = 1.0
-        pivot = twist_scale(load_twist(m[k]), reciprocal)
-        for row in range(6):
-            amount = m[row, k]
-            m[row, k] = 0.0
-            store_twist(m[row], pivot if row == k else twist_add(load_twist(m[row]), pivot, -amount))
+    r0, r1, r2, r3, r4, r5 = damped_gram(system.jacobian, system.dof, damping_squared)
+    for _ in range(6):
+        pivot = twist_scale((r0[1], r0[2], r0[3], r0[4], r0[5], 1.0), 1.0 / r0[0])
+        r0, r1, r2 = _eliminate(r1, pivot), _eliminate(r2, pivot), _eliminate(r3, pivot)
+        r3, r4, r5 = _eliminate(r4, pivot), _eliminate(r5, pivot), pivot
+    rows = r0, r1, r2, r3, r4, r5
+    for i in range(6):
+        store_twist(system.inverse[i], rows[i])
 
 
 @inner
