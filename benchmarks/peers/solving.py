@@ -1,5 +1,6 @@
 """One-shot inverse kinematics: random reachable goals from random starts, all judged by the same test."""
 
+import gc
 import os
 import time
 from collections import defaultdict, deque
@@ -36,6 +37,7 @@ def race(
     chain = arm.chain
     for solver in solvers.values():  # compiles
         solver(chain.pose(arm.home)[None], arm.home[None])
+    gc.freeze()  # A collection that went through the compiler's objects would take longer than a batch.
     seconds: dict[str, list[float]] = defaultdict(list)
     errors: dict[str, list[float]] = defaultdict(list)
     for _ in range(5 if quick else 50):

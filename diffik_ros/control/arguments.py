@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from diffik_ros.checks import Array, as_array, as_floats, as_pose, as_poses
-from diffik_ros.control.entry_points import FARTHEST
 from diffik_ros.control.settings import Settings, check_lengths
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics import Chain
+from diffik_ros.kinematics.vectors import FARTHEST
 
 MAX_PATH = 100_000
 _BLOCK = 4096  # poses that are checked together, so that they stay in the processor's cache

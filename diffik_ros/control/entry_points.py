@@ -11,27 +11,17 @@ from diffik_ros.control.solver import slow_down
 from diffik_ros.control.tick import Core
 from diffik_ros.control.touch.sensor import take_reading, tare
 from diffik_ros.ik.error import task_error, weighted_size
-from diffik_ros.jit import inner, kernel
+from diffik_ros.jit import kernel
 from diffik_ros.kinematics.rotations import displaced
-from diffik_ros.kinematics.vectors import angular, cross, dot, linear, load_pose, load_twist, norm, store_pose, sub
+from diffik_ros.kinematics.vectors import angular, is_plainly_pose, linear, load_pose, load_twist, norm, store_pose
 
-FARTHEST = 1e6  # m, or m/s
 UNCHECKED = 0  # The matrix is not plainly a pose, and nothing has been changed.
-
-
-@inner
-def _is_plainly_pose(matrix: Array) -> bool:
-    """A quick check that passes every exact pose. The caller straightens or refuses the rest, which is slower."""
-    (x, y, z), position = load_pose(matrix)
-    skew = abs(dot(x, x) - 1.0) + abs(dot(y, y) - 1.0) + abs(dot(x, y)) + norm(sub(cross(x, y), z))
-    last_row = abs(matrix[3, 0]) + abs(matrix[3, 1]) + abs(matrix[3, 2]) + abs(matrix[3, 3] - 1.0)
-    return skew + last_row < 1e-10 and norm(position) <= FARTHEST
 
 
 @kernel
 def take_goal(memory: Sequence[Core], matrix: Array, stamp: float, before: int) -> int:
     """Hand over a goal. Returns UNCHECKED, or what the goal turns out to be; see `motions/goal.py`."""
-    if not _is_plainly_pose(matrix):
+    if not is_plainly_pose(matrix):
         return UNCHECKED
     return accept_goal(memory[0].motions, memory[0].limits, load_pose(matrix), stamp, before)
 
@@ -39,7 +29,7 @@ def take_goal(memory: Sequence[Core], matrix: Array, stamp: float, before: int) 
 @kernel
 def take_sample(memory: Sequence[Core], matrix: Array, stamp: float, continues: int) -> int:
     """Hand over a target's sample, which `continues` a stream or begins one. Returns UNCHECKED, or else 1."""
-    if not _is_plainly_pose(matrix):
+    if not is_plainly_pose(matrix):
         return UNCHECKED
     accept_sample(memory[0].motions, memory[0].limits, load_pose(matrix), stamp, continues != 0)
     return 1

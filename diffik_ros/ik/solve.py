@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from diffik_ros.checks import Array, as_array, as_count, as_pose, as_poses, as_positive, dimensions
+from diffik_ros.checks import Array, as_array, as_count, as_floats, as_pose, as_poses, as_positive, dimensions
 from diffik_ros.ik.error import as_weights
 from diffik_ros.ik.search import SOLVED, Search, advance, begin
 from diffik_ros.jit import kernel
 from diffik_ros.kinematics import Chain
 from diffik_ros.kinematics.stacks import on_all_cores, stack_kernel
-from diffik_ros.kinematics.vectors import load_pose, store_pose
+from diffik_ros.kinematics.vectors import is_plainly_pose, load_pose, store_pose
 
 RESTART_SPREAD = 1.0  # rad
 _UNIT_WEIGHTS = (1.0,) * 6
@@ -29,6 +29,12 @@ class Solution(NamedTuple):
     success: Any
     position_error: Any  # m
     orientation_error: Any  # rad
+
+
+@kernel
+def _is_exact(goal: Array) -> bool:
+    """In Python, this check would take a fifth of the time of `solve`."""
+    return is_plainly_pose(goal)
 
 
 @kernel
@@ -139,7 +145,9 @@ def solve(
         solver.weigh(weights)
         if dimensions(goal) == 3:
             return solver.solve_stack(as_poses(goal, "goal"), q0, options)
-        pose = as_pose(goal, "goal")
+        pose = as_floats(goal, "goal", (4, 4))
+        if not _is_exact(pose):
+            pose = as_pose(pose, "goal")
         q = as_array(q0, "q0", solver.middle.shape)
         solved, distance, angle = _solve_one(solver.search.memory, pose, q, *options)
     return Solution(q, solved, distance, angle)

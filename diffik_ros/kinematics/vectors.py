@@ -10,6 +10,7 @@ Rot = tuple[Vec, Vec, Vec]  # rows
 Pose = tuple[Rot, Vec]
 Twist = tuple[float, float, float, float, float, float]  # linear, then angular
 
+FARTHEST = 1e6  # m, or m/s: more than any arm is asked for
 ZERO = (0.0, 0.0, 0.0)
 ZERO_TWIST = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
@@ -101,6 +102,15 @@ def load_pose(m: Array) -> Pose:
 def store_pose(m: Array, pose: Pose) -> None:
     (m[0, 0], m[0, 1], m[0, 2]), (m[1, 0], m[1, 1], m[1, 2]), (m[2, 0], m[2, 1], m[2, 2]) = pose[0]
     m[0, 3], m[1, 3], m[2, 3] = pose[1]
+
+
+@inner
+def is_plainly_pose(matrix: Array) -> bool:
+    """A quick check that passes every exact pose. The caller straightens or refuses the rest, which is slower."""
+    (x, y, z), position = load_pose(matrix)
+    skew = abs(dot(x, x) - 1.0) + abs(dot(y, y) - 1.0) + abs(dot(x, y)) + norm(sub(cross(x, y), z))
+    last_row = abs(matrix[3, 0]) + abs(matrix[3, 1]) + abs(matrix[3, 2]) + abs(matrix[3, 3] - 1.0)
+    return skew + last_row < 1e-10 and norm(position) <= FARTHEST
 
 
 @inner
