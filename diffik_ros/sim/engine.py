@@ -1,11 +1,12 @@
 """MuJoCo, with a clear error where it is not installed, and the time step at which it runs."""
 
 from diffik_ros.errors import MissingDependency
+from diffik_ros.installing import install_command
 
 try:
     import mujoco
 except ImportError as error:
-    raise MissingDependency("the simulator needs MuJoCo: pip install mujoco") from error
+    raise MissingDependency(f"the simulator needs MuJoCo: {install_command('mujoco')}") from error
 
 __all__ = ["TIMESTEP", "mujoco"]
 
