@@ -15,7 +15,7 @@ _LIMIT_NAMES = (
     "max_angular_speed",
 )
 _GROUP = "arm"
-_BUTTERWORTH_COEFFICIENT = 1.5  # Servo's default
+_BUTTERWORTH = "ButterworthFilterPlugin"
 _JOINT_LIMIT_MARGIN = 0.01  # rad; its default of 0.1 gives up more of the range than it needs to
 
 
@@ -25,27 +25,35 @@ class ServoTuning:
 
     Attributes:
         smoothing: The class of its smoothing plugin. Empty for none.
-        speed_gain: The factor on every speed and speed limit that it is given.
-        limits_acceleration: Whether the plugin keeps the acceleration limit, and so needs room to brake.
-        tuned: False leaves the settings of `_tuned_settings` at Servo's defaults.
+        coefficient: That of the Butterworth filter. A larger one smooths more and lags more; 1.5 is Servo's default.
+        tuned: False leaves the speeds as they are, and the settings of `_tuned_settings` at Servo's defaults.
     """
 
-    smoothing: str
-    speed_gain: float = 1.0
-    limits_acceleration: bool = False
+    smoothing: str = _BUTTERWORTH
+    coefficient: float = 1.5
     tuned: bool = True
 
+    @property
+    def speed_gain(self) -> float:
+        """The factor on every speed and speed limit that Servo is given.
 
-# Servo adds each step to the last output of its filter, so the Butterworth filter with the coefficient c passes only
-# 2 / (2 + c) of a steady speed: 57% by default. Asking for that much more makes up for it, and keeps the true limits.
-_BUTTERWORTH_GAIN = (2.0 + _BUTTERWORTH_COEFFICIENT) / 2.0
+        Servo adds each step to the last output of its filter. So a Butterworth filter with the coefficient c passes
+        only 2 / (2 + c) of a steady speed, which is 57% by default. Asking for that much more makes up for it.
+        """
+        return (2.0 + self.coefficient) / 2.0 if self.tuned and self.smoothing == _BUTTERWORTH else 1.0
+
+    @property
+    def limits_acceleration(self) -> bool:
+        return self.smoothing not in ("", _BUTTERWORTH)
+
 
 SERVO_TUNINGS = {
-    "servo": ServoTuning("ButterworthFilterPlugin", speed_gain=_BUTTERWORTH_GAIN),
+    "servo": ServoTuning(),
+    "servo-smooth": ServoTuning(coefficient=5.0),
     "servo-unfiltered": ServoTuning(""),
-    "servo-acceleration": ServoTuning("AccelerationLimitedPlugin", limits_acceleration=True),
-    "servo-ruckig": ServoTuning("RuckigFilterPlugin", limits_acceleration=True),
-    "servo-default": ServoTuning("ButterworthFilterPlugin", tuned=False),
+    "servo-acceleration": ServoTuning("AccelerationLimitedPlugin"),
+    "servo-ruckig": ServoTuning("RuckigFilterPlugin"),
+    "servo-default": ServoTuning(tuned=False),
 }
 
 
@@ -99,7 +107,7 @@ def servo_parameters(tuning: ServoTuning, limits: Settings, output: str, command
         "robot_description_kinematics": {_GROUP: {"kinematics_solver": "kdl_kinematics_plugin/KDLKinematicsPlugin"}},
         "robot_description_planning": {"joint_limits": dict.fromkeys(CHAIN.joint_names, joint_limits)},
         # The smoothing plugins read these three.
-        "butterworth_filter_coeff": _BUTTERWORTH_COEFFICIENT,
+        "butterworth_filter_coeff": tuning.coefficient,
         "update_period": PERIOD,
         "planning_group_name": _GROUP,
     }

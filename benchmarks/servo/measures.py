@@ -8,7 +8,8 @@ import numpy as np
 from diffik_ros.checks import Array
 
 _STEP = 0.001  # s, of the even grid that signals are resampled on, and so the resolution of a lag
-_LAGS = np.arange(-0.05, 0.5, _STEP)  # s; a contestant that predicts can be early
+LONGEST_LAG = 0.5  # s
+_LAGS = np.arange(-0.05, LONGEST_LAG, _STEP)  # s; a contestant that predicts can be early
 
 
 class Signal(NamedTuple):
@@ -37,8 +38,9 @@ def following_error(tool: Signal, hand: Signal, delay: float = 0.0) -> float:
 
 
 def lag(tool: Signal, hand: Signal) -> float:
-    """The delay that fits the hand's motion best to the tool's, by least squares."""
-    return float(min(_LAGS, key=lambda delay: following_error(tool, hand, delay)))
+    """The delay that fits the hand's motion best to the tool's, by least squares. Infinite beyond `LONGEST_LAG`."""
+    best = min(_LAGS, key=lambda delay: following_error(tool, hand, delay))
+    return float(best) if best < _LAGS[-1] else math.inf
 
 
 def accelerations(signal: Signal, span: float, period: float) -> Array:

@@ -26,7 +26,9 @@ _SPAN = 0.06  # s, over which accelerations are taken: about what an arm's own s
 _SHORT_SPAN = 0.02  # s; this also shows a stutter from sample to sample
 _JOG_SPEED = 0.2  # m/s
 _FIRST_DISTANCE = 0.01  # m that the tool must come back to have left
-_REVERSE_TIME = 1.0  # s
+_PUSH_TIME = 3.5  # s, which leaves time to settle against the barrier
+_REVERSE_TIME = 2.0  # s
+_GOAL_TIME = 3.5  # s
 _GOAL_SHIFT = np.array([0.0, -0.3, -0.1])  # m
 _GOAL_TURN = np.array([0.0, 0.2, 0.2])  # rad, as a rotation vector in the base's axes
 _TABLE_DEPTH = 0.2  # m below the tool
@@ -45,7 +47,7 @@ def follow(rig: Rig, hand: Hand, jitter: float, with_cpu: bool) -> Figures:
     true_hand = Signal(hand.times, hand.poses[:, :3, 3])
     tool = recording.tool.between(WARM_UP, samples.times[-1])
     figures = {
-        "lag, ms": f"{measures.lag(tool, true_hand) * 1e3:.0f}",
+        "lag, ms": _or_over(measures.lag(tool, true_hand) * 1e3, measures.LONGEST_LAG * 1e3, decimals=0),
         "distance from the hand, mm rms": f"{measures.following_error(tool, true_hand) * 1e3:.1f}",
     }
     for span in (_SPAN, _SHORT_SPAN):
@@ -53,7 +55,7 @@ def follow(rig: Rig, hand: Hand, jitter: float, with_cpu: bool) -> Figures:
         of_tool = measures.rms(measures.accelerations(tool, span, PERIOD))
         figures[f"acceleration over {span * 1e3:.0f} ms, m/s² rms (hand: {of_hand:.2f})"] = f"{of_tool:.2f}"
     figures |= _peak_acceleration(rig, recording)
-    for name, times in (("commands", recording.command_times), ("manager's cycles", recording.joints.times)):
+    for name, times in (("commands", recording.command_times), ("joint states", recording.joints.times)):
         rate, gap = measures.rate_and_longest_gap(times[times > WARM_UP])
         figures[f"{name}, Hz (longest gap, ms)"] = f"{rate:.1f} ({gap * 1e3:.0f})"
     if with_cpu:
@@ -65,14 +67,14 @@ def goal(rig: Rig) -> Figures:
     """Move to a pose. Servo needs a goal to be repeated, so both get it as a stream."""
     rotation = Rotation.from_rotvec(_GOAL_TURN).as_matrix() @ START_POSE[:3, :3]
     pose = pose_from(_START_POINT + _GOAL_SHIFT, rotation)
-    recording = rig.play(_repeated(stamped_pose(pose, CHAIN.base), 0.0, 3.0))
+    recording = rig.play(_repeated(stamped_pose(pose, CHAIN.base), 0.0, _GOAL_TIME))
 
     tool = recording.tool
     arrival = measures.settling_time(tool, pose[:3, 3], rig.limits.position_tolerance)
     overshoot = ((tool.values - pose[:3, 3]) @ _GOAL_SHIFT).max() / np.linalg.norm(_GOAL_SHIFT)
     distance, angle = pose_distance(CHAIN.pose(recording.joints.values[-1]), pose)
     return {
-        f"time to within {rig.limits.position_tolerance * 1e3:g} mm, s": _seconds(arrival),
+        f"time to within {rig.limits.position_tolerance * 1e3:g} mm, s": _or_over(arrival, _GOAL_TIME),
         "off the line, mm": f"{measures.distance_from_line(tool.values, _START_POINT, _GOAL_SHIFT) * 1e3:.2f}",
         "overshoot, mm": f"{max(overshoot, 0.0) * 1e3:.2f}",
         "final error, mm and mrad": f"{distance * 1e3:.2f}, {angle * 1e3:.2f}",
@@ -82,9 +84,8 @@ def goal(rig: Rig) -> Figures:
 
 def joint_limit(rig: Rig) -> Figures:
     """Jog the last joint into its limit, and keep pushing."""
-    push_time = 3.5
     jog = JointJog(joint_names=CHAIN.joint_names[-1:], velocities=[JOINT_JOG_SPEED / rig.limits.max_joint_velocity])
-    inputs = _repeated(jog, 0.0, push_time)
+    inputs = _repeated(jog, 0.0, _PUSH_TIME)
     recording = rig.play(inputs, status_time=inputs[-1].sent)
     return {
         "speed, % of that asked": _speed_share(recording.joints, JOINT_JOG_SPEED),
@@ -109,19 +110,18 @@ def obstacle(rig: Rig) -> Figures:
 def _push_and_reverse(
     rig: Rig, direction: Array, free_distance: float, barrier: str, prepare: Callable[[], None] = tuple
 ) -> Figures:
-    push_time = 3.5
     twist = np.concatenate([direction * _JOG_SPEED / rig.limits.max_linear_speed, np.zeros(3)])
-    push = _repeated(stamped_twist(twist, CHAIN.base), 0.0, push_time)
-    reverse = _repeated(stamped_twist(-twist, CHAIN.base), push_time, push_time + _REVERSE_TIME)
+    push = _repeated(stamped_twist(twist, CHAIN.base), 0.0, _PUSH_TIME)
+    reverse = _repeated(stamped_twist(-twist, CHAIN.base), _PUSH_TIME, _PUSH_TIME + _REVERSE_TIME)
     recording = rig.play(push + reverse, status_time=push[-1].sent, prepare=prepare)
 
     tool = recording.tool
     travel = ((tool.values - _START_POINT) @ direction).max()
-    leaving = measures.time_to_travel(tool, push_time, -direction, _FIRST_DISTANCE)
+    leaving = measures.time_to_travel(tool, _PUSH_TIME, -direction, _FIRST_DISTANCE)
     return {
         "speed, % of that asked": _speed_share(tool, _JOG_SPEED),
         f"stops short of {barrier}, mm": f"{(free_distance - travel) * 1e3:.1f}",
-        f"from reversing to the first {_FIRST_DISTANCE * 1e3:g} mm, s": _seconds(leaving),
+        f"from reversing to the first {_FIRST_DISTANCE * 1e3:g} mm, s": _or_over(leaving, _REVERSE_TIME),
         "off the line, mm": f"{measures.distance_from_line(tool.values, _START_POINT, direction) * 1e3:.2f}",
         **_peak_acceleration(rig, recording),
         f"status at {barrier}": recording.status,
@@ -145,5 +145,6 @@ def _peak_acceleration(rig: Rig, recording: Recording) -> Figures:
     return {f"peak joint acceleration, rad/s² (limit: {rig.limits.max_joint_acceleration:g})": f"{peak:.1f}"}
 
 
-def _seconds(time: float) -> str:
-    return f"{time:.2f}" if math.isfinite(time) else "never"
+def _or_over(time: float, longest: float, decimals: int = 2) -> str:
+    """A time as text. An infinite one is only known to be over the `longest` that was looked at."""
+    return f"{time:.{decimals}f}" if math.isfinite(time) else f"over {longest:g}"

@@ -34,6 +34,10 @@ def test_the_lag_is_the_delay_even_with_uneven_times(delay):
     assert measures.following_error(tool, circle(TIMES)) == pytest.approx(0.2 * abs(delay), rel=0.01, abs=1e-6)
 
 
+def test_a_lag_beyond_the_search_is_not_given_a_value():
+    assert measures.lag(circle(TIMES, 0.7).between(1.0), circle(TIMES)) == math.inf
+
+
 def test_the_acceleration_on_a_circle_is_centripetal():
     assert measures.rms(measures.accelerations(circle(TIMES), 0.06, 0.01)) == pytest.approx(0.4, rel=0.01)
 
