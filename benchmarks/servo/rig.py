@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from control_msgs.msg import JointJog
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
 from rclpy.time import Time
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
@@ -20,7 +21,7 @@ from benchmarks.programs import Programs
 from benchmarks.servo.arm import CHAIN, PERIOD, START
 from benchmarks.servo.configurations import SERVO_TUNINGS, diffik_parameters, servo_parameters
 from benchmarks.servo.contestants import Contestant, DiffikContestant, ServoContestant
-from benchmarks.servo.measures import Signal
+from benchmarks.servo.measures import Signal, rate_and_longest_gap
 from diffik_ros import Settings
 from diffik_ros.checks import Array
 from diffik_ros.ros import qos
@@ -32,7 +33,8 @@ _INPUTS = {
     TwistStamped: ("delta_twist_cmds", "TWIST"),
     JointJog: ("delta_joint_cmds", "JOINT_JOG"),
 }
-_RECORD = QoSProfile(depth=100_000, reliability=ReliabilityPolicy.BEST_EFFORT)  # read only after a scenario
+_RECORD = QoSProfile(depth=5000, reliability=ReliabilityPolicy.BEST_EFFORT)
+_LONGEST_GAP = 0.1  # s without a joint state, beyond which the figures would be wrong
 _SILENCE = 0.3  # s without a command, after which a contestant has let go of the arm
 _STOP_PATIENCE = 10.0  # s
 _RETURN_TIME = 1.5  # s
@@ -101,12 +103,21 @@ class Rig:
             for kind, (topic, _) in _INPUTS.items()
         }
         self._own_commands = node.create_publisher(command_type, command_topic, qos.RELIABLE)
-        self._commands = node.create_subscription(command_type, command_topic, print, _RECORD)
-        self._states = node.create_subscription(JointState, "joint_states", print, _RECORD)
+        self._commands = _Recorder(node, command_type, command_topic)
+        self._states = _Recorder(node, JointState, "joint_states")
         self._has_moved = False
 
     def play(self, inputs: Sequence[Input], status_time: float = 0.0, prepare: Callable[[], None] = tuple) -> Recording:
-        """Bring the arm to the start, call `prepare`, and send `inputs`, which are all of one type."""
+        """Bring the arm to the start, call `prepare`, and send `inputs`, which are all of one type.
+
+        Args:
+            inputs: In their order of sending.
+            status_time: The contestant's status is noted with the first input that is sent at or after this time.
+            prepare: Called while the arm is at the start.
+
+        Raises:
+            RuntimeError: If a program ends or does not answer, or the record has a gap.
+        """
         kind = type(inputs[0].message)
         publisher = self._inputs[kind]
         self._return_to_start()
@@ -122,12 +133,17 @@ class Rig:
             message.header.stamp = Time(seconds=start + stamp).to_msg()
             time.sleep(max(start + sent - time.time(), 0.0))
             publisher.publish(message)
+            self._states.collect()
+            self._commands.collect()
             if not status and sent >= status_time:
                 status = self.contestant.status()
         cpu_share = (self._cpu_time() - cpu_before) / (time.time() - start)
         self._has_moved = True
 
         joints = self._take_joints(start)
+        _, gap = rate_and_longest_gap(joints.times)
+        if gap > _LONGEST_GAP:
+            raise RuntimeError(f"the joint states paused for {gap:.2f} s. Use a quieter machine, or `chrt -r 10`")
         tool = Signal(joints.times, CHAIN.pose(joints.values)[:, :3, 3])
         return Recording(joints, tool, self._take_command_times() - start, status, cpu_share)
 
@@ -165,18 +181,34 @@ class Rig:
         """The joint states since the last call, with times from `start`."""
         times = []
         positions = []
-        for message, _ in _take_all(self._states, raw=False):
+        for serialized, _ in self._states.take():
+            message = deserialize_message(serialized, JointState)
             times.append(seconds(message.header.stamp) - start)
             positions.append([message.position[message.name.index(name)] for name in CHAIN.joint_names])
         return Signal(np.array(times), np.array(positions))
 
     def _take_command_times(self) -> Array:
-        return np.array([info["source_timestamp"] * 1e-9 for _, info in _take_all(self._commands, raw=True)])
+        return np.array([info["source_timestamp"] * 1e-9 for _, info in self._commands.take()])
 
     def _cpu_time(self) -> float:
         return time.clock_gettime((~self.contestant.pid << 3) | 2)  # the id that clock_getcpuclockid gives
 
 
-def _take_all(subscription: Any, raw: bool) -> Iterator[tuple[Any, dict[str, Any]]]:
-    while (taken := subscription.handle.take_message(subscription.msg_type, raw)) is not None:
-        yield taken
+class _Recorder:
+    """Keeps every message of a topic, still serialized, so that little CPU time goes into it during a scenario."""
+
+    def __init__(self, node: Node, kind: Any, topic: str) -> None:
+        self._subscription = node.create_subscription(kind, topic, print, _RECORD)
+        self._kept: list[tuple[bytes, dict[str, Any]]] = []
+
+    def collect(self) -> None:
+        """Empty the middleware's queue. Call it often: Fast DDS holds only 5000 messages, whatever the depth."""
+        while (taken := self._subscription.handle.take_message(self._subscription.msg_type, True)) is not None:
+            self._kept.append(taken)
+
+    def take(self) -> list[tuple[bytes, dict[str, Any]]]:
+        """The messages since the last call, each with the middleware's information on it."""
+        self.collect()
+        kept = self._kept
+        self._kept = []
+        return kept
