@@ -1,6 +1,7 @@
 """What the contestants are asked to do. Each scenario sends both the same messages, and returns named figures."""
 
 import math
+import sys
 from collections.abc import Callable
 
 import numpy as np
@@ -24,6 +25,7 @@ JITTER = 0.04  # s
 
 _SPAN = 0.06  # s, over which accelerations are taken: about what an arm's own servos follow
 _SHORT_SPAN = 0.02  # s; this also shows a stutter from sample to sample
+_MISSED_COMMAND = 2.5 * PERIOD  # s between two commands
 _JOG_SPEED = 0.2  # m/s
 _FIRST_DISTANCE = 0.01  # m that the tool must come back to have left
 _PUSH_TIME = 3.5  # s, which leaves time to settle against the barrier
@@ -55,9 +57,12 @@ def follow(rig: Rig, hand: Hand, jitter: float, with_cpu: bool) -> Figures:
         of_tool = measures.rms(measures.accelerations(tool, span, PERIOD))
         figures[f"acceleration over {span * 1e3:.0f} ms, m/s² rms (hand: {of_hand:.2f})"] = f"{of_tool:.2f}"
     figures |= _peak_acceleration(rig, recording)
-    for name, times in (("commands", recording.command_times), ("joint states", recording.joints.times)):
-        rate, gap = measures.rate_and_longest_gap(times[times > WARM_UP])
+    command_times = recording.command_times[recording.command_times > WARM_UP]
+    for name, times in (("commands", command_times), ("joint states", tool.times)):
+        rate, gap = measures.rate_and_longest_gap(times)
         figures[f"{name}, Hz (longest gap, ms)"] = f"{rate:.1f} ({gap * 1e3:.0f})"
+    if measures.rate_and_longest_gap(command_times)[1] > _MISSED_COMMAND:
+        print("  It missed a command, so its accelerations may be too high. Run it again.", file=sys.stderr)
     if with_cpu:
         figures["CPU, % of a core"] = f"{recording.cpu_share * 100:.1f}"
     return figures
