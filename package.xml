@@ -7,8 +7,9 @@
   <maintainer email="maintainers@users.noreply.diffikros.example">diffik_ros maintainers</maintainer>
   <license file="LICENSE">Apache-2.0</license>
 
-  <!-- The library and the command. numba, mujoco and viser are optional and come from pip: Ubuntu 24.04 has none. -->
+  <!-- The library and the command. Ubuntu 24.04 has no numba, mujoco or viser; "diffik install" gets them with pip. -->
   <exec_depend>python3-matplotlib</exec_depend>
+  <exec_depend condition="$ROS_DISTRO == humble">python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>

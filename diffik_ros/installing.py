@@ -50,6 +50,12 @@ def uncompiled_notice() -> str:
     return f"diffik_ros runs uncompiled, with the same results but a much slower tick, because {cause}"
 
 
+def python_command(program: str, *arguments: str) -> list[str]:
+    """The command for a new Python that runs this source text, and imports this very copy of diffik_ros."""
+    beside_package = str(Path(__file__).parents[1])
+    return [sys.executable, "-c", f"import sys; sys.path[0] = {beside_package!r}; {program}", *arguments]
+
+
 def works(package: str) -> bool:
     """Whether a new process of diffik_ros can use one of `REQUIREMENTS`."""
     return not _import_error(package)
@@ -111,13 +117,7 @@ def _download(names: Sequence[str], target: Path) -> None:
 def _import_error(package: str, **environment: str) -> str:
     """The last line of the error that a new process gets when it uses the package, or "" if it gets none."""
     program = f"import diffik_ros, {'diffik_ros.numba_pipeline' if package == 'numba' else package}"
-    done = subprocess.run(
-        [sys.executable, "-c", program],
-        cwd=Path(__file__).parents[1],  # so that it imports this very copy
-        env={**os.environ, **environment},
-        capture_output=True,
-        text=True,
-    )
+    done = subprocess.run(python_command(program), env={**os.environ, **environment}, capture_output=True, text=True)
     if done.returncode == 0:
         return ""
     return done.stderr.strip().rpartition("\n")[2] or f"Python ended with status {done.returncode}"

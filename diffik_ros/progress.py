@@ -5,8 +5,6 @@ import logging
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 
-INTERVAL = 5.0  # s between two lines
-
 # The default is a warning, because Python shows nothing less unless the program configures logging.
 _listener: ContextVar[Callable[[str], object]] = ContextVar("listener", default=logging.getLogger("diffik_ros").warning)
 

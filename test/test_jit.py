@@ -35,13 +35,13 @@ print(json.dumps([jit.COMPILED, ends, [value for row in rows for value in row]])
 
 FIRST_START = """
 from diffik_ros import jit, progress
-from diffik_ros.control.precompile import precompile
+from diffik_ros.control import precompile
 from diffik_ros.control.tick import plan
 
-progress.INTERVAL = 0.2
+precompile._PROGRESS_INTERVAL = 0.2
 assert not jit.is_cached(plan)
 with progress.reported_to(print):
-    precompile()
+    precompile.precompile()
 assert jit.is_cached(plan) and not plan.signatures
 """
 

@@ -5,8 +5,6 @@ It downloads only what is missing, with pip, into a folder under ~/.local/share/
 
 import argparse
 import subprocess
-import sys
-from pathlib import Path
 
 from diffik_ros import installing
 from diffik_ros.errors import InputError
@@ -35,5 +33,5 @@ def run(args: argparse.Namespace) -> int:
     if "numba" not in packages:
         return 0
     # This process has started without numba, so a new one must compile.
-    command = [sys.executable, "-m", "diffik_ros.cli.main", "compile"]
-    return subprocess.run(command, cwd=Path(__file__).parents[2]).returncode
+    command = installing.python_command("from diffik_ros.cli.main import main; sys.exit(main())", "compile")
+    return subprocess.run(command).returncode

@@ -10,15 +10,16 @@ import subprocess
 import sys
 import threading
 import time
-from pathlib import Path
 
 import numpy as np
 
 from diffik_ros import Chain, Controller, Floor, Settings, jit, progress, solve
 from diffik_ros.control.tick import plan, specialized_plan, specialized_tick, tick
 from diffik_ros.ik import ik_step
+from diffik_ros.installing import python_command
 from diffik_ros.kinematics.stacks import usable_cores
 
+_PROGRESS_INTERVAL = 5.0  # s
 NO_CACHE = "there is no writable cache, so the controller is compiled at every start; set NUMBA_CACHE_DIR to keep one"
 
 
@@ -43,13 +44,12 @@ def compile_kernels() -> bool:
     names = list(_JOBS)
     last = min(usable_cores(), len(names)) - 1
     shares = [*([name] for name in names[:last]), names[last:]]
-    beside_package = Path(__file__).parents[2]  # so that they import this very copy
     with contextlib.ExitStack() as running:
         workers = []
         for share in shares:
+            command = python_command(f"from {__name__} import _work; _work()", *share)
             # In a session of its own, Ctrl-C does not reach it. It ends when its standard input is closed.
-            command = [sys.executable, "-m", __name__, *share]
-            worker = subprocess.Popen(command, cwd=beside_package, stdin=subprocess.PIPE, start_new_session=True)
+            worker = subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True)
             workers.append(running.enter_context(worker))
         for worker in workers:
             while not _has_ended(worker):
@@ -60,7 +60,7 @@ def compile_kernels() -> bool:
 
 def _has_ended(worker: "subprocess.Popen[bytes]") -> bool:
     with contextlib.suppress(subprocess.TimeoutExpired):
-        worker.wait(progress.INTERVAL)
+        worker.wait(_PROGRESS_INTERVAL)
     return worker.returncode is not None
 
 
@@ -82,7 +82,8 @@ def _end_with_parent() -> None:
     os._exit(1)
 
 
-if __name__ == "__main__":
+def _work() -> None:
+    """Do the jobs that the command line names. The process is too short-lived to need garbage collection."""
     threading.Thread(target=_end_with_parent, daemon=True).start()
     gc.disable()
     for job in sys.argv[1:]:
