@@ -64,13 +64,15 @@ $(VENV)-bench/installed-bench: setup.py | $(VENV)-bench/constraints.txt
 
 comma := ,
 fail = { echo "$(1)" >&2; exit 1; }
+# pip warns of much that does no harm, so its output is shown only if it fails.
+pip_install = $(@D)/bin/python -m pip install --quiet --disable-pip-version-check $(1) > $(@D)/pip.log 2>&1 \
+	|| { cat $(@D)/pip.log >&2; $(call fail,pip failed; its reason is above. $(2)); }
 
 define install
 @echo 'Installing ".[$(1)]" into $(@D), which takes a few minutes the first time'
 @# An old pip can search for minutes before it settles on versions.
-@$(@D)/bin/python -m pip install --quiet --disable-pip-version-check "pip>=25.1" || $(call fail,pip failed; its reason is above.)
-@$(@D)/bin/python -m pip install --quiet --disable-pip-version-check -c $(@D)/constraints.txt -e ".[$(1)]" \
-	|| $(call fail,pip failed; its reason is above. $(IF_PIP_FAILS))
+@$(call pip_install,"pip>=25.1")
+@$(call pip_install,-c $(@D)/constraints.txt -e ".[$(1)]",$(IF_PIP_FAILS))
 @# It fails where there is no numba, and everything then runs uncompiled.
 @$(@D)/bin/diffik compile || true
 @touch $@

@@ -40,7 +40,7 @@ def compile_kernels() -> bool:
         False if a process failed. It has then written its reason to standard error.
     """
     began = time.monotonic()
-    # The last process takes all the jobs that are left, as the first job is longer than the others together.
+    # The first job is as long as the others together, so the last process takes all that are left.
     names = list(_JOBS)
     last = min(usable_cores(), len(names)) - 1
     shares = [*([name] for name in names[:last]), names[last:]]
@@ -74,7 +74,7 @@ def _use_small_kernels() -> None:
     Controller(chain, Settings(avoid_collisions=True)).set_obstacles([Floor()])
 
 
-_JOBS = {"tick": specialized_tick, "plan": specialized_plan, "small": _use_small_kernels}
+_JOBS = {"tick": specialized_tick, "small": _use_small_kernels, "plan": specialized_plan}
 
 
 def _end_with_parent() -> None:
