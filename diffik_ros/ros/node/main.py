@@ -8,6 +8,7 @@ import traceback
 from collections.abc import Callable
 
 from diffik_ros.control.settings import Settings
+from diffik_ros.ros.node.actions import OFFERED, ActionServers
 from diffik_ros.ros.node.core.frames import Frames
 from diffik_ros.ros.node.core.goals import Reason
 from diffik_ros.ros.node.core.node_core import NodeCore
@@ -81,6 +82,9 @@ class DiffikNode(PollingNode):
         self._tool_pose = ToolPosePublisher(self, core, clock)
         self._wrench = WrenchPublisher(self, core)
         self._snapshots = Snapshots(self, self._avoidance, lambda: (self._arm, core.interpreter))
+        self._actions = ActionServers(self, core) if OFFERED else None
+        if self._actions is not None:
+            self._commands.add(self._actions, lambda command: command)
         self._load()
 
     @property
@@ -112,6 +116,8 @@ class DiffikNode(PollingNode):
         self._core.brake()
         self._publish()
         self._joint_commands.flush()
+        if self._actions is not None:
+            self._actions.close()
         super().destroy_node()
 
     def _guard(self, work: Callable[[], None]) -> None:
@@ -162,10 +168,14 @@ class DiffikNode(PollingNode):
             self._log.write(log.popleft())
         self._status.publish_changes()
         self._commands.respond()
+        if self._core.tracker.awaited_outcomes and self._actions is not None:
+            self._actions.send_results()
 
     def _slow_tick(self) -> None:
         core = self._core
         self._status.publish()
+        if self._actions is not None:
+            self._actions.send_feedback()
         if self._servo is not None:
             self._servo.publish_status(core.tracker.state, core.tracker.reason)
         if self._ticks == self._ticks_at_slow_tick:  # simulated time stands still, or the controller is being built

@@ -9,7 +9,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.client import Client
@@ -28,6 +28,13 @@ _REQUESTS_PER_TICK = 10
 
 # A message, when it arrived, and when it was sent: in nanoseconds on each computer's system clock, or 0 if unknown.
 Arrival = tuple[Any, int, int]
+
+
+class ArrivalSource(Protocol):
+    """Anything that the tick polls for messages."""
+
+    def take_arrivals(self) -> list[Arrival]:
+        """The waiting messages, oldest first."""
 
 
 class Inbox:

@@ -77,11 +77,40 @@ class TrajectoryGoal(GoalCommand):
 
 @dataclass(slots=True)
 class JointPositionGoal(GoalCommand):
-    """Move the named joints to `positions`, in rad or m. One name without a position is that of a posture."""
+    """Move the named joints to `positions`, in rad or m. One name without a position is that of a posture.
+
+    The move takes at least `duration` seconds.
+    """
 
     kind = GoalKind.JOINTS
     names: Sequence[str]
     positions: Sequence[float] = ()
+    duration: float = 0.0
+
+
+class PlacedPose(NamedTuple):
+    """A 4x4 `pose` in `frame`, as seen at `stamp`. A stamp of zero means now."""
+
+    pose: Array
+    frame: str = ""
+    stamp: float = 0.0
+
+
+class MotionPrimitive(NamedTuple):
+    """A joint move without `poses`, a line to one pose, or an arc to the first of two through the second."""
+
+    poses: Sequence[PlacedPose]
+    joints: Sequence[float]  # from base to tip
+    blend_radius: float  # m
+    speed: float  # the limit for the tool in m/s, or in a joint move for each joint in rad/s
+
+
+@dataclass(slots=True)
+class SequenceGoal(GoalCommand):
+    """Make these moves one after another, as one goal."""
+
+    kind = GoalKind.SEQUENCE
+    primitives: Sequence[MotionPrimitive]
 
 
 @dataclass(slots=True)
@@ -190,7 +219,22 @@ class Stop(NodeCommand):
 
 
 @dataclass(slots=True)
+class CancelGoal(NodeCommand):
+    """End the goal with this `id` as a stop would, and nothing else. Once that goal has ended, this does nothing."""
+
+
+@dataclass(slots=True)
 class Enable(NodeCommand):
     """False is a stop, after which every command is refused until True."""
 
     enabled: bool
+
+
+def joint_goal(joint_names: Sequence[str], positions: Sequence[float], duration: float = 0.0) -> NodeCommand:
+    """The command for a message that names joints and their positions. One name stands for the gripper."""
+    if names.GRIPPER not in joint_names:
+        return JointPositionGoal(joint_names, positions, duration)
+    if len(joint_names) == len(positions) == 1 and not duration:
+        return GripperGoal(positions[0])
+    problem = f"gripper: name {names.GRIPPER} alone, with one position for its opening, and no time"
+    return MalformedGoal(GoalKind.GRIPPER, problem)

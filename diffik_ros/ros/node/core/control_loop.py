@@ -6,11 +6,13 @@ from collections.abc import Iterable
 from diffik_ros.checks import Array
 from diffik_ros.control.command import Command, State, Timing
 from diffik_ros.control.controller import Controller
+from diffik_ros.errors import InputError
 from diffik_ros.ros.node.core.goals import GoalState, Reason, parse_reason
 from diffik_ros.ros.node.core.gripper import Gripper
 from diffik_ros.ros.node.core.joint_states import RECENT, JointReport, JointStates
 from diffik_ros.ros.node.core.options import NodeOptions
 from diffik_ros.ros.node.core.outputs import Output
+from diffik_ros.ros.node.core.sequencer import Sequencer
 from diffik_ros.ros.node.core.status import NodeState, StatusTracker
 from diffik_ros.ros.node.core.window import Knot
 
@@ -34,6 +36,7 @@ class ControlLoop:
     In each tick call `sense`, give the controller any new command, and then call `act`.
 
     Attributes:
+        commanded: The joint positions that the controller last gave.
         now: The time of this tick.
         ready: Every joint has been heard of, and the ros2_control controller, if there is one yet, fits.
         paused: No time passed before this tick.
@@ -53,6 +56,8 @@ class ControlLoop:
         self.joints = joints
         self.output = output
         self.gripper = gripper
+        self.sequencer = Sequencer(controller)
+        self.commanded: Array | None = None
         self.now = math.nan
         self.ready = False
         self.paused = True
@@ -161,7 +166,10 @@ class ControlLoop:
             self._resting_clock = None
         if uncommanded > _ROUNDING:
             self.controller.coast(uncommanded)
+        if self.sequencer.goal_id and not self._status.is_active(self.sequencer.goal_id):
+            self.sequencer.end()
         command = self._step(step)
+        self.commanded = command.position
         gripper_moves = self.gripper.is_engaged and self._advance_gripper(command, step, uncommanded)
         if gripper_moves or not command.at_rest:
             self._must_hold_after_reset = False
@@ -174,7 +182,7 @@ class ControlLoop:
             output.rest([(0.0, self._report.tolist(), [0.0] * len(self._report))], self.now, step)
         else:
             output.repeat(self.now, step)
-        if self._fault is None:
+        if self._fault is None and not (self.sequencer.goal_id and self._advance_sequence(command)):
             state = _NODE_STATES[command.state]
             is_sliding = state is NodeState.BLOCKED and self.runs_command
             self._status.set_state(state, parse_reason(command.reason) if command.reason else None, is_sliding)
@@ -328,6 +336,14 @@ class ControlLoop:
             if self._has_crept:
                 self.fail(_CLOCK_STOPPED)
             self._has_crept = True
+
+    def _advance_sequence(self, command: Command) -> bool:
+        """Returns True if the state in `command` no longer holds, because it is only that of one stage."""
+        try:
+            return self.sequencer.advance(command)
+        except InputError as error:
+            self.abort(Reason("invalid", f"the sequence cannot go on: {error}"))
+            return True
 
     def _advance_gripper(self, command: Command, step: float, uncommanded: float) -> bool:
         """Returns whether the gripper needs a joint command. A fault that the controller has just found halts it."""

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from diffik_ros.errors import InputError
 from diffik_ros.ros.names import GOAL_FRAME
 from diffik_ros.ros.node.core.commands import (
+    CancelGoal,
     Comply,
     Enable,
     EndCompliance,
@@ -21,6 +22,7 @@ from diffik_ros.ros.node.core.commands import (
     PathGoal,
     PoseGoal,
     Release,
+    SequenceGoal,
     Stop,
     StreamId,
     StreamKind,
@@ -31,11 +33,13 @@ from diffik_ros.ros.node.core.commands import (
 from diffik_ros.ros.node.core.control_loop import ControlLoop
 from diffik_ros.ros.node.core.goals import GoalKind, GoalRecord, GoalState, Reason
 from diffik_ros.ros.node.core.interpreter import POSES_IN_MOTION, Interpreter, reason_for
+from diffik_ros.ros.node.core.sequencer import MOVES_IN_MOTION
 from diffik_ros.ros.node.core.status import NodeState, StatusTracker
 
 SHUTDOWN = Reason("shutdown", "the node was told to exit")
 _DISABLED = Reason("disabled", "the node is disabled; call ~/enable with true")
 _STOPPED = Reason("stopped", "~/stop was called")
+_CANCELLED = Reason("stopped", "the goal was cancelled")
 _RIGID = Reason("stopped", "compliance was ended")
 _HELD = Reason("held", "this stream began before a stop or a fault; let go, then start again")
 
@@ -90,7 +94,7 @@ class Dispatcher:
         """Act on the commands of one tick, after any that have waited.
 
         Returns:
-            False if a long path was read at rest, which takes so long that this tick's time is out of date.
+            False if a long goal was read at rest, which takes so long that this tick's time is out of date.
         """
         self._tick += 1
         if self._waiting:
@@ -109,7 +113,7 @@ class Dispatcher:
                     self._obey(command)
                 continue
             goals.append(command)
-            if isinstance(command, PathGoal | TrajectoryGoal) and command.length > POSES_IN_MOTION:
+            if _is_long(command):
                 in_time = self.interpreter is None or self.interpreter.loop.output.moving
             if not isinstance(following, GoalCommand):
                 self._take_goals(goals)
@@ -139,6 +143,14 @@ class Dispatcher:
             if isinstance(command, GoalCommand):
                 self._refuse(command, reason)
 
+    def end_lost_goals(self, reason: Reason) -> None:
+        """An exception has cut the tick short. End the awaited goals that it has left nowhere, in a fault."""
+        kept = {command.id for _, command in self._waiting}
+        if self.interpreter is not None:
+            kept.add(self.interpreter.loop.gripper.goal_id)
+        for goal_id in self._status.awaited - kept:
+            self._status.record(GoalRecord(goal_id, GoalKind.TRAJECTORY, GoalState.FAULT, reason))
+
     def _drop_waiting_samples(self, command: NodeCommand) -> None:
         """Only the newest sample of a stream is worth waiting for."""
         if isinstance(command, StreamSample):
@@ -167,6 +179,8 @@ class Dispatcher:
                 self._let_go(command.stream)
         elif isinstance(command, Stop):
             self._halt(command, _STOPPED)
+        elif isinstance(command, CancelGoal):
+            self._cancel(command.id)
         elif isinstance(command, EndCompliance):
             self._end_compliance(command)
         elif isinstance(command, Enable) and self.closed != SHUTDOWN:
@@ -183,6 +197,20 @@ class Dispatcher:
         if self.interpreter is not None:
             self.interpreter.loop.gripper.halt(GoalState.STOPPED, reason)
             self.interpreter.loop.stop()
+
+    def _cancel(self, goal_id: str) -> None:
+        for _, waiting in self._waiting:
+            if waiting.id == goal_id and isinstance(waiting, GoalCommand):
+                self._end(waiting, GoalState.STOPPED, _CANCELLED)
+        self._waiting = [entry for entry in self._waiting if entry[1].id != goal_id]
+        if self.interpreter is None:
+            return
+        loop = self.interpreter.loop
+        if loop.gripper.goal_id == goal_id:
+            loop.gripper.halt(GoalState.STOPPED, _CANCELLED)
+        elif self._status.is_active(goal_id):
+            self._status.end_active(GoalState.STOPPED, _CANCELLED)
+            self.interpreter.release(StreamKind.TWIST)
 
     def _end_compliance(self, command: EndCompliance) -> None:
         is_compliant = self.interpreter is not None and self.interpreter.loop.controller.is_compliant
@@ -309,6 +337,13 @@ def _offer_to_gripper(goal: GripperGoal, loop: ControlLoop) -> tuple[GoalState, 
     except InputError as error:
         return GoalState.REFUSED, reason_for(error)
     return None
+
+
+def _is_long(goal: GoalCommand) -> bool:
+    """Reading it takes longer than a tick."""
+    if isinstance(goal, SequenceGoal):
+        return len(goal.primitives) > MOVES_IN_MOTION
+    return isinstance(goal, PathGoal | TrajectoryGoal) and goal.length > POSES_IN_MOTION
 
 
 def _adds_to_others(goal: GoalCommand) -> bool:

@@ -29,6 +29,7 @@ class GoalKind(str, Enum):
     PATH = "path"
     TRAJECTORY = "trajectory"
     JOINTS = "joints"
+    SEQUENCE = "sequence"
     GRIPPER = "gripper"
     COMPLIANCE = "compliance"
     SCENE_EDIT = "scene_edit"

@@ -1,6 +1,7 @@
 """What each command means: its frames and joint names are resolved here, and the controller is called."""
 
 import difflib
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -17,8 +18,10 @@ from diffik_ros.ros.node.core.commands import (
     JointJogSample,
     JointPositionGoal,
     MalformedSample,
+    MotionPrimitive,
     PathGoal,
     PoseGoal,
+    SequenceGoal,
     StreamKind,
     StreamSample,
     TargetSample,
@@ -30,6 +33,7 @@ from diffik_ros.ros.node.core.frames import FrameError, Frames
 from diffik_ros.ros.node.core.goals import Reason
 from diffik_ros.ros.node.core.gripper import GripperError
 from diffik_ros.ros.node.core.schedule import check_schedule
+from diffik_ros.ros.node.core.sequencer import MOVES_IN_MOTION, SLOWEST, Move
 from diffik_ros.ros.node.core.status import LogLine, NodeState, StatusTracker
 from diffik_ros.ros.node.core.wrenches import SensorError, Wrenches
 
@@ -80,6 +84,7 @@ class Interpreter:
             PathGoal: self._follow,
             TrajectoryGoal: self._follow_in_time,
             JointPositionGoal: self._move_joints,
+            SequenceGoal: self._run_sequence,
             Comply: self._comply,
             TargetSample: self._track,
             TwistSample: self._jog,
@@ -172,7 +177,30 @@ class Interpreter:
             # A joint that is left out may rest a hair outside its limits, which is no fault of this goal.
             present = np.clip(np.asarray(self.loop.measured), self._chain.lower, self._chain.upper)
             positions = self._set_by_name(goal.names, goal.positions, "position", present)
-        self._controller.move_joints(positions)
+        if goal.duration > 0.0:
+            measured = np.asarray(self.loop.measured)
+            speed = max(float(np.abs(positions - measured).max()) / goal.duration, SLOWEST)
+            move = Move(self._controller.tool_pose(positions), joints=positions, speed=speed)
+            self.loop.sequencer.start(goal.id, [move], measured)
+        else:
+            self._controller.move_joints(positions)
+
+    def _run_sequence(self, goal: SequenceGoal) -> Array:
+        if self.loop.output.moving and len(goal.primitives) > MOVES_IN_MOTION:
+            raise InputError(f"motions: over {MOVES_IN_MOTION} are taken only at rest; stop first, or send fewer")
+        frame_pose = functools.cache(self.frame_pose)
+        moves = [self._place(index, primitive, frame_pose) for index, primitive in enumerate(goal.primitives)]
+        self.loop.sequencer.start(goal.id, moves, np.asarray(self.loop.measured))
+        return moves[-1].goal
+
+    def _place(self, index: int, primitive: MotionPrimitive, frame_pose: Callable[[str, float], Array]) -> Move:
+        """A sequence's move in the base frame."""
+        poses = [frame_pose(frame, stamp) @ pose for pose, frame, stamp in primitive.poses]
+        if poses:
+            via = poses[1] if len(poses) > 1 else None
+            return Move(poses[0], via, None, primitive.blend_radius, primitive.speed)
+        joints = as_array(primitive.joints, f"motions[{index}]: joint_positions", (len(self._chain.joint_names),))
+        return Move(self._controller.tool_pose(joints), None, joints, primitive.blend_radius, primitive.speed)
 
     def _comply(self, command: Comply) -> Array | None:
         self.wrenches.require("comply")

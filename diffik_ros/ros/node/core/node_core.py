@@ -10,6 +10,7 @@ from diffik_ros.control.settings import PER_JOINT, Settings
 from diffik_ros.control.touch import gravity_in_base
 from diffik_ros.errors import InputError
 from diffik_ros.kinematics.poses import pose_from_rpy
+from diffik_ros.ros.node.core.action_tracking import ActionTracker
 from diffik_ros.ros.node.core.commands import NodeCommand
 from diffik_ros.ros.node.core.control_loop import ControlLoop
 from diffik_ros.ros.node.core.dispatcher import SHUTDOWN, Dispatcher
@@ -43,6 +44,7 @@ class NodeCore:
 
     Attributes:
         tracker: The state, the goals' records and the lines for the log.
+        actions: The feedback and the results for the actions' goals.
         loop: The control loop, once an arm is attached.
         wrench_topic: Where the force sensor's readings come from. The caller sets it before `attach`.
         gripper_servers: The gripper actions that the caller has found, and the goals that it is to send them.
@@ -53,6 +55,7 @@ class NodeCore:
     ) -> None:
         self.settings = settings
         self.tracker = StatusTracker()
+        self.actions = ActionTracker(self.tracker)
         self.loop: ControlLoop | None = None
         self.wrench_topic = ""
         self.gripper_servers = GripperServers()
@@ -191,7 +194,7 @@ class NodeCore:
             for name in ("max_force", "max_torque"):
                 if getattr(settings, name) and not getattr(self.settings, name):
                     interpreter.wrenches.require(name)
-            interpreter.loop.controller.settings = settings
+            interpreter.loop.sequencer.change_settings(settings)
             interpreter.wrenches.options = options
             self._gravity = gravity_in_base(interpreter.loop.controller.chain, settings)
         else:
@@ -205,8 +208,10 @@ class NodeCore:
 
     def fail(self, error: Exception) -> None:
         """Enter the fault `internal` after an exception, and brake without the controller."""
+        reason = Reason("internal", f"{type(error).__name__}: {error}; please report this with the log")
         if self.loop is not None:
-            self.loop.fail(Reason("internal", f"{type(error).__name__}: {error}; please report this with the log"))
+            self.loop.fail(reason)
+        self._dispatcher.end_lost_goals(reason)
 
     def wind_down(self) -> bool:
         """Brake for the exit, and refuse every command. Returns True once further ticks would not help."""

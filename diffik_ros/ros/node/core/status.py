@@ -105,6 +105,7 @@ class StatusTracker:
     Attributes:
         changed: Something other than the state and its reason has changed. Whoever publishes the status clears it.
         log: Lines that wait to be logged. Whoever logs them removes them.
+        awaited: The ids of goals whose records are also put in `awaited_outcomes`, from where their owner removes them.
     """
 
     def __init__(self) -> None:
@@ -115,8 +116,14 @@ class StatusTracker:
         self.sample: tuple[str, Reason | None] = ("", None)
         self.active: GoalRecord | None = None
         self.ended: dict[str, GoalRecord] = {}
+        self.awaited: set[str] = set()
+        self.awaited_outcomes: list[GoalRecord] = []
         self.changed = False
         self.log: deque[LogLine] = deque(maxlen=_KEPT_LOG_LINES)
+
+    def is_active(self, goal_id: str) -> bool:
+        """Whether this is the arm's goal, and has not ended."""
+        return self.active is not None and self.active.id == goal_id
 
     def set_state(self, state: NodeState, reason: Reason | None = None, in_motion: bool = False) -> None:
         """Set the state. A final one is also the outcome of the active goal.
@@ -163,6 +170,9 @@ class StatusTracker:
         """Keep the record of a goal that has ended."""
         self.ended.pop(goal.id, None)
         self.ended[goal.id] = goal
+        if goal.id in self.awaited:
+            self.awaited.remove(goal.id)
+            self.awaited_outcomes.append(goal)
         if len(self.ended) > _KEPT_OUTCOMES:
             del self.ended[next(iter(self.ended))]
         self.changed = True

@@ -18,14 +18,13 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 from diffik_ros.errors import InputError
 from diffik_ros.ros import qos
 from diffik_ros.ros.convert import Stamp, goal_id, pose_from_numbers, seconds, twist_from_message
-from diffik_ros.ros.names import GRIPPER, RELEASE_FRAME
+from diffik_ros.ros.names import RELEASE_FRAME
 from diffik_ros.ros.node.core.commands import (
     Comply,
     Enable,
     EndCompliance,
     GripperGoal,
     JointJogSample,
-    JointPositionGoal,
     MalformedGoal,
     MalformedSample,
     NodeCommand,
@@ -38,12 +37,13 @@ from diffik_ros.ros.node.core.commands import (
     TargetSample,
     TrajectoryGoal,
     TwistSample,
+    joint_goal,
 )
 from diffik_ros.ros.node.core.dispatcher import SHUTDOWN
 from diffik_ros.ros.node.core.goals import GoalKind
 from diffik_ros.ros.node.core.node_core import NodeCore
 from diffik_ros.ros.node.inputs.clock import NodeClock
-from diffik_ros.ros.runtime.inbox import Arrival, Inbox, ServiceInbox
+from diffik_ros.ros.runtime.inbox import Arrival, ArrivalSource, Inbox, ServiceInbox
 from diffik_ros.ros.runtime.serialized import read_stamped_pose
 from diffik_ros.ros.runtime.serialized_paths import SerializedPath, SerializedTrajectory
 
@@ -78,7 +78,7 @@ class CommandTopics:
         self.add(self._stop, lambda _: Stop())
         self.add(self._enable, lambda request: Enable(request.data))
 
-    def add(self, inbox: Inbox | ServiceInbox, decode: Decoder) -> None:
+    def add(self, inbox: ArrivalSource, decode: Decoder) -> None:
         """Read one more source. `decode` turns a message into a command, and raises nothing for a bad one."""
         self._sources.append((inbox.take_arrivals, decode))
 
@@ -189,12 +189,9 @@ def _decode_trajectory(data: bytes) -> NodeCommand:
 
 
 def _decode_joint_goal(message: JointState) -> NodeCommand:
-    name = _name_of_goal(message.header.stamp)
-    if GRIPPER not in message.name:
-        return JointPositionGoal(message.name, message.position, id=name)
-    if len(message.name) == len(message.position) == 1:
-        return GripperGoal(message.position[0], id=name)
-    return MalformedGoal(GoalKind.GRIPPER, f"gripper: name {GRIPPER} alone, with one position for its opening", id=name)
+    command = joint_goal(message.name, message.position)
+    command.id = _name_of_goal(message.header.stamp)
+    return command
 
 
 def _decode_comply(message: Float64MultiArray) -> NodeCommand:

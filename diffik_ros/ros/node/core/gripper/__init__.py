@@ -75,6 +75,11 @@ class Gripper:
         is_listed = fingers is not None and fingers.joint.name in self._output.receivers_joints
         return is_listed and not self._options.gripper_action
 
+    @property
+    def goal_id(self) -> str:
+        """That of the command under way, if it has one."""
+        return self._goal_id
+
     def status(self, now: float) -> GripperStatus:
         """The gripper at this moment."""
         opening = self._fingers.measure(now) if self._fingers else math.nan
