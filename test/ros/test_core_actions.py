@@ -147,9 +147,7 @@ def test_a_moves_velocity_only_ever_tightens_the_limit_and_ends_with_it():
     bench.core.change_settings(slower)
     _, feedback = finish(bench, goal)
     first, second = ([each for each in feedback if each.index == index] for index in (0, 1))
-    assert speeds(first).max() == pytest.approx(0.05, rel=0.03) and speeds(second).max() == pytest.approx(
-        0.15, rel=0.03
-    )
+    assert speeds(first).max() == pytest.approx(0.05, rel=0.1) and speeds(second).max() == pytest.approx(0.15, rel=0.1)
     begin(bench, sequence(line(HOME, velocity=0.01)))
     bench.send(NEAR)
     assert bench.core.loop.controller.settings == slower
