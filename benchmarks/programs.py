@@ -41,10 +41,13 @@ class Programs:
         file.write_text(json.dumps({name: {"ros__parameters": values} for name, values in nodes.items() if values}))
         return ["--ros-args", "--params-file", str(file)]
 
-    def start_controllers(self, controllers: dict[str, dict[str, Any]], rate: int) -> None:
-        """Start a controller manager at `rate` Hz, and activate `controllers` in order. Each has a `type`."""
+    def start_controllers(self, controllers: dict[str, dict[str, Any]], rate: int, **manager: Any) -> None:
+        """Start a controller manager at `rate` Hz, and activate `controllers` in order. Each has a `type`.
+
+        The keywords are further parameters of the manager.
+        """
         types = {name: {"type": parameters.pop("type")} for name, parameters in controllers.items()}
-        nodes = {"controller_manager": {"update_rate": rate, **types}, **controllers}
+        nodes = {"controller_manager": {"update_rate": rate, **manager, **types}, **controllers}
         arguments = self.parameter_arguments("controllers.yaml", nodes)
         remapping = ["-r", "~/robot_description:=robot_description"]  # where Humble's listens
         self.start([executable("controller_manager", "ros2_control_node"), *arguments, *remapping], watched=True)

@@ -127,7 +127,7 @@ def test_a_sequence_of_all_three_kinds_stops_at_each_goal_unless_it_blends(blend
     goal = sequence(joint_move(RAISED, blend), line(corner, blend), arc(via, end, blend), joint_move(START))
     result, feedback = run(bench, goal)
     assert result.text == "reached" and bench.q == pytest.approx(START, abs=0.005)
-    indices = [each.index for each in feedback]
+    indices = [each.move_index for each in feedback]
     assert indices == sorted(indices) and set(indices) == {0, 1, 2, 3}
     assert distance_to(feedback, via) < 0.002
     assert all(distance_to(feedback, pose) <= blend + 0.001 for pose in (raised, corner, end))
@@ -146,7 +146,7 @@ def test_a_moves_velocity_only_ever_tightens_the_limit_and_ends_with_it():
     slower = dataclasses.replace(bench.settings, max_linear_speed=0.15)
     bench.core.change_settings(slower)
     _, feedback = finish(bench, goal)
-    first, second = ([each for each in feedback if each.index == index] for index in (0, 1))
+    first, second = ([each for each in feedback if each.move_index == index] for index in (0, 1))
     assert speeds(first).max() == pytest.approx(0.05, rel=0.1) and speeds(second).max() == pytest.approx(0.15, rel=0.1)
     begin(bench, sequence(line(HOME, velocity=0.01)))
     bench.send(NEAR)
@@ -195,7 +195,7 @@ def test_a_blocked_move_ends_its_sequence_with_our_reason():
     bench = CoreBench(max_linear_speed=1.0)
     result, feedback = run(bench, sequence(line(shifted(*HOME[:2, 3]) @ HOME), line(HOME)))
     assert result.code is ErrorCode.GOAL_TOLERANCE_VIOLATED and result.text.startswith("blocked reach: ")
-    assert {each.index for each in feedback} == {0}
+    assert {each.move_index for each in feedback} == {0}
 
 
 def test_a_goal_that_cannot_be_run_is_refused_by_name_and_moves_nothing():

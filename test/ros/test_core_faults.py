@@ -9,6 +9,7 @@ from diffik_ros import Settings
 from diffik_ros.ros.controller_info import ControllerInfo
 from diffik_ros.ros.node.core.commands import JointPositionGoal, PoseGoal, Stop
 from diffik_ros.ros.node.core.joint_states import JointReport
+from diffik_ros.ros.node.core.uncompiled import UncompiledNotice
 
 
 @pytest.fixture
@@ -272,3 +273,17 @@ def test_a_controller_that_another_node_shares_for_other_joints_is_refused_by_na
     bench.receiver.other_nodes = ()
     bench.tick(Stop())
     assert bench.state == "idle"
+
+
+def test_an_uncompiled_node_blames_that_for_its_rate_and_its_stalls():
+    bench = CoreBench()
+    notice = UncompiledNotice("it runs uncompiled; install numba", 100.0, bench.core.tracker)
+    for cost, complaints in ((0.004, 0), (0.012, 1), (0.012, 1)):
+        for _ in range(100):
+            notice.note_tick(cost)
+        assert bench.log.count("cannot hold 100 Hz") == complaints
+    assert "cannot hold 100 Hz" in bench.core.status().notice
+    goal = bench.under_way()
+    bench.tick(dt=0.5)
+    outcome = bench.outcome(goal)
+    assert outcome.startswith("fault stall") and outcome.endswith("install numba") and "load" not in outcome

@@ -7,10 +7,10 @@ import signal
 import numpy as np
 import pytest
 
-actions = pytest.importorskip("control_msgs.action", reason="needs a ROS 2 install")
+pytest.importorskip("control_msgs.action", reason="needs a ROS 2 install")
 
 from action_msgs.msg import GoalStatus
-from control_msgs import msg
+from control_msgs import action, msg
 from geometry_msgs.msg import Transform
 from own_arm import HOME, shifted
 from probe import PATIENCE
@@ -20,8 +20,8 @@ from trajectory_msgs.msg import MultiDOFJointTrajectoryPoint
 
 from diffik_ros.ros.convert import duration, pose_from_transform, pose_to_numbers, stamped_pose
 
-Follow = actions.FollowJointTrajectory
-Sequence = getattr(actions, "ExecuteMotionPrimitiveSequence", None)
+Follow = action.FollowJointTrajectory
+Sequence = getattr(action, "ExecuteMotionPrimitiveSequence", None)
 needs_sequences = pytest.mark.skipif(Sequence is None, reason="needs the control_msgs of Jazzy or later")
 
 
@@ -158,9 +158,9 @@ def test_a_blended_sequence_reports_each_move(rig):
     ids=["trajectory", "sequence"],
 )
 def test_from_the_shell(rig, name, kind, goal):
-    action = f"{rig.namespace}/diffik/{name}"
+    server = f"{rig.namespace}/diffik/{name}"
     process = rig.processes.start(
-        ["ros2", "action", "send_goal", action, f"control_msgs/action/{kind}", json.dumps(goal)]
+        ["ros2", "action", "send_goal", server, f"control_msgs/action/{kind}", json.dumps(goal)]
     )
     assert process.wait(PATIENCE) == 0
     assert "error_string: reached" in process.output and "SUCCEEDED" in process.output

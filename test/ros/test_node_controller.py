@@ -10,6 +10,8 @@ pytest.importorskip("rclpy")
 from probe import START_UP
 from rig import CHAIN, PARAMETERS, START, URDF, Remote, Rig
 from scripted_arm import whole
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64
 from trajectory_msgs.msg import JointTrajectory
 
 from diffik_ros.ros.controllers import ControllerInfo, ask_controller, read_parameter
@@ -73,6 +75,15 @@ def test_a_stock_controller_gets_a_stamped_window_in_its_order_with_its_gripper_
         assert {(point.positions[0], point.velocities[0]) for point in message.points} == {(0.4, 0.0)}
         assert began - 1.0 < seconds(message.header.stamp) < time.time()
     assert rig.status["trajectory_form"] == "stamped window"
+
+
+def test_both_ways_to_command_a_gripper_are_refused_where_the_description_has_none(rig):
+    rig.publish("gripper", Float64(data=0.0))
+    rig.until(lambda: rig.status["refusal"].startswith("gripper: the URDF has no moving joint beyond the arm"))
+    assert rig.status["gripper"] == "none" and rig.status["gripper_reason"] == rig.status["refusal"]
+    assert rig.go(JointState(name=["diffik_gripper"], position=[2.0])).startswith("refused invalid: gripper: expected")
+    assert "alone" in rig.go(JointState(name=["diffik_gripper", "elbow_joint"], position=[0.0, 0.0]))
+    assert not rig.arm.commands
 
 
 def test_a_controllers_own_state_confirms_its_clock_where_the_joint_states_have_no_stamps(probe):

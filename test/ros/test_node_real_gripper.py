@@ -1,6 +1,7 @@
 """The gripper on a real controller manager with mock hardware, through each stock controller that can drive it."""
 
 import contextlib
+import os
 
 import pytest
 
@@ -12,11 +13,15 @@ from probe import Probe
 from rig import CHAIN, NEAR, PARAMETERS, START, Remote
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, String
+from trajectory_msgs.msg import JointTrajectory
 
 from benchmarks.programs import Programs
 from diffik_ros.ros import qos
 
-pytestmark = needs("controller_manager", "joint_state_broadcaster", "joint_trajectory_controller")
+pytestmark = [
+    needs("controller_manager", "joint_state_broadcaster", "joint_trajectory_controller"),
+    pytest.mark.skipif(os.environ.get("ROS_DISTRO") == "humble", reason="its manager cannot enforce limits"),
+]
 
 PART = 0.4  # the opening at which the fingers meet it
 
@@ -62,7 +67,7 @@ def test_it_is_found_closes_on_a_part_and_keeps_its_grip(ros, processes, plugin)
         probe = stack.enter_context(Probe("/"))
         descriptions = probe.create_publisher(String, "robot_description", qos.LATCHED)
         descriptions.publish(String(data=description(has_part=True)))
-        Programs(stack).start_controllers(controllers(plugin), 100)
+        Programs(stack).start_controllers(controllers(plugin), 100, enforce_command_limits=True)
         processes.node("diffik_node", namespace="/", robot_description=with_gripper(), **PARAMETERS)
         node = Remote(probe)
         node.until_ready()
@@ -73,7 +78,11 @@ def test_it_is_found_closes_on_a_part_and_keeps_its_grip(ros, processes, plugin)
 
         assert grip(0.7) == "reached"
         assert grip(0.0) == "holding"
+        commands = probe.record(JointTrajectory, "joint_trajectory_controller/joint_trajectory")
         assert node.go(NEAR) == "reached"
+        if not plugin:
+            node.until(lambda: commands)
+            assert max(point.positions[-1] for each in commands for point in each.points) < (PART - 0.1) * STROKE
         node.stop()
         assert node.status["gripper"] == "holding"
         assert float(node.status["gripper_opening"]) == pytest.approx(PART, abs=0.01)

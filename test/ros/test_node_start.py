@@ -8,11 +8,13 @@ import pytest
 
 pytest.importorskip("rclpy")
 
+from diagnostic_msgs.msg import DiagnosticStatus
 from probe import START_UP
 from rig import CHAIN, NEAR, PERIOD, START, URDF, Rig
 from visualization_msgs.msg import Marker
 
 from diffik_ros.kinematics.poses import pose_from_rpy
+from diffik_ros.ros.names import READY
 
 
 def test_the_node_says_what_it_waits_for_and_keeps_no_goal_for_later(ros):
@@ -96,7 +98,9 @@ def test_the_node_works_without_numba_and_without_the_events_executor(ros):
     with Rig(prelude=prelude, env={**os.environ, "DIFFIK_NO_NUMBA": "1"}) as rig:
         rig.stop()
         assert rig.go(NEAR) == "reached" and rig.is_at(NEAR)
-        assert rig.process.output.count("uncompiled") == 1
+        assert rig.process.output.count("runs uncompiled") - rig.process.output.count("cannot hold") == 1
+        assert "runs uncompiled" in rig.status["notice"] and rig.statuses[-1].level == DiagnosticStatus.WARN
+        assert rig.process.output.count(f"{READY} base_link to tool0") == 1
 
 
 def test_a_bad_parameter_ends_the_program_with_one_line(ros, processes):

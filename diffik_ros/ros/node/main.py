@@ -8,13 +8,14 @@ import traceback
 from collections.abc import Callable
 
 from diffik_ros.control.settings import Settings
+from diffik_ros.installing import uncompiled_notice
 from diffik_ros.ros.node.actions import OFFERED, ActionServers
 from diffik_ros.ros.node.core.frames import Frames
 from diffik_ros.ros.node.core.goals import Reason
 from diffik_ros.ros.node.core.node_core import NodeCore
 from diffik_ros.ros.node.core.options import NodeOptions
 from diffik_ros.ros.node.core.outputs import Delay
-from diffik_ros.ros.node.core.status import NodeState
+from diffik_ros.ros.node.core.uncompiled import UncompiledNotice
 from diffik_ros.ros.node.inputs.clock import NodeClock
 from diffik_ros.ros.node.inputs.command_topics import CommandTopics
 from diffik_ros.ros.node.inputs.description import DescriptionLoader, LoadedArm
@@ -28,6 +29,7 @@ from diffik_ros.ros.node.outputs.gripper_action import GripperActionClient
 from diffik_ros.ros.node.outputs.joint_commands import JointCommandPublisher
 from diffik_ros.ros.node.outputs.log import ThrottledLog
 from diffik_ros.ros.node.outputs.snapshots import Snapshots
+from diffik_ros.ros.node.outputs.start_log import StartLog
 from diffik_ros.ros.node.outputs.status import StatusPublisher
 from diffik_ros.ros.node.outputs.tool_pose import ToolPosePublisher
 from diffik_ros.ros.node.outputs.wrench import WrenchPublisher
@@ -38,7 +40,6 @@ from diffik_ros.ros.runtime.spin import FixedRate, run_node
 _SLOW_PERIOD = 0.1  # s, on the steady clock
 _SHORTEST_WAIT = 1e-4  # s that is left to the executor's callbacks, when ticks take longer than their period
 _TOOL_POSE_RATE = 30.0  # Hz
-_ORDINARY_START = 3.0  # s of waiting that are not worth a warning
 _NO_CLOCK = Reason("clock", "use_sim_time is set, but nothing has come on /clock")
 
 
@@ -58,8 +59,6 @@ class DiffikNode(PollingNode):
         self._ticks = self._ticks_at_slow_tick = 0
         self._last_tick = 0.0
         self._ticks_per_pose = max(round(options.rate / _TOOL_POSE_RATE), 1)
-        self._waiting_since = time.monotonic()
-        self._logged_wait: Reason | None = None
         self._arm: LoadedArm | None = None
 
         self._joint_commands = JointCommandPublisher(self, settings.output, options.command_topic)
@@ -78,6 +77,9 @@ class DiffikNode(PollingNode):
 
         self._gripper_action = GripperActionClient(self, core.gripper_servers, options.gripper_action)
         self._log = ThrottledLog(self)
+        self._start_log = StartLog(self, core, self._log, options.rate)
+        notice = uncompiled_notice()
+        self._uncompiled = UncompiledNotice(notice, options.rate, core.tracker) if notice else None
         self._status = StatusPublisher(self, core, self._avoidance, self._simulated)
         self._tool_pose = ToolPosePublisher(self, core, clock)
         self._wrench = WrenchPublisher(self, core)
@@ -97,7 +99,7 @@ class DiffikNode(PollingNode):
         # While the controller is built, each tick takes the interpreter from the compiler, and would double its time.
         ticking = self._arm is not None or not self.loading
         if ticking and self._tick_rate.is_due(self._now()):
-            self._guard(self._tick)
+            self._guard(self._tick if self._uncompiled is None else self._timed_tick)
         if self._slow_rate.is_due(time.monotonic()):
             self._guard(self._slow_tick)
         due = self._slow_rate.due
@@ -153,6 +155,12 @@ class DiffikNode(PollingNode):
             if has_sensor:
                 self._wrench.publish(self._arm.chain.tip)
 
+    def _timed_tick(self) -> None:
+        assert self._uncompiled is not None
+        began = time.thread_time()
+        self._tick()
+        self._uncompiled.note_tick(time.thread_time() - began)
+
     def _publish(self) -> None:
         """Publish all that the core has put out, and answer the service calls that it has acted on."""
         if items := self._core.take_output():
@@ -184,14 +192,14 @@ class DiffikNode(PollingNode):
         self._description.listen()
         if self._arm is not None and self._description.changed and core.detach():
             self._arm = None
-            self._waiting_since = time.monotonic()
+            self._start_log.restart()
             self._load()
         self._force_sensor.look()
         if core.loop is not None and core.loop.gripper.is_described:
             self._gripper_action.look()
         core.check_receiver()
         self._avoidance.refresh(self._now(), self._frames())
-        self._log_waiting()
+        self._start_log.update(self._description.failed)
 
     def _frames(self) -> Frames | None:
         """The frames for placing markers. None while it is not known where the arm is."""
@@ -211,31 +219,12 @@ class DiffikNode(PollingNode):
         loop = self._core.attach(arm.controller, arm.joints, self._joint_states.name, self._transforms)
         loop.joints.count_publishers = self._joint_states.count_publishers
         self._avoidance.attach(arm)
-        for note in arm.chain.robot.notes:
-            self.get_logger().warning(f"description: {note}")
-        settings = arm.controller.settings
-        self.get_logger().info(
-            f"controls {arm.chain.tip} in {arm.chain.base}, at up to {settings.max_linear_speed:g} m/s and "
-            f"{settings.max_joint_velocity:g} rad/s; commands for {', '.join(arm.joints)} go to "
-            f"{self._discovery.receiver.topic}"
-        )
+        self._start_log.describe(arm, self._discovery.receiver.topic)
         gc.freeze()  # a full collection over all that start-up made would cost many ticks
 
     def _change_settings(self, settings: Settings, options: NodeOptions) -> None:
         self._core.change_settings(settings, options)
         self._description.retry()
-
-    def _log_waiting(self) -> None:
-        """Say once what is missing, unless it comes as promptly as in an ordinary start."""
-        tracker = self._core.tracker
-        if tracker.state is not NodeState.WAITING or tracker.reason == self._logged_wait:
-            return
-        if self._description.failed:
-            self._logged_wait = tracker.reason
-            self._log.error(str(tracker.reason))
-        elif time.monotonic() - self._waiting_since > _ORDINARY_START:
-            self._logged_wait = tracker.reason
-            self._log.warning(f"{tracker.reason} (waiting)")
 
 
 def main() -> int:

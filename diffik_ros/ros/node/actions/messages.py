@@ -81,7 +81,7 @@ def fill_trajectory_feedback(message: Any, feedback: ActionFeedback, stamp: Time
 
 def fill_sequence_feedback(message: Any, feedback: ActionFeedback, _: Time) -> None:
     """Write the feedback of ExecuteMotionPrimitiveSequence."""
-    message.current_primitive_index = feedback.index
+    message.current_primitive_index = feedback.move_index
 
 
 def _sets_tolerance(tolerance: Any) -> bool:

@@ -12,7 +12,7 @@ class ActionFeedback(NamedTuple):
     """How the arm's goal stands. What is `desired` is the present command, and what is `actual` is measured."""
 
     goal_id: str
-    index: int  # of the move under way in a sequence
+    move_index: int  # of the move under way in a sequence
     base: str
     joint_names: tuple[str, ...]
     desired_joints: Array
@@ -52,7 +52,7 @@ class ActionTracker:
         controller = loop.controller
         return ActionFeedback(
             goal_id=goal.id,
-            index=loop.sequencer.index,
+            move_index=loop.sequencer.index,
             base=controller.chain.base,
             joint_names=controller.chain.joint_names,
             desired_joints=desired,

@@ -323,7 +323,8 @@ class ControlLoop:
         self._backlog = _BACKLOG
         self._resumed = self.now
         if self.output.moving:
-            self.fail(Reason("stall", f"the node did not run for {self._elapsed:.2f} s; lower the computer's load"))
+            cure = self._status.notice or "lower the computer's load"
+            self.fail(Reason("stall", f"the node did not run for {self._elapsed:.2f} s; {cure}"))
 
     def _check_that_arm_is_paused(self) -> None:
         """A paused simulator holds the arm still. If the arm moves on, nothing would ever stop it."""

@@ -261,6 +261,7 @@ class NodeCore:
             postures=tuple(self._postures),
             subscribers=receiver.subscribers if receiver.known else 0,
             trajectory_form=self._output.form,
+            notice=tracker.notice,
         )
 
     def _touch_status(self) -> TouchStatus:

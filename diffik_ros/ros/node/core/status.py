@@ -97,6 +97,7 @@ class NodeStatus:
     postures: tuple[str, ...]
     subscribers: int
     trajectory_form: str
+    notice: str
 
 
 class StatusTracker:
@@ -105,6 +106,7 @@ class StatusTracker:
     Attributes:
         changed: Something other than the state and its reason has changed. Whoever publishes the status clears it.
         log: Lines that wait to be logged. Whoever logs them removes them.
+        notice: That the node runs uncompiled, and the cure. Empty if it is compiled.
         awaited: The ids of goals whose records are also put in `awaited_outcomes`, from where their owner removes them.
     """
 
@@ -114,6 +116,7 @@ class StatusTracker:
         self.command = ""
         self.refusal: Reason | None = None
         self.sample: tuple[str, Reason | None] = ("", None)
+        self.notice = ""
         self.active: GoalRecord | None = None
         self.ended: dict[str, GoalRecord] = {}
         self.awaited: set[str] = set()

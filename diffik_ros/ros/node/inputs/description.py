@@ -13,6 +13,7 @@ from diffik_ros.control.settings import Settings
 from diffik_ros.errors import DiffikError, InputError
 from diffik_ros.kinematics.chain import Chain
 from diffik_ros.kinematics.urdf import parse_urdf
+from diffik_ros.progress import reported_to
 from diffik_ros.ros import qos
 from diffik_ros.ros.node.core.goals import Reason
 from diffik_ros.ros.node.core.options import NodeOptions
@@ -36,6 +37,7 @@ class DescriptionLoader:
 
     def __init__(self, node: Node, options: NodeOptions) -> None:
         self._options = options
+        self._logger = node.get_logger()
         self._text = options.robot_description or None
         self._inbox = None if self._text else Inbox(node, String, "robot_description", qos.LATCHED)
         self._loading: Future[LoadedArm] | None = None
@@ -95,8 +97,10 @@ class DescriptionLoader:
                 margin=options.limit_margin,
             )
             joints = _command_order(self._options.joints, chain)
-            precompile()
-            result.set_result(LoadedArm(text, chain, Controller(chain, settings), joints))
+            with reported_to(self._logger.info):
+                precompile()
+                controller = Controller(chain, settings)
+            result.set_result(LoadedArm(text, chain, controller, joints))
         except Exception as error:
             result.set_exception(error)
 

@@ -53,7 +53,7 @@ class StatusPublisher:
         status = self._core.status()
         values = self._values(status)
         level = _LEVELS.get(status.state, DiagnosticStatus.OK)
-        if level == DiagnosticStatus.OK and (not status.subscribers or values["obstacle_problem"]):
+        if level == DiagnosticStatus.OK and (not status.subscribers or values["obstacle_problem"] or status.notice):
             level = DiagnosticStatus.WARN
         level_changed = level != self._level
         self._level = level
@@ -104,6 +104,7 @@ class StatusPublisher:
             "trajectory_form": status.trajectory_form,
             "obstacles": str(len(self._avoidance.in_force)),
             "obstacle_problem": self._avoidance.problem,
+            "notice": status.notice,
             "sample": _with_reason(*status.sample),
             **{f"ended {goal.id}": _with_reason(goal.state.value, goal.reason) for goal in status.ended},
         }
