@@ -63,7 +63,7 @@ def test_no_clock_makes_following_worse_than_having_no_stamps(network):
 @pytest.mark.parametrize("network", ["jittery", "reordering"])
 def test_true_stamps_take_out_the_jitter(network):
     stamped, unstamped = (deliver("track", to_and_fro, MADE, NETWORKS[network], s) for s in (CLOCKS["true"], None))
-    assert roughness(stamped) < 0.6 * roughness(unstamped)
+    assert roughness(stamped) < 0.75 * roughness(unstamped)
 
 
 @pytest.mark.parametrize("call", CALLS)

@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 import pytest
-from core_bench import NAMES, CoreBench
-from own_arm import ACCELERATION, CHAIN, FAR, NEAR, PERIOD, START, URDF, shifted
+from core_bench import NAMES, TARGET, CoreBench
+from own_arm import ACCELERATION, CHAIN, FAR, HOME, NEAR, PERIOD, START, URDF, shifted
 
 from diffik_ros import Chain
 from diffik_ros.ros.controller_info import ControllerInfo
+from diffik_ros.ros.node.core.commands import TargetSample
+from diffik_ros.ros.node.core.options import NodeOptions
 from diffik_ros.ros.node.core.window import sample
 
 
@@ -122,3 +124,21 @@ def test_in_mujoco_each_output_reaches_goals_and_comes_back_from_full_stretch(ou
         bench.run(0.3)
         assert bench.is_at(goal) == (outcome == "reached")
     assert "fault" not in bench.states
+
+
+@pytest.mark.parametrize(("output", "most_lag"), [("position", 0.015), ("trajectory", 0.045)])
+def test_a_clean_hand_at_33_hz_is_followed_with_little_lag_and_little_shake(output, most_lag):
+    bench = CoreBench(output, options=NodeOptions(trajectory_form="window"))
+    times = PERIOD * np.arange(400)
+
+    def hand(t):
+        return 0.04 * (1.0 - np.cos(3.0 * t))
+
+    tool = []
+    for tick, t in enumerate(times):
+        seen = TargetSample(TARGET, shifted(y=hand(t)) @ HOME, "", 500.0 + t)
+        bench.tick(*[seen] * (tick % 3 == 0))
+        tool.append((bench.tool - HOME)[1, 3])
+    tool, times = np.array(tool[100:]), times[100:]
+    assert min(np.arange(0.0, 0.1, 0.001), key=lambda lag: np.std(tool - hand(times - lag))) <= most_lag
+    assert np.diff(tool[::6], 2).std() < 1.1 * np.diff(hand(times[::6]), 2).std()  # accelerations over 60 ms

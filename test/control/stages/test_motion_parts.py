@@ -2,26 +2,27 @@
 
 import numpy as np
 import pytest
-from plants import shifted, six_joints
+from plants import six_joints
 
 from diffik_ros import Settings
 from diffik_ros.control.limits import Limits
 from diffik_ros.control.motions.target import Target, add_sample, advance_target, start_target
 from diffik_ros.control.reference import Reference
+from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.kinematics.vectors import load_pose
 
 DT = 0.005
 
 
-def followed(samples, seconds):
-    """The reference's x and its speed at each tick, for samples {tick: (x, stamp)}."""
+def followed(samples, seconds, smoothing=1.0, turns=None):
+    """The reference's x and its speed at each tick, for samples {tick: (x, stamp)} and their `turns` {tick: rad}."""
     target, limits, reference, rows = Target(), Limits(), Reference(), []
     limits.configure(six_joints(), Settings())
-    target.smoothing = 1.0
+    target.smoothing = smoothing
     for tick in range(round(seconds / DT)):
         if tick in samples:
             x, stamp = samples[tick]
-            pose = load_pose(shifted(np.eye(4), x))
+            pose = load_pose(pose_from_rpy((x, 0, 0), (0, 0, turns[tick] if turns else 0)))
             if tick == min(samples):
                 start_target(target, pose, stamp, tick * DT)
             else:
@@ -54,3 +55,47 @@ def test_a_jump_is_not_taken_for_a_velocity():
 def test_when_samples_stop_the_reference_comes_back_to_the_last():
     x, speeds = followed({k: (0.1 * k * DT, np.nan) for k in range(0, 201, 2)}, 1.5)
     assert x.max() < 0.108 and x[-1] == pytest.approx(0.1, abs=1e-5) and abs(speeds[-1]) < 1e-3
+
+
+def ramp(ticks_apart, noise=0.0):
+    """Two seconds of samples of a target that moves at 0.1 m/s."""
+    rng = np.random.default_rng(0)
+    return {k: (0.1 * k * DT + rng.normal(0, noise), np.nan) for k in range(0, 401, ticks_apart)}
+
+
+def delay_on_ramp(samples, **options):
+    x, _ = followed(samples, 2.0, **options)
+    return np.mean(DT * np.arange(300, 400) - x[300:] / 0.1)
+
+
+def test_only_a_noisy_or_slow_stream_is_delayed():
+    assert abs(delay_on_ramp(ramp(6))) < 0.001
+    assert 0.03 < delay_on_ramp(ramp(6, noise=3e-4)) < 0.1
+    assert 0.08 < delay_on_ramp(ramp(20)) < 0.1
+
+
+def test_a_noisy_orientation_does_not_delay_the_position():
+    turns = dict(enumerate(np.random.default_rng(0).normal(0, 0.01, 401)))
+    assert abs(delay_on_ramp(ramp(6), turns=turns)) < 0.001
+
+
+def test_no_smoothing_runs_ahead_of_a_clean_stream():
+    assert delay_on_ramp(ramp(6), smoothing=0.0) == pytest.approx(-0.02, abs=0.001)
+
+
+@pytest.mark.parametrize("size", [0.15, 1.0])
+def test_a_poor_tracker_adds_as_little_shake_to_a_small_motion_as_to_a_large_one(size):
+    hand = size * 0.1 * np.sin(3.0 * DT * np.arange(1200))
+    seen = hand + np.random.default_rng(0).normal(0, size * 1.5e-3, len(hand))
+    x, _ = followed({k: (seen[k], np.nan) for k in range(0, len(hand), 6)}, 6.0)
+    assert np.diff(x[400:], 2).std() < 1.6 * np.diff(hand[400:], 2).std()
+
+
+@pytest.mark.parametrize("smoothing", [0.0, 1.0, 10.0])
+@pytest.mark.parametrize("noise", [0.0, 5e-4])
+@pytest.mark.parametrize("ticks_apart", [2, 6, 40])
+def test_a_target_that_falls_silent_is_passed_by_no_more_than_one_bridged_sample(ticks_apart, noise, smoothing):
+    samples = ramp(ticks_apart, noise)
+    x, _ = followed(samples, 2.5, smoothing)
+    farthest = max(position for position, _ in samples.values())
+    assert x.max() - farthest <= 0.002 + 0.1 * (ticks_apart * DT + 0.1)
