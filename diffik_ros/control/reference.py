@@ -33,6 +33,7 @@ class Reference(Struct):
     is_waiting: bool  # a schedule holds the path back, so that a lack of progress is no stall
     is_joining: bool  # The PATH starts anew from the tool in each tick, until the arm's velocity has come round to it.
     stopping_distance: float  # the arm must be able to stop within this
+    boundary_margin: float  # and this far before the path meets a boundary singularity
 
     origin: Array = floats(MAX_JOINTS)  # the joint positions at which the motion began
     remaining: float  # the distance to go; for a motion without a goal, minus the distance covered

@@ -24,6 +24,37 @@ def test_it_stops_on_the_line_at_the_edge_and_comes_back_with_the_same_elbow(dir
     assert np.abs(loop.plant.q - HOME).max() < 0.01
 
 
+@pytest.mark.parametrize("direction", [(1, 0, 0), (0, 1, 0), (0, 0, 1)])
+def test_a_jog_stops_just_short_of_the_edge_and_obeys_the_opposite_twist_at_once(direction):
+    loop, twist = Loop(ARM, dt=0.01), 0.2 * np.array([*direction, 0, 0, 0])
+    edge = Loop(ARM, dt=0.01)
+    edge.go(shifted(START, *direction))
+    for _ in range(600):
+        loop.controller.jog(twist)
+        loop.tick()
+    assert all(c.reason.startswith("reach:") and not c.velocity.any() for c in loop.commands[-100:])
+    assert 0.015 < pose_distance(loop.pose, edge.pose)[0] < 0.025
+
+    stopped_at = loop.pose
+    for _ in range(round(0.2 / loop.dt)):
+        loop.controller.jog(-twist)
+        loop.tick()
+    assert (stopped_at - loop.pose)[:3, 3] @ direction > 0.01
+    assert loop.off_line(edge.pose) < 1e-3
+
+
+def test_a_jog_leads_back_from_full_stretch_but_no_farther_out():
+    loop = Loop(ARM, dt=0.01)
+    loop.go(shifted(START, x=1.0))
+    stretched = loop.pose
+    for speed, state, travel in ((0.02, "blocked", 0.0), (-0.02, "moving", -0.018)):
+        for _ in range(100):
+            loop.controller.jog((speed, 0, 0, 0, 0, 0))
+            loop.tick()
+        assert loop.command.state == state
+        assert (loop.pose - stretched)[0, 3] == pytest.approx(travel, abs=0.002)
+
+
 @pytest.mark.parametrize("chain", [ARM, seven_joints()])
 @pytest.mark.parametrize("seed", range(4))
 def test_it_leaves_the_all_zero_singularity(chain, seed):

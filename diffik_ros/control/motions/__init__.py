@@ -6,7 +6,7 @@ from diffik_ros.checks import Array
 from diffik_ros.control.limits import Limits
 from diffik_ros.control.motions.goal import Goal, take_goal
 from diffik_ros.control.motions.hold import advance_hold
-from diffik_ros.control.motions.jog import Jog, advance_jog
+from diffik_ros.control.motions.jog import BOUNDARY_MARGIN, Jog, advance_jog
 from diffik_ros.control.motions.joint_goal import JointGoal, advance_joint_goal
 from diffik_ros.control.motions.joint_jog import JointJog, advance_joint_jog
 from diffik_ros.control.motions.line import Line, advance_line
@@ -151,6 +151,7 @@ def advance(
     reference.is_waiting = False
     reference.is_joining = False
     reference.half_step = 0.0
+    reference.boundary_margin = BOUNDARY_MARGIN if running == JOG else 0.0
     path = motions.path
     on_path = running == FOLLOW_PATH
     progress = covered * (1.0 - last.deflection) if begun else 0.0

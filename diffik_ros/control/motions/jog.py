@@ -25,6 +25,10 @@ from diffik_ros.kinematics.vectors import (
     twist_scale,
 )
 
+# A jog stops this far before the edge of reach, in chain lengths or radians along its way. At the edge itself a
+# stretched elbow must bend a long way before the tool moves, so the arm would be slow to obey the opposite twist.
+BOUNDARY_MARGIN = 0.05
+
 _STEADYING = 0.03  # s: a low-pass filter that takes the tremor out of a hand's twists, and keeps their sum
 _STEERED = 0.01  # A velocity that is still this share away from what is asked is being changed.
 _SPENT = 0.15  # An arm with too few joints stops when its share falls below this. It would mostly move other ways.

@@ -78,13 +78,14 @@ def _desired_path_velocity(
     arm: Kinematics,
     distance: float,
     base: Array,
-    speed_scale: float,
+    reference: Reference,
     dt: float,
 ) -> float:
     """The highest path velocity, on top of the velocity `base`, that keeps the limits and can stop in `distance`.
 
     The same motion in more time has `speed_scale` times the velocities, and its square times the accelerations.
     """
+    speed_scale = reference.speed_scale
     direction = ik.direction
     linear_left, angular_left = limit_speed(limits, feedback, arm, base, 1.0)
     twist = combine(arm.jacobian, direction, limits.dof)
@@ -92,6 +93,8 @@ def _desired_path_velocity(
 
     closing = max(-joint_dot(ik.singularity.gradient, direction, limits.dof), _TINY)
     to_singularity = 0.5 * (ik.singularity.distance + _PASSING) / closing
+    if ik.singularity.is_boundary:
+        to_singularity = max(to_singularity - reference.boundary_margin, 0.0)
     distance = min(distance, ik.stopping_distance, to_singularity, _FARTHEST)
     # To brake evenly from a path velocity v, a joint needs an acceleration of
     # v^2 (|direction| / (2 distance) + |curvature|).
@@ -182,7 +185,7 @@ def choose_path_velocity(
     `velocity` is the joints' present velocity, and `correction` the velocity that corrects the pose error.
     """
     speed_scale = reference.speed_scale
-    best = _desired_path_velocity(ik, limits, feedback, arm, distance, correction, speed_scale, dt)
+    best = _desired_path_velocity(ik, limits, feedback, arm, distance, correction, reference, dt)
     best = min(best, speed_scale * min(fastest, _FARTHEST))
 
     # The path velocities that every joint can reach within this tick form an interval, which may be empty.
