@@ -62,10 +62,7 @@ class Recovery:
     def find_way(self, motion: int, ahead: Ahead, settings: Settings, detours_taken: float) -> Sliced[Detour | str]:
         """The least surprising way on from this tick's stall, or else the reason for it."""
         # What is in the way must be read now. The generator first runs in a later tick.
-        cures = ("jog the other way", "jog the other way, or move the obstacle")
-        if motion in (MOVE_LINE, FOLLOW_PATH):
-            cures = ("choose another goal, or turn on reconfigure", "move the goal or the obstacle")
-        constraint = reasons.for_constraint(self._chain, self._core, self._world, *cures)
+        constraint = reasons.for_constraint(motion, self._chain, self._core, self._world)
         collides = self._core.solver.result.active_constraint == COLLISION
         return self._find_way(motion, ahead, settings.reconfigure, detours_taken < _MOST_DETOURS, collides, constraint)
 
@@ -94,10 +91,8 @@ class Recovery:
             return way or constraint
 
         if self._search.is_in_range(goal) and (yield from self._search.solve(q, goal, 25, RESTART_SPREAD)) is not None:
-            return reasons.SINGULARITY if on_path else reasons.JOG_SINGULARITY
-        if core.solver.ik.lacks_joints:
-            return reasons.FEW_JOINTS if on_path else reasons.JOG_FEW_JOINTS
-        return reasons.REACH if on_path else reasons.JOG_REACH
+            return reasons.for_singularity(motion)
+        return reasons.for_reach(motion, core.solver.ik.lacks_joints)
 
     def _hop(self, q: Array, ahead: Ahead, allowed: tuple[float, float], has_corners: bool) -> Sliced[Detour | None]:
         """The joint move past a singularity or a limit that keeps the tool nearest its line, if within `allowed`."""

@@ -15,6 +15,7 @@ from diffik_ros.control.command import State
 from diffik_ros.control.entry_points import is_at_goal, pose_ahead
 from diffik_ros.control.feedback import STEP
 from diffik_ros.control.motions import BRAKE, FOLLOW_PATH, JOG, MOVE_LINE
+from diffik_ros.control.motions.jog import BOUNDARY_MARGIN
 from diffik_ros.control.recovery import Detour, Recovery
 from diffik_ros.control.sag import Failure, SagCorrection
 from diffik_ros.control.settings import Settings
@@ -28,7 +29,6 @@ _FAR_OUTSIDE = 0.6  # rad. If a joint is this far outside a limit, the descripti
 _RETURN_SPEED = 0.1  # rad/s, at which a joint is brought back inside its limits
 _SETTLED = 0.5  # s at rest, after which the gap between the command and the arm is no longer lag
 _NO_TIMES = np.zeros(0)
-_RESISTANCE = {Failure.UNYIELDING: reasons.CONTACT, Failure.UNSETTLED: reasons.TOLERANCE}
 
 
 class Supervisor:
@@ -126,6 +126,8 @@ class Supervisor:
         pose = np.eye(4)
         if self.motion == JOG:
             reference = motions.reference
+            if self._core.solver.ik.singularity.is_boundary:  # The jog has stopped short of that on purpose.
+                distance += BOUNDARY_MARGIN
             pose[:3, :3] = so3_plus(reference.pose[:, :3], distance * reference.twist[3:])
             pose[:3, 3] = reference.pose[:, 3] + distance * reference.twist[:3]
             return pose, 0
@@ -193,21 +195,27 @@ class Supervisor:
             return 0  # The end of the doubt would clear that fault.
         is_correcting = self._correction.is_on_trial and self.phase in (states.RUNNING, states.SETTLING)
         if event == states.FROZEN and is_correcting and self._core.feedback.has_moved:
-            self._resistance = reasons.CONTACT
+            self._resistance = self._reason_for_failure(Failure.UNYIELDING)
             return states.RESISTED
         if event == states.MISSED and self._core.compliance.is_on:  # What is touched must not be taken for sag.
-            self._resistance = reasons.for_compliant_miss(self._chain, self._core, self._world)
+            self._resistance = reasons.for_compliant_miss(self.motion, self._chain, self._core, self._world)
             return states.GAVE_UP
         if event == states.TOUCHED:
-            self._resistance = reasons.for_event(event, self._chain, self._core, None)
+            self._resistance = self._reason_for(event)
         if event == states.NOT_FOUND:
             self._resistance = reasons.NO_CONTACT
         if event == states.STALLED and is_correcting:  # No way round is sought for a trial, which may be pressing.
-            self._resistance = _RESISTANCE[self._correction.failure]
+            self._resistance = self._reason_for_failure(self._correction.failure)
             return states.RESISTED
         if event == states.STOPPED and self.phase == states.CONCLUDING:
             self._next_reason = self._resistance
         return event
+
+    def _reason_for(self, event: int) -> str:
+        return reasons.for_event(event, self.motion, self._chain, self._core, self._world)
+
+    def _reason_for_failure(self, failure: Failure) -> str:
+        return reasons.for_unyielding(self.motion) if failure is Failure.UNYIELDING else reasons.TOLERANCE
 
     def _set_state(self, state: State, event: int) -> None:
         reason = self._next_reason
@@ -219,7 +227,7 @@ class Supervisor:
         self.state = state
         self.reason = ""
         if state in (State.BLOCKED, State.FAULT) or event == states.DOUBTED:
-            self.reason = reason or reasons.for_event(event, self._chain, self._core, self._world)
+            self.reason = reason or self._reason_for(event)
 
     def _restart(self, position: Array, offset: Array | None = None) -> None:
         """Make every stage stand at `position`."""
@@ -256,7 +264,7 @@ class Supervisor:
         self._is_repeat = False
         feedback = self._core.feedback
         if feedback.largest_error > feedback.max_lead and not feedback.obeys_velocity:
-            self._next_reason = reasons.for_event(states.STRAYED, self._chain, self._core, None)
+            self._next_reason = self._reason_for(states.STRAYED)
             return states.ABORT
         return states.PROCEED
 
@@ -337,7 +345,7 @@ class Supervisor:
             return states.PROCEED
         if offset is Failure.UNYIELDING and not feedback.has_moved:
             return states.FROZEN
-        self._resistance = _RESISTANCE[offset]
+        self._resistance = self._reason_for_failure(offset)
         return states.RESISTED
 
     def _relax(self, _: int) -> int:

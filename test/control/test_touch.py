@@ -126,6 +126,7 @@ def test_a_force_limit_ends_any_command_and_one_that_leads_away_is_obeyed(kind):
     for _ in range(2):
         command(cell, -0.02)
         assert cell.until_ended().state == "blocked" and cell.command.reason.startswith("contact:")
+    assert {"timed": "path", "joints": "joint goal"}.get(kind, kind) in cell.command.reason
     assert max(cell.forces) < 45.0
     command(cell, 0.02)
     cell.wait(1.0)
