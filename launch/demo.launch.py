@@ -24,6 +24,7 @@ def nodes(context: LaunchContext) -> list[Action]:
             "base_link": arm.base,
             "tip_link": arm.tip,
             "joints": list(arm.start),
+            "gripper_joint": arm.gripper_joint,
             "initial_positions": list(arm.start.values()),
         }
         simulator = Node(

@@ -22,7 +22,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 from rclpy.time import Time
 from sensor_msgs.msg import JointState
-from std_msgs.msg import String
+from std_msgs.msg import Float64MultiArray, String
 
 from benchmarks.programs import PATIENCE, Programs
 from diffik_ros import Chain
@@ -50,6 +50,15 @@ STAMPS: dict[str, Callable[[], float] | None] = {
 _RECORD = QoSProfile(depth=20_000, reliability=ReliabilityPolicy.BEST_EFFORT)  # read only after a move
 _NODE = "from diffik_ros.ros.node.main import main; sys.exit(main())"
 _NO_CONTROL_MSGS = "sys.modules['control_msgs'] = None; "
+_FORWARD = "forward_command_controller/ForwardCommandController"
+_BROADCASTER = "force_torque_sensor_broadcaster/ForceTorqueSensorBroadcaster"
+_SENSOR = '<sensor name="sensor">{}</sensor>'.format(
+    "".join(
+        f'<state_interface name="{kind}.{axis}"><param name="initial_value">0</param></state_interface>'
+        for kind in ("force", "torque")
+        for axis in "xyz"
+    )
+)
 _JAW = (
     f'<link name="finger"/><joint name="{GRIPPER}" type="revolute"><parent link="tool0"/><child link="finger"/>'
     '<limit lower="0" upper="1" velocity="1" effort="1"/></joint>'
@@ -74,6 +83,7 @@ class Case:
     bare: bool = False  # the node has no control_msgs, and so cannot read the controller's state
     wrapped: bool = False  # see `starts`; it needs a lag and a relay
     gripper: bool = False  # the controller lists a gripper, and then the arm from tip to base
+    sensor: bool = False  # a force sensor reports along z what `Cell.push` sets
     plugin: str = "joint_trajectory_controller/JointTrajectoryController"
 
     @property
@@ -99,6 +109,9 @@ class Case:
             for name, start in self.starts().items()
         )
         hardware = '<plugin>mock_components/GenericSystem</plugin><param name="calculate_dynamics">true</param>'
+        if self.sensor:
+            hardware += '<param name="mock_sensor_commands">true</param>'
+            joints += _SENSOR
         block = f'<ros2_control name="arm" type="system"><hardware>{hardware}</hardware>{joints}</ros2_control>'
         urdf = share_path(OWN_ARM).read_text()
         if self.wrapped:
@@ -109,9 +122,11 @@ class Case:
         """The type and parameters of each, in the order in which they are activated."""
         joints = list(self.starts())
         chosen: dict[str, dict[str, Any]] = {"states": {"type": "joint_state_broadcaster/JointStateBroadcaster"}}
+        if self.sensor:
+            chosen["force"] = {"type": _BROADCASTER, "sensor_name": "sensor", "frame_id": "tool0"}
+            chosen["push"] = {"type": _FORWARD, "joints": ["sensor"], "interface_name": "force.z"}
         if self.output != "trajectory":
-            kind = "forward_command_controller/ForwardCommandController"
-            return {**chosen, self.controller: {"type": kind, "joints": joints, "interface_name": self.output}}
+            return {**chosen, self.controller: {"type": _FORWARD, "joints": joints, "interface_name": self.output}}
         stock = {"type": self.plugin, "joints": joints, "command_interfaces": ["position"]}
         stock |= {"state_interfaces": ["position", "velocity"], "state_publish_rate": 1e6}  # Humble's is 50 Hz
         if self.lag:
@@ -184,6 +199,12 @@ class Cell:
         self.until(goals.get_subscription_count, "the node")
         goals.publish(stamped_pose(goal))
 
+    def push(self, force: float) -> None:
+        """Make the sensor report this force along the tool's z, in N."""
+        commands = self._node.create_publisher(Float64MultiArray, "push/commands", qos.RELIABLE)
+        self.until(commands.get_subscription_count, "the sensor")
+        commands.publish(Float64MultiArray(data=[force]))
+
     def switch(self, active: bool) -> None:
         """Activate or deactivate the controller."""
         question = PolledClient(self._node, SwitchController, "controller_manager/switch_controller")
@@ -201,6 +222,7 @@ class Cell:
         case = self.case
         arguments = ["-p", f"output:={case.output}", "-p", f"trajectory_form:={case.form}", "-p", "tip_link:=tool0"]
         arguments += [] if case.stamps == "own" else ["-r", "joint_states:=relayed"]
+        arguments += ["-p", "wrench_topic:=force/wrench"] if case.sensor else []
         code = f"import sys; {_NO_CONTROL_MSGS if case.bare else ''}{_NODE}"
         self.diffik = self._programs.start([sys.executable, "-c", code, "--ros-args", *arguments])
 

@@ -1,4 +1,4 @@
-"""The node and `diffik check --live` on a real controller manager, with a gripper and lagging servos."""
+"""The node and `diffik check --live` on a real controller manager, with a gripper, a force sensor and a lag."""
 
 import json
 import time
@@ -15,12 +15,19 @@ from probe import PATIENCE
 from benchmarks.controllers.cell import CHAIN, GRIPPER, GRIPPER_START, START, Case, Cell
 from diffik_ros.cli.main import main
 
-pytestmark = needs("controller_manager", "joint_state_broadcaster", "joint_trajectory_controller", "pid_controller")
+pytestmark = needs(
+    "controller_manager",
+    "force_torque_sensor_broadcaster",
+    "forward_command_controller",
+    "joint_state_broadcaster",
+    "joint_trajectory_controller",
+    "pid_controller",
+)
 
 
 @pytest.fixture(scope="module")
 def cell(ros):
-    with Cell(Case(100, lag=0.05, gripper=True)) as started:
+    with Cell(Case(100, lag=0.05, gripper=True, sensor=True)) as started:
         yield started
 
 
@@ -61,3 +68,23 @@ def test_an_inactive_controller_is_named_by_both_until_it_is_activated(cell, cap
     assert status == 1 and chain["live"]["problems"][0].endswith("--activate joint_trajectory_controller")
     cell.switch(active=True)
     move_until(cell, lambda outcome: outcome.state == "reached")
+
+
+def test_the_broadcasters_force_is_tared_and_stops_a_move_at_the_limit(cell):
+    def feels(force):
+        return np.allclose(cell.client.wrench(), [0, 0, force, 0, 0, 0], atol=0.01)
+
+    cell.push(3.0)
+    cell.until(lambda: feels(3.0), "the force", PATIENCE)
+    # A tare averages recent readings, and the first may still hold some from before the push.
+    cell.until(lambda: cell.client.tare() and feels(0.0), "the tare", PATIENCE)
+    start = cell.client.pose()
+    goal = start.copy()
+    goal[:3, 3] += 0.2 * start[:3, 2]
+    with cell.client.temporary_parameters(max_force=10.0, max_linear_speed=0.02):
+        cell.send(goal)
+        cell.until(lambda: np.linalg.norm((cell.client.pose() - start)[:3, 3]) > 0.01, "the move", PATIENCE)
+        cell.push(-12.0)
+        cell.until(lambda: cell.client.status["reason"].startswith("contact"), "the contact", PATIENCE)
+        assert np.linalg.norm((cell.client.pose() - start)[:3, 3]) < 0.1
+        cell.client.stop()

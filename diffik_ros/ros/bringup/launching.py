@@ -53,6 +53,7 @@ class SimulationSetup:
     base: str
     tip: str
     start: dict[str, float]  # of the chain's joints, base to tip
+    gripper_joint: str  # empty unless the arm's controller drives a gripper
     description: str
     controllers_file: str
     broadcaster_file: str  # the parameters of the force sensor's broadcaster; empty without such a sensor
@@ -139,7 +140,8 @@ def simulated_arm(context: LaunchContext, hardware: str) -> SimulationSetup:
     chain = Chain(robot, base, tip)
     start = dict(zip(chain.joint_names, start_posture(chain).tolist(), strict=True))
     own_controllers = files_in(context, "controllers_file")
-    joints = last_value(files, "joints") or [*start, *_gripper_joints(context, files, chain)]
+    gripper_joint = _gripper_joint(context, files, chain)
+    joints = last_value(files, "joints") or [name for name in (*start, gripper_joint) if name]
     controllers = str(own_controllers[-1]) if own_controllers else _controllers_for(joints)
     arguments = {"preset": "diffik_arm"}
     if given["urdf"]:
@@ -156,7 +158,7 @@ def simulated_arm(context: LaunchContext, hardware: str) -> SimulationSetup:
     arguments["params_file"] = os.pathsep.join(map(str, files))
     controller = CONTROLLERS[given["output"]]
     return SimulationSetup(
-        robot, chain.base, chain.tip, start, description, controllers, broadcaster, controller, arguments
+        robot, chain.base, chain.tip, start, gripper_joint, description, controllers, broadcaster, controller, arguments
     )
 
 
@@ -188,18 +190,18 @@ def diffik(arm: SimulationSetup, use_sim_time: bool) -> Action:
     )
 
 
-def _gripper_joints(context: LaunchContext, files: list[Path], chain: Chain) -> list[str]:
+def _gripper_joint(context: LaunchContext, files: list[Path], chain: Chain) -> str:
     """The gripper's joint, for the arm's controller to drive. Empty without one, or if an action is to drive it."""
 
     def parameter(name: str) -> Any:
         return context.launch_configurations.get(name) or last_value(files, name)
 
     if parameter("gripper_action"):
-        return []
+        return ""
     try:
-        return [find_gripper(chain, parameter("gripper_joint") or "", last_value(files, "gripper_range") or ()).name]
+        return find_gripper(chain, parameter("gripper_joint") or "", last_value(files, "gripper_range") or ()).name
     except InputError:
-        return []  # the node says why, in its status and to each gripper command
+        return ""  # the node says why, in its status and to each gripper command
 
 
 def _spawner(controllers: list[str], file: str, use_sim_time: bool) -> Node:
