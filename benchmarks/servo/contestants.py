@@ -77,7 +77,7 @@ class ServoContestant:
 
     def expect(self, command_type: str) -> None:
         code = getattr(self._services.ServoCommandType.Request, command_type)
-        self._programs.until(lambda: self._switch.ask(command_type=code) or self._switch.take(), "the command type")
+        self._programs.until(lambda: _answer(self._switch, command_type=code), "the command type")
         self._programs.until(lambda: self._status.get().message, "Servo's loop")
 
     def add_table(self, pose: Pose, size: list[float]) -> None:
@@ -93,9 +93,14 @@ class ServoContestant:
         return names[self._status.get().code]
 
     def _has_table(self) -> bool:
-        self._scene.ask()
-        answer = self._scene.take()
+        answer = _answer(self._scene)
         return answer is not None and bool(answer.scene.world.collision_objects)
+
+
+def _answer(client: PolledClient, **request: Any) -> Any:
+    """Ask, unless a request is under way. Returns the response once it has come, and None until then."""
+    client.ask(**request)
+    return client.take()
 
 
 class _Latest:

@@ -107,7 +107,9 @@ class Rig:
         self._states = _Recorder(node, JointState, "joint_states")
         self._has_moved = False
 
-    def play(self, inputs: Sequence[Input], status_time: float = 0.0, prepare: Callable[[], None] = tuple) -> Recording:
+    def play(
+        self, inputs: Sequence[Input], status_time: float = 0.0, prepare: Callable[[], None] | None = None
+    ) -> Recording:
         """Bring the arm to the start, call `prepare`, and send `inputs`, which are all of one type.
 
         Args:
@@ -121,7 +123,8 @@ class Rig:
         kind = type(inputs[0].message)
         publisher = self._inputs[kind]
         self._return_to_start()
-        prepare()
+        if prepare is not None:
+            prepare()
         self.contestant.expect(_INPUTS[kind][1])
         self._programs.until(publisher.get_subscription_count, "the contestant's subscription")
         self._wait_at_start()

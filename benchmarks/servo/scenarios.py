@@ -113,7 +113,7 @@ def obstacle(rig: Rig) -> Figures:
 
 
 def _push_and_reverse(
-    rig: Rig, direction: Array, free_distance: float, barrier: str, prepare: Callable[[], None] = tuple
+    rig: Rig, direction: Array, free_distance: float, barrier: str, prepare: Callable[[], None] | None = None
 ) -> Figures:
     twist = np.concatenate([direction * _JOG_SPEED / rig.limits.max_linear_speed, np.zeros(3)])
     push = _repeated(stamped_twist(twist, CHAIN.base), 0.0, _PUSH_TIME)
