@@ -229,7 +229,9 @@ def _judge_settling(
         monitor.least = squared_error
     if is_inside or not is_due or feedback.still_for > 0.0:
         return 0
-    is_closing_in = squared_error < 0.9 * monitor.least
+    # An error that fades for ever soon ceases to matter.
+    negligible = _ARRIVED * min(monitor.position_tolerance, monitor.orientation_tolerance)
+    is_closing_in = negligible * negligible < squared_error < 0.9 * monitor.least
     monitor.elapsed = 0.0
     monitor.least = squared_error
     return 0 if is_closing_in else states.MISSED
