@@ -82,6 +82,10 @@ class Monitor(Struct):
         self.target_event = states.FOLLOWING
         self.elapsed = self.wandered = self.dwelt = 0.0
 
+    def allow_setback(self, distance: float) -> None:
+        """The arm has coasted this far, perhaps past its goal. The way back is then progress, and not a stall."""
+        self.least += distance
+
 
 @inner
 def _in_tolerances(monitor: Monitor, metres: float, radians: float) -> float:

@@ -14,6 +14,7 @@ from diffik_ros.control.motions import FOLLOW_PATH, JOG, JOG_JOINTS, MOVE_JOINTS
 from diffik_ros.control.reference import COLLISION, FORCE_LIMIT, JOINT_LIMIT
 from diffik_ros.control.tick import Core
 from diffik_ros.control.touch.sensor import ABSENT, FROZEN, NOT_FINITE, SILENT
+from diffik_ros.ik.steps import TRANSPOSE
 from diffik_ros.kinematics import Chain
 
 
@@ -177,6 +178,8 @@ def _for_report(chain: Chain, core: Core) -> str:
 def _for_target(chain: Chain, core: Core, world: CollisionWorld | None) -> str:
     if reason := for_constraint(TRACK, chain, core, world):
         return reason
+    if core.solver.ik.method == TRANSPOSE:  # Its steps fade near any singularity, also on the way to a pose in reach.
+        return for_singularity(TRACK)
     # A straight wrist costs only orientation, so an error of position means the edge of reach.
     lacks_joints = core.monitor.lacks_joints
     if core.solver.result.position_error > core.monitor.position_tolerance or lacks_joints:

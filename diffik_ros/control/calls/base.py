@@ -144,6 +144,7 @@ class ControllerBase:
         n = self._n
         if output == "velocity":
             core.feedback.account_for_travel(self._velocity * elapsed)
+            core.monitor.allow_setback(core.solver.result.path_velocity * elapsed)
         else:
             entry_points.brake_for(self._memory, elapsed)
             core.guard.restart(core.smoothing.position[:n], core.smoothing.velocity[:n], core.feedback.offset[:n])

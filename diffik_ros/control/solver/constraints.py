@@ -79,14 +79,16 @@ def add_contacts(
 ) -> None:
     """Add the pairs of shapes that are near. `shared_delay` is for those whose clearance is shared with another arm.
 
-    The arm may not be where its model is: a velocity servo may have drifted, and what was taken for sag may have been
-    something that held the arm. Where either would bring a pair nearer, that much is taken off its clearance.
+    The arm may not be where its model is: a velocity servo may have drifted, or be twice as late as it seemed, and what
+    was taken for sag may have been something that held the arm. Where any of these would bring a pair nearer, that much
+    is taken off its clearance.
     """
     n = constraints.problem.dof
     for k in range(scene.contacts):
         pair = scene.contact_pair[k]
         if feedback.obeys_velocity:
             nearer = joint_dot(scene.gradient[k], feedback.drift.unabsorbed, n)
+            nearer += max(-joint_dot(scene.gradient[k], feedback.drift.in_flight, n), 0.0)
         else:
             nearer = -joint_dot(scene.gradient[k], feedback.offset, n)
         clearance = scene.clearance[k] - min(standoff + max(nearer, 0.0), 0.5 * scene.leeway[k])
