@@ -4,6 +4,7 @@ A struct is one block of memory with named fields, so passing it to a kernel cos
 That, and the rule that kernels allocate nothing, keeps a tick to a few microseconds.
 """
 
+import functools
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -87,7 +88,15 @@ def _type_of(example: Any) -> Any:
         return numba.optional(_type_of(example.example))
     if isinstance(example, np.ndarray) and example.dtype == float:
         return numba.typeof(example).copy(layout="A", readonly=True)
+    if isinstance(example, np.ndarray) and example.dtype.names:
+        return _type_of_table(example.dtype)
     return numba.typeof(example)
+
+
+@functools.cache
+def _type_of_table(dtype: np.dtype) -> Any:
+    """numba takes longer to read a large struct's fields than all else in making a controller takes."""
+    return numba.typeof(np.zeros(0, dtype))
 
 
 def is_cached(function: Any) -> bool:
