@@ -23,7 +23,8 @@ from diffik_ros.kinematics.poses import pose_from_rpy
 
 # Each row's title, the job that is timed, the job that it is divided by, and the ratio that is aimed at.
 _ROWS = (
-    ("a tick in mid-move, to placo's", "plain", "placo's quicker", 0.7),
+    ("a tick in mid-move, to placo's in the same move", "plain", "placo's", 0.7),
+    ("the same, to placo's quicker kind of tick", "plain", "placo's quicker", 0.7),
     ("a tick with a new target each time, to placo's", "new target", "placo's new target", 0.9),
     ("a tick on a planned path, to our plain tick", "path", "plain", 1.5),
     ("a compliant tick, to our plain tick", "compliant", "plain", 1.5),
@@ -78,7 +79,7 @@ def _tick_times(arm: BenchmarkArm, quick: bool, seed: int) -> dict[str, list[flo
         times["placo's new target"].append(streamed(placo, move[0], goals))
         times["new target"].append(streamed(tracking, move[0], goals))
         times["sliding"].append(sliding.timed_slide(rng))
-    # placo's solver has less to do on a ramp, where no limit is active. We compare with its better figure.
+    # placo's solver has less to do on a ramp, where no limit is active, so its better figure gets a row too.
     times["placo's quicker"] = min(times["placo's"], times["placo's new target"], key=np.median)
     return times
 
@@ -125,7 +126,10 @@ class _Compliant(Ours):
 
 
 class _Sliding(Ours):
-    """An arm that avoids collisions, and whose goals lie inside a table, so that its tool slides along the top."""
+    """An arm that avoids collisions, and whose goals lie inside a table, so that its tool slides along the top.
+
+    The UR5 touches it with the flat mesh of its flange. The Panda touches it with its fingers, which are boxes.
+    """
 
     def __init__(self, arm: BenchmarkArm) -> None:
         super().__init__(arm, Settings(avoid_collisions=True), DT)
