@@ -287,6 +287,7 @@ def test_a_simulated_sensor_without_noise_is_not_taken_for_frozen():
         (lambda c: c.tare(), "tare needs a force sensor"),
         (lambda c: setattr(c, "settings", dataclasses.replace(c.settings, max_torque=1.0)), "limit needs a force"),
         (lambda c: c.move_to(START), "max_force"),
+        (lambda c: c.track(START), "max_force"),
         (lambda c: c.follow([START, START]), "max_force"),
         (lambda c: c.jog(np.ones(6)), "max_force"),
         (lambda c: c.move_joints(HOME), "max_force"),
