@@ -66,7 +66,7 @@ def test_without_numba_and_ros_the_results_are_the_same_and_nothing_is_printed()
 
 @pytest.mark.skipif(not jit.COMPILED, reason="numba is not in use")
 def test_a_first_start_compiles_what_the_cache_lacks_in_other_processes_and_shows_progress(tmp_path):
-    assert all(map(jit.is_cached, jit.KERNELS)) or compile_kernels()
+    assert compile_kernels()
     assert [kernel.__name__ for kernel in jit.KERNELS if not jit.is_cached(kernel)] == []
     for folder in {Path(kernel.stats.cache_path).parent for kernel in jit.KERNELS}:
         copy = tmp_path / "diffik_ros" / "kernels" / folder.name

@@ -37,7 +37,7 @@ def _compile() -> int:
     if jit.CACHE is None:
         print(f"Nothing was compiled: {uncompiled_notice() or NO_CACHE}", file=sys.stderr)
         return 1
-    if not all(map(jit.is_cached, jit.KERNELS)) and not compile_kernels():
+    if not compile_kernels():
         raise DiffikError("compiling failed; the reason is above. With DIFFIK_NO_NUMBA=1 everything runs uncompiled")
-    print(f"{sum(map(jit.is_cached, jit.KERNELS))} kernels are compiled, in {jit.CACHE}")
+    print(f"{len(jit.KERNELS)} kernels are compiled, in {jit.CACHE}")
     return 0
