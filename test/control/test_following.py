@@ -66,7 +66,7 @@ def test_the_last_goal_of_a_stream_is_reached_exactly_and_a_target_lapses():
         loop.tick(50)
         assert (
             pose_distance(loop.pose, shifted(START, y=0.1))[0] < 5e-5
-            and loop.points()[:, 1].max() < START[1, 3] + 0.108
+            and loop.points()[:, 1].max() < START[1, 3] + 0.109
         )
 
 

@@ -15,7 +15,8 @@ from diffik_ros.control.motions.noise import Noise, measure_noise, quiet_respons
 from diffik_ros.jit import Struct, floats, inner
 from diffik_ros.kinematics.vectors import ZERO, Vec, add, add_scaled, load_vec, norm, scale, store_vec, sub
 
-_HORIZON = 0.045  # s of the follower's lag that prediction makes up for
+_HORIZON = 0.05  # s of the follower's lag that prediction makes up for
+_HORIZON_INTERVALS = 0.5  # A slow stream is predicted for this many sample intervals instead.
 _LONGEST_LEAD = 0.02  # s by which the follower runs ahead of the samples, with a `target_smoothing` of 0
 _QUICKEST_RESPONSE = 0.018  # s, for samples without noise
 _SLOWEST_RESPONSE = 0.3  # s, however noisy they are
@@ -79,17 +80,18 @@ def update_estimate(predictor: Predictor, gap: float, interval: float, shake_at_
     measure_noise(predictor.noise, load_vec(state, _PENDING_STEP), gap)
     store_vec(state, _PENDING_STEP, ZERO)
 
+    response = quiet_response(predictor.noise, interval, shake_at_rest)
+    response = min(max(response, _QUICKEST_RESPONSE), _SLOWEST_RESPONSE)
     # A `smoothing` below 1 shortens only the delay, since the noise asks for this much filtering.
     slowing = max(smoothing, 1.0)
-    response = quiet_response(predictor.noise, interval, shake_at_rest)
-    response = slowing * min(max(response, _QUICKEST_RESPONSE), _SLOWEST_RESPONSE)
-    predictor.response = max(response, slowing * _LEAST_INTERVALS * interval)
-    usual_delay = max(predictor.response - _HORIZON, 0.0)
+    predictor.response = max(slowing * max(response, min(interval, _HORIZON)), _LEAST_INTERVALS * interval)
+    horizon = max(_HORIZON, _HORIZON_INTERVALS * interval)
+    usual_delay = max(predictor.response - horizon, 0.0)
     predictor.delay = min(smoothing, 1.0) * (usual_delay + _LONGEST_LEAD) - _LONGEST_LEAD
     # A follower with less delay than an interval is past the newest sample before the next is even due.
     predictor.bridging = max(_BRIDGING, interval - predictor.delay + _GRACE)
 
-    alpha = 1.0 - math.exp(-2.0 * gap / (_ESTIMATE_SHARE * response))
+    alpha = 1.0 - math.exp(-2.0 * gap / (_ESTIMATE_SHARE * slowing * response))
     beta = alpha * alpha / (2.0 - alpha)
     rate = load_vec(state, _ESTIMATED_RATE)
     miss = add_scaled(load_vec(state, _ESTIMATE), rate, gap)  # The sample itself is at zero.

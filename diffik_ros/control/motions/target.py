@@ -29,11 +29,12 @@ _SAME = 1e-9  # Poses whose entries differ by less than this are one.
 
 _INTERVAL_LEARNING = 0.1  # the weight of each gap in the mean interval
 # The rms acceleration that the noise may cause behind a target that stands.
-_POSITION_SHAKE = 0.07  # m/s^2
+_POSITION_SHAKE = 0.09  # m/s^2
 _ORIENTATION_SHAKE = 0.4  # rad/s^2
 
 # When a sample is late, the reference stops and waits. Only then does it go back to the last sample.
 _HOLD_UP = 0.33  # s from the last sample. A network can hold samples up for this long.
+_OVERDUE = 0.08  # s. A slow stream is waited for at least until its next sample is this late.
 _NEAR = 1e-4  # m. A reference that waits this near the last sample has nothing to run back.
 
 _LEAP = 3.0  # A target that seems this many times faster than the speed limit has jumped, and has no velocity.
@@ -141,10 +142,11 @@ def _age(target: Target, now: float) -> float:
 @inner
 def has_ended(target: Target, now: float) -> bool:
     """Whether the next sample is overdue, and no longer waited for."""
+    if now - target.clock.arrived_at > max(_HOLD_UP, target.interval + _OVERDUE):
+        return True
     age = _age(target, now)
-    if not (is_waiting(target.position, age) and is_waiting(target.orientation, age)):
-        return False
-    return overshoot(target.position) < _NEAR or now - target.clock.arrived_at > _HOLD_UP
+    has_stopped = is_waiting(target.position, age) and is_waiting(target.orientation, age)
+    return has_stopped and overshoot(target.position) < _NEAR
 
 
 @inner

@@ -70,8 +70,8 @@ def delay_on_ramp(samples, **options):
 
 def test_only_a_noisy_or_slow_stream_is_delayed():
     assert abs(delay_on_ramp(ramp(6))) < 0.001
-    assert 0.03 < delay_on_ramp(ramp(6, noise=3e-4)) < 0.1
-    assert 0.08 < delay_on_ramp(ramp(20)) < 0.1
+    assert 0.03 < delay_on_ramp(ramp(6, noise=6e-4)) < 0.1
+    assert delay_on_ramp(ramp(20)) == pytest.approx(0.09, abs=0.002)
 
 
 def test_a_noisy_orientation_does_not_delay_the_position():
@@ -99,3 +99,9 @@ def test_a_target_that_falls_silent_is_passed_by_no_more_than_one_bridged_sample
     x, _ = followed(samples, 2.5, smoothing)
     farthest = max(position for position, _ in samples.values())
     assert x.max() - farthest <= 0.002 + 0.1 * (ticks_apart * DT + 0.1)
+
+
+@pytest.mark.parametrize("ticks_apart", [2, 40])
+def test_even_the_slowest_filter_is_at_the_last_sample_before_the_target_lapses(ticks_apart):
+    x, _ = followed(ramp(ticks_apart, noise=5e-4), 2.5, smoothing=10.0)
+    assert x[-1] == pytest.approx(0.2, abs=0.002)
