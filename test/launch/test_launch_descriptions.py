@@ -93,7 +93,8 @@ def test_in_gazebo_the_node_reads_the_sensor_and_knows_what_hangs_from_it(tmp_pa
     assert launching.last_value(files, "payload") == pytest.approx([0.35, 0.0, 0.0, -0.033])
     read_by_gazebo = [Path(file.text) for file in ElementTree.fromstring(arm.description).iter("parameters")]
     assert launching.last_value(read_by_gazebo, "sensor_name") == "wrist_sensor"
-    words = [as_text(word, context) for word in launching.spawners(arm, True)[1].cmd[1:4]]
+    (first,) = nodes(launching.spawners(arm, True))  # two at once would contend for the spawners' lock
+    words = [as_text(word, context) for word in first.cmd[1:4]]
     assert words == ["force_torque_sensor_broadcaster", "--param-file", str(read_by_gazebo[-1])]
 
 

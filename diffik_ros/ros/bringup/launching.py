@@ -11,7 +11,14 @@ from typing import Any
 import yaml
 from ament_index_python import get_packages_with_prefixes
 from launch.action import Action
-from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, LogInfo, OpaqueFunction
+from launch.actions import (
+    DeclareLaunchArgument,
+    IncludeLaunchDescription,
+    LogInfo,
+    OpaqueFunction,
+    RegisterEventHandler,
+)
+from launch.event_handlers import OnProcessExit
 from launch.launch_context import LaunchContext
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node
@@ -170,13 +177,16 @@ def temporary_file(name: str, content: str) -> str:
     return str(Path(folder, name))
 
 
-def spawners(arm: SimulationSetup, use_sim_time: bool) -> list[Node]:
-    """Start the controller for `output`, the joint states, and the force sensor's broadcaster if there is one."""
+def spawners(arm: SimulationSetup, use_sim_time: bool) -> list[Action]:
+    """Start the force sensor's broadcaster if there is one, the controller for `output`, and the joint states."""
     # The joint states come last, so that the node is not `idle` before the arm can move.
-    started = [_spawner([arm.controller, "joint_state_broadcaster"], arm.controllers_file, use_sim_time)]
-    if arm.broadcaster_file:  # by itself, so that the arm still moves where gz_ros2_control is too old for the sensor
-        started.append(_spawner([BROADCASTER], arm.broadcaster_file, use_sim_time))
-    return started
+    controllers = _spawner([arm.controller, "joint_state_broadcaster"], arm.controllers_file, use_sim_time)
+    if not arm.broadcaster_file:
+        return [controllers]
+    # The broadcaster has its own spawner, so that the arm still moves where gz_ros2_control is too old for the sensor.
+    # The two take turns, because a spawner holds a lock while it waits for the manager, and the other would give up.
+    broadcaster = _spawner([BROADCASTER], arm.broadcaster_file, use_sim_time)
+    return [RegisterEventHandler(OnProcessExit(target_action=broadcaster, on_exit=[controllers])), broadcaster]
 
 
 def diffik(arm: SimulationSetup, use_sim_time: bool) -> Action:
