@@ -18,6 +18,7 @@
   <exec_depend>xacro</exec_depend>
 
   <!-- The nodes -->
+  <exec_depend>action_msgs</exec_depend>
   <exec_depend>ament_index_python</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>control_msgs</exec_depend>
@@ -52,9 +53,12 @@
 
   <!-- The commands in the manual -->
   <exec_depend>joy</exec_depend>
+  <exec_depend>ros2action</exec_depend>
   <exec_depend>ros2controlcli</exec_depend>
   <exec_depend>ros2launch</exec_depend>
+  <exec_depend>ros2node</exec_depend>
   <exec_depend>ros2param</exec_depend>
+  <exec_depend>ros2pkg</exec_depend>
   <exec_depend>ros2run</exec_depend>
   <exec_depend>ros2service</exec_depend>
   <exec_depend>ros2topic</exec_depend>

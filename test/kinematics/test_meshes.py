@@ -94,5 +94,5 @@ def test_gltf_is_turned_as_this_distributions_rviz_turns_it(tmp_path, monkeypatc
 
 
 def test_other_formats_need_trimesh(read):
-    with pytest.raises(MissingDependency, match=r"a\.ply.*pip install trimesh"):
+    with pytest.raises(MissingDependency, match=r"a\.ply.*diffik install trimesh"):
         read("a.ply", "ply")

@@ -99,12 +99,13 @@ def _with_trimesh(path: Path) -> "trimesh.Trimesh":
     try:
         import trimesh
     except ImportError:
-        raise MissingDependency(f"loading {path} needs the trimesh package: pip install trimesh") from None
+        raise MissingDependency(f"loading {path} needs the trimesh package: diffik install trimesh") from None
     try:
         mesh = cast("trimesh.Trimesh", trimesh.load(str(path), force="mesh"))
     except ImportError as error:
-        needed = "pycollada" if path.suffix.lower() == ".dae" else error.name or "trimesh[easy]"
-        raise MissingDependency(f"loading {path.suffix} meshes needs another package: pip install {needed}") from None
+        needed = error.name or "trimesh[easy]"
+        cure = "diffik install trimesh" if path.suffix.lower() == ".dae" else f"pip install {needed}"
+        raise MissingDependency(f"loading {path.suffix} meshes needs another package: {cure}") from None
     except Exception as error:  # each format's loader has its own ways to fail
         raise UrdfError(f"cannot read the mesh {path} ({error}); export it again as STL") from None
     if not len(mesh.faces) or not np.isfinite(mesh.vertices).all():
