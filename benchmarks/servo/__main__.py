@@ -7,6 +7,7 @@ docs/performance.md has the method and the results.
 import argparse
 import contextlib
 import os
+import signal
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -117,9 +118,11 @@ def main(words: list[str] | None = None) -> None:
     if problem := installation_problem(with_servo=contestants != [DIFFIK]):
         sys.exit(problem)
     import rclpy
+    from rclpy.signals import SignalHandlerOptions
 
     confine()
-    rclpy.init()
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the programs are ended, as after Ctrl-C
     for output in OUTPUTS:
         if not scenarios_in(output, args):
             continue
