@@ -1,6 +1,5 @@
 """What the contestants are asked to do. Each scenario sends both the same messages, and returns named figures."""
 
-import math
 import sys
 from collections.abc import Callable
 
@@ -30,7 +29,8 @@ _JOG_SPEED = 0.2  # m/s
 _FIRST_DISTANCE = 0.01  # m that the tool must come back to have left
 _PUSH_TIME = 3.5  # s, which leaves time to settle against the barrier
 _REVERSE_TIME = 2.0  # s
-_GOAL_TIME = 3.5  # s
+_GOAL_TIME = 3.0  # s
+_GOAL_HOLD = 0.5  # s more, so that a tool which swings through the goal has not arrived
 _GOAL_SHIFT = np.array([0.0, -0.3, -0.1])  # m
 _GOAL_TURN = np.array([0.0, 0.2, 0.2])  # rad, as a rotation vector in the base's axes
 _TABLE_DEPTH = 0.2  # m below the tool
@@ -72,7 +72,7 @@ def goal(rig: Rig) -> Figures:
     """Move to a pose. Servo needs a goal to be repeated, so both get it as a stream."""
     rotation = Rotation.from_rotvec(_GOAL_TURN).as_matrix() @ START_POSE[:3, :3]
     pose = pose_from(_START_POINT + _GOAL_SHIFT, rotation)
-    recording = rig.play(_repeated(stamped_pose(pose, CHAIN.base), 0.0, _GOAL_TIME))
+    recording = rig.play(_repeated(stamped_pose(pose, CHAIN.base), 0.0, _GOAL_TIME + _GOAL_HOLD))
 
     tool = recording.tool
     arrival = measures.settling_time(tool, pose[:3, 3], rig.limits.position_tolerance)
@@ -151,5 +151,5 @@ def _peak_acceleration(rig: Rig, recording: Recording) -> Figures:
 
 
 def _or_over(time: float, longest: float, decimals: int = 2) -> str:
-    """A time as text. An infinite one is only known to be over the `longest` that was looked at."""
-    return f"{time:.{decimals}f}" if math.isfinite(time) else f"over {longest:g}"
+    """A time as text. Beyond the `longest` that can be measured, it is only known to be over that."""
+    return f"{time:.{decimals}f}" if time <= longest else f"over {longest:g}"
