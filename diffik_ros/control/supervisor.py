@@ -12,21 +12,17 @@ from diffik_ros.checks import Array
 from diffik_ros.collision.world import CollisionWorld
 from diffik_ros.control import reasons, states
 from diffik_ros.control.command import State
-from diffik_ros.control.entry_points import is_at_goal, pose_ahead
+from diffik_ros.control.detours import Detours, look_ahead
+from diffik_ros.control.entry_points import is_at_goal
 from diffik_ros.control.feedback import STEP
-from diffik_ros.control.motions import BRAKE, FOLLOW_PATH, JOG, MOVE_LINE
-from diffik_ros.control.motions.jog import BOUNDARY_MARGIN
-from diffik_ros.control.recovery import Detour, Recovery
+from diffik_ros.control.motions import BRAKE, MOVE_LINE
+from diffik_ros.control.outside_limits import RETURN_SPEED, check_start, just_inside, snap_to_limits
+from diffik_ros.control.recovery import Recovery
 from diffik_ros.control.sag import Failure, SagCorrection
 from diffik_ros.control.settings import Settings
-from diffik_ros.control.sliced_search import Sliced, work_on
 from diffik_ros.control.tick import Core
 from diffik_ros.kinematics import Chain
-from diffik_ros.kinematics.lie import so3_plus
 
-_AT_LIMIT = 1e-4  # rad. A joint that is this far outside a limit is at it, but for noise.
-_FAR_OUTSIDE = 0.6  # rad. If a joint is this far outside a limit, the description is wrong.
-_RETURN_SPEED = 0.1  # rad/s, at which a joint is brought back inside its limits
 _SETTLED = 0.5  # s at rest, after which the gap between the command and the arm is no longer lag
 _NO_TIMES = np.zeros(0)
 
@@ -66,10 +62,7 @@ class Supervisor:
         self._rested_at = -math.inf
         self._may_sag = False  # The command has leapt to the arm, and the sag under it has not been measured yet.
         self._correction = SagCorrection(chain)
-        self._search: Sliced[Detour | str] | None = None
-        self._detour = Detour([], 0)
-        self._detour_start = np.zeros(n)
-        self._detours_taken = 0
+        self._detours = Detours(core, self.recovery)
         self._next_reason = ""  # for the next change to `blocked` or `fault`
         self._resistance = ""  # the reason to give once CONCLUDING has come to rest
 
@@ -77,7 +70,7 @@ class Supervisor:
         """Run this kind of motion, which the motion stage has been given the values of."""
         self.motion = motion
         self._is_repeat = False
-        self._detours_taken = 0
+        self._detours.forget()
         self._drop_trial()
         self.handle(states.COMMAND)
 
@@ -122,22 +115,7 @@ class Supervisor:
 
     def ahead(self, distance: float) -> tuple[Array, int]:
         """The pose that lies this much farther along a line, a path or a jog, and the index of the path's next pose."""
-        motions = self._core.motions
-        pose = np.eye(4)
-        if self.motion == JOG:
-            reference = motions.reference
-            if self._core.solver.ik.singularity.is_boundary:  # The jog has stopped short of that on purpose.
-                distance += BOUNDARY_MARGIN
-            pose[:3, :3] = so3_plus(reference.pose[:, :3], distance * reference.twist[3:])
-            pose[:3, 3] = reference.pose[:, 3] + distance * reference.twist[:3]
-            return pose, 0
-        if self.motion == FOLLOW_PATH:
-            poses = self.poses
-            first = self._core.planner.plan.waypoint_index if distance < math.inf else len(poses) - 1
-        else:
-            poses = np.vstack([motions.line.goal, pose[3]])[None]
-            first = 0
-        return pose, pose_ahead(self._core.memory, poses, first, distance, pose)
+        return look_ahead(self._core, self.motion, self.poses, distance)
 
     def handle(self, event: int, reason: str = "") -> None:
         """Follow the table from this event, and from any event that entering a phase raises."""
@@ -165,8 +143,7 @@ class Supervisor:
         """Make the measured joints the command. This is the one place where the command leaps."""
         self._core.feedback.forget_history()
         self._may_sag = True
-        inside = np.clip(self._measured, self._chain.lower, self._chain.upper)
-        self._restart(np.where(np.abs(inside - self._measured) < _AT_LIMIT, inside, self._measured))
+        self._restart(snap_to_limits(self._chain, self._measured))
 
     def let_go(self) -> None:
         """Forget the motion without braking, and believe the next report."""
@@ -249,7 +226,7 @@ class Supervisor:
     # Each of the methods below enters a phase, given the phase before, and returns the next event or 0.
 
     def _rest(self, before: int) -> int:
-        self._search = None
+        self._detours.drop_search()
         self._is_repeat = True
         if before > states.STARTING:
             self._rested_at = self._core.motions.clock
@@ -285,8 +262,9 @@ class Supervisor:
             self._restart(self._command.copy(), self._resting_offset())
         if self.motion == BRAKE:
             return states.YIELD if self._core.compliance.is_on else states.UNCHANGED
-        self._detours_taken = 0
-        return self._check_limits()
+        self._detours.forget()
+        event, self._next_reason = check_start(self._chain, self._command, feedback.obeys_velocity)
+        return event
 
     def _resting_offset(self) -> Array:
         """The offset to start from. Only the first gap after a leap is taken for sag; a later one may be a contact."""
@@ -295,31 +273,13 @@ class Supervisor:
         self._may_sag = False
         return self._command - self._average
 
-    def _check_limits(self) -> int:
-        lower = self._chain.lower
-        upper = self._chain.upper
-        outside = np.maximum(lower - self._command, self._command - upper)
-        if (outside > np.maximum(np.minimum(_FAR_OUTSIDE, 0.25 * (upper - lower)), STEP)).any():
-            name = self._chain.joint_names[outside.argmax()]
-            self._next_reason = (
-                f"measurement: '{name}' is {outside.max():.2f} outside its limits; check that the URDF is this arm's"
-            )
-            return states.MISPLACED
-        noise = STEP if self._core.feedback.obeys_velocity else _AT_LIMIT
-        return states.OUTSIDE if outside.max() > noise else states.PROCEED
-
     def _return(self, _: int) -> int:
-        lower = self._chain.lower
-        upper = self._chain.upper
-        is_outside = (self._command < lower) | (self._command > upper)
-        inset = np.minimum(STEP, 0.5 * (upper - lower)) * is_outside
-        inside = np.clip(self._command, lower + inset, upper - inset)
-        self._core.motions.set_detour(inside - self._offset, _RETURN_SPEED)
+        self._core.motions.set_detour(just_inside(self._chain, self._command) - self._offset, RETURN_SPEED)
         return 0
 
     def _run(self, _: int) -> int:
         self._core.motions.restart()
-        self._search = None
+        self._detours.drop_search()
         return 0
 
     def _hold(self, _: int) -> int:
@@ -356,30 +316,14 @@ class Supervisor:
         return states.ARRIVED if self._core.feedback.obeys_velocity else 0  # A velocity servo holds no position.
 
     def _search_on(self, before: int) -> int:
-        if before != states.SEARCHING or self._search is None:
-            # A way round is a move in joint space, which would not be compliant. One that led nowhere would only be
-            # found again.
-            is_futile = self._detours_taken > 0 and np.abs(self._command - self._detour_start).max() < STEP
-            taken = math.inf if self._core.compliance.is_on or is_futile else self._detours_taken
-            self._search = self.recovery.find_way(self.motion, self.ahead, self.settings, taken)
+        if before != states.SEARCHING or not self._detours.is_searching:
+            self._detours.begin_search(self.motion, self.ahead, self.settings)
             return 0
-        found = work_on(self._search, self._core.motions.last_tick)
-        if found is None:
-            return 0
-        if isinstance(found, str):
-            self._next_reason = found
-            return states.GAVE_UP
-        self._detour = found
-        self._detour_start = self._command.copy()
-        self._detours_taken += 1
-        return states.PROCEED
+        event, self._next_reason = self._detours.search_on()
+        return event
 
     def _take_detour(self, _: int) -> int:
-        if self._detour.postures:
-            self._core.motions.set_detour(self._detour.postures.pop(0))
-            return 0
-        self._core.planner.resume_at(self._detour.next_pose)
-        return states.PROCEED
+        return self._detours.take_next_move()
 
     def _retract(self, _: int) -> int:
         feedback = self._core.feedback

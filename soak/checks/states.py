@@ -183,5 +183,7 @@ def _collision_objection(rules: Rules, record: Record, tick: int) -> str:
         gap = link_gaps(capsules, rules.arm.radii, [(named[0], named[1])], np.inf)[0]
     else:  # a link and an obstacle, or the tool point, which has no capsule
         gap = obstacle_gaps(capsules[named], rules.arm.radii[named], blocks, np.inf)[0] if named else 0.0
-    is_far = gap > rules.settings.collision_margin + rules.smoothing_cut + max(_AT_MARGIN, _TURNING_ASIDE * rules.length)
+    is_far = gap > rules.settings.collision_margin + rules.smoothing_cut + max(
+        _AT_MARGIN, _TURNING_ASIDE * rules.length
+    )
     return f"they are {gap:.3f} m apart" if is_far else ""
