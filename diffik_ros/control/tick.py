@@ -119,11 +119,11 @@ def tick(
     is_measured = feedback.usable and (sensor.health == SOUND or not (compliance.is_on or has_limit(sensor)))
     if not resting:
         running = _motion_to_run(phase, commanded, is_measured, compliance.is_on)
+        latency = measured_latency(core.latency)
         # A hold or a jog starts from the tool's pose, which a first step of the deflection would falsify.
         takes_pose = not motions.begun and (running == HOLD or running == JOG)
         if compliance.is_on and is_cartesian(running) and not takes_pose:
             last_tool = load_pose(solver.tool)
-            latency = measured_latency(core.latency)
             deflect(compliance, sensor, limits, motions.reference, solver.result, last_tool, motions.begun, latency, dt)
         elif compliance.is_on:
             pause(compliance)
@@ -135,7 +135,7 @@ def tick(
             lift_speed_cap(feedback, limits.dof)
         task = solver.ik.path_task
         advance(motions, running, speed_scale, core.planner.plan, limits, task, solver.q, tool, solver.result, dt)
-        solve(solver, limits, feedback, sensor, motions.reference, scenes, tool, dt)
+        solve(solver, limits, feedback, sensor, motions.reference, scenes, tool, latency, dt)
         smooth(smoothing, solver.setpoint, dt)
         if not admit(core.guard, limits, smoothing, feedback.offset, dt):
             halt(core.guard, limits, dt)

@@ -12,6 +12,7 @@ from diffik_ros.control.solver import Solver
 from diffik_ros.control.solver.constraints import Constraints, begin
 from diffik_ros.control.solver.differential_ik import (
     DifferentialIK,
+    add_posture_curvature,
     distance_in_ball,
     find_posture,
     joint_step,
@@ -82,6 +83,8 @@ def _solve_point(
             ik.direction[j] += size * ik.posture[j]
     acceleration = twist_add(curvature, tip_acceleration(arm, ik.direction), -1.0)
     joint_step(ik, mobility, weigh(task, tool, acceleration), ik.curvature)
+    if solver.ik.has_spare_joints:
+        add_posture_curvature(ik, twist, weigh(task, tool, curvature))
     return slope, acceleration
 
 

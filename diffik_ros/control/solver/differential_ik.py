@@ -152,6 +152,14 @@ def find_posture(
 
 
 @inner
+def add_posture_curvature(ik: DifferentialIK, twist: Twist, curvature: Twist) -> None:
+    """The posture moves in proportion to the size of the weighted `twist`, so it changes pace as that size does."""
+    growth = twist_dot(twist, curvature) / max(math.sqrt(twist_dot(twist, twist)), 1e-12)
+    for j in range(ik.system.dof):
+        ik.curvature[j] += growth * ik.posture[j]
+
+
+@inner
 def distance_in_ball(point: Vec, drift: Vec, radius: float) -> float:
     """The multiple of `drift` after which `point` leaves a ball about the origin."""
     drift_squared = dot(drift, drift)
@@ -291,6 +299,8 @@ def aim_tool(
         ik.stopping_distance = _distance_in_corridor(ik, error if result.achieved < HELD_BACK else unmet, drift)
     acceleration = twist_add(load_twist(reference.curvature), tip_acceleration(arm, ik.direction), -1.0)
     joint_step(ik, problem.mobility, weigh(task, tool, acceleration), ik.curvature)
+    if ik.has_spare_joints and ik.method != TRANSPOSE:
+        add_posture_curvature(ik, twist, weigh(task, tool, load_twist(reference.curvature)))
     if result.active_constraint == NONE:  # Aim along the chord of this tick's travel. The tangent would drift outward.
         for j in range(n):
             ik.direction[j] += reference.half_step * ik.curvature[j]

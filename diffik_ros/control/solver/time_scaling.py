@@ -158,10 +158,14 @@ def _path_velocity_to_turn_to(
 @inner
 def _share_left_for_braking(ik: DifferentialIK, limits: Limits, path_velocity: float) -> float:
     """The share of the acceleration limits that the path's curvature leaves, on the joints that it slows too."""
+    n = limits.dof
+    # Curvature along the direction only changes its length, which the present path velocity has taken up already.
+    tangential = joint_dot(ik.curvature, ik.direction, n) / max(joint_dot(ik.direction, ik.direction, n), _TINY)
     share = 1.0
-    for j in range(limits.dof):
-        if ik.curvature[j] * ik.direction[j] < 0.0:
-            share = min(share, 1.0 - abs(ik.curvature[j]) * path_velocity * path_velocity / limits.acceleration[j])
+    for j in range(n):
+        centripetal = (ik.curvature[j] - tangential * ik.direction[j]) * path_velocity * path_velocity
+        if centripetal * ik.direction[j] < 0.0:
+            share = min(share, 1.0 - abs(centripetal) / limits.acceleration[j])
     return share
 
 
