@@ -39,7 +39,7 @@ class Rig:
 
     def __init__(self, processes, probe, namespace, *options):
         self.probe, self.chain = probe, Chain.from_urdf(share_path(OWN_ARM_WITH_GRIPPER))
-        processes.node("diffik_sim", rate=50, gripper=True, table=[0, 0, -0.1], cube=[0.3, -0.3, -0.08])
+        processes.node("diffik_sim", rate=50, gripper=True, table=[0.0, 0.0, -0.1], cube=[0.3, -0.3, -0.08])
         patience = {"joint_state_timeout": 5.0, "stall_timeout": 10.0}
         processes.node("diffik_node", rate=50, output="position", postures={"home": OWN_START}, **patience)
         self.view = processes.start(
