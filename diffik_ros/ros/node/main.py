@@ -102,10 +102,8 @@ class DiffikNode(PollingNode):
             self._guard(self._tick if self._uncompiled is None else self._timed_tick)
         if self._slow_rate.is_due(time.monotonic()):
             self._guard(self._slow_tick)
-        due = self._slow_rate.due
-        # A simulated clock advances only in a callback, after which this is called anyway.
-        if ticking and not self._simulated:
-            due = min(due, self._tick_rate.due)
+        # The slow tick waits for a tick, to save a wake-up. But a simulated clock advances only in a callback.
+        due = self._tick_rate.due if ticking and not self._simulated else self._slow_rate.due
         wait = due - time.monotonic()
         return wait if wait > 0.0 else _SHORTEST_WAIT
 
@@ -195,6 +193,7 @@ class DiffikNode(PollingNode):
             self._start_log.restart()
             self._load()
         self._force_sensor.look()
+        self._commands.look()
         if core.loop is not None and core.loop.gripper.is_described:
             self._gripper_action.look()
         core.check_receiver()

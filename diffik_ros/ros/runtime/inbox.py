@@ -5,6 +5,7 @@ what overflows the queue, each tick takes a bounded number, and no message costs
 tells when each message was sent and when it arrived, which puts the messages of several topics in order.
 """
 
+import contextlib
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -18,6 +19,11 @@ from rclpy.qos import QoSProfile
 from rclpy.serialization import deserialize_message
 from rclpy.service import Service
 from rclpy.subscription import Subscription
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks, UnsupportedEventTypeError
+except ImportError:  # Humble, which does not tell of a new publisher
+    SubscriptionEventCallbacks = None  # type: ignore[assignment,misc,unused-ignore]
 
 POLLED = ReentrantCallbackGroup()  # marks the clients and services that a PollingNode keeps from its executor
 
@@ -46,11 +52,32 @@ class Inbox:
         topic: The topic's name.
         profile: Its quality of service.
         raw: Whether to give the messages as serialized bytes.
+        on_publisher: For the executor to call when a publisher comes or goes.
+
+    Attributes:
+        announces_publishers: Whether `on_publisher` will be called. Not every rclpy and middleware can do that.
     """
 
-    def __init__(self, node: Node, kind: type, topic: str, profile: QoSProfile, raw: bool = False) -> None:
+    def __init__(
+        self,
+        node: Node,
+        kind: type,
+        topic: str,
+        profile: QoSProfile,
+        raw: bool = False,
+        on_publisher: Callable[[], None] | None = None,
+    ) -> None:
         # Messages are always taken as bytes, because rclpy would build an object even to find the queue empty.
-        self.subscription = node.create_subscription(kind, topic, _never_called, profile, raw=True)
+        subscribe = partial(node.create_subscription, kind, topic, _never_called, profile, raw=True)
+        self.announces_publishers = False
+        if on_publisher is not None and SubscriptionEventCallbacks is not None:
+            with contextlib.suppress(UnsupportedEventTypeError):
+                self.subscription = subscribe(
+                    event_callbacks=SubscriptionEventCallbacks(matched=lambda _: on_publisher())
+                )
+                self.announces_publishers = True
+        if not self.announces_publishers:
+            self.subscription = subscribe()
         self.topic: str = self.subscription.topic_name
         self._take_message = getattr(self.subscription.handle, _TAKE, None) or self._queue_by_callback(profile.depth)
         # Asking the subscription is far cheaper than asking the graph, but not every rclpy offers it.

@@ -13,7 +13,25 @@ F = TypeVar("F", bound=Callable[..., Any])
 PREAMBLE = 4
 STAMP = 8
 SIZE_READERS = {order: struct.Struct(f"{order}I").unpack_from for order in "<>"}
-_last_names: dict[str, tuple[bytes, tuple[str, ...]]] = dict.fromkeys("<>", (b"", ()))
+
+
+class _Layout(NamedTuple):
+    """A stamp, texts, and doubles. A publisher's messages differ only in the numbers, so this is worked out once."""
+
+    preamble: bytes
+    between: bytes  # all from the stamp to the doubles
+    numbers: struct.Struct  # reads the stamp's two parts and the doubles
+    texts: tuple[str, ...]
+
+    def fits(self, message: bytes) -> bool:
+        return (
+            message.startswith(self.preamble)
+            and message.startswith(self.between, PREAMBLE + STAMP)
+            and len(message) >= self.numbers.size
+        )
+
+
+_layouts: dict[str, _Layout] = {}  # that of the last message of each type
 
 
 def naming_faults(read: F) -> F:
@@ -36,28 +54,31 @@ def read_stamp(message: bytes) -> float:
     return float(sec + nanosec * 1e-9)
 
 
-@naming_faults
 def read_joint_state(message: bytes) -> tuple[tuple[str, ...], tuple[float, ...], float]:
-    """The names, the positions and the stamp's seconds in a sensor_msgs/JointState."""
-    order = byte_order(message)
+    """The names, the positions and the stamp's seconds in a sensor_msgs/JointState.
+
+    Raises:
+        InputError: If the message is damaged.
+    """
+    layout = _layouts.get("joint state")
+    if layout is None or not layout.fits(message):
+        layout = _layouts["joint state"] = _joint_state_layout(message)
+    values = layout.numbers.unpack_from(message)
+    return layout.texts, values[2:], values[0] + values[1] * 1e-9
+
+
+@naming_faults
+def _joint_state_layout(message: bytes) -> _Layout:
+    read_size = SIZE_READERS[byte_order(message)]
     data = message[PREAMBLE:]
-    read_size = SIZE_READERS[order]
-    sec, nanosec, size = struct.unpack_from(f"{order}iII", data)
-    offset = STAMP + 4 + size  # past the frame
+    offset = STAMP + 4 + read_size(data, STAMP)[0]  # past the frame
     offset += -offset % 4
-    # A publisher sends the same names every time, and comparing their bytes is quicker than reading them.
-    encoded, names = _last_names[order]
-    if not encoded or not data.startswith(encoded, offset):
-        encoded, names = _last_names[order] = _read_names(data, offset, read_size)
-    offset += len(encoded)
-    (count,) = read_size(data, offset)
-    offset += 4 + -(offset + 4) % 8
-    positions = struct.unpack_from(f"{order}{count}d", data, offset) if count else ()
-    return names, positions, sec + nanosec * 1e-9
+    offset, names = _read_names(data, offset, read_size)
+    return _layout(message, PREAMBLE + offset + 4, read_size(data, offset)[0], names)
 
 
-def _read_names(data: bytes, first: int, read_size: Callable[..., Any]) -> tuple[bytes, tuple[str, ...]]:
-    """The list of strings that begins at `first`: all its bytes, and the strings."""
+def _read_names(data: bytes, first: int, read_size: Callable[..., Any]) -> tuple[int, tuple[str, ...]]:
+    """The list of strings that begins at `first`: where it ends, and the strings."""
     offset = first + 4
     names = []
     for _ in range(read_size(data, first)[0]):
@@ -67,7 +88,7 @@ def _read_names(data: bytes, first: int, read_size: Callable[..., Any]) -> tuple
         offset += -offset % 4
     if offset > len(data):
         raise struct.error
-    return data[first:offset], _texts(tuple(names))
+    return offset, _texts(tuple(names))
 
 
 class StampedPose(NamedTuple):
@@ -81,22 +102,39 @@ class StampedPose(NamedTuple):
 
 def read_stamped_pose(message: bytes) -> StampedPose:
     """All that is in a geometry_msgs/PoseStamped."""
-    return StampedPose._make(_read_stamped_numbers(message, 7))
+    layout = _stamped_layout("pose", message, 7)
+    values = layout.numbers.unpack_from(message)
+    return StampedPose(values[0], values[1], layout.texts[0], values[2:])
 
 
 def read_stamped_wrench(message: bytes) -> tuple[str, tuple[float, ...]]:
     """The frame of a geometry_msgs/WrenchStamped, and its force and torque."""
-    return _read_stamped_numbers(message, 6)[2:]
+    layout = _stamped_layout("wrench", message, 6)
+    return layout.texts[0], layout.numbers.unpack_from(message)[2:]
+
+
+def _stamped_layout(kind: str, message: bytes, count: int) -> _Layout:
+    """That of a header and `count` doubles. Its one text is the frame."""
+    layout = _layouts.get(kind)
+    if layout is None or not layout.fits(message):
+        layout = _layouts[kind] = _new_stamped_layout(message, count)
+    return layout
 
 
 @naming_faults
-def _read_stamped_numbers(message: bytes, count: int) -> tuple[int, int, str, tuple[float, ...]]:
-    """The seconds, nanoseconds and frame of a header, and the `count` doubles that follow it."""
-    order = byte_order(message)
-    sec, nanosec, size = struct.unpack_from(f"{order}iII", message, PREAMBLE)
+def _new_stamped_layout(message: bytes, count: int) -> _Layout:
+    (size,) = SIZE_READERS[byte_order(message)](message, PREAMBLE + STAMP)
     end = PREAMBLE + STAMP + 4 + size
-    numbers = struct.unpack_from(f"{order}{count}d", message, end + -(end - PREAMBLE) % 8)
-    return sec, nanosec, read_text(message[end - size : end]), numbers
+    return _layout(message, end, count, (read_text(message[end - size : end]),))
+
+
+def _layout(message: bytes, end: int, count: int, texts: tuple[str, ...]) -> _Layout:
+    """The layout of a message whose `count` doubles come after the offset `end`."""
+    first = end + -(end - PREAMBLE) % 8 if count else end
+    if first + 8 * count > len(message):
+        raise struct.error
+    numbers = struct.Struct(f"{byte_order(message)}{PREAMBLE}xiI{first - PREAMBLE - STAMP}x{count}d")
+    return _Layout(message[:2], message[PREAMBLE + STAMP : end], numbers, texts)
 
 
 def byte_order(message: bytes) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from nav_msgs.msg import Path
 from rclpy.node import Node
+from rclpy.qos import QoSProfile
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray
 from std_srvs.srv import SetBool, Trigger
@@ -56,23 +57,25 @@ class CommandTopics:
     """Every source of commands, merged into one sequence."""
 
     def __init__(self, node: Node, core: NodeCore, clock: NodeClock) -> None:
+        self._node = node
         self._core = core
         self._clock = clock
         self._sources: list[tuple[Callable[[], list[Arrival]], Decoder]] = []
+        self._unused: dict[str, tuple[Inbox, Decoder]] = {}  # topics that have never had a publisher
         self._next_tick: list[tuple[int, NodeCommand]] = []  # with the time of arrival
         self._has_taken = False  # since the last `respond`
-        self.add(Inbox(node, Float64MultiArray, "~/comply", qos.RELIABLE), _decode_comply)
-        self.add(Inbox(node, Path, "~/path", qos.RELIABLE, raw=True), _decode_path)
-        self.add(Inbox(node, MultiDOFJointTrajectory, "~/trajectory", qos.RELIABLE, raw=True), _decode_trajectory)
-        self.add(Inbox(node, PoseStamped, "~/goal_pose", qos.RELIABLE, raw=True), _decode_pose_goal)
-        self.add(Inbox(node, JointState, "~/joint_goal", qos.RELIABLE), _decode_joint_goal)
-        self.add(Inbox(node, Float64, "~/gripper", qos.RELIABLE), lambda message: GripperGoal(message.data))
-        targets = Inbox(node, PoseStamped, "~/target_pose", qos.SAMPLES, raw=True)
-        self.add(targets, partial(decode_target, StreamId(StreamKind.TARGET)))
-        twists = Inbox(node, TwistStamped, "~/twist", qos.NEWEST)
-        self.add(twists, partial(decode_twist, StreamId(StreamKind.TWIST)))
-        joint_jogs = Inbox(node, JointState, "~/joint_jog", qos.NEWEST)
-        self.add(joint_jogs, partial(decode_joint_jog, StreamId(StreamKind.JOINT_JOG)))
+        self._subscribe(Float64MultiArray, "~/comply", qos.RELIABLE, _decode_comply)
+        self._subscribe(Path, "~/path", qos.RELIABLE, _decode_path, raw=True)
+        self._subscribe(MultiDOFJointTrajectory, "~/trajectory", qos.RELIABLE, _decode_trajectory, raw=True)
+        self._subscribe(PoseStamped, "~/goal_pose", qos.RELIABLE, _decode_pose_goal, raw=True)
+        self._subscribe(JointState, "~/joint_goal", qos.RELIABLE, _decode_joint_goal)
+        self._subscribe(Float64, "~/gripper", qos.RELIABLE, lambda message: GripperGoal(message.data))
+        targets = partial(decode_target, StreamId(StreamKind.TARGET))
+        self._subscribe(PoseStamped, "~/target_pose", qos.SAMPLES, targets, raw=True)
+        self._subscribe(TwistStamped, "~/twist", qos.NEWEST, partial(decode_twist, StreamId(StreamKind.TWIST)))
+        self._subscribe(
+            JointState, "~/joint_jog", qos.NEWEST, partial(decode_joint_jog, StreamId(StreamKind.JOINT_JOG))
+        )
         self._stop = ServiceInbox(node, Trigger, "~/stop", self._answer_stop)
         self._enable = ServiceInbox(node, SetBool, "~/enable", self._answer_enable)
         self.add(self._stop, lambda _: Stop())
@@ -112,6 +115,22 @@ class CommandTopics:
             self._has_taken = False
             self._stop.respond()
             self._enable.respond()
+
+    def look(self) -> None:
+        """Find the topics whose first publisher the middleware has failed to announce. Call this now and then."""
+        for topic in [topic for topic, (inbox, _) in self._unused.items() if inbox.count_publishers()]:
+            self._begin_to_poll(topic)
+
+    def _subscribe(self, kind: type, topic: str, profile: QoSProfile, decode: Decoder, raw: bool = False) -> None:
+        """Most users need only one or two of the topics, and polling the others would cost a twentieth of a tick."""
+        inbox = Inbox(self._node, kind, topic, profile, raw, partial(self._begin_to_poll, topic))
+        self._unused[topic] = (inbox, decode)
+        if not inbox.announces_publishers:
+            self._begin_to_poll(topic)
+
+    def _begin_to_poll(self, topic: str) -> None:
+        if topic in self._unused:
+            self.add(*self._unused.pop(topic))
 
     def _start_of(self, trajectory: TrajectoryGoal, received: int) -> float:
         """When its times count from. A stamp of zero means its arrival, as does a negative one, which only names it."""

@@ -1,5 +1,6 @@
 """The core's status as messages, on ~/status and /diagnostics."""
 
+import functools
 import math
 import time
 
@@ -96,9 +97,9 @@ class StatusPublisher:
             "robot": chain.robot.name if chain else "",
             "base_link": chain.base if chain else "",
             "tip_link": chain.tip if chain else "",
-            "joints": join_list(chain.joint_names) if chain else "",
-            "tool_offset": ",".join(f"{value:.9g}" for value in status.tool_offset),
-            "postures": join_list(status.postures),
+            "joints": _listed(chain.joint_names) if chain else "",
+            "tool_offset": _exact_numbers(status.tool_offset),
+            "postures": _listed(status.postures),
             "clock": simulated_clock if self._simulated else "steady",
             "listeners": str(status.subscribers),
             "trajectory_form": status.trajectory_form,
@@ -108,6 +109,16 @@ class StatusPublisher:
             "sample": _with_reason(*status.sample),
             **{f"ended {goal.id}": _with_reason(goal.state.value, goal.reason) for goal in status.ended},
         }
+
+
+@functools.lru_cache(maxsize=4)
+def _listed(names: tuple[str, ...]) -> str:
+    return join_list(names)
+
+
+@functools.lru_cache(maxsize=1)
+def _exact_numbers(values: tuple[float, ...]) -> str:
+    return ",".join(f"{value:.9g}" for value in values)
 
 
 def _numbers(values: Array | None) -> str:
