@@ -17,7 +17,8 @@ from diffik_ros.ros.node.core.action_goals import (
     sequence_command,
     trajectory_command,
 )
-from diffik_ros.ros.node.core.commands import CancelGoal, PlacedPose, PoseGoal, Stop, TrajectoryGoal
+from diffik_ros.ros.node.core.commands import CancelGoal, Comply, PlacedPose, PoseGoal, Stop, TrajectoryGoal
+from diffik_ros.ros.node.core.wrenches import WrenchReport
 
 NO_POSES = (np.empty((0, 4, 4)), np.empty(0))
 RAISED = START + [0.0, -0.1, 0.0, 0.1, 0.0, 0.0]
@@ -174,6 +175,31 @@ def test_a_goal_is_ended_by_a_cancel_a_stop_a_topic_a_stream_or_a_fault(make_goa
     assert result.code is ErrorCode.PATH_TOLERANCE_VIOLATED and result.text.startswith("fault joint_states")
 
 
+def test_a_cancel_leaves_compliance_on_and_compliance_ends_a_sequence_before_its_joint_move():
+    bench = CoreBench()
+    noise = np.random.default_rng(0)
+    read_joints = bench.report
+
+    def report(joints):
+        bench.core.sense(WrenchReport("", noise.normal(0.0, 0.01, 6)))
+        return read_joints(joints)
+
+    bench.report = report
+    bench.run(0.1)
+    goal = begin(bench, sequence(line(NEAR), joint_move(START)))
+    bench.tick(Comply([3000.0] * 3 + [math.inf] * 3))
+    assert finish(bench, goal)[0].text.startswith("fault invalid: the sequence cannot go on") and bench.is_at(NEAR)
+
+    bench.settle()
+    bench.tick(Comply([3000.0] * 3 + [math.inf] * 3))
+    goal = begin(bench, sequence(line(FAR)))
+    bench.run(0.2)
+    bench.tick(CancelGoal(id=goal.id))
+    bench.run(0.6)
+    assert finish(bench, goal)[0].outcome == "stopped" and bench.state == "idle"
+    assert bench.core.status().touch.is_compliant and np.abs(bench.velocity).max() < 0.01
+
+
 def test_no_result_is_lost_to_a_flood_a_wait_or_an_exception():
     bench = CoreBench()
     goal = begin(bench, poses(NEAR), scene_pending=True)
@@ -220,6 +246,7 @@ def test_a_goal_that_cannot_be_run_is_refused_by_name_and_moves_nothing():
         (sequence(line(NEAR, velocity=0.0)), "motions[0]: velocity"),
         (sequence(line(NEAR, math.nan)), "motions[0]: blend_radius"),
         (sequence(good, line(NEAR, frame="nowhere")), "frame: 'nowhere'"),
+        (sequence(good, line(shifted(x=1e200))), "motions[1]: goal"),
         (sequence(good, joint_move(START[:5])), "motions[1]: joint_positions"),
         (sequence(good, joint_move(START + 99.0)), "motions[1]: q: "),
         (sequence(good, arc(shifted(z=0.1) @ NEAR, shifted(z=0.2) @ NEAR)), "motions[1]: via: the arc's"),

@@ -1,5 +1,6 @@
 """What the core's joint commands do to an arm: as a controller reads them, and in MuJoCo on the same made-up clock."""
 
+import itertools
 import math
 
 import numpy as np
@@ -35,6 +36,18 @@ def test_missed_ticks_in_velocity_output_still_end_on_the_goal():
         bench.tick(dt=periods * PERIOD)
     assert bench.outcome(goal) == "reached" and bench.is_at(NEAR)
     bench.assert_braked()
+
+
+def test_velocity_output_that_mostly_coasts_brakes_and_says_that_it_cannot_hold_its_rate():
+    bench = CoreBench(max_linear_speed=0.05)
+    goal = bench.send(FAR)
+    lateness = itertools.cycle([3, 5, 8])
+    while bench.state == "moving":
+        bench.tick(dt=next(lateness) * PERIOD)
+        assert bench.now < 104.0
+    assert bench.outcome(goal).startswith("fault stall: the node cannot hold 100 Hz")
+    assert bench.core.loop.output.silent and not bench.velocity.any()
+    assert bench.go(NEAR) == "reached"
 
 
 def test_a_short_stall_does_not_pull_the_arm_back_from_the_braking_tail():

@@ -7,6 +7,7 @@ from diffik_ros.checks import Array
 from diffik_ros.control.command import Command, State, Timing
 from diffik_ros.control.controller import Controller
 from diffik_ros.errors import InputError
+from diffik_ros.ros.node.core.coasting import CoastingWatch
 from diffik_ros.ros.node.core.goals import GoalState, Reason, parse_reason
 from diffik_ros.ros.node.core.gripper import Gripper
 from diffik_ros.ros.node.core.joint_states import RECENT, JointReport, JointStates
@@ -64,6 +65,7 @@ class ControlLoop:
         self.patience = max(options.joint_state_timeout, _STALLED_PERIODS / options.rate)
         self._status = status
         self._arm_moves = False  # in the last command; the output also moves for the gripper alone
+        self._coasting = CoastingWatch(options.rate) if output.name == "velocity" else None
         self._elapsed = 0.0
         self._resting_clock: float | None = None  # what the controller's present stands for, until its next step
         self._report_age = 0.0  # the mean time for which a report waits for its tick
@@ -161,6 +163,9 @@ class ControlLoop:
         self._has_crept = False
         output = self.output
         step, uncommanded = output.split_time(self._elapsed)
+        if self._coasting is not None and output.moving and self._coasting.is_too_much(self._elapsed, uncommanded):
+            self.fail(self._coasting.reason(self._status.notice))
+            return
         if self._resting_clock is not None:  # ticks may have been left out since, as after reading a long trajectory
             uncommanded = self.now + output.delay - step - self._resting_clock
             self._resting_clock = None

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from diffik_ros.checks import Array
-from diffik_ros.control.arguments import as_joint_goal
+from diffik_ros.control.arguments import as_exact_pose, as_joint_goal
 from diffik_ros.control.command import Command, State
 from diffik_ros.control.controller import Controller
 from diffik_ros.control.sequences import CircularMove, LinearMove, sequence_poses
@@ -111,6 +111,8 @@ class Sequencer:
                         raise InputError("a move in joint space cannot be compliant; end the compliance first")
                 elif move.via is not None:
                     sequence_poses(start, [CircularMove(move.via, move.goal)], _COARSE)
+                else:
+                    as_exact_pose(move.goal, "goal")
             except InputError as error:
                 raise InputError(f"motions[{index}]: {error}" if len(moves) > 1 else str(error)) from None
             start = move.goal

@@ -1,0 +1,29 @@
+"""Notices a velocity output that mostly coasts, because ticks keep being missed. It cannot brake as it plans to."""
+
+from diffik_ros.ros.node.core.goals import Reason
+
+_MEMORY = 1.0  # s over which the share of coasting is averaged
+_LONGEST_GAP = 0.1  # s that one tick counts for, since a single long gap is for `joint_state_timeout` to judge
+_TOO_MUCH = 2.0 / 3.0
+
+
+class CoastingWatch:
+    """Keeps an exponential average of the share of time without a command. `rate` is the one to hold, in Hz."""
+
+    def __init__(self, rate: float) -> None:
+        self._rate = rate
+        self._share = 0.0
+
+    def is_too_much(self, elapsed: float, coasted: float) -> bool:
+        """Note a tick that came `elapsed` seconds after the last, of which the arm coasted for `coasted`."""
+        self._share += min(elapsed, _LONGEST_GAP) / _MEMORY * (coasted / elapsed - self._share)
+        if self._share <= _TOO_MUCH:
+            return False
+        self._share = 0.0
+        return True
+
+    def reason(self, notice: str) -> Reason:
+        """The fault. `notice` says that the node runs uncompiled, or is empty."""
+        cure = f"or compile it: {notice}" if notice else "or lower the computer's load"
+        problem = f"the node cannot hold {self._rate:g} Hz, which velocity output needs"
+        return Reason("stall", f"{problem}; lower rate, use trajectory output, {cure}")
