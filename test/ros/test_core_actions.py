@@ -246,6 +246,7 @@ def test_a_goal_that_cannot_be_run_is_refused_by_name_and_moves_nothing():
         (sequence(line(NEAR, velocity=0.0)), "motions[0]: velocity"),
         (sequence(line(NEAR, math.nan)), "motions[0]: blend_radius"),
         (sequence(good, line(NEAR, frame="nowhere")), "frame: 'nowhere'"),
+        (sequence(line(NEAR, 0.01), line(shifted(x=1e200))), "motions[1].goal"),
         (sequence(good, line(shifted(x=1e200))), "motions[1]: goal"),
         (sequence(good, joint_move(START[:5])), "motions[1]: joint_positions"),
         (sequence(good, joint_move(START + 99.0)), "motions[1]: q: "),

@@ -65,7 +65,7 @@ class ControlLoop:
         self.patience = max(options.joint_state_timeout, _STALLED_PERIODS / options.rate)
         self._status = status
         self._arm_moves = False  # in the last command; the output also moves for the gripper alone
-        self._coasting = CoastingWatch(options.rate) if output.name == "velocity" else None
+        self._coasting = CoastingWatch(options.rate, self.patience) if output.name == "velocity" else None
         self._elapsed = 0.0
         self._resting_clock: float | None = None  # what the controller's present stands for, until its next step
         self._report_age = 0.0  # the mean time for which a report waits for its tick

@@ -58,8 +58,12 @@ class Sequencer:
         Raises:
             InputError: If a move is impossible as it is written. Nothing has changed then.
         """
-        self._check(moves, self._controller.tool_pose(joints))
-        self._begin_stage(moves, 0, joints, is_blended=False)
+        # The controller checks a first stage of lines and arcs itself, and doing that twice would double the cost.
+        self._check(moves, _end_of_stage(moves, 0) if moves[0].joints is None else 0)
+        try:
+            self._begin_stage(moves, 0, joints, is_blended=False)
+        except InputError as error:
+            raise InputError(str(error).replace("moves[", "motions[", 1)) from None
         self.goal_id = goal_id
 
     def end(self) -> None:
@@ -101,21 +105,20 @@ class Sequencer:
         self._begin_stage(moves, self._stage_end, command.position, is_blended=not is_reached)
         return True
 
-    def _check(self, moves: Sequence[Move], start: Array) -> None:
+    def _check(self, moves: Sequence[Move], first: int) -> None:
         controller = self._controller
-        for index, move in enumerate(moves):
+        for index, move in enumerate(moves[first:], first):
             try:
                 if move.joints is not None:
                     as_joint_goal(move.joints, controller.chain)
                     if controller.is_compliant:
                         raise InputError("a move in joint space cannot be compliant; end the compliance first")
                 elif move.via is not None:
-                    sequence_poses(start, [CircularMove(move.via, move.goal)], _COARSE)
+                    sequence_poses(moves[index - 1].goal, [CircularMove(move.via, move.goal)], _COARSE)
                 else:
                     as_exact_pose(move.goal, "goal")
             except InputError as error:
                 raise InputError(f"motions[{index}]: {error}" if len(moves) > 1 else str(error)) from None
-            start = move.goal
 
     def _begin_stage(self, moves: Sequence[Move], first: int, joints: Array, is_blended: bool) -> None:
         end = _end_of_stage(moves, first)
