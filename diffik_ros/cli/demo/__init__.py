@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
     check_port(args.port)
     if args.urdf is None and (args.base or args.tip):
         raise InputError("--base and --tip go with --urdf")
-    for package in ("rclpy", "mujoco", "xacro", *(["viser"] if args.interactive else [])):
+    for package in ("rclpy", "mujoco", *(["viser"] if args.interactive else [])):
         if importlib.util.find_spec(package) is None:  # otherwise the error would be hidden in a child's log
             raise ModuleNotFoundError(name=package)
     domain = confine()
