@@ -8,9 +8,8 @@ import argparse
 import functools
 import sys
 
-from diffik_ros import Chain, jit, progress
+from diffik_ros import Chain, Controller, Settings, jit, progress
 from diffik_ros.cli.arm import add_arm_arguments, read_robot
-from diffik_ros.collision import Body
 from diffik_ros.control.precompile import NO_CACHE, compile_kernels
 from diffik_ros.errors import DiffikError
 from diffik_ros.installing import uncompiled_notice
@@ -25,7 +24,8 @@ def run(args: argparse.Namespace) -> int:
     with progress.reported_to(functools.partial(print, flush=True)):
         status = _compile()
         if chain is not None:
-            body = Body(chain)
+            body = Controller(chain, Settings(avoid_collisions=True)).body
+            assert body is not None
             for problem in body.problems:
                 print(problem, file=sys.stderr)
             fitted = sum(part.geometry.hulls is not None and not part.swept for part in body.parts)

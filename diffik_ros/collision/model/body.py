@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from diffik_ros import progress
 from diffik_ros.checks import Array, as_number, as_positive
 from diffik_ros.collision.cache import cached, digest
 from diffik_ros.collision.geometry.enclosing import enclose
@@ -206,10 +207,13 @@ class Body:
         close = np.flatnonzero(np.isfinite(gaps) & (gaps > 0.0))
         nesting = [pair for pair in close if self._nests(*pairs[pair])][:TABLE_BUDGET]
         near = close_distance(gaps, self.margin) * (1.0 + NEAR_LEEWAYS * CLOSE_LEEWAY)
-        tables = np.array([tabulate(self._chain, builder, int(pair), near[pair]) for pair in nesting])
+        tables = np.zeros((len(nesting), CELLS, CELLS))
+        for done, pair in enumerate(nesting):
+            progress.report(f"Tabulating links that nest, once only: {done} of {len(nesting)} pairs done")
+            tables[done] = tabulate(self._chain, builder, int(pair), near[pair])
         table_indices = np.full(len(pairs), -1)
         table_indices[nesting] = np.arange(len(nesting))
-        return gaps, table_indices, tables.reshape(-1, CELLS, CELLS)
+        return gaps, table_indices, tables
 
     def _nests(self, first: int, second: int) -> bool:
         """Whether two rigid parts are exactly two revolute joints apart, and one at least is a concave mesh."""
