@@ -16,6 +16,8 @@ from diffik_ros.control.sliced_search import Sliced, work_on
 from diffik_ros.control.tick import Core
 from diffik_ros.kinematics.lie import so3_plus
 
+_LARGEST_TURN = 1.5  # rad that a jog is looked ahead. Past half a turn, the way there would lead backward.
+
 
 class Detours:
     """Does the work of the phases SEARCHING and DETOURING for the supervisor."""
@@ -77,6 +79,7 @@ def look_ahead(core: Core, motion: int, path: Array, distance: float) -> tuple[A
         reference = core.motions.reference
         if core.solver.ik.singularity.is_boundary:  # The jog has stopped short of that on purpose.
             distance += BOUNDARY_MARGIN
+        distance = min(distance, _LARGEST_TURN / max(float(np.linalg.norm(reference.twist[3:])), 1e-9))
         pose[:3, :3] = so3_plus(reference.pose[:, :3], distance * reference.twist[3:])
         pose[:3, 3] = reference.pose[:, 3] + distance * reference.twist[:3]
         return pose, 0

@@ -54,6 +54,12 @@ def measure_latency(drift: Drift, asked: float, done: float, speed: float) -> No
 
 
 @inner
+def adopt_latency(drift: Drift, seconds: float) -> None:
+    """Take the estimate from the whole motion. The one from a move's start comes sooner, but can be far off."""
+    drift.latency = min(seconds, SLOWEST_REPORTS)
+
+
+@inner
 def absorb_drift(drift: Drift, offset: Array, command: Smoothing, interval: float, has_moved: bool, dt: float) -> None:
     """Move the drift into `offset`, as fast as the latency and the noise allow. Reports come every `interval`."""
     stable_gain = _LOOP_GAIN / (drift.latency + interval + dt)

@@ -28,13 +28,19 @@ class LatencyEstimator(Struct):
     @property
     def seconds(self) -> float | None:
         """The estimate, or None while the arm has moved too little."""
-        return measured_latency(self) if self.variance > _ENOUGH else None
+        return measured_latency(self) if is_known(self) else None
+
+
+@inner
+def is_known(estimator: LatencyEstimator) -> bool:
+    """Whether the arm has moved enough for an estimate."""
+    return estimator.variance > _ENOUGH
 
 
 @inner
 def measured_latency(estimator: LatencyEstimator) -> float:
     """The estimate in seconds, or 0 while the arm has moved too little."""
-    return max(estimator.covariance / estimator.variance, 0.0) if estimator.variance > _ENOUGH else 0.0
+    return max(estimator.covariance / estimator.variance, 0.0) if is_known(estimator) else 0.0
 
 
 @inner

@@ -107,9 +107,10 @@ def measured_off_goal(monitor: Monitor, feedback: Feedback, compliance: Complian
     off = _error_in_tolerances(monitor, rigid_part(compliance, pose[0], error) if compliance.is_on else error)
     if not monitor.goal_is_in_joint_space:
         return off
-    # The following error is that of the last report, and the command may have gone on since.
-    radians = feedback.largest_error + feedback.unreported_travel + reference.remaining
-    return max(off, radians / monitor.orientation_tolerance)
+    for j in range(monitor.arm.dof):
+        radians = abs(reference.joint_goal[j] - feedback.measured[j])
+        off = max(off, radians / monitor.orientation_tolerance)
+    return off
 
 
 @inner

@@ -38,6 +38,7 @@ class Reference(Struct):
     origin: Array = floats(MAX_JOINTS)  # the joint positions at which the motion began
     remaining: float  # the distance to go; for a motion without a goal, minus the distance covered
     goal: Array = floats(3, 4)
+    joint_goal: Array = floats(MAX_JOINTS)  # for JOINTS
     is_last_segment: bool  # nothing but `goal` lies ahead
 
 

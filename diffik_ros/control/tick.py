@@ -7,10 +7,11 @@ import numpy as np
 from diffik_ros.checks import Array
 from diffik_ros.collision.kernels.scene import Scene
 from diffik_ros.control import states
+from diffik_ros.control.drift import adopt_latency
 from diffik_ros.control.feedback import Feedback, lift_speed_cap, observe
 from diffik_ros.control.guard import Guard, admit, halt
 from diffik_ros.control.joint_reports import JointReports, validate
-from diffik_ros.control.latency import LatencyEstimator, estimate_latency, measured_latency
+from diffik_ros.control.latency import LatencyEstimator, estimate_latency, is_known, measured_latency
 from diffik_ros.control.limits import Limits
 from diffik_ros.control.monitor import Monitor, judge, judge_rest
 from diffik_ros.control.motions import BRAKE, DETOUR, HOLD, JOG, Motions, advance, advance_clock, is_cartesian
@@ -114,16 +115,18 @@ def tick(
 
     observe(feedback, limits, core.reports, smoothing, resting, dt)
     estimate_latency(core.latency, feedback, smoothing, resting, dt)
+    if feedback.obeys_velocity and is_known(core.latency):
+        adopt_latency(feedback.drift, measured_latency(core.latency))
     if sensor.health != ABSENT and phase != states.AWAITING:
         feel(sensor, feedback.measured, dt)
     is_measured = feedback.usable and (sensor.health == SOUND or not (compliance.is_on or has_limit(sensor)))
     if not resting:
         running = _motion_to_run(phase, commanded, is_measured, compliance.is_on)
-        latency = measured_latency(core.latency)
         # A hold or a jog starts from the tool's pose, which a first step of the deflection would falsify.
         takes_pose = not motions.begun and (running == HOLD or running == JOG)
         if compliance.is_on and is_cartesian(running) and not takes_pose:
             last_tool = load_pose(solver.tool)
+            latency = measured_latency(core.latency)
             deflect(compliance, sensor, limits, motions.reference, solver.result, last_tool, motions.begun, latency, dt)
         elif compliance.is_on:
             pause(compliance)
@@ -135,7 +138,7 @@ def tick(
             lift_speed_cap(feedback, limits.dof)
         task = solver.ik.path_task
         advance(motions, running, speed_scale, core.planner.plan, limits, task, solver.q, tool, solver.result, dt)
-        solve(solver, limits, feedback, sensor, motions.reference, scenes, tool, latency, dt)
+        solve(solver, limits, feedback, sensor, motions.reference, scenes, tool, dt)
         smooth(smoothing, solver.setpoint, dt)
         if not admit(core.guard, limits, smoothing, feedback.offset, dt):
             halt(core.guard, limits, dt)

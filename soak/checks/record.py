@@ -12,6 +12,7 @@ from soak.arm import RandomArm
 PATIENCE = 120.0  # s, within which a move that is left alone must end
 ROUNDING = 1e-6  # of a limit
 _SLOWEST_STREAM = 0.3  # s: goals that come farther apart are not a stream
+_HOLD_UP = 0.33  # s for which the next goal of a stream is waited for
 
 
 class Failure(NamedTuple):
@@ -173,7 +174,7 @@ class Record:
         """The orders, grouped into motions."""
         groups: list[list[Order]] = []
         for order in self.orders:
-            if groups and self._continues(groups[-1][-1], order):
+            if groups and self._continues(groups[-1], order):
                 groups[-1].append(order)
             else:
                 groups.append([order])
@@ -217,13 +218,15 @@ class Record:
     def _order_ticks(self) -> np.ndarray:
         return np.array([order.tick for order in self.orders])
 
-    def _continues(self, last: Order, order: Order) -> bool:
+    def _continues(self, orders: list[Order], order: Order) -> bool:
+        last = orders[-1]
         if order.kind == last.kind == "jog":  # the same key, held or let go
             return order.twist is last.twist or not any(order.twist) or np.array_equal(order.twist, last.twist)
         if order.kind == last.kind == "move_to":
             # A goal that is sent in answer to `reached` is a script's next step, not a sample of a moving target.
             is_answer = order.sampled is None and self.at_rest[order.tick - 1] and order.tick > last.tick
-            is_soon = self.time[order.tick] - self.time[last.tick] <= _SLOWEST_STREAM + ROUNDING
+            longest_gap = _SLOWEST_STREAM if len(orders) == 1 else _HOLD_UP + self.dt[order.tick - 1]
+            is_soon = self.time[order.tick] - self.time[last.tick] <= longest_gap + ROUNDING
             return not is_answer and (is_soon or bool(order.sampled))
         return order.kind == last.kind and order.kind in ("track", "jog_joints")
 

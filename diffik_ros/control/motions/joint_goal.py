@@ -21,6 +21,7 @@ def advance_joint_goal(goal: JointGoal, limits: Limits, q: Array, reference: Ref
     for j in range(limits.dof):
         if limits.wraps[j] and limits.upper[j] - limits.lower[j] == math.inf:
             goal.q[j] = unwrapped(goal.q[j], q[j])  # A continuous joint takes the short way round.
+        reference.joint_goal[j] = goal.q[j]
         reference.rates[j] = goal.q[j] - q[j]
     distance = largest(reference.rates, limits.dof)
     for j in range(limits.dof):

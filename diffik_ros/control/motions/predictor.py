@@ -41,6 +41,7 @@ class Predictor(Struct):
     response: float  # s: the follower's response time, which is 2 / its bandwidth
     delay: float  # s by which the follower runs behind the samples. It is negative if it runs ahead.
     bridging: float  # s past the newest sample, at which the prediction begins to slow down
+    observed: float  # s for which the samples have been seen to move
 
 
 @inner
@@ -59,6 +60,7 @@ def restart_predictor(predictor: Predictor) -> None:
     predictor.response = _QUICKEST_RESPONSE
     predictor.delay = 0.0
     predictor.bridging = _BRIDGING
+    predictor.observed = 0.0
 
 
 @inner
@@ -79,6 +81,7 @@ def update_estimate(predictor: Predictor, gap: float, interval: float, shake_at_
     state = predictor.state
     measure_noise(predictor.noise, load_vec(state, _PENDING_STEP), gap)
     store_vec(state, _PENDING_STEP, ZERO)
+    predictor.observed += gap
 
     response = quiet_response(predictor.noise, interval, shake_at_rest)
     response = min(max(response, _QUICKEST_RESPONSE), _SLOWEST_RESPONSE)
@@ -106,15 +109,25 @@ def is_waiting(predictor: Predictor, age: float) -> bool:
 
 
 @inner
+def _trusted_rate(predictor: Predictor) -> Vec:
+    """The rate to extrapolate with. A stream that begins with a burst seems faster than it is.
+
+    So no stream is predicted to go farther than it has come.
+    """
+    trust = min(predictor.observed / (predictor.bridging + 0.5 * _FADING), 1.0)
+    return scale(load_vec(predictor.state, _ESTIMATED_RATE), trust)
+
+
+@inner
 def overshoot(predictor: Predictor) -> float:
     """How far past the newest sample the prediction comes to a stand."""
-    return norm(load_vec(predictor.state, _ESTIMATED_RATE)) * (predictor.bridging + 0.5 * _FADING)
+    return norm(_trusted_rate(predictor)) * (predictor.bridging + 0.5 * _FADING)
 
 
 @inner
 def _extrapolate(predictor: Predictor, age: float) -> tuple[Vec, Vec]:
     """Where the follower should be, and its rate there."""
-    rate = load_vec(predictor.state, _ESTIMATED_RATE)
+    rate = _trusted_rate(predictor)
     seconds = min(age - predictor.delay, predictor.bridging + _FADING)
     faded = max(seconds - predictor.bridging, 0.0) / _FADING
     aim = add_scaled(load_vec(predictor.state, _ESTIMATE), rate, seconds - 0.5 * _FADING * faded * faded)

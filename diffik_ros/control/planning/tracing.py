@@ -42,6 +42,7 @@ class Tracer(Struct):
     q: Array = floats(MAX_JOINTS)
     u: float
     knot: int
+    last_curvature: Array = floats(MAX_JOINTS)  # as the model gave it at the point before
 
 
 @inner
@@ -106,6 +107,24 @@ def _step_to_next_point(tracer: Tracer, curve: Curve) -> None:
 
 
 @inner
+def _add_null_space_curvature(tracer: Tracer, profile: Profile) -> None:
+    """Complete the newest grid point's curvature, on an arm with spare joints.
+
+    The model has only the curvature that the tool needs. The rest shows in how the slope differs from the last point's.
+    """
+    n = tracer.arm.dof
+    k = (profile.count - 1) % profile.capacity
+    before = (profile.count - 2) % profile.capacity
+    span = profile.u[k] - profile.u[before]
+    for j in range(n):
+        if profile.count > profile.first + 1 and span > 0.0:
+            change = profile.joints[k * n + j, SLOPE] - profile.joints[before * n + j, SLOPE]
+            modelled = 0.5 * (tracer.ik.curvature[j] + tracer.last_curvature[j])
+            profile.joints[k * n + j, CURVATURE] += change / span - modelled
+        tracer.last_curvature[j] = tracer.ik.curvature[j]
+
+
+@inner
 def trace(
     tracer: Tracer,
     profile: Profile,
@@ -145,3 +164,5 @@ def trace(
             profile.joints[row, POSITION] = tracer.q[j]
             profile.joints[row, SLOPE] = tracer.ik.direction[j]
             profile.joints[row, CURVATURE] = tracer.ik.curvature[j]
+        if solver.ik.has_spare_joints:
+            _add_null_space_curvature(tracer, profile)

@@ -13,7 +13,6 @@ from diffik_ros.checks import Array
 from diffik_ros.collision.kernels.contacts import find_contacts, is_way_clear
 from diffik_ros.collision.kernels.scene import Scene
 from diffik_ros.control.feedback import Feedback
-from diffik_ros.control.joint_reports import SLOWEST_REPORTS
 from diffik_ros.control.limits import Limits, stopping_time
 from diffik_ros.control.reference import COLLISION, FORCE_LIMIT, JOINTS, NONE, STOP, TARGET, Reference, SolverResult
 from diffik_ros.control.setpoint import Setpoint, accelerate, brake
@@ -168,12 +167,9 @@ def _constrain(solver: Solver, limits: Limits, dt: float) -> bool:
 
 
 @inner
-def _time_unseen(feedback: Feedback, latency: float) -> float:
+def _time_unseen(feedback: Feedback) -> float:
     """The seconds until a velocity servo's drift shows in its reports. No clearance may be used up sooner."""
-    if not feedback.obeys_velocity:
-        return 0.0
-    # The drift's own estimate is made only as a move begins from a standstill, so it may be missing.
-    return _REPORTING + max(feedback.drift.latency, min(latency, SLOWEST_REPORTS)) + feedback.interval
+    return _REPORTING + feedback.drift.latency + feedback.interval if feedback.obeys_velocity else 0.0
 
 
 @inner
@@ -185,10 +181,9 @@ def solve(
     reference: Reference,
     scenes: Sequence[Scene] | None,
     pose: Pose,
-    latency: float,
     dt: float,
 ) -> None:
-    """Advance the setpoint by one tick, for an arm that is `latency` s late. Without `scenes`, nothing is avoided."""
+    """Advance the setpoint by one tick. Without `scenes`, nothing is avoided."""
     if reference.kind == STOP:
         slow_down(solver, limits, dt)
         return
@@ -201,7 +196,7 @@ def solve(
 
     begin(constraints, limits, feedback, solver.q)
     if scenes is not None:
-        unseen = _time_unseen(feedback, latency)
+        unseen = _time_unseen(feedback)
         seconds = stopping_time(limits, velocity) + 2.0 * dt + unseen
         find_contacts(scenes[0], solver.arm, velocity, seconds, FORESIGHT * solver.length, solver.delay)
         standoff = _JOINT_MOVE_STANDOFF if reference.kind == JOINTS else STANDOFF
