@@ -191,16 +191,20 @@ def _widen_deadband(feedback: Feedback, error_when_moving: float) -> None:
 @inner
 def _watch_standstill(feedback: Feedback, limits: Limits, command: Smoothing, dt: float) -> None:
     """Time how long the arm stands still against its command."""
-    moved = unexecuted = error_when_moving = 0.0
+    moved = unexecuted = error_when_moving = toward_command = 0.0
     for j in range(limits.dof):
-        moved = max(moved, abs(feedback.average[j] - feedback.seen_at[j]))
+        step = feedback.average[j] - feedback.seen_at[j]
+        moved = max(moved, abs(step))
+        toward_command += step * (command.position[j] - feedback.offset[j] - feedback.seen_at[j])
         unexecuted = max(unexecuted, abs(command.position[j] - feedback.commanded_then[j]))
         error = feedback.commanded_then[j] - feedback.offset[j] - feedback.seen_at[j]
         error_when_moving = max(error_when_moving, abs(error))
     if moved > STEP:
         feedback.has_moved = True
         feedback.sag_travel += moved
-        feedback.unexecuted_travel = feedback.still_for = 0.0
+        feedback.unexecuted_travel = 0.0
+        if toward_command > 0.0 or not feedback.waiting:  # An arm that lurches away has not begun to follow.
+            feedback.still_for = 0.0
         for j in range(limits.dof):
             feedback.seen_at[j] = feedback.average[j]
             feedback.commanded_then[j] = command.position[j]

@@ -157,6 +157,8 @@ def _judge_path(
     # An arm that still brakes from its last command may be moving away from the goal, and that is no stall.
     is_still = largest(solver.setpoint.velocity, limits.dof) == 0.0
     monitor.has_turned = monitor.has_turned or solver.result.on_course or solver.result.near_course or is_still
+    if in_joint_space and not solver.result.on_course and solver.result.active_constraint == NONE:
+        monitor.least = max(monitor.least, reference.remaining)  # It swings past the goal. The way back is progress.
     if waiting or reference.is_waiting or not monitor.has_turned:
         return 0
     # Progress is judged in scaled time, which stands still in a pause.

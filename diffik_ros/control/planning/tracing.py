@@ -12,7 +12,6 @@ from diffik_ros.control.solver import Solver
 from diffik_ros.control.solver.constraints import Constraints, begin
 from diffik_ros.control.solver.differential_ik import (
     DifferentialIK,
-    add_posture_curvature,
     distance_in_ball,
     find_posture,
     joint_step,
@@ -84,8 +83,6 @@ def _solve_point(
             ik.direction[j] += size * ik.posture[j]
     acceleration = twist_add(curvature, tip_acceleration(arm, ik.direction), -1.0)
     joint_step(ik, mobility, weigh(task, tool, acceleration), ik.curvature)
-    if solver.ik.has_spare_joints:
-        add_posture_curvature(ik, twist, weigh(task, tool, curvature))
     return slope, acceleration
 
 
@@ -107,7 +104,7 @@ def _step_to_next_point(tracer: Tracer, curve: Curve) -> None:
 
 
 @inner
-def _add_null_space_curvature(tracer: Tracer, profile: Profile) -> None:
+def _complete_curvature(tracer: Tracer, profile: Profile) -> None:
     """Complete the newest grid point's curvature, on an arm with spare joints.
 
     The model has only the curvature that the tool needs. The rest shows in how the slope differs from the last point's.
@@ -165,4 +162,4 @@ def trace(
             profile.joints[row, SLOPE] = tracer.ik.direction[j]
             profile.joints[row, CURVATURE] = tracer.ik.curvature[j]
         if solver.ik.has_spare_joints:
-            _add_null_space_curvature(tracer, profile)
+            _complete_curvature(tracer, profile)

@@ -56,6 +56,7 @@ _TARGET_POSTURE_GAIN = 4.0  # rad per unit of a target's travel: enough to choos
 _SEEKING_RATE = 1.5  # 1/s at which spare joints close in on a rest posture, under a target
 _SEEKING_SPEED = 0.4  # rad/s, at most
 _SEEKING_RAMP = 0.3  # s in which they get up to that speed
+_MEASURABLE = 1e-4  # the least distance along a path over which the change of its direction is measured
 _PRESSING = 0.01  # rad of clearance, within which a constraint is said to be in the way of a target
 
 
@@ -80,6 +81,8 @@ class DifferentialIK(Struct):
     curvature: Array = floats(MAX_JOINTS)  # the change of `direction` per unit of distance
     correction: Array = floats(MAX_JOINTS)
     stopping_distance: float  # along `direction`, before the tool would leave its corridor
+    last_direction: Array = floats(MAX_JOINTS)
+    was_free: bool  # no constraint turned `last_direction` aside
     posture: Array = floats(MAX_JOINTS)  # the secondary task, projected into the null space
     scratch: Array = floats(MAX_JOINTS)
 
@@ -149,14 +152,6 @@ def find_posture(
     share = 1.0 / max(largest(posture, n), 1.0)
     for j in range(n):
         posture[j] *= share
-
-
-@inner
-def add_posture_curvature(ik: DifferentialIK, twist: Twist, curvature: Twist) -> None:
-    """The posture moves in proportion to the size of the weighted `twist`, so it changes pace as that size does."""
-    growth = twist_dot(twist, curvature) / max(math.sqrt(twist_dot(twist, twist)), 1e-12)
-    for j in range(ik.system.dof):
-        ik.curvature[j] += growth * ik.posture[j]
 
 
 @inner
@@ -235,6 +230,22 @@ def _factor(
 
 
 @inner
+def _add_null_space_curvature(
+    ik: DifferentialIK, mobility: Array, arm: Kinematics, task: Task, tool: Rot, covered: float
+) -> None:
+    """Complete the curvature of an arm with spare joints, which has `covered` this distance since the last tick.
+
+    The model has only the curvature that the tool needs. The rest is the null-space part of the direction's change.
+    """
+    change = ik.last_direction
+    for j in range(arm.dof):
+        change[j] = (ik.direction[j] - change[j]) / covered - ik.curvature[j]
+    joint_step(ik, mobility, _tool_motion(arm, task, tool, change), ik.scratch)
+    for j in range(arm.dof):
+        ik.curvature[j] += change[j] - ik.scratch[j]
+
+
+@inner
 def aim_tool(
     ik: DifferentialIK,
     constraints: Constraints,
@@ -300,7 +311,13 @@ def aim_tool(
     acceleration = twist_add(load_twist(reference.curvature), tip_acceleration(arm, ik.direction), -1.0)
     joint_step(ik, problem.mobility, weigh(task, tool, acceleration), ik.curvature)
     if ik.has_spare_joints and ik.method != TRANSPOSE:
-        add_posture_curvature(ik, twist, weigh(task, tool, load_twist(reference.curvature)))
+        is_free = result.active_constraint == NONE
+        covered = result.path_velocity * dt
+        if is_free and ik.was_free and not reference.is_joining and covered > _MEASURABLE:
+            _add_null_space_curvature(ik, problem.mobility, arm, task, tool, covered)
+        ik.was_free = is_free
+        for j in range(n):
+            ik.last_direction[j] = ik.direction[j]
     if result.active_constraint == NONE:  # Aim along the chord of this tick's travel. The tangent would drift outward.
         for j in range(n):
             ik.direction[j] += reference.half_step * ik.curvature[j]

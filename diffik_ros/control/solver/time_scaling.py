@@ -190,6 +190,7 @@ def choose_path_velocity(
     """
     speed_scale = reference.speed_scale
     best = _desired_path_velocity(ik, limits, feedback, arm, distance, correction, reference, dt)
+    allowed = best
     best = min(best, speed_scale * min(fastest, _FARTHEST))
 
     # The path velocities that every joint can reach within this tick form an interval, which may be empty.
@@ -237,5 +238,7 @@ def choose_path_velocity(
     if reference.is_joining and not result.has_joined:
         strayed = _MIDDLE
     fastest = min(best, present + (1.0 - strayed / _MIDDLE) * most_gain)
-    braking = max(_HARDEST_BRAKING * _share_left_for_braking(ik, limits, present), _GENTLEST_BRAKING)
+    braking = _HARDEST_BRAKING
+    if present <= allowed:  # Nothing ahead forces the arm to slow down, so keeping to the path comes first.
+        braking = max(braking * _share_left_for_braking(ik, limits, present), _GENTLEST_BRAKING)
     return max(fastest, present - braking * most_gain, 0.0)
