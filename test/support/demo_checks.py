@@ -25,8 +25,9 @@ def include_simulation(name, **arguments):
 
 
 def include_demo(**arguments):
-    patient = str(Path(__file__).parents[1] / "launch/patient.yaml")
-    return include_simulation("demo.launch.py", params_file=patient, **arguments)
+    names = ["patient.yaml", "low_rate.yaml"] if arguments.get("output") == "velocity" else ["patient.yaml"]
+    files = os.pathsep.join(str(Path(__file__).parents[1] / "launch" / name) for name in names)
+    return include_simulation("demo.launch.py", params_file=files, **arguments)
 
 
 def assert_reaches_goals():
