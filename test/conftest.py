@@ -5,8 +5,7 @@ import itertools
 import pytest
 from processes import Processes
 
-from diffik_ros import Chain, Controller, Settings
-from diffik_ros.resources import share_path
+from diffik_ros.control.precompile import compile_kernels
 from diffik_ros.ros.domain import confine
 
 _SLOWEST = ["test_jit.py", "test_examples.py", "test_demo.py", "test_view_in_browser.py"]
@@ -20,8 +19,7 @@ def pytest_configure():
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_setupnodes():
     """Fill numba's cache before the workers start, or each would compile the same kernels."""
-    for avoiding in (False, True):
-        Controller(Chain.from_urdf(share_path("urdf/diffik_arm.urdf")), Settings(avoid_collisions=avoiding))
+    compile_kernels()
 
 
 def pytest_collection_modifyitems(items):

@@ -33,7 +33,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        distribution: [humble, jazzy, kilted]
+        distribution: [humble, jazzy, kilted, lyrical]
     container: ros:${{ matrix.distribution }}-ros-base
     defaults:
       run:

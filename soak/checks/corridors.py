@@ -16,6 +16,7 @@ _FADE_SWING = 0.15  # of a velocity times _FADE: the peak of the cubic along whi
 _OVER_PATH = 1.5  # times the path's speed,
 _HARMLESS = (0.01, 0.05)  # and m/s and rad/s more
 _JOINT_WIDTH = 0.005  # rad
+_UNNOTICED = 0.002  # rad by which a resting arm may be moved and seem only to sag
 _REACTION = 0.1  # s
 _BACKWARDS = 0.01  # m or rad that a jog may go against its twist
 _TURNING_BACK = 0.05  # rad by which an arm with too few joints may turn back, to put its point on the line again
@@ -38,6 +39,9 @@ def check_goals_and_paths(rules: Rules, record: Record) -> Iterator[Failure]:
             continue
         poses = record.commanded_poses(rules)[ticks]
         metres, radians = _smoothing_cut(rules, record, ticks, has_corners=is_path)
+        shift = _taken_for_sag(record, span)
+        metres += rules.reach * shift
+        radians += shift
         braking = momentum.strays(rules, record, ticks)
         metres += _WIDTH + braking[0]
         radians += _ANGLE + braking[1]
@@ -89,6 +93,9 @@ def check_jogs(rules: Rules, record: Record) -> Iterator[Failure]:
         turns = (turns[:, (2, 0, 1), (1, 2, 0)] - turns[:, (1, 2, 0), (2, 0, 1)]) / 2
         parts = [(np.diff(poses[:, :3, 3], axis=0), twist[:3]), (turns, twist[3:])]
         metres, radians = _smoothing_cut(rules, record, ticks, has_corners=False)
+        shift = _taken_for_sag(record, span)
+        metres += rules.reach * shift
+        radians += shift
         braking = momentum.strays(rules, record, ticks)
         metres += _WIDTH + braking[0][1:]
         radians += _ANGLE + braking[1][1:]
@@ -157,6 +164,15 @@ def _starts_where_reported(rules: Rules, record: Record, span: Span) -> bool:
     """An arc is laid at the call: from a point ahead of a moving tool, or else from the last report to be believed."""
     since = record.tick_after(span.start, -rules.jump_confirmation - 2.0 * record.dt.max())
     return record.at_rest[span.start - 1] and not any(since <= tick <= span.start for tick in record.displacements)
+
+
+def _taken_for_sag(record: Record, span: Span) -> float:
+    """The summed radians by which the resting arm was last moved, if that was too little to notice."""
+    earlier = [tick for tick in record.displacements if tick <= span.start]
+    if not earlier:
+        return 0.0
+    moved = np.abs(record.actual[earlier[-1]] - record.actual[earlier[-1] - 1])
+    return float(moved.sum()) if moved.max() <= _UNNOTICED else 0.0
 
 
 def _disagreement(rules: Rules, record: Record, span: Span) -> tuple[float, float]:

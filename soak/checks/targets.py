@@ -51,8 +51,11 @@ def check_streams(rules: Rules, record: Record) -> Iterator[Failure]:
 
 def _bridged(record: Record, span: Span, points: np.ndarray) -> np.ndarray:
     """For each sample: the target's greatest travel so far in one sample interval and _BRIDGE."""
-    times = np.array([record.time[order.tick] if order.sampled is None else order.sampled for order in span.orders])
-    intervals = np.maximum(np.abs(np.diff(times)), record.dt[span.start])
+    arrivals = record.time[[order.tick for order in span.orders]]
+    sampled = np.diff([np.nan if order.sampled is None else order.sampled for order in span.orders])
+    # A lone goal that joins a stream has no time of sampling, so its interval is that of the arrivals.
+    intervals = np.where(np.isnan(sampled), np.diff(arrivals), np.abs(sampled))
+    intervals = np.maximum(intervals, record.dt[span.start])
     steps = lengths(np.diff(points, axis=0))
     return np.maximum.accumulate(np.append(0.0, steps + _BRIDGE * steps / intervals))
 
