@@ -182,7 +182,12 @@ class Evaluator:
         def done() -> bool:
             return bool(self._states) and (seconds(self._states[-1].header.stamp) >= moment or unless())
 
-        self._until(done, "the simulator's joint states stopped")
+        while not done():  # On a busy machine a long queue takes long to read, and only silence is a failure.
+            self._await_state()
+
+    def _await_state(self) -> None:
+        count = len(self._states)
+        self._until(lambda: len(self._states) > count, "the simulator's joint states stopped")
 
     def _until(self, condition: Callable[[], object], failure: str) -> None:
         deadline = time.monotonic() + _PATIENCE
