@@ -1,6 +1,7 @@
 """Confines every test to this machine, and offers the ROS fixtures. Nothing here imports ROS until a test asks."""
 
 import itertools
+import signal
 
 import pytest
 from processes import Processes
@@ -13,6 +14,8 @@ _namespaces = (f"/test_{number}" for number in itertools.count())
 
 
 def pytest_configure():
+    # A shell starts a background job with Ctrl-C ignored, and the tests' programs would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     confine()  # each of xdist's workers comes here too, and so claims a domain of its own
 
 

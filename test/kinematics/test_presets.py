@@ -12,6 +12,7 @@ from diffik_ros.resources import share_path
 JOINTS = {"ur": 6, "fr3": 7, "gen3": 7, "gen3_6dof": 6, "xarm6": 6, "xarm7": 7, "lbr": 7, "so101": 5}
 SETTINGS = {field.name for field in dataclasses.fields(Settings)}
 NODE_PARAMETERS = {"base_link", "tip_link", "joints", "limit_margin", "wrench_topic", "wrench_frame", "wrench_sign"}
+NODE_PARAMETERS |= {"servo_command_frame"}
 
 
 def preset(name):
