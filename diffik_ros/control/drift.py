@@ -14,13 +14,17 @@ from diffik_ros.kinematics.forward import MAX_JOINTS
 from diffik_ros.kinematics.vectors import largest
 
 _LOOP_GAIN = 0.6  # per round trip from a command to its report. More would oscillate.
+_DISAGREEMENT = 2.0  # the factor by which two estimates of the latency may differ and both be right
 _NOISE_SHARE = 0.1  # The encoders' noise may come out as this share of the arm's speed.
 
 
 class Drift(Struct):
     latency: float  # s from a command until its effect is reported
+    latency_at_start: float  # the same, as the last start from a standstill showed it
+    longest_latency: float  # the most that it may be
     from_standstill: bool  # This move began at a standstill. An arm that still coasts would seem to have no latency.
     in_flight: Array = floats(MAX_JOINTS)  # travel that is commanded, and not yet measured
+    most_in_flight: Array = floats(MAX_JOINTS)  # the same at the longest latency
     unabsorbed: Array = floats(MAX_JOINTS)  # drift that is measured, and not yet in the feedback's offset
     noise: float  # rad: the mean change of the drift from one report to the next
 
@@ -31,6 +35,7 @@ class Drift(Struct):
     def forget(self) -> None:
         """The offset has been set anew, and accounts for everything."""
         self.in_flight[:] = 0.0
+        self.most_in_flight[:] = 0.0
         self.unabsorbed[:] = 0.0
 
 
@@ -51,12 +56,17 @@ def measure_latency(drift: Drift, asked: float, done: float, speed: float) -> No
     """Estimate the latency as a move begins, from the travel `asked` for and `done`, and the commanded `speed`."""
     if speed > 0.0 and drift.from_standstill:  # While the speed ramps up, distance grows with the square of the time.
         drift.latency = min(max(2.0 * (asked - math.sqrt(asked * done)) / speed, 0.0), SLOWEST_REPORTS)
+        drift.latency_at_start = drift.longest_latency = drift.latency
 
 
 @inner
-def adopt_latency(drift: Drift, seconds: float) -> None:
-    """Take the estimate from the whole motion. The one from a move's start comes sooner, but can be far off."""
-    drift.latency = min(seconds, SLOWEST_REPORTS)
+def check_latency(drift: Drift, overall: float) -> None:
+    """Compare the estimate from a move's start with the `overall` one from all motion. Either can be far off.
+
+    A weak servo seems late at a start, and a move that begins while the arm coasts gives no estimate at all.
+    """
+    drift.latency = min(drift.latency_at_start, _DISAGREEMENT * overall)
+    drift.longest_latency = min(max(drift.latency_at_start, overall), SLOWEST_REPORTS)
 
 
 @inner
@@ -68,6 +78,8 @@ def absorb_drift(drift: Drift, offset: Array, command: Smoothing, interval: floa
     for j in range(command.dof):
         travel = drift.in_flight[j] + command.velocity[j] * dt
         drift.in_flight[j] = travel * drift.latency / (drift.latency + dt)
+        travel = drift.most_in_flight[j] + command.velocity[j] * dt
+        drift.most_in_flight[j] = travel * drift.longest_latency / (drift.longest_latency + dt)
         absorbed = share * drift.unabsorbed[j]
         offset[j] += absorbed
         drift.unabsorbed[j] -= absorbed

@@ -208,7 +208,9 @@ def _judge_target(
     monitor.dwelt = monitor.dwelt + dt if has_changed else 0.0
     # `reached` is taken back at once. Any other change must last, so that the state does not flicker.
     has_left_goal = monitor.target_event == states.ON_TARGET and event != states.ON_TARGET
-    if not has_left_goal and monitor.dwelt < (_SETTLING if event == states.ON_TARGET else 0.5 * _PATIENCE):
+    # An arm that swings through a stretched posture seems for a moment to be at the edge of its reach.
+    is_doubtful = event == states.ON_TARGET or (event == states.HELD_BACK and result.active_constraint == NONE)
+    if not has_left_goal and monitor.dwelt < (_SETTLING if is_doubtful else 0.5 * _PATIENCE):
         return 0
     monitor.target_event = event
     monitor.target_constraint = constraint

@@ -7,7 +7,7 @@ import numpy as np
 from diffik_ros.checks import Array
 from diffik_ros.collision.kernels.scene import Scene
 from diffik_ros.control import states
-from diffik_ros.control.drift import adopt_latency
+from diffik_ros.control.drift import check_latency
 from diffik_ros.control.feedback import Feedback, lift_speed_cap, observe
 from diffik_ros.control.guard import Guard, admit, halt
 from diffik_ros.control.joint_reports import JointReports, validate
@@ -116,7 +116,7 @@ def tick(
     observe(feedback, limits, core.reports, smoothing, resting, dt)
     estimate_latency(core.latency, feedback, smoothing, resting, dt)
     if feedback.obeys_velocity and is_known(core.latency):
-        adopt_latency(feedback.drift, measured_latency(core.latency))
+        check_latency(feedback.drift, measured_latency(core.latency))
     if sensor.health != ABSENT and phase != states.AWAITING:
         feel(sensor, feedback.measured, dt)
     is_measured = feedback.usable and (sensor.health == SOUND or not (compliance.is_on or has_limit(sensor)))

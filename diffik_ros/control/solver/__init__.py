@@ -169,7 +169,7 @@ def _constrain(solver: Solver, limits: Limits, dt: float) -> bool:
 @inner
 def _time_unseen(feedback: Feedback) -> float:
     """The seconds until a velocity servo's drift shows in its reports. No clearance may be used up sooner."""
-    return _REPORTING + feedback.drift.latency + feedback.interval if feedback.obeys_velocity else 0.0
+    return _REPORTING + feedback.drift.longest_latency + feedback.interval if feedback.obeys_velocity else 0.0
 
 
 @inner

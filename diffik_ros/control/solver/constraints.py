@@ -79,7 +79,7 @@ def add_contacts(
 ) -> None:
     """Add the pairs of shapes that are near. `shared_delay` is for those whose clearance is shared with another arm.
 
-    The arm may not be where its model is: a velocity servo may have drifted, or be twice as late as it seemed, and what
+    The arm may not be where its model is: a velocity servo may have drifted, or be later than it seemed, and what
     was taken for sag may have been something that held the arm. Where any of these would bring a pair nearer, that much
     is taken off its clearance.
     """
@@ -88,7 +88,7 @@ def add_contacts(
         pair = scene.contact_pair[k]
         if feedback.obeys_velocity:
             nearer = joint_dot(scene.gradient[k], feedback.drift.unabsorbed, n)
-            nearer += max(-joint_dot(scene.gradient[k], feedback.drift.in_flight, n), 0.0)
+            nearer += max(-joint_dot(scene.gradient[k], feedback.drift.most_in_flight, n), 0.0)
         else:
             nearer = -joint_dot(scene.gradient[k], feedback.offset, n)
         clearance = scene.clearance[k] - min(standoff + max(nearer, 0.0), 0.5 * scene.leeway[k])
