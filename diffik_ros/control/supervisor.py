@@ -334,6 +334,10 @@ class Supervisor:
         self._core.motions.set_detour(self._measured)
         return 0
 
+    def _release(self, _: int) -> int:
+        # A tick has only one event, and the end of the retraction may have hidden this one.
+        return 0 if self._core.feedback.usable else states.BLIND
+
 
 _ENTER = {
     states.RESTING: Supervisor._rest,
@@ -347,5 +351,6 @@ _ENTER = {
     states.DETOURING: Supervisor._take_detour,
     states.FINISHING: Supervisor._finish,
     states.RETRACTING: Supervisor._retract,
+    states.RELEASING: Supervisor._release,
     states.COMPLYING: Supervisor._hold,
 }
