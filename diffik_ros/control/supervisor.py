@@ -268,10 +268,13 @@ class Supervisor:
 
     def _resting_offset(self) -> Array:
         """The offset to start from. Only the first gap after a leap is taken for sag; a later one may be a contact."""
-        if not (self._may_sag and self._is_settled and self._core.feedback.has_moved):
+        if not self._is_settled:
             return self._offset.copy()
-        self._may_sag = False
-        return self._command - self._average
+        gap = self._command - self._average
+        if self._may_sag and self._core.feedback.has_moved:
+            self._may_sag = False
+            return gap
+        return np.clip(self._offset, np.minimum(gap, 0.0), np.maximum(gap, 0.0))  # Sag is never more than the gap.
 
     def _return(self, _: int) -> int:
         self._core.motions.set_detour(just_inside(self._chain, self._command) - self._offset, RETURN_SPEED)
