@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from plants import HOME, Loop, Motor, Servo, our_arm, shifted, six_joints
 
+from diffik_ros.control import states
 from diffik_ros.kinematics.poses import pose_distance
 
 ARM = our_arm()
@@ -285,3 +286,34 @@ def test_an_arm_that_still_coasts_does_not_seem_to_have_lost_its_latency():
         while not loop.tick().at_rest:
             pass
     assert 0.1 <= min(learnt) and max(learnt) < 0.15
+
+
+def test_sag_that_has_gone_does_not_hold_the_tool_beside_a_target():
+    loop = Loop(ARM, Servo(HOME, sag=0.01))
+    assert loop.go(GOAL).state == "reached"
+    loop.plant.q = loop.command.position
+    loop.plant.sag = 0.0
+    loop.tick(250)
+    for _ in range(250):
+        loop.controller.track(GOAL)
+        loop.tick()
+    assert pose_distance(loop.pose, GOAL)[0] < 1e-3
+
+
+def test_a_report_that_goes_missing_just_as_a_retraction_ends_is_a_fault_at_once():
+    def retracting():
+        loop = Loop(ARM, Servo(HOME, top_speed=0.0))
+        loop.controller.move_to(GOAL)
+        while loop.controller._supervisor.phase != states.RETRACTING:
+            loop.tick()
+        loop.controller.move_to(START)
+        return loop
+
+    rehearsal = retracting()
+    ticks = 0
+    while rehearsal.controller._supervisor.phase == states.RETRACTING:
+        rehearsal.tick()
+        ticks += 1
+    loop = retracting()
+    assert loop.tick(ticks - 1).state == "moving"
+    assert loop.controller.step(None, loop.dt).state == "fault"
