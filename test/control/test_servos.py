@@ -291,9 +291,11 @@ def test_an_arm_that_still_coasts_does_not_seem_to_have_lost_its_latency():
 def test_sag_that_has_gone_does_not_hold_the_tool_beside_a_target():
     loop = Loop(ARM, Servo(HOME, sag=0.01))
     assert loop.go(GOAL).state == "reached"
-    loop.plant.q = loop.command.position
+    loop.tick(200)
+    loop.controller.jog((0.0, 0.0, 0.05, 0.0, 0.0, 0.0))
+    loop.tick(10)
     loop.plant.sag = 0.0
-    loop.tick(250)
+    loop.tick(400)
     for _ in range(250):
         loop.controller.track(GOAL)
         loop.tick()
