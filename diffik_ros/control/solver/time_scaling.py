@@ -101,9 +101,12 @@ def _desired_path_velocity(
     demand = _TINY
     for j in range(limits.dof):
         rate = abs(direction[j])
-        demand = max(demand, (rate + 2.0 * distance * abs(ik.curvature[j])) / limits.acceleration[j])
+        taken = base[j] if direction[j] > 0.0 else -base[j]
+        # A correction that moves the joint the same way has to brake too.
+        for_correction = max(taken, 0.0) ** 2 / max(2.0 * abs(ik.correction[j]), _TINY)
+        available = limits.acceleration[j] - min(for_correction, _CORRECTION_BRAKING * limits.acceleration[j])
+        demand = max(demand, (rate + 2.0 * distance * abs(ik.curvature[j])) / available)
         if rate > 1e-6:
-            taken = base[j] if direction[j] > 0.0 else -base[j]
             fastest = min(fastest, (_speed_limit(limits, feedback, j, direction[j]) - taken) / rate)
     deceleration = max(speed_scale * speed_scale, _TINY) * PLANNED / demand
     return max(min(speed_scale * fastest, braking_speed(distance, deceleration, dt)), 0.0)
