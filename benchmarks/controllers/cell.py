@@ -200,10 +200,17 @@ class Cell:
         goals.publish(stamped_pose(goal))
 
     def push(self, force: float) -> None:
-        """Make the sensor report this force along the tool's z, in N."""
+        """Make the sensor report this force along the tool's z, in N, and wait until the node reads it."""
         commands = self._node.create_publisher(Float64MultiArray, "push/commands", qos.RELIABLE)
-        self.until(commands.get_subscription_count, "the sensor")
-        commands.publish(Float64MultiArray(data=[force]))
+
+        def is_read() -> bool:
+            # A new publisher's first messages are lost until the subscriber has found it too.
+            commands.publish(Float64MultiArray(data=[force]))
+            reading = self.client.status["sensor_wrench"].split(",")
+            return len(reading) == 6 and abs(float(reading[2]) - force) < 0.01
+
+        self.until(is_read, "the sensor's reading")
+        self._node.destroy_publisher(commands)
 
     def switch(self, active: bool) -> None:
         """Activate or deactivate the controller."""
