@@ -21,7 +21,7 @@ _NOISE_SHARE = 0.1  # The encoders' noise may come out as this share of the arm'
 class Drift(Struct):
     latency: float  # s from a command until its effect is reported
     latency_at_start: float  # the same, as the last start from a standstill showed it
-    longest_latency: float  # the most that it may be
+    longest_latency: float  # s: the longer of that and the estimate from all motion, for keeping clear of obstacles
     from_standstill: bool  # This move began at a standstill. An arm that still coasts would seem to have no latency.
     in_flight: Array = floats(MAX_JOINTS)  # travel that is commanded, and not yet measured
     most_in_flight: Array = floats(MAX_JOINTS)  # the same at the longest latency

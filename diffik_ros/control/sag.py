@@ -38,7 +38,7 @@ class SagCorrection:
         self._began_at = math.inf
         self._first_offset = np.zeros(dof)  # from before this goal's corrections
         self._error = math.inf  # the size of the error with the proven offset
-        self._expected_error = math.inf  # the most that is left if the last step had effect
+        self._expected_error = math.inf  # an error larger than this shows that the last step had no effect
 
     @property
     def is_on_trial(self) -> bool:

@@ -34,7 +34,7 @@ _NEAR_COURSE = 0.3  # the sine of the angle within which the tool's motion count
 _JOINED = 0.02  # the same, within which the pose error's feedback can hold the tool to the path
 _MIDDLE = 1.0 / 3.0  # of the corridor. Beyond this, the path velocity falls.
 _HARDEST_BRAKING = 1.5  # times what the joints can do in one tick. Asking for more would take the tool aside.
-_GENTLEST_BRAKING = 0.5  # the same, where the path's curvature needs all that the joints can do
+_GENTLEST_BRAKING = 0.5  # times what they can do, where the path's curvature already needs all of that
 
 
 @inner
@@ -235,7 +235,7 @@ def choose_path_velocity(
             return best
         return _path_velocity_to_turn_to(ik, limits, velocity, correction, min(max(along / square, 0.0), best), best)
     # The joints' acceleration is needed for keeping to the path, so the path velocity changes by little at a time.
-    # It may rise only while the tool is near the middle of its corridor, which it has once it has joined the path.
+    # It may rise only while the tool is near the middle of its corridor, and not before the tool has joined the path.
     turned = 0.0 if ik.lacks_joints else result.orientation_error / CORRIDOR[1]
     strayed = max(result.position_error / CORRIDOR[0], turned)
     if reference.is_joining and not result.has_joined:
