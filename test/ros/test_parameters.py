@@ -118,8 +118,8 @@ def as_documented(value):
 
 
 def test_the_manual_lists_every_parameter_as_it_is():
-    section = (DOCS / "node.md").read_text().partition("## Parameters")[2].partition("\n## ")[0]
-    rows = [[cell.strip(" `") for cell in line.split("|")[1:5]] for line in section.splitlines() if line[:3] == "| `"]
+    page = (DOCS / "parameters.md").read_text()
+    rows = [[cell.strip(" `") for cell in line.split("|")[1:5]] for line in page.splitlines() if line[:3] == "| `"]
     expected = []
     for entry in (*dataclasses.fields(NodeOptions), *dataclasses.fields(Settings)):
         about = entry.metadata
