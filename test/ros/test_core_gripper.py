@@ -1,6 +1,7 @@
 """The gripper, on the node's core with a made-up clock."""
 
 import dataclasses
+import itertools
 import math
 
 import numpy as np
@@ -118,6 +119,49 @@ def test_the_state_follows_a_lost_part_stuck_fingers_and_another_program():
     assert bench.setpoint == pytest.approx(0.1, abs=0.001)
     bench.room = (bench.opening, bench.opening)
     assert "did not move" in bench.grip(0.0)
+
+
+def test_a_grip_that_was_let_go_of_does_not_make_stuck_fingers_hold():
+    bench = GripperBench()
+    bench.room = (0.3, 1.0)
+    assert bench.grip(0.0) == "holding"
+    bench.send(GripperGoal(1.0))
+    bench.until(lambda: bench.opening > 0.6)
+    bench.tick(Stop())
+    bench.run(0.3)
+    bench.room = (bench.opening, bench.opening)
+    assert "did not move" in bench.grip(0.0)
+
+
+def test_a_false_reading_of_the_whole_arm_does_not_tell_of_a_lost_part():
+    bench = GripperBench()
+    bench.room = (0.5, 1.0)
+    assert bench.grip(0.0) == "holding"
+    bench.run(0.1)
+    report = bench.report
+    bench.report = lambda joints: [dict.fromkeys(report(joints)[0], 0.0)]
+    bench.run(0.1)
+    bench.report = report
+    bench.run(0.1)
+    assert bench.state == "idle" and bench.gripper.state == "holding"
+
+
+@pytest.mark.parametrize("driver", ["joint", "action"])
+def test_fingers_that_chatter_on_a_part_hold_it(driver):
+    bench = GripperBench() if driver == "joint" else with_action()
+    bench.room = (0.5, 1.0)
+    chatter = itertools.cycle([0.0] * 5 + [0.015] * 5)
+    bench.report = lambda joints: [{**joints, "left": (bench.opening + next(chatter)) * STROKE}]
+    if driver == "joint":
+        goal = bench.send(GripperGoal(0.0))
+    else:
+        goal, request = request_for(bench, 0.0)
+        request.accepted = request.finished = True
+        bench.setpoint = 0.0
+    assert bench.outcome(goal) == "holding"
+    bench.settle()
+    bench.run(0.5)
+    assert bench.gripper.state == "holding" and bench.setpoint < 0.35
 
 
 def test_a_sagging_arm_does_not_sink_with_each_grip_and_one_that_was_moved_is_not_pulled_back():

@@ -356,7 +356,8 @@ class ControlLoop:
         if command.state is State.FAULT and self._status.state is not NodeState.FAULT:
             if reason := parse_reason(command.reason):
                 self.gripper.halt(GoalState.FAULT, reason)
-        return self.gripper.advance(self.now, step, max(uncommanded, 0.0), self.controller.settings.speed_scale)
+        speed_scale = self.controller.settings.speed_scale
+        return self.gripper.advance(self.now, step, max(uncommanded, 0.0), speed_scale, self.doubts_report)
 
     def _knots(self, command: Command) -> list[Knot]:
         """The arm's command, and its braking tail."""

@@ -113,6 +113,7 @@ class Gripper:
             self._status.changed = True
         self._record(GoalState.SUPERSEDED, Reason("superseded", f"by {goal_id or 'a message on ~/gripper'}"))
         self._status.ended.pop(goal_id, None)  # a sender may use one id again
+        fingers.expect_motion()
         drive.start(opening)
         self.is_engaged = True
         self._drive = drive
@@ -121,13 +122,22 @@ class Gripper:
         self._state = GripperState.MOVING
         self._reason = None
 
-    def advance(self, now: float, step: float, coasted: float, speed_scale: float) -> bool:
-        """Run one tick, of `step` seconds after `coasted` without one. Returns whether a joint command must go out."""
+    def advance(self, now: float, step: float, coasted: float, speed_scale: float, doubts_report: bool) -> bool:
+        """Run one tick, and return whether a joint command must go out.
+
+        Args:
+            now: The time, in seconds.
+            step: The seconds by which this tick advances the command.
+            coasted: The seconds before it in which no command went out.
+            speed_scale: From 0, which pauses, to 1.
+            doubts_report: The arm's joint report is impossible, so what it says of the fingers is not believed either.
+        """
         drive = self._drive
         fingers = self._fingers
         assert drive is not None and fingers is not None
         is_commanded = self._state is GripperState.MOVING
-        fingers_moved = fingers.observe(now, step + coasted, is_commanded)
+        goal = self._goal if is_commanded else math.nan
+        fingers_moved = not doubts_report and fingers.observe(now, step + coasted, goal)
         if is_commanded and (ending := drive.ending()) is not None:
             self._end(*ending)
         moves = drive.advance(step, coasted, speed_scale, fingers_moved)
@@ -200,7 +210,7 @@ class Gripper:
         squeeze = min(self._options.gripper_squeeze, self._rested_at - self._goal)
         if self._state is GripperState.HOLDING and closed_by > 0.5 * squeeze:
             self._status.log.append(
-                LogLine("warning", "gripper: the fingers have closed on, so what they held is gone")
+                LogLine("warning", "gripper: the fingers have closed further, so what they held is gone")
             )
             self._state = GripperState.IDLE
             self._status.changed = True

@@ -128,12 +128,14 @@ class ActionDrive:
             return self._fault("rejected the goal; check that it is active, and see its log")
         if request.cancelled:
             return self._fault("cancelled the goal; check that no other program commands it")
+        is_out_of_time = self._since_request > _LONGEST
         if math.isnan(fingers.opening):
             if request.finished:
                 return self._ending_by_result(request)
         elif request.finished or fingers.still_for > _OVERDUE:
-            return fingers.ending(self._goal) if fingers.are_at(self._goal) or fingers.have_stopped else None
-        return self._fault(f"gave no result in {_LONGEST:g} s; see its log") if self._since_request > _LONGEST else None
+            has_ended = fingers.are_at(self._goal) or fingers.have_stopped or is_out_of_time
+            return fingers.ending(self._goal) if has_ended else None
+        return self._fault(f"gave no result in {_LONGEST:g} s; see its log") if is_out_of_time else None
 
     def _ending_by_result(self, request: GripperRequest) -> Ending:
         if request.reached_goal:

@@ -7,6 +7,7 @@ from diffik_ros.ros.node.core.goals import GoalState, Reason
 from diffik_ros.ros.node.core.joint_states import JointStates
 
 NOTICEABLE = 0.01  # of the stroke; less motion than this is taken for noise
+_MOST_CHATTER = 0.04  # of the stroke; the widest dead band, which must stay below the least gripper_squeeze
 _STILL = 0.3  # s without motion, after which fingers that have moved count as stopped
 _SLOW_START = 1.0  # s that fingers may take to begin moving
 
@@ -31,6 +32,9 @@ class Fingers:
         self._joints = joints
         self._has_moved = False  # since the command began
         self._has_closed = False  # since they were last free: this outlasts a stop, and a grip
+        self._last_change = 0.0  # of `steady_opening`
+        self._reversals = 0  # of its direction, since the last new goal
+        self._dead_band = NOTICEABLE
 
     @property
     def have_stopped(self) -> bool:
@@ -41,18 +45,28 @@ class Fingers:
         """The present opening, or NaN."""
         return self.joint.opening(self._joints.position_of(self.joint.name, now))
 
-    def observe(self, now: float, elapsed: float, is_commanded: bool) -> bool:
-        """Take the newest measurement, and return whether the fingers have moved noticeably."""
+    def observe(self, now: float, elapsed: float, goal: float) -> bool:
+        """Take the newest measurement, and return whether the fingers have moved noticeably.
+
+        Args:
+            now: The time, in seconds.
+            elapsed: The seconds since the last call.
+            goal: The opening of the command under way, or NaN without one.
+        """
         self.opening = self.measure(now)
         self.still_for += elapsed
         change = self.opening - self.steady_opening
         if math.isnan(change):
             self.steady_opening = self.opening
-        elif abs(change) > NOTICEABLE:
+        elif abs(change) > self._dead_band:
             self.steady_opening = self.opening
             self.still_for = 0.0
             self._has_moved = True
-            self._has_closed = self._has_closed or (is_commanded and change < 0.0)
+            if change < 0.0 and not math.isnan(goal):
+                self._has_closed = True
+            elif change > 0.0 and goal > self.opening:  # they have let go of whatever they held
+                self._has_closed = False
+            self._notice_chatter(change)
             return True
         return False
 
@@ -61,6 +75,12 @@ class Fingers:
         self.opening = self.steady_opening = self.measure(now)
         self.still_for = 0.0
         self._has_moved = False
+
+    def expect_motion(self) -> None:
+        """There is a new goal, so a change of direction is no chatter."""
+        self._last_change = 0.0
+        self._reversals = 0
+        self._dead_band = NOTICEABLE
 
     def forget_grip(self) -> None:
         """Nothing is between the fingers, as far as is known."""
@@ -81,3 +101,11 @@ class Fingers:
         else:
             sentence = f"the fingers did not move from {self.opening:.2f}; check the gripper's driver, and their way"
         return GoalState.BLOCKED, Reason("gripper", sentence)
+
+    def _notice_chatter(self, change: float) -> None:
+        """Double the dead band each time the fingers go back and forth, or they would never count as stopped."""
+        if change * self._last_change < 0.0:
+            self._reversals += 1
+            if self._reversals % 2 == 0:
+                self._dead_band = min(2.0 * self._dead_band, _MOST_CHATTER)
+        self._last_change = change
