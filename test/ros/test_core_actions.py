@@ -21,6 +21,7 @@ from diffik_ros.ros.node.core.commands import CancelGoal, Comply, PlacedPose, Po
 from diffik_ros.ros.node.core.wrenches import WrenchReport
 
 NO_POSES = (np.empty((0, 4, 4)), np.empty(0))
+SPRINGS = [3000.0] * 3 + [math.inf] * 3
 RAISED = START + [0.0, -0.1, 0.0, 0.1, 0.0, 0.0]
 
 
@@ -139,6 +140,16 @@ def test_a_sequence_of_all_three_kinds_stops_at_each_goal_unless_it_blends(blend
     assert np.abs(np.diff(velocities, axis=0)).max() <= ACCELERATION * PERIOD * 1.001
 
 
+def test_an_arc_that_ends_near_its_start_is_not_skipped_by_the_blend_after_it():
+    bench = CoreBench()
+    corner = shifted(y=0.05) @ HOME
+    far_side = shifted(z=0.06) @ corner
+    end = shifted(y=-0.005) @ corner
+    result, feedback = run(bench, sequence(line(corner, 0.02), arc(far_side, end, 0.02), joint_move(START)))
+    assert result.text == "reached" and distance_to(feedback, far_side) < 0.002
+    assert speeds(feedback)[20:-40].min() > 0.02
+
+
 def test_a_moves_velocity_only_ever_tightens_the_limit_and_ends_with_it():
     bench = CoreBench()
     goal = begin(
@@ -175,7 +186,7 @@ def test_a_goal_is_ended_by_a_cancel_a_stop_a_topic_a_stream_or_a_fault(make_goa
     assert result.code is ErrorCode.PATH_TOLERANCE_VIOLATED and result.text.startswith("fault joint_states")
 
 
-def test_a_cancel_leaves_compliance_on_and_compliance_ends_a_sequence_before_its_joint_move():
+def with_sensor():
     bench = CoreBench()
     noise = np.random.default_rng(0)
     read_joints = bench.report
@@ -186,18 +197,51 @@ def test_a_cancel_leaves_compliance_on_and_compliance_ends_a_sequence_before_its
 
     bench.report = report
     bench.run(0.1)
+    return bench
+
+
+def test_a_cancel_leaves_compliance_on_and_compliance_ends_a_sequence_before_its_joint_move():
+    bench = with_sensor()
     goal = begin(bench, sequence(line(NEAR), joint_move(START)))
-    bench.tick(Comply([3000.0] * 3 + [math.inf] * 3))
+    bench.tick(Comply(SPRINGS))
     assert finish(bench, goal)[0].text.startswith("fault invalid: the sequence cannot go on") and bench.is_at(NEAR)
 
     bench.settle()
-    bench.tick(Comply([3000.0] * 3 + [math.inf] * 3))
+    bench.tick(Comply(SPRINGS))
     goal = begin(bench, sequence(line(FAR)))
     bench.run(0.2)
     bench.tick(CancelGoal(id=goal.id))
     bench.run(0.6)
     assert finish(bench, goal)[0].outcome == "stopped" and bench.state == "idle"
     assert bench.core.status().touch.is_compliant and np.abs(bench.velocity).max() < 0.01
+
+
+def test_a_stop_ends_a_goal_that_is_being_read_however_long_that_takes():
+    bench = CoreBench()
+    bench.tick(Stop(sent=54.0))
+    bench.run(3.1)
+    goal = poses(NEAR)
+    goal.sent = 50.0
+    goal.reading_time = 7.1
+    assert run(bench, goal)[0].outcome == "stopped" and not bench.sent
+
+
+@pytest.mark.parametrize(
+    "make_step",
+    [
+        lambda step: poses(np.eye(4), step, frame="diffik_goal"),
+        lambda step: poses(step, times=[0.5], frame="diffik_goal"),
+        lambda step: sequence(line(step, frame="diffik_goal")),
+    ],
+    ids=["path", "trajectory", "sequence"],
+)
+def test_a_step_counts_from_a_goal_that_came_in_the_same_tick(make_step):
+    bench = CoreBench()
+    step = bench.name(make_step(shifted(x=0.01)))
+    if isinstance(step, TrajectoryGoal):
+        step.start = bench.now
+    bench.tick(PoseGoal(NEAR), step)
+    assert bench.outcome(step) == "reached" and bench.is_at(NEAR @ shifted(x=0.01))
 
 
 def test_no_result_is_lost_to_a_flood_a_wait_or_an_exception():

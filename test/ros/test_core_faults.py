@@ -7,7 +7,7 @@ from own_arm import CHAIN, FAR, HOME, NEAR, PERIOD, START, shifted
 
 from diffik_ros import Settings
 from diffik_ros.ros.controller_info import ControllerInfo
-from diffik_ros.ros.node.core.commands import JointPositionGoal, PoseGoal, Stop
+from diffik_ros.ros.node.core.commands import Enable, JointPositionGoal, PathGoal, PoseGoal, Stop
 from diffik_ros.ros.node.core.joint_states import JointReport
 from diffik_ros.ros.node.core.uncompiled import UncompiledNotice
 
@@ -102,6 +102,15 @@ def test_after_an_exception_the_output_brakes_by_itself(bench):
     speeds = np.abs([command.values for command in bench.sent]).max(axis=1)
     assert speeds[speeds > 0][-1] <= 0.5 * Settings().max_joint_jerk * PERIOD**2
     assert_recovers_only_on_command(bench, "internal")
+
+
+def test_an_exception_loses_neither_a_disabling_nor_the_outcome_of_a_goal(bench):
+    broken = bench.name(PathGoal(2, lambda _: 1 / 0))
+    with pytest.raises(ZeroDivisionError) as raised:
+        bench.tick(broken, Enable(False))
+    bench.core.fail(raised.value)
+    assert bench.go(NEAR).startswith("refused disabled")
+    assert bench.outcome(broken).startswith("fault internal")
 
 
 def test_a_long_stall_ends_the_move_even_with_the_joystick_held(bench):

@@ -112,7 +112,9 @@ class ActionServers:
         time_tolerance = seconds(goal.goal_time_tolerance) if hasattr(goal, "goal_time_tolerance") else 0.0
         self._open[command.id] = _OpenGoal(action, handle, Future(executor=self._thread.executor))
         # Reading a long goal takes time. It counts as sent when it was noticed, so that a stop meanwhile ends it.
-        self._arrived.append(((command, time.time_ns(), noticed), time_tolerance))
+        arrived = time.time_ns()
+        command.reading_time = 1e-9 * (arrived - noticed)
+        self._arrived.append(((command, arrived, noticed), time_tolerance))
 
     def _on_cancel(self, handle: Any) -> None:
         self._arrived.append(((CancelGoal(id=_goal_id(handle)), time.time_ns(), 0), None))

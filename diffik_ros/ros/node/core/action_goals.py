@@ -103,7 +103,7 @@ def trajectory_command(request: TrajectoryRequest) -> NodeCommand:
     elif request.times.any():
         return TrajectoryGoal(len(poses), lambda: (poses, request.times), math.nan, request.frame, request.stamp)
     elif len(poses) > 1:
-        return PathGoal(len(poses), lambda frame_pose: frame_pose(request.frame) @ poses, request.stamp)
+        return PathGoal(len(poses), lambda frame_pose: frame_pose(request.frame) @ poses, request.stamp, request.frame)
     else:
         return PoseGoal(poses[0], request.frame, request.stamp)
     return MalformedGoal(GoalKind.TRAJECTORY, problem)

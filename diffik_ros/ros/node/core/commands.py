@@ -22,10 +22,12 @@ class NodeCommand:
     Attributes:
         id: What the status calls it. A goal without one is numbered.
         sent: When it left its sender, in seconds on that computer's system clock. NaN if that is not known.
+        reading_time: The seconds that the node took to read it, in which ticks went on and a stop may have come.
     """
 
     id: str = ""
     sent: float = math.nan
+    reading_time: float = 0.0
 
 
 @dataclass(slots=True)
@@ -51,12 +53,14 @@ class PathGoal(GoalCommand):
 
     Decoding a long path takes many ticks, so it is left to `read_poses`, which is called only for a path that is
     obeyed. It is given a function from a frame's name to its pose, and returns n x 4 x 4 poses in the base frame.
+    `frame` is the one in the path's header.
     """
 
     kind = GoalKind.PATH
     length: int
     read_poses: Callable[[Callable[[str], Array]], Array]
     stamp: float = 0.0
+    frame: str = ""
 
 
 @dataclass(slots=True)

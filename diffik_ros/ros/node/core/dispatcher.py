@@ -61,7 +61,7 @@ class _Barrier(NamedTuple):
     """A stop, or an enabling. What was sent before it must not start the arm, even if it arrives afterwards."""
 
     sent: float
-    lasts_until: int  # tick
+    tick: int  # in which it was obeyed
     outcome: GoalState
     reason: Reason
 
@@ -143,11 +143,21 @@ class Dispatcher:
             if isinstance(command, GoalCommand):
                 self._refuse(command, reason)
 
-    def end_lost_goals(self, reason: Reason) -> None:
-        """An exception has cut the tick short. End the awaited goals that it has left nowhere, in a fault."""
+    def recover(self, commands: Sequence[NodeCommand], reason: Reason) -> None:
+        """After an exception, obey any disabling, and give the outcome `fault` to the goals that were lost.
+
+        Args:
+            commands: Those of the tick that was cut short. It is not known which of them were acted on.
+            reason: That of the fault.
+        """
         kept = {command.id for _, command in self._waiting}
         if self.interpreter is not None:
             kept.add(self.interpreter.loop.gripper.goal_id)
+        for command in commands:
+            if isinstance(command, GoalCommand) and command.id not in kept and command.id not in self._status.ended:
+                self._end(command, GoalState.FAULT, reason)
+        if any(isinstance(command, Enable) and not command.enabled for command in commands):
+            self.closed = self.closed or _DISABLED
         for goal_id in self._status.awaited - kept:
             self._status.record(GoalRecord(goal_id, GoalKind.TRAJECTORY, GoalState.FAULT, reason))
 
@@ -219,7 +229,7 @@ class Dispatcher:
         self._status.record(GoalRecord(self._name(command), GoalKind.COMPLIANCE, GoalState.DONE))
 
     def _end_earlier_commands(self, command: NodeCommand, outcome: GoalState, reason: Reason) -> None:
-        self._barrier = _Barrier(command.sent, self._tick + round(_LONGEST_DELIVERY * self._rate), outcome, reason)
+        self._barrier = _Barrier(command.sent, self._tick, outcome, reason)
         for _, waiting in self._waiting:
             if isinstance(waiting, GoalCommand):
                 self._end(waiting, outcome, reason)
@@ -231,9 +241,15 @@ class Dispatcher:
         self._status.changed = True
 
     def _was_overtaken(self, command: NodeCommand) -> bool:
-        """Both bounds keep a sender whose clock is far behind the stopper's from being locked out."""
+        """Whether it was sent before the last stop.
+
+        Only a short while counts, on the senders' clocks and on ours. Otherwise a sender whose clock is far behind
+        that of whoever sent the stop would be locked out.
+        """
         barrier = self._barrier
-        return self._tick <= barrier.lasts_until and 0.0 < barrier.sent - command.sent < _LONGEST_DELIVERY
+        longest = _LONGEST_DELIVERY + command.reading_time
+        is_soon_after = self._tick - barrier.tick <= longest * self._rate
+        return is_soon_after and 0.0 < barrier.sent - command.sent < longest
 
     def _take_goals(self, goals: Sequence[GoalCommand]) -> None:
         """Of goals that arrive together the newest good one counts, unless one builds on another."""
@@ -347,9 +363,12 @@ def _is_long(goal: GoalCommand) -> bool:
 
 
 def _adds_to_others(goal: GoalCommand) -> bool:
-    """A step from the last goal does, and so do compliance and the gripper."""
-    is_step = isinstance(goal, PoseGoal) and goal.frame.lstrip("/") == GOAL_FRAME
-    return is_step or isinstance(goal, Comply | GripperGoal)
+    """Whether it must not replace the goals before it: it is placed from the last one, or does not move the arm."""
+    if isinstance(goal, PoseGoal | PathGoal | TrajectoryGoal):
+        return goal.frame.lstrip("/") == GOAL_FRAME
+    if isinstance(goal, SequenceGoal):
+        return any(pose.frame.lstrip("/") == GOAL_FRAME for move in goal.primitives for pose in move.poses)
+    return isinstance(goal, Comply | GripperGoal)
 
 
 def _is_outdated(command: NodeCommand, following: NodeCommand | None) -> bool:

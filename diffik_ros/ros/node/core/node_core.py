@@ -65,6 +65,7 @@ class NodeCore:
         self._gravity: Array | None = None  # in the attached arm's base
         self._output = OUTPUTS[settings.output](options, receiver, self.tracker)
         self._dispatcher = Dispatcher(self.tracker, options.rate)
+        self._unfinished: Sequence[NodeCommand] = ()  # the commands of a tick that has not returned
 
     @property
     def moving(self) -> bool:
@@ -132,6 +133,7 @@ class NodeCore:
         """
         loop = self.loop
         dispatcher = self._dispatcher
+        self._unfinished = commands
         if loop is None:
             dispatcher.dispatch(commands)
         elif not loop.sense(now, reports):
@@ -144,6 +146,7 @@ class NodeCore:
             loop.act()
         elif dispatcher.dispatch(commands):
             loop.act()
+        self._unfinished = ()
 
     def sense(self, report: WrenchReport) -> None:
         """Take the force sensor's newest reading. Call this before `tick`, whenever there is a new one."""
@@ -211,7 +214,8 @@ class NodeCore:
         reason = Reason("internal", f"{type(error).__name__}: {error}; please report this with the log")
         if self.loop is not None:
             self.loop.fail(reason)
-        self._dispatcher.end_lost_goals(reason)
+        self._dispatcher.recover(self._unfinished, reason)
+        self._unfinished = ()
 
     def wind_down(self) -> bool:
         """Brake for the exit, and refuse every command. Returns True once further ticks would not help."""

@@ -18,6 +18,7 @@ from diffik_ros.kinematics.poses import pose_distance
 
 MOVES_IN_MOTION = 8  # preparing more at once would make a tick late
 SLOWEST = 0.001  # m/s or rad/s; the lowest speed limit that the controller takes for both
+_MISS = 2.0  # path tolerances by which the tool may miss a blend's start, and still count as having passed it
 _COARSE = 1.0  # m; a path tolerance at which an arc is checked with the fewest poses
 
 
@@ -51,6 +52,7 @@ class Sequencer:
         self._moves: Sequence[Move] = ()
         self._stage_end = 0  # the index after the stage's last move
         self._move_began_at = np.zeros(0)  # joint positions
+        self._middle_ahead: Array | None = None  # the middle point of the arc under way, until the tool has neared it
 
     def start(self, goal_id: str, moves: Sequence[Move], joints: Array) -> None:
         """Check every move, and begin the first stage from the measured `joints`.
@@ -88,22 +90,26 @@ class Sequencer:
             InputError: If the controller refuses that stage, as it does a joint move once it has been made compliant.
         """
         moves = self._moves
+        end = self._stage_end
         is_reached = command.state is State.REACHED
-        if not is_reached:
-            if command.state is not State.MOVING or self.index + 1 == len(moves):
-                return False
-            if self.index + 1 < self._stage_end:
-                if self._is_near_goal(command.position, slack=2.0):
-                    self.index += 1
-                    self._move_began_at = command.position
-                return False
-            is_short = _end_of_stage(moves, self._stage_end) - self._stage_end <= MOVES_IN_MOTION
-            if not (moves[self.index].blend_radius and is_short and self._is_near_goal(command.position, slack=0.0)):
-                return False
-        if self._stage_end == len(moves):
+        is_blended = command.state is State.MOVING and self._follow_stage(command.position)
+        if end == len(moves) or not (is_reached or is_blended):
             return False
-        self._begin_stage(moves, self._stage_end, command.position, is_blended=not is_reached)
+        self._begin_stage(moves, end, command.position, is_blended)
         return True
+
+    def _follow_stage(self, joints: Array) -> bool:
+        """Keep `index` up to date, and return whether it is time to blend into the next stage."""
+        moves = self._moves
+        end = self._stage_end
+        if self.index + 1 == len(moves):
+            return False
+        if self.index + 1 < end:
+            if self._is_near_goal(joints, slack=_MISS):
+                self._begin_move(self.index + 1, joints)
+            return False
+        next_is_short = _end_of_stage(moves, end) - end <= MOVES_IN_MOTION
+        return moves[self.index].blend_radius > 0.0 and next_is_short and self._is_near_goal(joints, slack=0.0)
 
     def _check(self, moves: Sequence[Move], first: int) -> None:
         controller = self._controller
@@ -138,10 +144,18 @@ class Sequencer:
         except InputError:
             self._limit_speeds(limits_before)
             raise
-        self.index = first
         self._moves = moves
         self._stage_end = end
+        self._begin_move(first, joints)
+
+    def _begin_move(self, index: int, joints: Array) -> None:
+        self.index = index
         self._move_began_at = joints
+        self._middle_ahead = None
+        move = self._moves[index]
+        if move.via is not None:
+            start = self._moves[index - 1].goal if index else self._controller.tool_pose(joints)
+            self._middle_ahead = _middle_of_arc(start[:3, 3], move.via[:3, 3], move.goal[:3, 3])
 
     def _limit_speeds(self, limits: dict[str, float]) -> None:
         if limits != self._speed_limits:
@@ -154,7 +168,12 @@ class Sequencer:
         controller = self._controller
         settings = controller.settings
         move = self._moves[self.index]
-        distance, angle = pose_distance(controller.tool_pose(joints), move.goal)
+        tool = controller.tool_pose(joints)
+        if (middle := self._middle_ahead) is not None:  # an arc of nearly a full circle also begins near its goal
+            if math.dist(tool[:3, 3], middle) > 0.5 * math.dist(move.goal[:3, 3], middle):
+                return False
+            self._middle_ahead = None
+        distance, angle = pose_distance(tool, move.goal)
         if distance > move.blend_radius + slack * settings.path_tolerance:
             return False
         if move.joints is not None:
@@ -167,9 +186,24 @@ class Sequencer:
 def _end_of_stage(moves: Sequence[Move], first: int) -> int:
     """The index after the last move of the stage that begins at `first`."""
     end = first + 1
-    while end < len(moves) and moves[end - 1].blend_radius and moves[end - 1].joints is moves[end].joints is None:
+    while end < len(moves) and _is_planned_blend(moves[end - 1], moves[end]):
         end += 1
     return end
+
+
+def _is_planned_blend(move: Move, following: Move) -> bool:
+    """The controller plans a blend only between lines and arcs."""
+    return move.blend_radius > 0.0 and move.joints is None and following.joints is None
+
+
+def _middle_of_arc(start: Array, via: Array, goal: Array) -> Array:
+    """The point half way along the arc through three points.
+
+    It is where the external bisector of the angle at `via` meets the perpendicular bisector of the chord.
+    """
+    chord = goal - start
+    bisector = (goal - via) * math.dist(start, via) - (start - via) * math.dist(goal, via)
+    return via + bisector * ((0.5 * (start + goal) - via) @ chord) / (bisector @ chord)
 
 
 def _for_controller(move: Move) -> LinearMove | CircularMove:

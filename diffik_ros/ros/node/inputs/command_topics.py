@@ -195,7 +195,7 @@ def _decode_path(data: bytes) -> NodeCommand:
         path = SerializedPath(data)
     except InputError as error:
         return MalformedGoal(GoalKind.PATH, str(error))
-    return PathGoal(path.length, path.poses, seconds(path.stamp), id=_name_of_goal(path.stamp))
+    return PathGoal(path.length, path.poses, seconds(path.stamp), path.frame, id=_name_of_goal(path.stamp))
 
 
 def _decode_trajectory(data: bytes) -> NodeCommand:
