@@ -95,6 +95,18 @@ def test_the_next_chunk_does_not_undo_a_stop(rig, client):
     rig.until_state("idle")
 
 
+def test_a_chunk_that_the_node_cannot_start_is_not_called_done(rig, client, monkeypatch):
+    monkeypatch.setattr("diffik_ros.ros.client.base.DISCOVERY", 0.0)  # or it would first wait for a controller
+    rig.arm.listens = False
+    try:
+        rig.until(lambda: client.status["listeners"] == "0")
+        outcome = client.follow([FAR], times=LONG, wait=False)
+    finally:
+        rig.arm.listens = True
+        rig.until(lambda: rig.status["listeners"] == "1")
+    assert outcome.state == "fault" and outcome.reason.startswith("no_listener")
+
+
 def test_an_error_in_a_policy_stops_the_arm(rig):
     with pytest.raises(ZeroDivisionError), Client(rig.probe) as client:
         assert client.follow([FAR], times=LONG, wait=False)

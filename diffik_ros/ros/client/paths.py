@@ -257,7 +257,7 @@ class PathCommands(ClientBase):
         Without this check, a loop that sends a path every moment would undo a stop, or push on after a contact.
         """
         before = self._unawaited
-        if before is not None and before.outcome is not None and not before.outcome:
+        if _has_failed(before):
             return self.wait()
         goal = SentGoal(self._connection, message.header)
         if not goal.send(topic, message, timeout):
@@ -271,7 +271,11 @@ class PathCommands(ClientBase):
             self._unawaited = None
             self._connection.stop()
             return ended
-        return Outcome("done")
+        return self.wait() if _has_failed(goal) else Outcome("done")
+
+
+def _has_failed(goal: SentGoal | None) -> bool:
+    return goal is not None and goal.outcome is not None and not goal.outcome
 
 
 def _checked(poses: ArrayLike, times: ArrayLike | None) -> tuple[Array, Array | None]:
