@@ -50,9 +50,14 @@ def has_gripper(status: Mapping[str, str]) -> bool:
 
 
 def wanted_opening(status: Mapping[str, str]) -> float:
-    """Return the opening that was last asked for, or else the measured one. NaN if neither is known."""
+    """Return the opening that was last asked for, or else the measured one. NaN if neither is known.
+
+    Once that command is no longer in force, the narrower of the two counts: another program may have gripped something.
+    """
     goal = number_in(status, "gripper_goal")
-    return number_in(status, "gripper_opening") if math.isnan(goal) else goal
+    measured = number_in(status, "gripper_opening")
+    is_in_force = status.get("gripper") not in ("idle", "fault")
+    return measured if math.isnan(goal) or (measured < goal and not is_in_force) else goal
 
 
 def describe_gripper(status: Mapping[str, str]) -> str:

@@ -11,6 +11,7 @@ from sensor_msgs.msg import Joy
 
 from diffik_ros.kinematics.poses import pose_from_rpy
 from diffik_ros.ros.convert import stamped_pose
+from diffik_ros.ros.status_values import wanted_opening
 from diffik_ros.ros.teleop.clutch import Clutch
 from diffik_ros.ros.teleop.gamepad import Gamepad
 from diffik_ros.ros.teleop.hand import Hand
@@ -205,6 +206,14 @@ def test_a_hands_trigger_sets_the_opening_and_a_slack_one_drops_nothing(sent):
     assert [opening_after(axis, DEADMAN) for axis in (0.25, 0.26, -1.0)] == [0.75, 0.75, 0.0]
     assert opening_after(0.0) == 0.0
     assert [opening_after(axis, DEADMAN) for axis in (0.0, 0.5, 1.0, 0.5, 0.0)] == [0.0, 0.0, 0.0, 0.5, 1.0]
+
+
+@pytest.mark.parametrize(("goal", "measured"), [("1", "0.4"), ("0", "0.6")])
+def test_a_slack_trigger_keeps_a_grip_that_was_stopped_or_is_another_programs(sent, goal, measured):
+    before = sent.opening = wanted_opening({"gripper": "idle", "gripper_goal": goal, "gripper_opening": measured})
+    hand = seen_hand(sent, gripper_axis=0)
+    hand.read_grip(joy(DEADMAN, axes=(0.0,)), 0.1)
+    assert sent.opening == before == min(float(goal), float(measured))
 
 
 def test_a_trigger_that_the_messages_lack_is_refused(sent):

@@ -10,7 +10,7 @@ _TRIGGER_PLAY = 0.02  # of a trigger's travel: less is jitter
 
 
 def toggle_gripper(node: TeleopNode) -> None:
-    """Open a gripper that was last told to close, and close any other."""
+    """Open a gripper that is closed or was last told to close, and close any other."""
     node.move_gripper(OPEN if node.opening < _HALF_OPEN else CLOSED)
 
 
