@@ -2,8 +2,11 @@
 
 import contextlib
 import io
+import shlex
+import sys
 from collections.abc import Callable, Iterator
 from http import HTTPStatus
+from pathlib import Path
 from typing import Any
 from unittest import mock
 from urllib.parse import urlsplit
@@ -12,8 +15,11 @@ import viser
 import websockets.asyncio.server
 
 from diffik_ros.errors import DiffikError
+from diffik_ros.user_packages import packages_folder
 
 HOST = "127.0.0.1"
+
+_TRIED_VISER = "viser==1.1.1"
 
 # Inside another site's frame our page would still be its own origin, and a disguised click there would move the arm
 # (clickjacking). The second header is for browsers that do not know the first.
@@ -50,11 +56,24 @@ def local_server(port: int) -> Iterator[viser.ViserServer]:
         server = _LocalServer(host=HOST, port=port, verbose=False)
     try:
         if not patched.called:
-            raise DiffikError(f"cannot keep other sites out of viser {viser.__version__}: pip install viser==1.1.1")
+            raise DiffikError(f"cannot keep other sites out of viser {viser.__version__}; run: {_reinstall_command()}")
         yield server
     finally:
         with _quietly():
             server.stop()
+
+
+def _reinstall_command() -> str:
+    """The shell command that puts the tried viser where this Python finds it first.
+
+    `diffik install` cannot help, since it keeps any viser that can be imported. pip must not write to a system's
+    Python, nor replace its NumPy, so outside a virtual environment the package goes into the user's folder.
+    """
+    folder = packages_folder()
+    command = [sys.executable, "-m", "pip", "install", _TRIED_VISER]
+    if sys.prefix == sys.base_prefix or Path(viser.__file__).is_relative_to(folder):
+        command += ["--upgrade", "--no-deps", "--target", str(folder)]
+    return shlex.join(command)
 
 
 def _is_own_page(host: str, origin: str | None) -> bool:

@@ -3,7 +3,9 @@
 import http.client
 import http.server
 import math
+import sys
 import threading
+import types
 
 import numpy as np
 import pytest
@@ -16,9 +18,11 @@ from browser import open_page
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
+from diffik_ros.errors import DiffikError
 from diffik_ros.kinematics.robot import Joint
 from diffik_ros.kinematics.urdf import parse_urdf, read_urdf
 from diffik_ros.sim.options import portable_description
+from diffik_ros.user_packages import packages_folder
 from diffik_ros.viewer.readout import joints_html, status_html
 from diffik_ros.viewer.robot_model import RobotModel
 from diffik_ros.viewer.server import local_server
@@ -54,6 +58,16 @@ def test_the_page_is_served_only_under_this_machines_names(server, host, status)
 def test_a_page_from_elsewhere_cannot_connect(server, origin):
     with pytest.raises(InvalidStatus, match="403"):
         connect(f"ws://127.0.0.1:{server.get_port()}", origin=origin)
+
+
+@pytest.mark.parametrize("in_venv", [True, False])
+def test_a_viser_that_cannot_be_guarded_is_refused_with_a_cure_that_suits_the_install(monkeypatch, in_venv):
+    unguarded = types.SimpleNamespace(stop=lambda: None)
+    monkeypatch.setattr("diffik_ros.viewer.server._LocalServer", lambda **_: unguarded)
+    monkeypatch.setattr(sys, "base_prefix", "/another" if in_venv else sys.prefix)
+    with pytest.raises(DiffikError, match="-m pip install viser==") as raised, local_server(0):
+        pass
+    assert (str(packages_folder()) in str(raised.value)) != in_venv
 
 
 @pytest.fixture
