@@ -11,8 +11,9 @@ from typing import Any
 
 from ament_index_python import get_package_prefix
 
+from diffik_ros.ros.runtime.processes import end_process
+
 PATIENCE = 300.0  # s; the first start compiles the node
-_EXIT_PATIENCE = 10.0  # s
 _POLL = 0.005  # s
 
 
@@ -30,7 +31,7 @@ class Programs:
         """Start a program. If a `watched` one ends, `until` gives up at once."""
         with self.log.open("a") as log:
             process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
-        self._stack.callback(_end, process)
+        self._stack.callback(end_process, process)
         if watched:
             self._servers.append(process)
         return process
@@ -68,12 +69,3 @@ class Programs:
 def executable(package: str, name: str) -> str:
     """The path of the program that `ros2 run` would start."""
     return str(Path(get_package_prefix(package), "lib", package, name))
-
-
-def _end(process: subprocess.Popen) -> None:
-    process.terminate()
-    try:
-        process.wait(_EXIT_PATIENCE)
-    except subprocess.TimeoutExpired:
-        process.kill()
-        process.wait()

@@ -7,6 +7,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from diffik_ros.ros.runtime.processes import end_process
+
 MODULES = {
     "diffik": "diffik_ros.cli.main",
     "diffik_marker": "diffik_ros.ros.marker.main",
@@ -34,14 +36,8 @@ class Process(subprocess.Popen):
         return self.log.read_text(errors="replace")
 
     def end(self):
-        """Ask first: Fast DDS leaves shared memory behind when it is killed."""
         self.send_signal(signal.SIGCONT)
-        self.terminate()
-        try:
-            self.wait(10)
-        except subprocess.TimeoutExpired:
-            self.kill()
-            self.wait()
+        end_process(self)
 
 
 class Processes:

@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from diffik_ros.errors import DiffikError
+from diffik_ros.ros.runtime.processes import end_process
 from diffik_ros.ros.runtime.signals import EXIT_SIGNALS, deferred_signals
 
 _PR_SET_PDEATHSIG = 1
-_GRACE = 10.0  # s between asking a program to end and killing it
 
 
 class Programs:
@@ -37,12 +37,7 @@ class Programs:
         for number in self._handlers:
             signal.signal(number, signal.SIG_IGN)  # a second Ctrl-C must not cut this short
         for process in reversed(self._running.values()):  # the node brakes before its arm goes
-            process.terminate()
-            try:
-                process.wait(_GRACE)
-            except subprocess.TimeoutExpired:
-                process.kill()
-                process.wait()
+            end_process(process)
         self._folder.cleanup()
         for number, handler in self._handlers.items():
             signal.signal(number, handler)
