@@ -1,8 +1,11 @@
 """The two actions over DDS, from an rclpy client and from the shell. test_core_actions.py has their logic."""
 
+import contextlib
+import gc
 import json
 import shutil
 import signal
+import sys
 
 import numpy as np
 import pytest
@@ -11,14 +14,16 @@ pytest.importorskip("control_msgs.action", reason="needs a ROS 2 install")
 
 from action_msgs.msg import GoalStatus
 from control_msgs import action, msg
+from core_bench import CoreBench
 from geometry_msgs.msg import Transform
 from own_arm import HOME, shifted
-from probe import PATIENCE
+from probe import PATIENCE, Probe
 from rclpy.action import ActionClient
 from rig import CHAIN, FAR, NEAR, START, Rig
 from trajectory_msgs.msg import MultiDOFJointTrajectoryPoint
 
 from diffik_ros.ros.convert import duration, pose_from_transform, pose_to_numbers, stamped_pose
+from diffik_ros.ros.node.actions import ActionServers
 
 Follow = action.FollowJointTrajectory
 Sequence = getattr(action, "ExecuteMotionPrimitiveSequence", None)
@@ -121,6 +126,26 @@ def test_a_bad_goal_is_aborted_with_its_cause_and_moves_nothing(rig):
         status, code, text = result_of(rig, send(rig, goal))
         assert (status, code) == (GoalStatus.STATUS_ABORTED, -1) and text.startswith("refused") and cause in text
     assert not rig.arm.commands
+
+
+def test_a_goals_message_is_read_without_the_garbage_collector_and_is_not_kept(ros, namespace, monkeypatch):
+    collecting = []
+
+    def read_pose(transform):
+        collecting.append(gc.isenabled())
+        return HOME
+
+    monkeypatch.setattr("diffik_ros.ros.node.actions.messages.pose_from_transform", read_pose)
+    monkeypatch.setattr(sys, "setswitchinterval", lambda _: None)
+    with Probe(namespace) as probe, contextlib.closing(ActionServers(probe, CoreBench().core)) as servers:
+        client = ActionClient(probe, Follow, f"{probe.get_fully_qualified_name()}/follow_trajectory")
+        probe.until(client.server_is_ready)
+        client.send_goal_async(through(*[HOME] * 250))
+        probe.until(lambda: servers._arrived and gc.isenabled())
+        ((command, _, _),) = servers.take_arrivals()
+        assert command.length == 250 and command.reading_time > 0.0 and collecting == [False] * 250
+        assert not servers._open[command.id].handle.request.multi_dof_trajectory.points
+        client.destroy()
 
 
 @needs_sequences

@@ -2,8 +2,12 @@
 
 rclpy can take an action's goal only as Python objects, and building those of a long path takes many ticks. In another
 thread that work is interleaved with the ticks, and idle servers cost the tick's executor nothing.
+
+Python's garbage collector would still hold up the tick, since it stops every thread while it looks through those
+objects. So it is off while a request is read, and whoever gets a goal should then empty its long lists with `discard`.
 """
 
+import gc
 import sys
 import threading
 import time
@@ -18,9 +22,16 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
 _SWITCH_INTERVAL = 0.0002  # s that the tick waits for the interpreter while this thread is busy; Python's own is 0.005
-_RESULT_LIFETIME = 60  # s; a goal's whole message is kept for as long
-_LAST_WORDS = 0.1  # s of serving at the exit, in which the last results go out
+_RESULT_LIFETIME = 60  # s; rclpy keeps the goal's message for as long
+_SERVING_AT_EXIT = 0.1  # s, in which the last results go out
 _LONGEST_EXIT = 2.0  # s
+_FREED_AT_ONCE = 100  # items of a list, which take about 0.1 ms
+
+
+def discard(items: list[Any]) -> None:
+    """Empty a list in small steps, since no other thread can run while Python frees objects."""
+    while items:
+        del items[-_FREED_AT_ONCE:]
 
 
 class _TimedServer(ActionServer):
@@ -30,6 +41,7 @@ class _TimedServer(ActionServer):
 
     def take_data(self) -> Any:
         self.noticed = time.time_ns()
+        gc.disable()  # `ActionThread._spin` enables it again, once the request has been handled
         return super().take_data()
 
 
@@ -102,7 +114,7 @@ class ActionThread:
 
     def close(self) -> None:
         """Run the calls that wait, serve a moment longer, and end the thread."""
-        self._ends_at = time.monotonic() + _LAST_WORDS
+        self._ends_at = time.monotonic() + _SERVING_AT_EXIT
         self._wake.trigger()
         self._thread.join(_LONGEST_EXIT)
         if not self._thread.is_alive():
@@ -116,8 +128,10 @@ class ActionThread:
     def _spin(self) -> None:
         while self._ends_at is None or self._calls or time.monotonic() < self._ends_at:
             try:
-                self.executor.spin_once(None if self._ends_at is None else 0.1 * _LAST_WORDS)
+                self.executor.spin_once(None if self._ends_at is None else 0.1 * _SERVING_AT_EXIT)
             except Exception:  # one bad request must not silence the actions for good
                 if not self._node.context.ok():
                     return
                 self._logger.error(f"exception in an action: {traceback.format_exc()}")
+            finally:
+                gc.enable()

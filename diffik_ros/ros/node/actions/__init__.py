@@ -18,7 +18,7 @@ from diffik_ros.ros.node.core.commands import CancelGoal, NodeCommand
 from diffik_ros.ros.node.core.dispatcher import SHUTDOWN
 from diffik_ros.ros.node.core.goals import GoalState
 from diffik_ros.ros.node.core.node_core import NodeCore
-from diffik_ros.ros.runtime.action_thread import ActionThread
+from diffik_ros.ros.runtime.action_thread import ActionThread, discard
 from diffik_ros.ros.runtime.inbox import Arrival
 
 try:
@@ -31,24 +31,27 @@ class _Action(NamedTuple):
     name: str
     type_name: str
     decode: Callable[[Any], NodeCommand]
+    long_lists: Callable[[Any], list[list[Any]]]  # those in a goal, which are not needed once it is decoded
     fill_feedback: Callable[[Any, ActionFeedback, Any], None]
-    has_all_codes: bool
+    has_all_codes: bool  # otherwise its result knows only SUCCESSFUL and INVALID_GOAL
 
 
 _ACTIONS = (
     _Action(
-        "follow_trajectory",
-        "FollowJointTrajectory",
-        messages.decode_trajectory,
-        messages.fill_trajectory_feedback,
-        True,
+        name="follow_trajectory",
+        type_name="FollowJointTrajectory",
+        decode=messages.decode_trajectory,
+        long_lists=lambda goal: [goal.multi_dof_trajectory.points, goal.trajectory.points],
+        fill_feedback=messages.fill_trajectory_feedback,
+        has_all_codes=True,
     ),
     _Action(
-        "motion_sequence",
-        "ExecuteMotionPrimitiveSequence",
-        messages.decode_sequence,
-        messages.fill_sequence_feedback,
-        False,
+        name="motion_sequence",
+        type_name="ExecuteMotionPrimitiveSequence",
+        decode=messages.decode_sequence,
+        long_lists=lambda goal: [goal.trajectory.motions],
+        fill_feedback=messages.fill_sequence_feedback,
+        has_all_codes=False,
     ),
 )
 OFFERED = tuple(action for action in _ACTIONS if hasattr(action_types, action.type_name))
@@ -115,6 +118,8 @@ class ActionServers:
         arrived = time.time_ns()
         command.reading_time = 1e-9 * (arrived - noticed)
         self._arrived.append(((command, arrived, noticed), time_tolerance))
+        for items in action.long_lists(goal):
+            discard(items)
 
     def _on_cancel(self, handle: Any) -> None:
         self._arrived.append(((CancelGoal(id=_goal_id(handle)), time.time_ns(), 0), None))
