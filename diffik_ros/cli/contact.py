@@ -46,7 +46,9 @@ def move_until_contact(client: "Client", goal: Array, args: argparse.Namespace, 
         print(f"contact at {_text(position)}, quaternion {_text(quaternion)}")
     else:
         print(f"no contact; {outcome.state} at {_text(position)}{': ' if outcome.reason else ''}{outcome.reason}")
-    return 0 if contact else EXIT_STATUS[outcome.state] or _NO_CONTACT
+    if contact:
+        return 0
+    return _NO_CONTACT if outcome else EXIT_STATUS[outcome.state]
 
 
 def _limits(args: argparse.Namespace) -> dict[str, float]:

@@ -92,9 +92,9 @@ def move_cube(job: PickAndPlace, client: Client, evaluator: Evaluator) -> str:
         return _failure("the carry", outcome)
     rise = evaluator.cube_position()[2] - start[2]
     _figure("the cube was lifted by", 1e3 * rise, "mm")
-    if not (
-        outcome := client.move_to(job.place) and client.move_gripper(OPEN) and client.move_to(job.above(job.place))
-    ):
+    # The first outcome that is a failure ends the chain.
+    outcome = client.move_to(job.place) and client.move_gripper(OPEN) and client.move_to(job.above(job.place))
+    if not outcome:
         return _failure("setting it down", outcome)
     miss = np.linalg.norm(evaluator.cube_position() - start - (job.place - job.pick)[:3, 3])
     _figure("the cube is off its place", 1e3 * miss, "mm")

@@ -96,7 +96,10 @@ class SerializedTrajectory(_SerializedSequence):
         return offset
 
     def _find_fields(self, words: memoryview) -> tuple[list[int], list[int]]:
-        """The words at which each point's transform and its time begin."""
+        """The words at which each point's transform and its time begin.
+
+        A list is one word for its length, and then its doubles. Adding `2 - at % 2` skips that word and any padding.
+        """
         transforms = []
         durations = []
         at = self._first // _WORD

@@ -22,7 +22,7 @@ class ActionFeedback(NamedTuple):
 
 
 class ActionTracker:
-    """The status keeps only the last few outcomes, and an action's must never be lost. So they are kept apart."""
+    """Keeps the outcomes of the actions' goals until they are taken, since the status keeps only the last few."""
 
     def __init__(self, status: StatusTracker) -> None:
         self._status = status

@@ -1,10 +1,13 @@
-"""Notices a velocity output that mostly coasts, because ticks keep being missed. It cannot brake as it plans to."""
+"""Notices when so many ticks are missed in velocity output that the arm can no longer brake as planned.
+
+Between two commands the arm *coasts*: it keeps the last velocity that it was sent.
+"""
 
 from diffik_ros.ros.node.core.goals import Reason
 
 _MEMORY = 4.0  # times the patience, over which the share of coasting is averaged: a second by default
 _LONGEST_GAP = 0.1  # s that one tick counts for, since a single long gap is for `joint_state_timeout` to judge
-_TOO_MUCH = 2.0 / 3.0
+_TOO_MUCH = 2.0 / 3.0  # of the time
 
 
 class CoastingWatch:

@@ -67,7 +67,7 @@ class ControlLoop:
         self._arm_moves = False  # in the last command; the output also moves for the gripper alone
         self._coasting = CoastingWatch(options.rate, self.patience) if output.name == "velocity" else None
         self._elapsed = 0.0
-        self._resting_clock: float | None = None  # what the controller's present stands for, until its next step
+        self._resting_clock: float | None = None  # the controller's "now" on the node's clock, until its next step
         self._report_age = 0.0  # the mean time for which a report waits for its tick
         self._report: Array | None = None  # as offered to the controller
         self._report_was_believed = False
@@ -108,7 +108,7 @@ class ControlLoop:
         output = self.output
         if output.moving:
             return moment - output.command_time
-        # At rest the controller's clock is tied to no other. It is tied here, and `act` keeps to that.
+        # At rest, no sent command says which moment the controller's "now" is. So choose one, which `act` then uses.
         step, _ = output.split_time(self._elapsed)
         self._resting_clock = self.now + output.delay - step
         return moment - self._resting_clock
@@ -140,8 +140,8 @@ class ControlLoop:
         self._report = self.joints.latest(now)
         if not self.ready:
             self._try_to_start()
-        elif now - self._resumed < (self.patience if self._report is None else self._backlog):
-            return False  # the node was late, not the reports
+        elif self._is_catching_up():
+            return False
         elif self._report is None:
             return self._handle_missing_report()
         else:
@@ -187,10 +187,13 @@ class ControlLoop:
             output.rest([(0.0, self._report.tolist(), [0.0] * len(self._report))], self.now, step)
         else:
             output.repeat(self.now, step)
-        if self._fault is None and not (self.sequencer.goal_id and self._advance_sequence(command)):
-            state = _NODE_STATES[command.state]
-            is_sliding = state is NodeState.BLOCKED and self.runs_command
-            self._status.set_state(state, parse_reason(command.reason) if command.reason else None, is_sliding)
+        if self._fault is not None:
+            return
+        if self.sequencer.goal_id and self._advance_sequence(command):
+            return
+        state = _NODE_STATES[command.state]
+        is_sliding = state is NodeState.BLOCKED and self.runs_command
+        self._status.set_state(state, parse_reason(command.reason) if command.reason else None, is_sliding)
 
     def check(self, needs_output: bool = True) -> Reason | None:
         """Why the arm cannot move now, or None if it can. A problem with the output becomes a fault."""
@@ -243,6 +246,11 @@ class ControlLoop:
         """Have the output bring the arm to rest by itself."""
         self.output.brake(math.inf if self.paused else self.now)
         self.gripper.follow_output()
+
+    def _is_catching_up(self) -> bool:
+        """Just after a stall or a reset, reports may be old or missing only because the node itself was late."""
+        wait = self.patience if self._report is None else self._backlog
+        return self.now - self._resumed < wait
 
     def _is_under_way(self) -> bool:
         """A stream may be `blocked` or `reached` while the arm moves."""
@@ -344,7 +352,7 @@ class ControlLoop:
             self._has_crept = True
 
     def _advance_sequence(self, command: Command) -> bool:
-        """Returns True if the state in `command` no longer holds, because it is only that of one stage."""
+        """Begin the next stage if it is due. Returns True if the state in `command` is then out of date."""
         try:
             return self.sequencer.advance(command)
         except InputError as error:

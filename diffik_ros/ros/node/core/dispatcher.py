@@ -41,6 +41,7 @@ _DISABLED = Reason("disabled", "the node is disabled; call ~/enable with true")
 _STOPPED = Reason("stopped", "~/stop was called")
 _CANCELLED = Reason("stopped", "the goal was cancelled")
 _RIGID = Reason("stopped", "compliance was ended")
+_STARTING = Reason("loading", "the node is starting")
 _HELD = Reason("held", "this stream began before a stop or a fault; let go, then start again")
 
 _RELEASE_GAP = 0.5  # s without a sample, after which the sender of a stream counts as having let go
@@ -171,7 +172,10 @@ class Dispatcher:
         """Note that a sample has come, and return whether it continues the stream."""
         continues = self._tick <= stream.lasts_until
         stream.lasts_until = self._tick + round(_RELEASE_GAP * self._rate)
-        stream.held = continues and (stream.held or self._status.state is NodeState.FAULT)
+        if not continues:
+            stream.held = False
+        elif self._status.state is NodeState.FAULT:
+            stream.held = True
         return continues
 
     def _obey(self, command: NodeCommand) -> None:
@@ -220,7 +224,7 @@ class Dispatcher:
             loop.gripper.halt(GoalState.STOPPED, _CANCELLED)
         elif self._status.is_active(goal_id):
             self._status.end_active(GoalState.STOPPED, _CANCELLED)
-            self.interpreter.release(StreamKind.TWIST)
+            self.interpreter.release(StreamKind.TWIST)  # a zero twist brakes any motion, and keeps compliance
 
     def _end_compliance(self, command: EndCompliance) -> None:
         is_compliant = self.interpreter is not None and self.interpreter.loop.controller.is_compliant
@@ -315,8 +319,10 @@ class Dispatcher:
     def _offer(self, command: GoalCommand | StreamSample) -> tuple[GoalState, Reason] | None:
         """Hand a command to the controller. If it is not taken, return the outcome and the reason."""
         interpreter = self.interpreter
-        if self.closed or interpreter is None or not interpreter.loop.ready:
-            return GoalState.REFUSED, self.closed or self._status.reason or Reason("loading", "the node is starting")
+        if self.closed:
+            return GoalState.REFUSED, self.closed
+        if interpreter is None or not interpreter.loop.ready:
+            return GoalState.REFUSED, self._status.reason or _STARTING
         if isinstance(command, GripperGoal):
             return _offer_to_gripper(command, interpreter.loop)
         # While a stream moves the arm, `NodeCore.check_receiver` watches for faults, and samples are spared the cost.

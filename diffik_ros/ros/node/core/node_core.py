@@ -1,4 +1,4 @@
-"""The core's face toward the adapters."""
+"""The interface that the node's adapters use: everything that they give to the core, or take from it."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence

@@ -146,7 +146,7 @@ class Gripper:
         return moves
 
     def halt(self, outcome: GoalState, reason: Reason) -> None:
-        """End a command that is under way, as far as that drops nothing."""
+        """End a command that is under way, unless ending it would make the gripper drop what it holds."""
         if self._state is GripperState.MOVING and self._drive is not None and self._drive.halt():
             self._end(outcome, reason)
 
@@ -208,7 +208,8 @@ class Gripper:
             return
         closed_by = self._rested_at - fingers.opening
         squeeze = min(self._options.gripper_squeeze, self._rested_at - self._goal)
-        if self._state is GripperState.HOLDING and closed_by > 0.5 * squeeze:
+        is_squeezing = self._state is GripperState.HOLDING and closed_by > 0.0
+        if is_squeezing and closed_by > 0.5 * squeeze:
             self._status.log.append(
                 LogLine("warning", "gripper: the fingers have closed further, so what they held is gone")
             )
@@ -216,7 +217,7 @@ class Gripper:
             self._status.changed = True
             self._rested_at = math.nan
             fingers.forget_grip()
-        elif abs(closed_by) > _DISPLACED and not (self._state is GripperState.HOLDING and closed_by > 0.0):
+        elif abs(closed_by) > _DISPLACED and not is_squeezing:
             self.release()
 
     def _end(self, outcome: GoalState, reason: Reason | None) -> None:

@@ -103,9 +103,8 @@ class ActionDrive:
             speed = speed_scale * min(self._options.gripper_speed * abs(joint.stroke), joint.max_velocity)
             limit = joint.max_effort if math.isfinite(joint.max_effort) else 0.0
             position = joint.position(self._goal)
-            self._request = GripperRequest(
-                self._action, joint.name, position, speed, self._options.gripper_max_effort, limit
-            )
+            effort = self._options.gripper_max_effort
+            self._request = GripperRequest(self._action, joint.name, position, speed, effort, limit)
             self._request_opens = self._opens
             self._servers.outbox.append(self._request)
             self._must_send = False

@@ -31,7 +31,7 @@ class Fingers:
         self.still_for = 0.0
         self._joints = joints
         self._has_moved = False  # since the command began
-        self._has_closed = False  # since they were last free: this outlasts a stop, and a grip
+        self._has_closed = False  # under a command, and have not opened since; a stop or a new goal keeps this
         self._last_change = 0.0  # of `steady_opening`
         self._reversals = 0  # of its direction, since the last new goal
         self._dead_band = NOTICEABLE
