@@ -145,6 +145,17 @@ def _is_at_end(reference: Reference) -> bool:
 
 
 @inner
+def _is_near_goal(monitor: Monitor, reference: Reference, solver: Solver) -> bool:
+    """Whether the command is so near the goal that a stall is an arrival."""
+    if not reference.is_last_segment:
+        return False
+    if reference.kind == JOINTS and reference.remaining >= monitor.orientation_tolerance:
+        return False
+    error = task_error(monitor.task, load_pose(solver.tool), load_pose(reference.goal))
+    return _error_in_tolerances(monitor, error) < WELL_WITHIN
+
+
+@inner
 def _judge_path(
     monitor: Monitor, phase: int, limits: Limits, reference: Reference, solver: Solver, waiting: bool, dt: float
 ) -> int:
@@ -157,20 +168,19 @@ def _judge_path(
     # An arm that still brakes from its last command may be moving away from the goal, and that is no stall.
     is_still = largest(solver.setpoint.velocity, limits.dof) == 0.0
     monitor.has_turned = monitor.has_turned or solver.result.on_course or solver.result.near_course or is_still
-    if in_joint_space and not solver.result.on_course and solver.result.active_constraint == NONE:
-        monitor.least = max(monitor.least, reference.remaining)  # It swings past the goal. The way back is progress.
     if waiting or reference.is_waiting or not monitor.has_turned:
         return 0
     # Progress is judged in scaled time, which stands still in a pause.
     if not _is_stalled(monitor, limits, reference, solver.q, reference.speed_scale * dt):
         return 0
-    # A stall within the tolerance of the goal is an arrival too.
-    if phase != states.RUNNING or not reference.is_last_segment:
-        return states.STALLED
-    if in_joint_space and reference.remaining >= monitor.orientation_tolerance:
-        return states.STALLED
-    error = task_error(monitor.task, load_pose(solver.tool), load_pose(reference.goal))
-    return states.ARRIVED if _error_in_tolerances(monitor, error) < WELL_WITHIN else states.STALLED
+    if phase == states.RUNNING and _is_near_goal(monitor, reference, solver):
+        return states.ARRIVED
+    # Only a constraint can hold up a motion in joint space. Without one, the arm has swung past its goal, or a velocity
+    # servo's drift is being made up for. Progress then counts from here.
+    if in_joint_space and solver.result.active_constraint == NONE:
+        monitor.least = reference.remaining
+        return 0
+    return states.STALLED
 
 
 @inner

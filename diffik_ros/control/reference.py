@@ -47,7 +47,7 @@ class SolverResult(Struct):
 
     path_velocity: float  # distance per second, along a PATH or JOINTS
     on_course: bool  # the velocity could be turned to the reference's direction within this tick
-    near_course: bool  # it could not, but it is only a little off
+    near_course: bool  # it could not, but the arm is struggling to keep to the path, not turning onto it
     has_joined: bool  # the tool moves along the reference's direction, although spare joints may still be turning
     deflection: float  # the share of a PATH's direction that was given up to pass an obstacle
     achieved: float  # the share of a PATH's direction that the tool does move along

@@ -52,11 +52,7 @@ def check_goals_and_paths(rules: Rules, record: Record) -> Iterator[Failure]:
 
         is_helix = rules.settings.pose_error == "screw" and rules.orients and not is_path
         # A hop, or a reconfiguration, begins only after the command has come to a stand on its way.
-        first = ticks.start if record.at_rest[span.start - 1] else span.start
-        stands = onsets(~record.velocity[first : ticks.stop].any(axis=1))
-        if record.at_rest[span.start - 1]:
-            stands = stands[stands > 0]
-        if len(stands := np.maximum(stands + first - ticks.start, 0)):
+        if len(stands := np.maximum(_stands(record, span, ticks.stop) - ticks.start, 0)):
             is_free = rules.settings.reconfigure and not is_path
             metres[stands[0] :] += np.inf if is_free or is_helix else _HOP_WIDTH * rules.length
             radians[stands[0] :] += np.inf if is_free else _HOP_ANGLE
@@ -159,6 +155,21 @@ def _ticks_on_course(rules: Rules, record: Record, span: Span) -> range:
     if len(ticks) < 2 or (q < rules.arm.lower).any() or (q > rules.arm.upper).any():
         return range(0)  # a joint that starts outside its limits is first brought back
     return ticks
+
+
+def _stands(record: Record, span: Span, end: int) -> np.ndarray:
+    """The ticks before `end` at which the command came to a stand on its way. A repeated goal goes on with its way."""
+    goal = span.orders[0].goal
+    start = span.start
+    for earlier in reversed([each for each in record.spans if each.end <= span.start]):
+        is_repeat = span.kind == earlier.kind == "move_to" and np.array_equal(earlier.orders[0].goal, goal)
+        if record.at_rest[start - 1] or not is_repeat:
+            break
+        start = earlier.start
+    stands = onsets(~record.velocity[start:end].any(axis=1))
+    if record.at_rest[start - 1]:
+        stands = stands[stands > 0]
+    return start + stands
 
 
 def _starts_where_reported(rules: Rules, record: Record, span: Span) -> bool:
