@@ -6,7 +6,7 @@ import numpy as np
 
 from diffik_ros.checks import Array
 from diffik_ros.control import states
-from diffik_ros.control.entry_points import pose_ahead
+from diffik_ros.control.entry_points import errors_between, pose_ahead
 from diffik_ros.control.feedback import STEP
 from diffik_ros.control.motions import FOLLOW_PATH, JOG
 from diffik_ros.control.motions.jog import BOUNDARY_MARGIN
@@ -17,6 +17,7 @@ from diffik_ros.control.tick import Core
 from diffik_ros.kinematics.lie import so3_plus
 
 _LARGEST_TURN = 1.5  # rad that a jog is looked ahead. Past half a turn, the way there would lead backward.
+_TINY = 1e-9
 
 
 class Detours:
@@ -30,6 +31,8 @@ class Detours:
         self._detour = Detour([], 0)
         self._start = self._command.copy()  # of that detour
         self._taken = 0
+        self._is_jog = False
+        self._joints_per_tool = math.inf  # on a jog's hop: the joints' travel, per unit of the tool's
 
     @property
     def is_searching(self) -> bool:
@@ -48,6 +51,7 @@ class Detours:
         # found again.
         is_futile = self._taken > 0 and np.abs(self._command - self._start).max() < STEP
         taken = math.inf if self._core.compliance.is_on or is_futile else self._taken
+        self._is_jog = motion == JOG
         self._search = self._recovery.find_way(motion, ahead, settings, taken)
 
     def search_on(self) -> tuple[int, str]:
@@ -61,15 +65,35 @@ class Detours:
         self._detour = found
         self._start = self._command.copy()
         self._taken += 1
+        self._joints_per_tool = self._measure_hop(found) if self._is_jog else math.inf
         return states.PROCEED, ""
 
     def take_next_move(self) -> int:
         """Start the detour's next joint move. Returns PROCEED if there is none, so that the command goes on."""
         if self._detour.postures:
             self._core.motions.set_detour(self._detour.postures.pop(0))
+            self.keep_pace()
             return 0
         self._core.planner.resume_at(self._detour.next_pose)
         return states.PROCEED
+
+    def keep_pace(self) -> None:
+        """Let a jog's hop move the tool no faster, on average, than the twist that is asked for now."""
+        if self._is_jog:
+            twist = self._core.motions.jog.twist
+            speed = self._weighted(math.hypot(*twist[:3]), math.hypot(*twist[3:]))
+            self._core.motions.limit_detour_speed(self._joints_per_tool * speed)
+
+    def _measure_hop(self, hop: Detour) -> float:
+        """The travel of the hop's fastest joints, divided by the tool's."""
+        postures = np.array([self._command - self._core.feedback.offset[: len(self._command)], *hop.postures])
+        joint_travel = float(np.abs(np.diff(postures, axis=0)).max(axis=1).sum())
+        start, end = self._recovery.tool_pose(postures[[0, -1]])
+        tool_travel = self._weighted(*errors_between(self._core.memory, start, end))
+        return max(joint_travel, STEP) / max(tool_travel, _TINY)
+
+    def _weighted(self, metres: float, radians: float) -> float:
+        return math.hypot(metres / self._core.solver.length, radians)
 
 
 def look_ahead(core: Core, motion: int, path: Array, distance: float) -> tuple[Array, int]:

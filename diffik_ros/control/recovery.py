@@ -59,6 +59,10 @@ class Recovery:
         self.tool = tool
         self._search.mount_tool(tool)
 
+    def tool_pose(self, q: Array) -> Array:
+        """The tool's 4x4 pose at a posture, or a stack of them."""
+        return self._chain.pose(q) @ self.tool
+
     def find_way(self, motion: int, ahead: Ahead, settings: Settings, detours_taken: float) -> Sliced[Detour | str]:
         """The least surprising way on from this tick's stall, or else the reason for it."""
         # What is in the way must be read now. The generator first runs in a later tick.
@@ -142,7 +146,7 @@ class Recovery:
             end = yield from search.solve(q, goal, 1, 0.3)
             if end is None or not (yield from search.fits(q, end)):
                 continue
-            for corners in self._corners(self._tool_pose(q), goal):
+            for corners in self._corners(self.tool_pose(q), goal):
                 postures = [q]
                 for pose in (*corners, goal):
                     found = yield from search.solve(postures[-1], pose, 0, 0.0)
@@ -175,8 +179,8 @@ class Recovery:
         stray = yield from self._stray([q, end], allowed)
         if not 1.0 <= stray < 5.0:  # Half of the way strays a quarter as much, so splitting cannot save more.
             return [end], stray
-        start = self._tool_pose(q)
-        goal = self._tool_pose(end)
+        start = self.tool_pose(q)
+        goal = self.tool_pose(end)
         halfway = np.eye(4)
         halfway[:3, 3] = 0.5 * (start[:3, 3] + goal[:3, 3])
         halfway[:3, :3] = so3_exp(0.5 * so3_log(goal[:3, :3] @ start[:3, :3].T)) @ start[:3, :3]
@@ -199,7 +203,7 @@ class Recovery:
         """How far joint moves through these postures take the tool off the straight line, as a share of `allowed`."""
         yield SLICE
         legs = [np.linspace(start, end, _STRAY_SAMPLES + 1) for start, end in itertools.pairwise(postures)]
-        return self._off_line(self._tool_pose(np.concatenate(legs)), allowed)
+        return self._off_line(self.tool_pose(np.concatenate(legs)), allowed)
 
     def _cut(self, ahead: Ahead, distance: float, allowed: tuple[float, float]) -> Sliced[float]:
         """How far this much of the path lies off its chord, as a share of `allowed`."""
@@ -222,9 +226,6 @@ class Recovery:
             on_turn[:3, :3] = so3_exp(turn) @ poses[0, :3, :3]
             radians = max(radians, errors_between(self._core.memory, pose, on_turn)[1])
         return float(max(metres / allowed[0], radians / allowed[1])) / _SAMPLED
-
-    def _tool_pose(self, q: Array) -> Array:
-        return self._chain.pose(q) @ self.tool
 
 
 def _nearest_on_line(points: Array) -> Array:

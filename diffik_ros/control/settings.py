@@ -24,7 +24,7 @@ def _setting(default: Any, description: str, live: bool = False, **allowed: Any)
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """A controller's limits, tolerances and options. Each field's description is in docs/node.md, as a parameter.
+    """A controller's limits, tolerances and options. Each field's description is in docs/parameters.md, as a parameter.
 
     Joint figures are in radians, or in metres for a prismatic joint. The settings cannot be changed once made, so use
     `dataclasses.replace`, and assign the result to `Controller.settings`.

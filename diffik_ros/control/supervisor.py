@@ -78,6 +78,8 @@ class Supervisor:
         """The caller has sent the last command again."""
         if self.phase == states.COMPLYING and not self._is_repeat:
             return self.command(self.motion)
+        if self.phase == states.DETOURING:
+            self._detours.keep_pace()
         self.handle(states.REPEAT)
 
     def comply(self, stiffness: Array, wrench: Array) -> None:

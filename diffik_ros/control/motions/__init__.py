@@ -84,6 +84,10 @@ class Motions(Struct):
         self.detour.q[: len(q)] = q
         self.detour.speed = speed
 
+    def limit_detour_speed(self, speed: float) -> None:
+        """Change that speed while DETOUR runs."""
+        self.detour.speed = speed
+
     def aim_line_at_goal(self) -> None:
         """Make MOVE_LINE go to the last goal."""
         self.line.goal[:] = self.goal.pose

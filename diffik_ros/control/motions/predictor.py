@@ -3,7 +3,7 @@
 An alpha-beta filter with the gains of Benedict and Bordner estimates the value and its rate at each sample. Between
 samples the estimate is extrapolated, and a critically damped second-order low-pass filter, the follower, makes it
 smooth. The follower lags by its response time. Extrapolating further makes up for that lag, but only as far as a hand
-can be predicted. So a clean and fast stream is followed without delay, and a noisy or slow one with some.
+can be predicted. So a clean and fast stream is followed with little delay, and a noisy or slow one with more.
 
 All values are measured from the newest sample, which keeps the filters linear for an orientation too.
 """
@@ -17,6 +17,7 @@ from diffik_ros.kinematics.vectors import ZERO, Vec, add, add_scaled, load_vec, 
 
 _HORIZON = 0.05  # s of the follower's lag that prediction makes up for
 _HORIZON_INTERVALS = 0.5  # A slow stream is predicted for this many sample intervals instead.
+_MOST_PREDICTED = 0.85  # of that lag. Making up for all of it would exaggerate a hand's quick turns.
 _LONGEST_LEAD = 0.02  # s by which the follower runs ahead of the samples, with a `target_smoothing` of 0
 _QUICKEST_RESPONSE = 0.018  # s, for samples without noise
 _SLOWEST_RESPONSE = 0.3  # s, however noisy they are
@@ -89,7 +90,7 @@ def update_estimate(predictor: Predictor, gap: float, interval: float, shake_at_
     slowing = max(smoothing, 1.0)
     predictor.response = max(slowing * max(response, min(interval, _HORIZON)), _LEAST_INTERVALS * interval)
     horizon = max(_HORIZON, _HORIZON_INTERVALS * interval)
-    usual_delay = max(predictor.response - horizon, 0.0)
+    usual_delay = predictor.response - min(horizon, _MOST_PREDICTED * predictor.response)
     predictor.delay = min(smoothing, 1.0) * (usual_delay + _LONGEST_LEAD) - _LONGEST_LEAD
     # A follower with less delay than an interval is past the newest sample before the next is even due.
     predictor.bridging = max(_BRIDGING, interval - predictor.delay + _GRACE)
@@ -99,7 +100,8 @@ def update_estimate(predictor: Predictor, gap: float, interval: float, shake_at_
     rate = load_vec(state, _ESTIMATED_RATE)
     miss = add_scaled(load_vec(state, _ESTIMATE), rate, gap)  # The sample itself is at zero.
     store_vec(state, _ESTIMATE, scale(miss, 1.0 - alpha))
-    store_vec(state, _ESTIMATED_RATE, add_scaled(rate, miss, -beta / gap))
+    # Samples that a network has bunched were not taken that close together, and must not seem fast.
+    store_vec(state, _ESTIMATED_RATE, add_scaled(rate, miss, -beta / max(gap, interval)))
 
 
 @inner

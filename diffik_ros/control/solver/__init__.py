@@ -37,12 +37,14 @@ from diffik_ros.control.touch.sensor import ForceSensor, leads_away
 from diffik_ros.jit import Struct, floats, inner
 from diffik_ros.kinematics import Chain
 from diffik_ros.kinematics.forward import MAX_JOINTS, Kinematics, forward_kinematics
-from diffik_ros.kinematics.vectors import Pose, combine, joint_dot, store_pose
+from diffik_ros.kinematics.vectors import Pose, combine, joint_dot, linear, load_twist, norm, store_pose
 
 _BRAKING_SHARE = 0.8  # Braking may use this share of a clearance, so that the bounds act before the last check fails.
 _REPORTING = 0.1  # s from a command until another arm's controller has heard of its effect: servo, driver and topic
 _LEAST_MOBILITY = 0.03  # A joint with less would be taken for a singularity whenever it is needed.
 _JOINT_MOVE_STANDOFF = 0.2 * STANDOFF  # A joint move does not slide along a surface, so it needs less of a standoff.
+_CLOSE_BEHIND = 0.2  # s of a target's travel
+_TICKS_LEFT_TO_QP = 3.0  # The QP is asked for a change of velocity that would take at most this many ticks.
 
 
 class Solver(Struct):
@@ -110,6 +112,12 @@ def slow_down(solver: Solver, limits: Limits, dt: float) -> None:
 
 
 @inner
+def _is_close_behind_target(reference: Reference, result: SolverResult) -> bool:
+    speed = norm(linear(load_twist(reference.twist)))
+    return reference.kind == TARGET and result.position_error < _CLOSE_BEHIND * speed
+
+
+@inner
 def _set_desired_velocity(solver: Solver, limits: Limits, feedback: Feedback, reference: Reference, dt: float) -> None:
     """Combine the feed-forward and the correction, and bring the sum within one tick's acceleration."""
     ik = solver.ik
@@ -139,10 +147,12 @@ def _set_desired_velocity(solver: Solver, limits: Limits, feedback: Feedback, re
 
     if result.near_course:  # The QP limits the acceleration, and gives up first what moves the tool least.
         return
-    # Scale the change of velocity as a whole, so that its direction holds.
+    # Scale the change of velocity as a whole, so that its direction holds. Close behind a moving target, leave some of
+    # that to the QP instead. It serves the position first, so a wrist at its acceleration limit does not hold that up.
+    seconds = _TICKS_LEFT_TO_QP * dt if _is_close_behind_target(reference, result) else dt
     for j in range(n):
         desired[j] -= velocity[j]
-    share = dt / max(stopping_time(limits, desired), dt)
+    share = seconds / max(stopping_time(limits, desired), seconds)
     for j in range(n):
         desired[j] = velocity[j] + share * desired[j]
 
