@@ -109,6 +109,7 @@ _ROWS: list[tuple[tuple[int, ...], tuple[int, ...], int | None, State | None]] =
     # Stopping.
     (_ACTIVE, (STOP, LAPSED), BRAKING, _MOVING),
     ((COMPLYING,), (STOP,), BRAKING, _MOVING),
+    ((CONFIRMING, AWAITING, *_WITHDRAWING), (LAPSED,), None, None),  # The command that waits is dropped.
     ((*_ACTIVE, COMPLYING, BRAKING), (ABORT, BLIND), BRAKING, _FAULT),
     ((*_ACTIVE, COMPLYING, CORRECTING), (STRAYED, FROZEN), ABANDONING, _FAULT),
     ((BRAKING,), (STUCK,), RETRACTING, None),

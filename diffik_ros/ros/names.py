@@ -1,4 +1,4 @@
-"""Words that the node and its clients agree on. docs/node.md explains each."""
+"""Words that the node and its clients agree on. The manual explains each."""
 
 TOOL_FRAME = "diffik_tool"  # the measured tool point
 GOAL_FRAME = "diffik_goal"  # the goal in force, so that steps add up

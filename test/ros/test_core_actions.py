@@ -302,3 +302,11 @@ def test_a_goal_that_cannot_be_run_is_refused_by_name_and_moves_nothing():
     assert not bench.sent and bench.state == "idle"
     bench.under_way()
     assert "taken only at rest" in run(bench, sequence(*[good] * 9))[0].text
+
+
+def test_a_cancel_ends_a_goal_that_a_compliant_arm_has_not_begun():
+    bench = with_sensor()
+    goal = bench.name(poses(FAR))
+    bench.tick(Comply(SPRINGS), goal, CancelGoal(id=goal.id))
+    bench.run(0.3)
+    assert bench.outcome(goal).startswith("stopped") and bench.is_at(HOME) and bench.core.status().touch.is_compliant

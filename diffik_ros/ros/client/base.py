@@ -200,7 +200,7 @@ class ClientBase:
 
         Args:
             timeout: The longest wait, in seconds.
-            **values: The new values by name, in the units of docs/node.md.
+            **values: The new values by name, in the units of docs/parameters.md.
 
         Returns:
             `done`, or `refused` with the parameter that is wrong.
@@ -221,7 +221,7 @@ class ClientBase:
             timeout: The longest wait, in seconds.
 
         Returns:
-            Their values by name, in the units of docs/node.md.
+            Their values by name, in the units of docs/parameters.md.
 
         Raises:
             InputError: If the node has no such parameter.
@@ -230,7 +230,9 @@ class ClientBase:
         answer = self._call("get_parameters", timeout, names=[str(name) for name in names])
         values = [_value_of(value) for value in answer.values]
         if len(values) != len(names) or any(value is None for value in values):
-            raise InputError(f"the node lacks one of the parameters {', '.join(map(str, names))}; see docs/node.md")
+            raise InputError(
+                f"the node lacks one of the parameters {', '.join(map(str, names))}; see docs/parameters.md"
+            )
         return dict(zip(names, values, strict=True))
 
     @contextlib.contextmanager
@@ -241,7 +243,7 @@ class ClientBase:
 
         Args:
             timeout: The longest wait for each of the node's answers, in seconds.
-            **values: The values by name, in the units of docs/node.md.
+            **values: The values by name, in the units of docs/parameters.md.
 
         Raises:
             InputError: If the node refuses a value.
