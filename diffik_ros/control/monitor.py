@@ -145,14 +145,21 @@ def _is_at_end(reference: Reference) -> bool:
 
 
 @inner
-def _is_near_goal(monitor: Monitor, reference: Reference, solver: Solver) -> bool:
-    """Whether the command is so near the goal that a stall is an arrival."""
-    if not reference.is_last_segment:
-        return False
-    if reference.kind == JOINTS and reference.remaining >= monitor.orientation_tolerance:
-        return False
+def _judge_stall(monitor: Monitor, phase: int, reference: Reference, solver: Solver) -> int:
+    """ARRIVED, STALLED or 0, for a motion that has made no progress."""
+    is_near_end = reference.is_last_segment
+    if reference.kind == JOINTS:
+        is_near_end = is_near_end and reference.remaining < monitor.orientation_tolerance
+        # Only a constraint can hold up a motion in joint space. Without one, the arm has swung past its goal, or a
+        # velocity servo's drift is being made up for. Progress then counts from here.
+        if solver.result.active_constraint == NONE:
+            monitor.least = reference.remaining
+            return states.ARRIVED if is_near_end else 0
+    if phase != states.RUNNING or not is_near_end:
+        return states.STALLED
+    # A stall within the tolerance of the goal is an arrival too.
     error = task_error(monitor.task, load_pose(solver.tool), load_pose(reference.goal))
-    return _error_in_tolerances(monitor, error) < WELL_WITHIN
+    return states.ARRIVED if _error_in_tolerances(monitor, error) < WELL_WITHIN else states.STALLED
 
 
 @inner
@@ -173,14 +180,7 @@ def _judge_path(
     # Progress is judged in scaled time, which stands still in a pause.
     if not _is_stalled(monitor, limits, reference, solver.q, reference.speed_scale * dt):
         return 0
-    if phase == states.RUNNING and _is_near_goal(monitor, reference, solver):
-        return states.ARRIVED
-    # Only a constraint can hold up a motion in joint space. Without one, the arm has swung past its goal, or a velocity
-    # servo's drift is being made up for. Progress then counts from here.
-    if in_joint_space and solver.result.active_constraint == NONE:
-        monitor.least = reference.remaining
-        return 0
-    return states.STALLED
+    return _judge_stall(monitor, phase, reference, solver)
 
 
 @inner
@@ -237,7 +237,8 @@ def _judge_settling(
     stopped = compliance.is_on or largest(command.velocity, command.dof) == 0.0
     monitor.elapsed += dt if stopped else 0.0
     is_due = monitor.elapsed >= max(_SETTLING, 1.5 * feedback.interval)
-    is_inside = measured_off_goal(monitor, feedback, compliance, reference) <= (1.0 if is_due else WELL_WITHIN)
+    off = measured_off_goal(monitor, feedback, compliance, reference)
+    is_inside = off <= (1.0 if is_due else WELL_WITHIN)
     monitor.dwelt = monitor.dwelt + dt if is_inside else 0.0
     if monitor.dwelt >= _DWELL and stopped:
         return states.REACHED
@@ -248,8 +249,8 @@ def _judge_settling(
         monitor.least = squared_error
     if is_inside or not is_due or feedback.still_for > 0.0:
         return 0
-    # An error that fades for ever soon ceases to matter.
-    negligible = _ARRIVED * min(monitor.position_tolerance, monitor.orientation_tolerance)
+    # A following error that fades for ever ceases to matter once it is a small part of the miss.
+    negligible = _ARRIVED * off * min(monitor.position_tolerance, monitor.orientation_tolerance)
     is_closing_in = negligible * negligible < squared_error < 0.9 * monitor.least
     monitor.elapsed = 0.0
     monitor.least = squared_error

@@ -14,6 +14,7 @@ _STANDING_ON_PATH = (
     5e-5  # A path of a millimetre is run this slowly if the jerk limit is low and its corners are sharp.
 )
 _LONGEST_STAND = 1.5  # s
+_SMOOTHED_STANDS = 3  # smoothing times more. Arriving, a trial for sag and taking that back each wait for one.
 _SLOWEST_JOG = 0.01  # m/s or rad/s: a slower one asks for next to no motion
 _NEAR_TARGET = 3.0  # tolerances
 _AT_LIMIT = 0.02  # rad
@@ -64,15 +65,16 @@ def check_standing(rules: Rules, record: Record) -> Iterator[Failure]:
     """Within one motion, the state is not `moving` for long while the command stands."""
     speed = np.abs(record.velocity).max(axis=1)
     is_moving = record.state == "moving"
+    longest = _LONGEST_STAND + _SMOOTHED_STANDS * rules.smoothing_time
     for span in record.spans:
-        if record.time[span.end] - record.time[span.start] <= _LONGEST_STAND:
+        if record.time[span.end] - record.time[span.start] <= longest:
             continue
         is_path = span.kind in ("follow", "move_circular", "move_sequence")
         stands = is_moving & (speed < (_STANDING_ON_PATH if is_path else _STANDING) * record.speed_scale)
         for start in span.start + onsets(stands[span.start : span.end]):
-            end = int(np.searchsorted(record.scaled_time, record.scaled_time[start] + _LONGEST_STAND))
+            end = int(np.searchsorted(record.scaled_time, record.scaled_time[start] + longest))
             if end < span.end and stands[start : end + 1].all() and _asks_for_motion(rules, record, span, end):
-                yield Failure("moving while it stands", end, f"for {_LONGEST_STAND:g} s of {span.kind}")
+                yield Failure("moving while it stands", end, f"for {longest:.2f} s of {span.kind}")
 
 
 def check_reasons(rules: Rules, record: Record) -> Iterator[Failure]:
