@@ -4,7 +4,7 @@ Distances of the tool are in the task's weighted units, in which one radian coun
 """
 
 from diffik_ros.checks import Array
-from diffik_ros.jit import Struct, floats
+from diffik_ros.jit import Struct, floats, inner
 from diffik_ros.kinematics.forward import MAX_JOINTS
 
 # Kinds of reference.
@@ -58,3 +58,9 @@ class SolverResult(Struct):
     active_constraint: int  # the kind of constraint that is in the way
     is_leaving_contact: bool  # a force limit was exceeded, and the motion led away from that
     subject: int  # the index of that constraint's joint, or of its pair of shapes
+
+
+@inner
+def share_let_through(result: SolverResult) -> float:
+    """The share of the reference's travel along a PATH that no constraint held back."""
+    return 1.0 if result.active_constraint == NONE else result.achieved

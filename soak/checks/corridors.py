@@ -106,7 +106,6 @@ def check_jogs(rules: Rules, record: Record) -> Iterator[Failure]:
             travel += along * np.linalg.norm(wanted) / max(np.linalg.norm(twist), 1e-12)
         back = np.maximum.accumulate(np.maximum(travel, 0.0)) - travel
         most = _BACKWARDS if rules.keeps_orientation or twist[:3].any() else _TURNING_BACK
-        most += np.maximum(*braking)[1:]  # The way back from where momentum took the tool may lead against the key.
         yield from first_over("against the key", back, most, "m or rad backwards", ticks.start + 1)
 
         held_for = record.scaled_time[span.orders[-1].tick] - record.scaled_time[ticks.start]

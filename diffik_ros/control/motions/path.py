@@ -8,7 +8,7 @@ from diffik_ros.control.planning.curve import evaluate, is_fitted, knot_before, 
 from diffik_ros.control.planning.plan import Plan
 from diffik_ros.control.planning.profile import SLOPE, end_of, highest_path_velocity, point_before
 from diffik_ros.control.planning.route import schedule_time
-from diffik_ros.control.reference import NONE, PATH, Reference, SolverResult
+from diffik_ros.control.reference import PATH, Reference, SolverResult, share_let_through
 from diffik_ros.ik.error import Task, weighted_size
 from diffik_ros.jit import Struct, inner
 from diffik_ros.kinematics.vectors import load_pose, store_pose, store_twist
@@ -101,9 +101,8 @@ def advance_path(
     u_before = path.u if path.version == plan.version else 0.0
     _move_on(path, plan, covered, dt)
     pose, slope, curvature = evaluate(plan.curve, path.knot, path.u)
-    # Getting through a stretch on which the tool stands still is progress too. What a constraint holds back is not.
-    achieved = 1.0 if last.active_constraint == NONE else last.achieved
-    path.travelled += achieved * (path.u - u_before) * max(weighted_size(task, pose[0], slope), 1.0)
+    # Getting through a stretch on which the tool stands still is progress too.
+    path.travelled += share_let_through(last) * (path.u - u_before) * max(weighted_size(task, pose[0], slope), 1.0)
     store_pose(reference.pose, pose)
     store_twist(reference.twist, slope)
     store_twist(reference.curvature, curvature)

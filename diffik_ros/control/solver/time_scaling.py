@@ -6,6 +6,7 @@ from diffik_ros.control.limits import PLANNED, Limits, braking_speed, stopping_t
 from diffik_ros.control.reference import PATH, Reference, SolverResult
 from diffik_ros.control.solver.course import compare_course, path_velocity_near_course, path_velocity_to_turn_to
 from diffik_ros.control.solver.differential_ik import DifferentialIK
+from diffik_ros.control.solver.singularity import Singularity
 from diffik_ros.ik.steps import TRANSPOSE
 from diffik_ros.jit import inner
 from diffik_ros.kinematics.forward import Kinematics
@@ -58,6 +59,18 @@ def correction_rate(limits: Limits, correction: Array, dt: float) -> float:
 
 
 @inner
+def _distance_to_singularity(singularity: Singularity, direction: Array, dof: int, boundary_margin: float) -> float:
+    """The multiple of `direction` within which the arm must be able to stop for the nearest singularity."""
+    clearance = 0.5 * (singularity.distance + _PASSING)
+    closing = -joint_dot(singularity.gradient, direction, dof)
+    turning_in = _TURNING_IN * abs(joint_dot(singularity.motion, direction, dof))
+    distance = clearance / max(closing + turning_in, _TINY)
+    if singularity.is_boundary:
+        distance = min(distance, max(clearance / max(closing, _TINY) - boundary_margin, 0.0))
+    return distance
+
+
+@inner
 def _desired_path_velocity(
     ik: DifferentialIK,
     limits: Limits,
@@ -78,11 +91,7 @@ def _desired_path_velocity(
     twist = combine(arm.jacobian, direction, limits.dof)
     fastest = min(linear_left / max(norm(linear(twist)), _TINY), angular_left / max(norm(angular(twist)), _TINY))
 
-    closing = -joint_dot(ik.singularity.gradient, direction, limits.dof)
-    closing = max(closing + _TURNING_IN * abs(joint_dot(ik.singularity.motion, direction, limits.dof)), _TINY)
-    to_singularity = 0.5 * (ik.singularity.distance + _PASSING) / closing
-    if ik.singularity.is_boundary:
-        to_singularity = max(to_singularity - reference.boundary_margin, 0.0)
+    to_singularity = _distance_to_singularity(ik.singularity, direction, limits.dof, reference.boundary_margin)
     distance = min(distance, ik.stopping_distance, to_singularity, _FARTHEST)
     # To brake evenly from a path velocity v, a joint needs an acceleration of
     # v^2 (|direction| / (2 distance) + |curvature|).
