@@ -218,3 +218,15 @@ def test_a_hand_thrown_out_of_reach_finds_the_arm_as_it_left_it(seed):
 
         stream(loop, "track", hand, 7.0)
         assert np.abs(loop.plant.q - start).max() < 0.01
+
+
+def test_a_wrist_at_its_acceleration_limit_holds_the_position_up_little():
+    def hand(t):
+        pose = shifted(START, 0, 0.06 * (1 - np.cos(3 * t)), 0)
+        pose[:3, :3] = so3_exp([0, 0.04 * np.sin(10 * t), 0]) @ pose[:3, :3]  # 4 rad/s^2, where the limit is 3
+        return pose
+
+    loop = Loop(ARM, **GENTLE)
+    points = stream(loop, "track", hand, 4.0)
+    # If all joints were slowed alike for the wrist, the tool would be over 5 mm from the hand.
+    assert np.linalg.norm(loop.points() - points, axis=1)[100:].mean() < 0.004

@@ -25,6 +25,7 @@ from diffik_ros.control.solver.constraints import (
     begin,
     bound_velocity,
     distance_to_constraints,
+    has_entered_margin,
     path_velocity_limit,
     stays_inside,
 )
@@ -231,9 +232,11 @@ def solve(
             safe = False
             result.active_constraint = FORCE_LIMIT
     result.is_leaving_contact = sensor.exceeds_limit and result.active_constraint != FORCE_LIMIT
-    if scenes is not None:
-        if safe and not is_way_clear(scenes[0], solver.arm, solver.q, solver.desired, 0.5 * dt, braking_seconds):
-            safe = False
+    if scenes is not None and safe:
+        # `q` is half a tick ahead. After a short tick, a long one can put it past where braking would have ended.
+        safe = not has_entered_margin(scenes[0], velocity, limits.dof, 0.5 * dt)
+        safe = safe and is_way_clear(scenes[0], solver.arm, solver.q, solver.desired, 0.5 * dt, braking_seconds)
+        if not safe:
             result.active_constraint = COLLISION
             result.subject = scenes[0].blamed
     if safe:

@@ -220,3 +220,13 @@ def stays_inside(constraints: Constraints, velocity: Array, seconds: float) -> b
         if abs(velocity[j]) * seconds > clearance + 1e-12 and velocity[j] != 0.0:
             return False
     return True
+
+
+@inner
+def has_entered_margin(scene: Scene, velocity: Array, dof: int, seconds: float) -> bool:
+    """Whether the last `seconds` of this velocity have taken a pair inside its margin."""
+    for k in range(scene.contacts):
+        if seconds * joint_dot(scene.gradient[k], velocity, dof) < scene.clearance[k] < 0.0:
+            scene.blamed = scene.contact_pair[k]
+            return True
+    return False
