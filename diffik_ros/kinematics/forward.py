@@ -18,9 +18,11 @@ from diffik_ros.kinematics.vectors import (
     linear,
     load_pose,
     load_twist,
+    load_vec,
     product,
     store_pose,
     store_twist,
+    store_vec,
     sub,
     transform,
     twist_add,
@@ -50,6 +52,7 @@ class Kinematics(Struct):
     offset: Array = floats(MAX_JOINTS)
 
     # Written by `forward_kinematics`, in the base frame.
+    motion: Array = floats(MAX_JOINTS, 3)  # each joint's position, and its cosine and sine
     frame: Array = floats(MAX_JOINTS + 1, 3, 4)  # each joint's frame after its motion, and then the tip's
     joint_twist: Array = floats(MAX_JOINTS, 6)  # the tip's twist that each moving joint causes, per unit of its driver
     jacobian: Array = floats(MAX_JOINTS, 6)  # transposed: a row per joint
@@ -64,14 +67,18 @@ def _rotated_about_z(row: Vec, cosine: float, sine: float) -> Vec:
 @inner
 def forward_kinematics(arm: Kinematics, q: Array) -> Pose:
     """Compute the frames and the geometric Jacobian of `arm` at the posture `q`, and return the tip's pose."""
+    # The sines come first, because calling for one would move the pose out of the processor's registers.
+    for joint in range(arm.moving_joints):
+        amount = arm.multiplier[joint] * q[arm.driver[joint]] + arm.offset[joint]
+        store_vec(arm.motion, joint, (amount, math.cos(amount), math.sin(amount)))
+
     pose = load_pose(arm.origin[0])
     for joint in range(arm.moving_joints):
         r, p = pose
-        amount = arm.multiplier[joint] * q[arm.driver[joint]] + arm.offset[joint]
+        amount, cosine, sine = load_vec(arm.motion, joint)
         if arm.slides[joint]:
             p = add_scaled(p, (r[0][2], r[1][2], r[2][2]), amount)
         else:
-            cosine, sine = math.cos(amount), math.sin(amount)
             r = (
                 _rotated_about_z(r[0], cosine, sine),
                 _rotated_about_z(r[1], cosine, sine),

@@ -53,9 +53,13 @@ def log_rotation(r: Rot) -> Vec:
         w, axis = xz - zx, (xy + yx, 1.0 - xx + yy - zz, yz + zy)
     else:
         w, axis = yx - xy, (xz + zx, yz + zy, 1.0 - xx - yy + zz)
-    length = norm(axis)
-    if length < 1e-8 * w:
-        return scale(axis, 2.0 / w)
+    length_squared = dot(axis, axis)
+    if (
+        w > 0.0 and length_squared < (0.5 * _SMALL * w) ** 2
+    ):  # Most errors are small, and the series saves the arctangent.
+        square = length_squared / (w * w)
+        return scale(axis, 2.0 / w * (1.0 - square * (1.0 / 3.0) + square * square * (1.0 / 5.0)))
+    length = math.sqrt(length_squared)
     return scale(axis, (2.0 if w >= 0.0 else -2.0) * math.atan2(length, abs(w)) / length)
 
 
