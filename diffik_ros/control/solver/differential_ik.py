@@ -294,7 +294,9 @@ def aim_tool(
         for j in range(n):
             ik.direction[j] += with_direction * ik.posture[j]
             ik.correction[j] += with_correction * ik.posture[j]
-    bound_direction(constraints, max(min(reference.stopping_distance, FORESIGHT) / max(size, 1e-9), 1e-6), size)
+    ahead = max(min(reference.stopping_distance, FORESIGHT) / max(size, 1e-9), 1e-6)
+    # Near a singularity the joints move far more than the tool, and a lagging arm cuts into the standoff as much more.
+    bound_direction(constraints, ahead, max(size, largest(ik.direction, n)))
     project(problem, ik.system, ik.direction)
     if not on_path:
         return
