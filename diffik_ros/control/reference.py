@@ -46,6 +46,7 @@ class SolverResult(Struct):
     """How well the solver met the reference."""
 
     path_velocity: float  # distance per second, along a PATH or JOINTS
+    braking_time: float  # s. Braking would take the joints as far as their present velocity does in this time.
     on_course: bool  # the velocity could be turned to the reference's direction within this tick
     near_course: bool  # it could not, but the arm is struggling to keep to the path, not turning onto it
     has_joined: bool  # the tool moves along the reference's direction, although spare joints may still be turning

@@ -3,7 +3,7 @@
 import math
 
 from diffik_ros.checks import Array
-from diffik_ros.control.reference import HELD_BACK, PATH, Reference, SolverResult
+from diffik_ros.control.reference import HELD_BACK, NONE, PATH, Reference, SolverResult
 from diffik_ros.ik.error import Task, task_error, weigh, weighted_size
 from diffik_ros.jit import Struct, floats, inner
 from diffik_ros.kinematics.rotations import displaced
@@ -66,7 +66,20 @@ def _move_on(jog: Jog, task: Task, tool: Pose, last: SolverResult, covered: floa
 
 
 @inner
-def _start_line_anew(jog: Jog, tool: Pose, last: SolverResult, reference: Reference) -> None:
+def _is_fading(jog: Jog, last: SolverResult, dt: float) -> bool:
+    """Whether an arm with too few joints must brake now, before its share of the twist is gone.
+
+    Beyond that point lies a mirrored posture, from which the opposite twist would not lead back.
+    """
+    if not jog.lacks_joints or last.achieved >= jog.achieved:
+        return False
+    # A constraint takes its part of the share all at once, which says nothing of what is to come.
+    loss_rate = (jog.achieved - last.achieved) / dt if last.active_constraint == NONE else 0.0
+    return last.achieved - loss_rate * last.braking_time < _SPENT
+
+
+@inner
+def _start_line_anew(jog: Jog, tool: Pose, last: SolverResult, dt: float, reference: Reference) -> None:
     """After a change of direction, the line starts from wherever the tool gets to while its velocity turns.
 
     At any other time it holds, or an arm that struggles near a singularity would let the tool drift away.
@@ -80,8 +93,7 @@ def _start_line_anew(jog: Jog, tool: Pose, last: SolverResult, reference: Refere
     # A twist that is still being steered has no line to join yet, and must not be slowed for it.
     is_steered = position_is_steered or orientation_is_steered
     reference.is_joining = (jog.position_is_joining or jog.orientation_is_joining) and not is_steered
-    is_fading = jog.lacks_joints and last.achieved < min(_SPENT, jog.achieved)
-    jog.is_spent = (jog.is_spent or is_fading) and not is_steered
+    jog.is_spent = (jog.is_spent or _is_fading(jog, last, dt)) and not is_steered
     jog.achieved = last.achieved
 
     rotation, position = load_pose(reference.pose)
@@ -115,7 +127,7 @@ def advance_jog(
 ) -> None:
     if begun:
         _move_on(jog, task, tool, last, covered, reference)
-        _start_line_anew(jog, tool, last, reference)
+        _start_line_anew(jog, tool, last, dt, reference)
     else:
         store_pose(reference.pose, tool)
         reference.remaining = 0.0

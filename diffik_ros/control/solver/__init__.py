@@ -223,7 +223,7 @@ def solve(
     # The constraints are linearized, so check the invariant on the true geometry. From `q` to the end of braking,
     # the joints move as far as the desired velocity would take them in `braking_seconds`.
     safe = _constrain(solver, limits, dt)
-    braking_seconds = 0.5 * (dt + stopping_time(limits, solver.desired))
+    braking_seconds = result.braking_time = 0.5 * (dt + stopping_time(limits, solver.desired))
     safe = safe and stays_inside(constraints, solver.desired, braking_seconds)
     safe = safe and stays_inside(constraints, velocity, 0.0)
     if sensor.exceeds_limit:
