@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from builtin_interfaces.msg import Time
 
 pytest.importorskip("rclpy")
 
@@ -51,8 +52,9 @@ class Outbox:
     def jog_joint(self, name, velocity):
         self.joint_jog = (name, velocity)
 
-    def track(self, pose):
+    def track(self, pose, stamp):
         self.target = self.tool = pose
+        self.stamp = stamp
 
     def end_tracking(self):
         self.target = None
@@ -186,6 +188,13 @@ def seen_hand(sent, **gripper):
     hand.read_pose(stamped_pose(np.eye(4)), 0.0)
     hand.read_grip(joy(), 0.0)
     return hand
+
+
+def test_a_hands_sample_keeps_the_trackers_stamp(sent):
+    hand = seen_hand(sent)
+    hand.read_grip(joy(DEADMAN), 0.0)
+    hand.read_pose(stamped_pose(np.eye(4), stamp=Time(sec=7, nanosec=5)), 0.1)
+    assert sent.stamp == Time(sec=7, nanosec=5)
 
 
 def test_a_hands_button_works_the_gripper_only_during_a_grip(sent):

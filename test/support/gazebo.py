@@ -10,6 +10,7 @@ import numpy as np
 from ament_index_python import get_package_share_directory
 from geometry_msgs.msg import PoseStamped
 from probe import START_UP
+from rclpy.time import Time
 from rig import Remote
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
@@ -113,8 +114,9 @@ class Gazebo(Remote):
 
         while self.now < began + 1.0 + period:
             target = home.copy()
-            target[:3, 3] += offset(self.now)
-            targets.publish(stamped_pose(target, ""))
+            now = self.now
+            target[:3, 3] += offset(now)
+            targets.publish(stamped_pose(target, "", Time(seconds=now).to_msg()))
             self.wait(1.0 / rate)
         times, postures = zip(*(sample for sample in self.samples[first:] if sample[0] > began + 1.0), strict=True)
         tools = np.array([self.chain.pose(q)[:3, 3] for q in postures]) - home[:3, 3]

@@ -24,6 +24,7 @@ from diffik_ros.ros.client import Client
 from diffik_ros.ros.convert import pose_from_message, seconds, stamped_pose
 from diffik_ros.ros.drawing import obstacle_markers
 from diffik_ros.ros.runtime.signals import deferred_signals, spin_once
+from diffik_ros.ros.watcher import naming_stamp
 
 _POSITION_TOLERANCE = 1e-3  # m
 _ORIENTATION_TOLERANCE = 0.01  # rad
@@ -126,7 +127,7 @@ class Evaluator:
         fault = ""
         while (elapsed := time.time() - began) < DURATION + _SETTLING:
             with deferred_signals():
-                self._targets.publish(stamped_pose(target.pose(elapsed)))
+                self._targets.publish(stamped_pose(target.pose(elapsed), stamp=naming_stamp()))
             status = self._client.status
             fault = fault or status["refusal"] or (status["reason"] if status["state"] == "fault" else "")
             time.sleep(-(time.time() - began) % (1.0 / TARGET_RATE))  # until the next sample is due

@@ -82,7 +82,7 @@ class Hand:
                 self._clutch.grip(hand, tool, tool_axes=self._mode == "tool")
         target = self._clutch.target(hand)
         if target is not None:
-            self._node.track(target)
+            self._node.track(target, message.header.stamp)
 
     def press(self, key: str, now: float) -> None:
         if key == "\t":

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseStamped, TwistStamped
 from rclpy.qos import QoSProfile
 from sensor_msgs.msg import JointState
@@ -59,9 +60,9 @@ class TeleopNode(Watcher):
         """Send one joint's velocity, in rad/s or m/s."""
         self._joint_jogs.publish(JointState(name=[name], velocity=[velocity]))
 
-    def track(self, pose: Array) -> None:
-        """Send one sample of a moving target: a 4x4 pose in the base frame."""
-        self._targets.publish(stamped_pose(pose))
+    def track(self, pose: Array, stamp: Time) -> None:
+        """Send one sample of a moving target: a 4x4 pose in the base frame, and the tracker's stamp for it."""
+        self._targets.publish(stamped_pose(pose, stamp=stamp))
 
     def end_tracking(self) -> None:
         """Tell the node that no more samples will come, so that it brakes at once."""
