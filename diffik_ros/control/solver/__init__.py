@@ -209,11 +209,12 @@ def solve(
     if scenes is not None:
         unseen = _time_unseen(feedback)
         seconds = stopping_time(limits, velocity) + 2.0 * dt + unseen
-        find_contacts(scenes[0], solver.arm, velocity, seconds, FORESIGHT * solver.length, solver.delay)
+        near = FORESIGHT * solver.length
+        find_contacts(scenes[0], solver.arm, velocity, seconds, near, solver.delay)
         standoff = _JOINT_MOVE_STANDOFF if reference.kind == JOINTS else STANDOFF
         # An arm that lags takes the chord where its command goes round an obstacle. This is about that arc's sagitta.
         standoff += solver.length * joint_dot(feedback.following_error, feedback.following_error, limits.dof)
-        add_contacts(constraints, scenes[0], feedback, standoff, unseen, solver.delay)
+        add_contacts(constraints, scenes[0], feedback, near, standoff, unseen, solver.delay)
     if reference.kind == JOINTS:
         aim_joints(solver.ik, reference)
     else:

@@ -33,6 +33,7 @@ class Constraints(Struct):
     above: Array = floats(MAX_JOINTS)  # and from its upper limit
     clearance: Array = floats(MAX_ROWS)  # of each row, in rad, since the gradients are scaled to unit length
     delay: Array = floats(MAX_ROWS)  # s that a row's clearance must last, at the speed with which it closes
+    turns_aside: Array = ints(MAX_ROWS)  # whether a row changes a path's direction, and not only its speed
     kind: Array = ints(MAX_ROWS)
     subject: Array = ints(MAX_ROWS)  # for a collision, the index of the pair of shapes
     problem: Problem
@@ -49,7 +50,15 @@ def begin(constraints: Constraints, limits: Limits, feedback: Feedback, q: Array
 
 
 @inner
-def add_row(constraints: Constraints, kind: int, subject: int, clearance: float, gradient: Array, delay: float) -> None:
+def add_row(
+    constraints: Constraints,
+    kind: int,
+    subject: int,
+    clearance: float,
+    gradient: Array,
+    delay: float,
+    turns_aside: bool,
+) -> None:
     """Add a constraint, unless no joint changes its clearance. A full list keeps those with the least clearance."""
     problem = constraints.problem
     slope = math.sqrt(joint_dot(gradient, gradient, problem.dof))
@@ -69,15 +78,25 @@ def add_row(constraints: Constraints, kind: int, subject: int, clearance: float,
     constraints.subject[row] = subject
     constraints.clearance[row] = clearance / slope
     constraints.delay[row] = delay
+    constraints.turns_aside[row] = turns_aside
     for j in range(problem.dof):
         problem.gradient[row, j] = gradient[j] / slope
 
 
 @inner
 def add_contacts(
-    constraints: Constraints, scene: Scene, feedback: Feedback, standoff: float, delay: float, shared_delay: float
+    constraints: Constraints,
+    scene: Scene,
+    feedback: Feedback,
+    near: float,
+    standoff: float,
+    delay: float,
+    shared_delay: float,
 ) -> None:
     """Add the pairs of shapes that are near. `shared_delay` is for those whose clearance is shared with another arm.
+
+    A pair with more clearance than `near` is listed only while the arm is fast. It must not turn the tool aside, or the
+    direction would change with the speed, and the arm would chatter.
 
     The arm may not be where its model is: a velocity servo may have drifted, or be later than it seemed, and what
     was taken for sag may have been something that held the arm. Where any of these would bring a pair nearer, that much
@@ -93,12 +112,12 @@ def add_contacts(
             nearer = -joint_dot(scene.gradient[k], feedback.offset, n)
         clearance = scene.clearance[k] - min(standoff + max(nearer, 0.0), 0.5 * scene.leeway[k])
         seconds = max(delay, shared_delay) if scene.share[pair] < 1.0 else delay
-        add_row(constraints, COLLISION, pair, clearance, scene.gradient[k], seconds)
+        add_row(constraints, COLLISION, pair, clearance, scene.gradient[k], seconds, scene.clearance[k] < near)
 
 
 @inner
 def add_boundary(constraints: Constraints, singularity: Singularity) -> None:
-    add_row(constraints, BOUNDARY, 0, singularity.distance - _BOUNDARY_STANDOFF, singularity.gradient, 0.0)
+    add_row(constraints, BOUNDARY, 0, singularity.distance - _BOUNDARY_STANDOFF, singularity.gradient, 0.0, True)
 
 
 @inner
@@ -132,6 +151,8 @@ def bound_direction(constraints: Constraints, ahead: float, size: float) -> None
         problem.upper[j] = 0.0 if constraints.above[j] < _TOUCHING else math.inf
     for k in range(problem.rows):
         problem.bound[k] = min(-constraints.clearance[k] / ahead, _ESCAPE * size)
+        if not constraints.turns_aside[k]:
+            problem.bound[k] = -math.inf
         if constraints.kind[k] == BOUNDARY:
             problem.bound[k] = max(problem.bound[k], 0.0) if constraints.clearance[k] < _TOUCHING else -math.inf
 

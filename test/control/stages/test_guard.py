@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from plants import HOME, Loop, our_arm, shifted
 
-from diffik_ros.control.solver.constraints import Constraints, add_row
+from diffik_ros.control.reference import COLLISION, SolverResult
+from diffik_ros.control.solver.constraints import Constraints, add_row, bound_direction, distance_to_constraints
 from diffik_ros.control.solver.qp import MAX_ROWS
 
 ARM = our_arm()
@@ -33,6 +34,17 @@ def test_a_full_list_of_constraints_keeps_the_nearest():
     constraints.problem.dof = 2
     clearances = np.random.default_rng(0).permutation(MAX_ROWS + 20) + 1.0
     for clearance in clearances:
-        add_row(constraints, 0, 0, clearance, np.array([1.0, 0.0]), 0.0)
+        add_row(constraints, 0, 0, clearance, np.array([1.0, 0.0]), 0.0, True)
     assert constraints.problem.rows == MAX_ROWS
     assert sorted(constraints.clearance) == sorted(clearances)[:MAX_ROWS]
+
+
+def test_a_pair_that_is_listed_only_for_its_speed_slows_the_arm_but_does_not_turn_it_aside():
+    constraints = Constraints()
+    constraints.problem.dof = 2
+    constraints.below[:2] = constraints.above[:2] = 1.0
+    add_row(constraints, COLLISION, 0, 0.02, np.array([1.0, 0.0]), 0.0, True)
+    add_row(constraints, COLLISION, 1, 0.02, np.array([0.0, 1.0]), 0.0, False)
+    bound_direction(constraints, 0.05, 1.0)
+    assert constraints.problem.bound[:2] == pytest.approx([-0.4, -np.inf])
+    assert distance_to_constraints(constraints, np.array([0.0, -1.0]), SolverResult()) < 0.02
