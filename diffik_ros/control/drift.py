@@ -70,6 +70,12 @@ def check_latency(drift: Drift, overall: float) -> None:
 
 
 @inner
+def unexpected_latency(drift: Drift) -> float:
+    """The seconds for which a velocity servo may go on, beyond where its model has come to rest."""
+    return max(drift.longest_latency - drift.latency, 0.0)
+
+
+@inner
 def absorb_drift(drift: Drift, offset: Array, command: Smoothing, interval: float, has_moved: bool, dt: float) -> None:
     """Move the drift into `offset`, as fast as the latency and the noise allow. Reports come every `interval`."""
     stable_gain = _LOOP_GAIN / (drift.latency + interval + dt)

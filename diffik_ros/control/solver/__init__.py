@@ -12,6 +12,7 @@ import numpy as np
 from diffik_ros.checks import Array
 from diffik_ros.collision.kernels.contacts import find_contacts, is_way_clear
 from diffik_ros.collision.kernels.scene import Scene
+from diffik_ros.control.drift import unexpected_latency
 from diffik_ros.control.feedback import Feedback
 from diffik_ros.control.limits import Limits, stopping_time
 from diffik_ros.control.reference import COLLISION, FORCE_LIMIT, JOINTS, NONE, STOP, TARGET, Reference, SolverResult
@@ -236,6 +237,7 @@ def solve(
     if scenes is not None and safe:
         # `q` is half a tick ahead. After a short tick, a long one can put it past where braking would have ended.
         safe = not has_entered_margin(scenes[0], velocity, limits.dof, 0.5 * dt)
+        braking_seconds += unexpected_latency(feedback.drift)
         safe = safe and is_way_clear(scenes[0], solver.arm, solver.q, solver.desired, 0.5 * dt, braking_seconds)
         if not safe:
             result.active_constraint = COLLISION
