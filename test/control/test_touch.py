@@ -337,3 +337,16 @@ def test_pressing_holds_while_the_tool_turns():
     goal[:3, :3] = so3_exp((0, 0, 0.5)) @ goal[:3, :3]
     cell.controller.move_to(goal)
     assert cell.wait(1.5) == pytest.approx(10.0, abs=2.5) and cell.command.state == "reached"
+
+
+def test_compliance_about_an_axis_that_is_not_steered_changes_nothing():
+    ends = []
+    for about in (RIGID, 0.0):
+        cell = Workcell(weights=(1, 1, 1, 0, 0, 0))
+        cell.controller.comply((500.0, 500.0, 500.0, about, about, about))
+        cell.corrupt = lambda reading: reading + (0, 0, 0, 0.5, 0, 0)
+        cell.hand = np.array([5.0, 0.0, 0.0])
+        cell.controller.move_to(shifted(START, y=0.2))
+        cell.wait(2.0)
+        ends.append(cell.pose[:3, 3])
+    assert ends[1] == pytest.approx(ends[0], abs=1e-6)

@@ -69,6 +69,7 @@ class Compliance(Struct):
     is_on: bool
     stiffness: Array = floats(6)  # N/m, infinite for a rigid axis
     exerted: Array = floats(6)  # N
+    least_stiffness: Array = floats(6)  # infinite about the axes that are not steered, and otherwise 0
     search_distance: float
     lag: float  # s from the sensor to the command, without the arm's own latency
     stated_latency: float  # the setting `arm_latency`
@@ -93,6 +94,8 @@ class Compliance(Struct):
     about_z: TouchedSurface
 
     def configure(self, settings: Settings, smoothing_window: float) -> None:
+        # The arm would not follow a deflection about an axis with a zero weight, which would then only wind up.
+        self.least_stiffness[3:] = np.where(settings.weights[3:], 0.0, math.inf)
         self.search_distance = settings.search_distance
         self.stated_latency = settings.arm_latency
         self.lag = FILTERING + 0.5 * smoothing_window
@@ -102,7 +105,7 @@ class Compliance(Struct):
 
         An axis that was free or becomes rigid keeps the tool where it is, and does not pull it back to the reference.
         """
-        scaled = stiffness / np.repeat([1.0, _LEVER * _LEVER], 3)
+        scaled = np.maximum(stiffness / np.repeat([1.0, _LEVER * _LEVER], 3), self.least_stiffness)
         settles = ((self.stiffness == 0.0) & (scaled > 0.0)) | (np.isfinite(self.stiffness) & np.isinf(scaled))
         was_on = self.is_on
         if not was_on:
