@@ -110,13 +110,14 @@ def validate(reports: JointReports, limits: Limits, reported: Array, command: Ar
         change = max(change, abs(value - reports.believed[j]))
 
     if reports.confirmation > 0.0:
-        reports.since_change += dt
         for j in range(n):
             reports.lowest[j] = min(reports.lowest[j], command[j] - offset[j])
             reports.highest[j] = max(reports.highest[j], command[j] - offset[j])
         if _is_doubted(reports, n, dt):
             reports.verdict = IMPOSSIBLE
             return
+        # Doubted ticks do not count, or a run of nonsense would seem slow, and make ever larger leaps possible.
+        reports.since_change += dt
         if change > 0.0 or reports.trusts_next:
             reports.period = min(reports.since_change, 2.0 * max(reports.period, dt), SLOWEST_REPORTS)
             reports.since_change = 0.0

@@ -114,7 +114,7 @@ def measured_off_goal(monitor: Monitor, feedback: Feedback, compliance: Complian
 
 
 @inner
-def _is_stalled(monitor: Monitor, limits: Limits, reference: Reference, q: Array, dt: float) -> bool:
+def _is_stalled(monitor: Monitor, limits: Limits, reference: Reference, solver: Solver, dt: float) -> bool:
     """Whether the goal has come no nearer for a while. Joints that are busy, as in a wrist's flip, get more time."""
     monitor.elapsed += dt
     if monitor.elapsed < _PATIENCE:
@@ -125,13 +125,15 @@ def _is_stalled(monitor: Monitor, limits: Limits, reference: Reference, q: Array
     largest_travel = 0.0
     is_busy = False
     for j in range(limits.dof):
-        travel = abs(q[j] - monitor.last_q[j])
-        monitor.last_q[j] = q[j]
+        travel = abs(solver.q[j] - monitor.last_q[j])
+        monitor.last_q[j] = solver.q[j]
         speed = min(limits.velocity[j], limits.acceleration[j] * _PATIENCE, _BRISK)
         largest_travel = max(largest_travel, travel)
         is_busy = is_busy or travel > 5.0 * crawl_seconds * speed
         slowest_limit = min(slowest_limit, speed)
-    if reference.remaining < monitor.least - crawl_seconds * slowest_limit:
+    # A compliant tool's deflection can bring the goal nearer while nothing moves.
+    has_moved = largest_travel > 0.0 or solver.result.path_velocity > 0.0
+    if has_moved and reference.remaining < monitor.least - crawl_seconds * slowest_limit:
         monitor.least = reference.remaining
         monitor.wandered = 0.0
         return False
@@ -178,7 +180,7 @@ def _judge_path(
     if waiting or reference.is_waiting or not monitor.has_turned:
         return 0
     # Progress is judged in scaled time, which stands still in a pause.
-    if not _is_stalled(monitor, limits, reference, solver.q, reference.speed_scale * dt):
+    if not _is_stalled(monitor, limits, reference, solver, reference.speed_scale * dt):
         return 0
     return _judge_stall(monitor, phase, reference, solver)
 
@@ -329,9 +331,10 @@ def judge(
         return states.NOT_FOUND
     if phase == states.COMPLYING:
         return 0
-    # A jog first brakes along its line.
-    if motions.clock > motions.expiry and (reference.kind != PATH or solver.result.path_velocity == 0.0):
-        return states.LAPSED
+    if motions.clock > motions.expiry:  # A jog first brakes along its line.
+        has_braked = solver.result.path_velocity == 0.0 or stopping_time(limits, solver.setpoint.velocity) < dt
+        if reference.kind != PATH or has_braked:
+            return states.LAPSED
 
     if phase == states.SETTLING:
         if motions.clock < motions.goal.report_at:

@@ -35,3 +35,8 @@ def just_inside(chain: Chain, q: Array) -> Array:
     is_outside = (q < chain.lower) | (q > chain.upper)
     inset = np.minimum(STEP, 0.5 * (chain.upper - chain.lower)) * is_outside
     return np.clip(q, chain.lower + inset, chain.upper - inset)
+
+
+def within_limits(chain: Chain, q: Array, offset: Array) -> Array:
+    """The joints nearest `q` at which both the arm and its command, which is `offset` from it, keep the limits."""
+    return np.clip(q, chain.lower - np.minimum(offset, 0.0), chain.upper - np.maximum(offset, 0.0))

@@ -16,7 +16,7 @@ from diffik_ros.control.detours import Detours, look_ahead
 from diffik_ros.control.entry_points import is_at_goal
 from diffik_ros.control.feedback import STEP
 from diffik_ros.control.motions import BRAKE, MOVE_LINE
-from diffik_ros.control.outside_limits import RETURN_SPEED, check_start, just_inside, snap_to_limits
+from diffik_ros.control.outside_limits import RETURN_SPEED, check_start, just_inside, snap_to_limits, within_limits
 from diffik_ros.control.recovery import Recovery
 from diffik_ros.control.sag import Failure, SagCorrection
 from diffik_ros.control.settings import Settings
@@ -225,6 +225,10 @@ class Supervisor:
                 self._core.feedback.set_offset(self._correction.proven_offset)
             self._correction.restart(self._offset)
 
+    def _withdraw_to(self, q: Array) -> None:
+        """Take the command back to `q`. One joint that headed even slightly past its limit would stop them all."""
+        self._core.motions.set_detour(within_limits(self._chain, q, self._offset))
+
     # Each of the methods below enters a phase, given the phase before, and returns the next event or 0.
 
     def _rest(self, before: int) -> int:
@@ -315,9 +319,9 @@ class Supervisor:
 
     def _relax(self, _: int) -> int:
         self._may_sag = False
-        self._core.motions.set_detour(self._correction.goal_posture)
         self._correction.give_up()
         self._drop_trial()
+        self._withdraw_to(self._correction.goal_posture)
         return states.ARRIVED if self._core.feedback.obeys_velocity else 0  # A velocity servo holds no position.
 
     def _search_on(self, before: int) -> int:
@@ -336,7 +340,7 @@ class Supervisor:
         if feedback.obeys_velocity or feedback.largest_error > 2.0 * feedback.max_lead:
             return states.ARRIVED
         self._drop_trial()
-        self._core.motions.set_detour(self._measured)
+        self._withdraw_to(self._measured)
         return 0
 
     def _release(self, _: int) -> int:

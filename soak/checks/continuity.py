@@ -78,7 +78,9 @@ def check_false_readings(rules: Rules, record: Record) -> Iterator[Failure]:
     origins = _origins(record)
     is_sent = _is_sent(record)
     for tick in onsets(~is_true):
-        leap = np.abs(wrapped(record.reported[tick] - record.reported[tick - 1]))
+        # The report before may itself have been a little false, the other way.
+        before = np.array([record.reported[tick - 1], record.actual[tick - 1]])
+        leap = np.abs(wrapped(record.reported[tick] - before)).min(axis=0)
         possible = _LEAP + _OVERSPEED * rules.arm.speed * (rules.report_period + record.dt.max())
         since = record.tick_after(tick, -_SOUND_REPORTS)
         was_steady = (np.abs(wrapped(np.diff(record.reported[since:tick], axis=0))) < _LEAP).all()
