@@ -332,8 +332,9 @@ def judge(
     if phase == states.COMPLYING:
         return 0
     if motions.clock > motions.expiry:  # A jog first brakes along its line.
-        has_braked = solver.result.path_velocity == 0.0 or stopping_time(limits, solver.setpoint.velocity) < dt
-        if reference.kind != PATH or has_braked:
+        # Off course, the path velocity is measured, and is never quite zero while a correction creeps on.
+        only_creeps = not solver.result.on_course and stopping_time(limits, solver.setpoint.velocity) < dt
+        if reference.kind != PATH or solver.result.path_velocity == 0.0 or only_creeps:
             return states.LAPSED
 
     if phase == states.SETTLING:

@@ -14,7 +14,7 @@ from diffik_ros.control.motions.path import Path, advance_path, aim_at_waypoint,
 from diffik_ros.control.motions.target import TARGET_TIMEOUT, Target, add_sample, advance_target, start_target
 from diffik_ros.control.motions.trail import Trail, extend_trail
 from diffik_ros.control.planning.plan import Plan
-from diffik_ros.control.reference import STOP, Reference, SolverResult, share_let_through
+from diffik_ros.control.reference import PATH, STOP, Reference, SolverResult, share_let_through
 from diffik_ros.control.settings import Settings
 from diffik_ros.ik.error import Task
 from diffik_ros.jit import Struct, inner
@@ -159,6 +159,8 @@ def advance(
     path = motions.path
     on_path = running == FOLLOW_PATH
     progress = covered * share_let_through(last) if begun else 0.0
+    if begun and reference.kind == PATH and last.near_course:
+        covered = progress  # The path velocity was measured on the joints, which may be busy while the tool is held.
     if on_path or running == MOVE_LINE:
         extend_trail(motions.trail, load_twist(reference.twist), progress, motions.clock)
 

@@ -42,6 +42,7 @@ class Jog(Struct):
     position_is_joining: bool
     orientation_is_joining: bool
     achieved: float  # the share of the twist that the arm achieved in the tick before the last
+    most_achieved: float  # the highest share since the twist was last steered
     is_spent: bool
 
 
@@ -75,7 +76,8 @@ def _is_fading(jog: Jog, last: SolverResult, dt: float) -> bool:
         return False
     # A constraint takes its part of the share all at once, which says nothing of what is to come.
     loss_rate = (jog.achieved - last.achieved) / dt if last.active_constraint == NONE else 0.0
-    return last.achieved - loss_rate * last.braking_time < _SPENT
+    # A share that was small from the start may fall to half, or the arm could not go back the way that it came.
+    return last.achieved - loss_rate * last.braking_time < min(_SPENT, 0.5 * jog.most_achieved)
 
 
 @inner
@@ -95,6 +97,7 @@ def _start_line_anew(jog: Jog, tool: Pose, last: SolverResult, dt: float, refere
     reference.is_joining = (jog.position_is_joining or jog.orientation_is_joining) and not is_steered
     jog.is_spent = (jog.is_spent or _is_fading(jog, last, dt)) and not is_steered
     jog.achieved = last.achieved
+    jog.most_achieved = last.achieved if is_steered else max(jog.most_achieved, last.achieved)
 
     rotation, position = load_pose(reference.pose)
     slides_on_obstacle = last.deflection > 0.0
@@ -133,7 +136,7 @@ def advance_jog(
         reference.remaining = 0.0
         jog.position_is_joining = jog.orientation_is_joining = True
         reference.is_joining = True
-        jog.achieved = 0.0
+        jog.achieved = jog.most_achieved = 0.0
         jog.is_spent = False
 
     twist = _steady(jog, begun, dt)

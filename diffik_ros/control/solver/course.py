@@ -17,7 +17,8 @@ _TURN_SLACK = 1.5  # times the shortest turn onto a path. Speeding up along it u
 _NEAR_COURSE = 0.3  # the sine of the angle within which the tool's motion counts as along the path
 _JOINED = 0.02  # the same, within which the pose error's feedback can hold the tool to the path
 _MIDDLE = 1.0 / 3.0  # of the corridor. Beyond this, the path velocity falls.
-_GENTLEST_BRAKING = 0.5  # of what the joints can do, where the path's curvature already needs all of that
+_HARDEST_BRAKING = 1.5  # times what the joints can do in one tick. Asking for more would take the tool aside.
+_GENTLEST_BRAKING = 0.5  # times what they can do, where the path's curvature already needs all of that
 
 
 @inner
@@ -104,12 +105,13 @@ def path_velocity_near_course(
 ) -> float:
     """The path velocity to aim for, up to `fastest`, while the joints' acceleration is needed for keeping to the path.
 
-    It changes by no more than the `largest_change` that the joints could make in one tick. It may rise only while the
-    tool is near the middle of its corridor, and not before the tool has joined the path.
+    `largest_change` is the most by which the joints could change it in one tick. It may rise only while the tool is
+    near the middle of its corridor, and not before the tool has joined the path.
     """
     present = result.path_velocity
     strayed = _MIDDLE if reference.is_joining and not result.has_joined else _share_of_corridor(ik, result)
     fastest = min(fastest, present + (1.0 - strayed / _MIDDLE) * largest_change)
-    # Unless something ahead forces the arm to slow down, keeping to the path comes first.
-    braking = 1.0 if must_slow_down else max(_share_left_for_braking(ik, limits, present), _GENTLEST_BRAKING)
+    braking = _HARDEST_BRAKING
+    if not must_slow_down:  # Nothing ahead forces the arm to, so keeping to the path comes first.
+        braking = max(braking * _share_left_for_braking(ik, limits, present), _GENTLEST_BRAKING)
     return max(fastest, present - braking * largest_change, 0.0)
