@@ -40,6 +40,7 @@ from diffik_ros.kinematics.vectors import (
     load_pose,
     load_twist,
     norm,
+    scale,
     store_twist,
     twist_add,
     twist_dot,
@@ -49,6 +50,8 @@ from diffik_ros.kinematics.vectors import (
 CORRIDOR = (0.001, 0.01)  # m and rad by which the tool may leave a path that the arm cannot follow exactly
 _TRANSPOSE_CORRIDOR = 0.1  # in weighted units. The transpose's step never points along the path, so it needs more.
 _ORIENTATION_WEIGHT = 0.2  # against the position's, where the arm cannot have both
+# An orientation that the arm cannot take pulls the tool off its path, in proportion to the error that is counted.
+_LARGEST_PULL = 0.1  # rad
 _NUDGE = 1e-7  # rad per unit of unmet error. An arm that is exactly stretched would otherwise balance there.
 _LIMIT_ZONE = 0.5  # rad from a limit, within which the posture task pushes a joint away from it
 _LIMIT_PUSH = 3.0  # rad: that push at the limit itself, where the pull toward the rest posture is at most 1
@@ -265,6 +268,8 @@ def aim_tool(
     pose_error = task_error(task, pose, load_pose(reference.pose))
     result.position_error = norm(linear(pose_error))
     result.orientation_error = norm(angular(pose_error))
+    if on_path and ik.lacks_joints and result.orientation_error > _LARGEST_PULL:
+        pose_error = linear(pose_error) + scale(angular(pose_error), _LARGEST_PULL / result.orientation_error)
     error = weigh(task, tool, pose_error)
     twist = weigh(task, tool, load_twist(reference.twist))
 
