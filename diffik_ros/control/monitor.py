@@ -215,6 +215,12 @@ def _judge_target(
     if motions.expiry == math.inf and has_ended(motions.target, motions.clock):
         return states.STREAM_ENDED
     event = _target_event(monitor, feedback, compliance, motions, result)
+    # That the target's old place was out of reach says nothing of its new one. A stretched arm is slow to show that.
+    if motions.target.is_new_place and monitor.target_event == states.HELD_BACK and result.active_constraint == NONE:
+        monitor.target_event = states.FOLLOWING
+        monitor.target_constraint = 0
+        monitor.dwelt = 0.0
+        return states.FOLLOWING
     constraint = result.active_constraint + (FORCE_LIMIT + 1) * result.subject if event == states.HELD_BACK else 0
     has_changed = event != monitor.target_event or constraint != monitor.target_constraint
     monitor.dwelt = monitor.dwelt + dt if has_changed else 0.0

@@ -230,3 +230,11 @@ def test_a_wrist_at_its_acceleration_limit_holds_the_position_up_little():
     points = stream(loop, "track", hand, 4.0)
     # If all joints were slowed alike for the wrist, the tool would be over 5 mm from the hand.
     assert np.linalg.norm(loop.points() - points, axis=1)[100:].mean() < 0.004
+
+
+def test_a_target_that_jumps_back_into_reach_is_no_longer_blocked():
+    loop = Loop(ARM)
+    stream(loop, "track", lambda t: shifted(START, 2.0, 0.01 * t, 0), 4.0)
+    assert loop.command.state == "blocked"
+    loop.controller.track(START)
+    assert loop.tick().state == "moving"

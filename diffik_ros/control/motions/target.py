@@ -52,7 +52,8 @@ class Target(Struct):
     interval: float  # s between samples; 0 until there are two
     # Samples that arrive within one tick are filtered as one, so that a burst does not seem infinitely fast.
     pending_gap: float
-    has_jumped: bool
+    has_jumped: bool  # since the last tick
+    is_new_place: bool  # this tick is the first after a jump
 
     position: Predictor
     orientation: Predictor
@@ -156,6 +157,7 @@ def advance_target(target: Target, now: float, begun: bool, dt: float, reference
     age = _age(target, now)
     ended = has_ended(target, now)
     is_continuous = begun and not target.has_jumped
+    target.is_new_place = target.has_jumped
     target.has_jumped = False
     shift, velocity = follow(target.position, age, ended, is_continuous, dt)
     turn, angular_velocity = follow(target.orientation, age, ended, is_continuous, dt)
