@@ -63,6 +63,7 @@ class Monitor(Struct):
     dwelt: float  # s for which the awaited condition has held
     target_event: int  # the last event that was raised about a target
     target_constraint: int  # and the constraint that held it back, with its subject
+    target_leaps: int  # the target's count of leaps, as last seen
 
     def configure(self, chain: Chain, settings: Settings, lacks_joints: bool) -> None:
         self.position_tolerance = settings.position_tolerance
@@ -216,7 +217,9 @@ def _judge_target(
         return states.STREAM_ENDED
     event = _target_event(monitor, feedback, compliance, motions, result)
     # That the target's old place was out of reach says nothing of its new one. A stretched arm is slow to show that.
-    if motions.target.is_new_place and monitor.target_event == states.HELD_BACK and result.active_constraint == NONE:
+    has_leapt = motions.target.leaps != monitor.target_leaps
+    monitor.target_leaps = motions.target.leaps
+    if has_leapt and monitor.target_event == states.HELD_BACK and result.active_constraint == NONE:
         monitor.target_event = states.FOLLOWING
         monitor.target_constraint = 0
         monitor.dwelt = 0.0

@@ -52,8 +52,8 @@ class Target(Struct):
     interval: float  # s between samples; 0 until there are two
     # Samples that arrive within one tick are filtered as one, so that a burst does not seem infinitely fast.
     pending_gap: float
-    has_jumped: bool  # since the last tick
-    is_new_place: bool  # this tick is the first after a jump
+    has_jumped: bool
+    leaps: int  # how often the target has jumped to another place, and not only set off after a pause
 
     position: Predictor
     orientation: Predictor
@@ -113,6 +113,8 @@ def add_sample(target: Target, limits: Limits, pose: Pose, stamp: float, now: fl
     gap = target.clock.gap
     seconds_needed = max(norm(linear(step)) / limits.linear_speed, norm(angular(step)) / limits.angular_speed)
     if gap > TARGET_TIMEOUT or seconds_needed > _LEAP * (gap + _LEAP_SECONDS):
+        if seconds_needed > _LEAP * _LEAP_SECONDS:
+            target.leaps += 1
         _jump_to(target, pose)
         return False
     store_pose(target.sample, pose)
@@ -157,7 +159,6 @@ def advance_target(target: Target, now: float, begun: bool, dt: float, reference
     age = _age(target, now)
     ended = has_ended(target, now)
     is_continuous = begun and not target.has_jumped
-    target.is_new_place = target.has_jumped
     target.has_jumped = False
     shift, velocity = follow(target.position, age, ended, is_continuous, dt)
     turn, angular_velocity = follow(target.orientation, age, ended, is_continuous, dt)
