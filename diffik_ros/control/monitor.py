@@ -152,7 +152,7 @@ def _judge_stall(monitor: Monitor, phase: int, reference: Reference, solver: Sol
     """ARRIVED, STALLED or 0, for a motion that has made no progress."""
     is_near_end = reference.is_last_segment
     if reference.kind == JOINTS:
-        is_near_end = is_near_end and reference.remaining < monitor.orientation_tolerance
+        is_near_end = is_near_end and reference.remaining < WELL_WITHIN * monitor.orientation_tolerance
         # Only a constraint can hold up a motion in joint space. Without one, the arm has swung past its goal, or a
         # velocity servo's drift is being made up for. Progress then counts from here.
         if solver.result.active_constraint == NONE:
