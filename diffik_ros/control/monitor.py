@@ -216,7 +216,7 @@ def _judge_target(
     if motions.expiry == math.inf and has_ended(motions.target, motions.clock):
         return states.STREAM_ENDED
     event = _target_event(monitor, feedback, compliance, motions, result)
-    # That the target's old place was out of reach says nothing of its new one. A stretched arm is slow to show that.
+    # A target that leaps may be in reach again. A stretched arm gains on it slowly at first, and would stay `blocked`.
     has_leapt = motions.target.leaps != monitor.target_leaps
     monitor.target_leaps = motions.target.leaps
     if has_leapt and monitor.target_event == states.HELD_BACK and result.active_constraint == NONE:

@@ -67,7 +67,7 @@ def _rotated_about_z(row: Vec, cosine: float, sine: float) -> Vec:
 @inner
 def forward_kinematics(arm: Kinematics, q: Array) -> Pose:
     """Compute the frames and the geometric Jacobian of `arm` at the posture `q`, and return the tip's pose."""
-    # The sines come first, because calling for one would move the pose out of the processor's registers.
+    # The sines and cosines have a loop of their own, because a call to them would push the pose out of the registers.
     for joint in range(arm.moving_joints):
         amount = arm.multiplier[joint] * q[arm.driver[joint]] + arm.offset[joint]
         store_vec(arm.motion, joint, (amount, math.cos(amount), math.sin(amount)))

@@ -54,9 +54,8 @@ def log_rotation(r: Rot) -> Vec:
     else:
         w, axis = yx - xy, (xz + zx, yz + zy, 1.0 - xx - yy + zz)
     length_squared = dot(axis, axis)
-    if (
-        w > 0.0 and length_squared < (0.5 * _SMALL * w) ** 2
-    ):  # Most errors are small, and the series saves the arctangent.
+    # Most rotations here are small errors, for which the arctangent's Taylor series is quicker.
+    if w > 0.0 and length_squared < (0.5 * _SMALL * w) ** 2:
         square = length_squared / (w * w)
         return scale(axis, 2.0 / w * (1.0 - square * (1.0 / 3.0) + square * square * (1.0 / 5.0)))
     length = math.sqrt(length_squared)

@@ -53,7 +53,7 @@ def compare_course(
     result.path_velocity = max(product / max(wanted_squared, _TINY), 0.0)
     sine = math.sqrt(max(1.0 - result.path_velocity * product / max(present_squared, _TINY), 0.0))
     result.has_joined = sine < _JOINED
-    # A tool that has left its corridor needs a large correction, and that is no turn onto a new course.
+    # Outside the corridor, the large correction widens the angle, although the arm is not turning onto a new path.
     result.near_course = sine < _NEAR_COURSE or _share_of_corridor(ik, result) > 1.0
 
 
@@ -112,6 +112,6 @@ def path_velocity_near_course(
     strayed = _MIDDLE if reference.is_joining and not result.has_joined else _share_of_corridor(ik, result)
     fastest = min(fastest, present + (1.0 - strayed / _MIDDLE) * largest_change)
     braking = _HARDEST_BRAKING
-    if not must_slow_down:  # Nothing ahead forces the arm to, so keeping to the path comes first.
+    if not must_slow_down:  # Nothing ahead forces the arm to brake, so keeping to the path comes first.
         braking = max(braking * _share_left_for_braking(ik, limits, present), _GENTLEST_BRAKING)
     return max(fastest, present - braking * largest_change, 0.0)

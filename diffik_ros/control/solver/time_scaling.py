@@ -20,9 +20,8 @@ _FARTHEST = 1e6
 
 # The path ahead is known only to first order, and one that runs beside a singularity can turn toward it.
 _TURNING_IN = 0.3  # This share of the joint motion that hardly moves the tool is taken to lead toward the singularity.
-_CURVATURE_RESERVE = (
-    1.2  # The curvature is taken to be this many times what it is, so that the arm can brake as it grows.
-)
+# The curvature is taken to be this many times what it is, so that the arm can still brake as it grows.
+_CURVATURE_RESERVE = 1.2
 
 
 @inner
